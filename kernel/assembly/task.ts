@@ -1,0 +1,113 @@
+import { ABSENT, CHANGED, PRESENT } from '../marks';
+import {
+  BATCH_ITEMS,
+  BOUNDS,
+  HASH_BYTES,
+  HASHES,
+  MARKS,
+  PAYLOAD,
+  SEGMENT_SHIFT,
+  TASK_ADDRESS,
+  TASK_FROZEN,
+  TASK_ITEMS,
+  TASK_LENGTH,
+  TASK_PASSED_MARK,
+  TASK_SEGMENT,
+  TASK_TESTED_MARK,
+  WORK,
+} from '../memory-map';
+
+/** The items that a probe still works on, as 16-bit item numbers. */
+const ACTIVE = WORK;
+/** What is left of the work area. */
+export const SPARE = ACTIVE + BATCH_ITEMS * 2;
+
+/** The address of an item's bytes. `origin` is the offset of the first byte that was copied in. */
+export function itemAddress(item: i32, origin: i32): usize {
+  return PAYLOAD + load<i32>(item * 8, BOUNDS) - origin;
+}
+
+export function itemLength(item: i32): usize {
+  return load<i32>(item * 8, BOUNDS + 4) - load<i32>(item * 8, BOUNDS);
+}
+
+export function storeHashes(item: i32, first: u64, second: u64): void {
+  store<u64>(item * HASH_BYTES, first, HASHES);
+  store<u64>(item * HASH_BYTES, second, HASHES + 8);
+}
+
+export function firstHash(item: i32): u64 {
+  return load<u64>(item * HASH_BYTES, HASHES);
+}
+
+export function secondHash(item: i32): u64 {
+  return load<u64>(item * HASH_BYTES, HASHES + 8);
+}
+
+export function segmentAddress(): usize {
+  return load<u32>(TASK_ADDRESS);
+}
+
+export function segmentLength(): u64 {
+  return u64(load<u32>(TASK_LENGTH));
+}
+
+/** The offset of this segment's first byte within the whole array. */
+export function segmentOffset(): u64 {
+  return u64(load<u32>(TASK_SEGMENT)) << SEGMENT_SHIFT;
+}
+
+export function isFrozen(): bool {
+  return load<u32>(TASK_FROZEN) !== 0;
+}
+
+export function activeItem(slot: i32): i32 {
+  return load<u16>(slot * 2, ACTIVE);
+}
+
+export function setActiveItem(slot: i32, item: i32): void {
+  store<u16>(slot * 2, item, ACTIVE);
+}
+
+/** Activates the items a lookup must test, and marks them absent until they pass. */
+export function beginLookup(): i32 {
+  const items = load<i32>(TASK_ITEMS);
+  const tested = load<u8>(TASK_TESTED_MARK);
+  let active = 0;
+  for (let item = 0; item < items; item++) {
+    const mark = load<u8>(item, MARKS);
+    setActiveItem(active, item);
+    active += i32(mark === tested);
+    store<u8>(item, select<u8>(u8(ABSENT), mark, mark === tested), MARKS);
+  }
+  return active;
+}
+
+/** Marks the first `active` items as having passed. */
+export function endLookup(active: i32): void {
+  const passed = load<u8>(TASK_PASSED_MARK);
+  for (let slot = 0; slot < active; slot++) store<u8>(activeItem(slot), passed, MARKS);
+}
+
+/** Activates the items an add must write: those that no older layer has reported. */
+export function beginAdd(): i32 {
+  const items = load<i32>(TASK_ITEMS);
+  let active = 0;
+  for (let item = 0; item < items; item++) {
+    setActiveItem(active, item);
+    active += i32(load<u8>(item, MARKS) !== PRESENT);
+  }
+  return active;
+}
+
+/** Marks an item that changed the array. Answers 1 unless an earlier segment already had. */
+export function markChanged(item: i32, changed: bool): i32 {
+  const mark = load<u8>(item, MARKS);
+  store<u8>(item, select<u8>(u8(CHANGED), mark, changed), MARKS);
+  return i32(changed) & i32(mark === ABSENT);
+}
+
+/** WebAssembly has no prefetch: loads stand in for it, and storing their sum keeps them alive. */
+export function keepAlive(sum: u32): void {
+  store<u32>(0, sum, SPARE);
+}

@@ -1,0 +1,47 @@
+import { copyBytes, copyWords } from './copy.ts';
+import { Kernel, type KernelFunctions } from './kernel.ts';
+import { BATCH_ITEMS, BOUNDS, HASH_BYTES, HASHES, PAYLOAD } from './memory-map.ts';
+import { collectGarbageSoon } from './reclaim.ts';
+
+export const HASH_WORDS = HASH_BYTES / 4;
+
+/** Byte strings that lie in one buffer, in rising order. */
+export interface Spans {
+  readonly bytes: Uint8Array;
+  /** String `i` runs from `bounds[2 * i]` up to `bounds[2 * i + 1]`. */
+  readonly bounds: Int32Array;
+  readonly count: number;
+}
+
+export type HashFunction = (
+  kernel: KernelFunctions,
+  items: number,
+  origin: number,
+  seed: bigint,
+) => void;
+
+const hasher = new Kernel(128 * 1024);
+
+/** The hashes of the latest batch, `HASH_WORDS` words an item. */
+export const hashes = new Int32Array(hasher.bytes.buffer, HASHES, BATCH_ITEMS * HASH_WORDS);
+
+/** Hashes a batch of items, from number `first` on, into `hashes`. Answers how many it took. */
+export function hashBatch(items: Spans, first: number, hash: HashFunction, seed = 0n): number {
+  const { bounds } = items;
+  const origin = bounds[2 * first];
+  let count = Math.min(items.count - first, BATCH_ITEMS);
+  while (count > 1 && bounds[2 * (first + count) - 1] - origin > hasher.payloadBytes) count >>= 1;
+
+  // One copy takes the whole stretch, framing included: far cheaper than a copy for each item.
+  const end = bounds[2 * (first + count) - 1];
+  const kernel = end - origin <= hasher.payloadBytes ? hasher : new Kernel(end - origin);
+  copyBytes(items.bytes, origin, end, kernel.bytes, PAYLOAD);
+  copyWords(bounds, 2 * first, 2 * (first + count), kernel.words, BOUNDS / 4);
+  hash(kernel.functions, count, origin, seed);
+
+  if (kernel !== hasher) {
+    copyWords(kernel.words, HASHES / 4, HASHES / 4 + HASH_WORDS, hashes, 0);
+    collectGarbageSoon(kernel.payloadBytes);
+  }
+  return count;
+}

@@ -1,0 +1,49 @@
+import { readFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
+import { ONES, ONES_BYTES, OVERREAD_BYTES, PAYLOAD } from './memory-map.ts';
+import { OutOfMemoryError } from './out-of-memory.ts';
+
+const PAGE_BYTES = 65536;
+
+/** What assembly/index.ts exports. */
+export interface KernelFunctions {
+  classicHash(items: number, origin: number): void;
+  classicLookup(bits: number, hashes: number): void;
+  classicAdd(bits: number, hashes: number): number;
+  cuckooHash(items: number, origin: number): void;
+  crc64Prepare(): void;
+  crc64(initial: bigint, length: number): bigint;
+}
+
+const compiled = new WebAssembly.Module(
+  readFileSync(createRequire(import.meta.url).resolve('#kernel.wasm')),
+);
+
+/** An instance of the WebAssembly module over a memory that never grows, so views stay valid. */
+export class Kernel {
+  readonly functions: KernelFunctions;
+  readonly bytes: Uint8Array;
+  /** The memory below the payload, as 32-bit words. */
+  readonly words: Int32Array;
+  /** Hears of the bytes that a task on a frozen array is about to change. */
+  beforeWrite: ((address: number, length: number) => void) | undefined;
+
+  constructor(readonly payloadBytes: number) {
+    const memory = createMemory(PAYLOAD + payloadBytes + OVERREAD_BYTES);
+    const beforeWrite = (address: number, length: number): void =>
+      this.beforeWrite?.(address, length);
+    const instance = new WebAssembly.Instance(compiled, { env: { memory }, host: { beforeWrite } });
+    this.functions = instance.exports as unknown as KernelFunctions;
+    this.bytes = new Uint8Array(memory.buffer).fill(0xff, ONES, ONES + ONES_BYTES);
+    this.words = new Int32Array(memory.buffer, 0, PAYLOAD / 4);
+  }
+}
+
+function createMemory(sizeBytes: number): WebAssembly.Memory {
+  const pages = Math.ceil(sizeBytes / PAGE_BYTES);
+  try {
+    return new WebAssembly.Memory({ initial: pages, maximum: pages });
+  } catch (cause) {
+    throw new OutOfMemoryError(`the system refused ${sizeBytes} bytes of memory`, { cause });
+  }
+}

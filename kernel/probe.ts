@@ -1,0 +1,98 @@
+import type { Arena } from './arena.ts';
+import { HASH_WORDS, hashes } from './batch.ts';
+import type { ByteArray } from './byte-array.ts';
+import { copyBytes, copyWords } from './copy.ts';
+import type { KernelFunctions } from './kernel.ts';
+import { ABSENT, PRESENT, UNDECIDED } from './marks.ts';
+import {
+  HASHES,
+  MARKS,
+  SEGMENT_BYTES,
+  TASK_ADDRESS,
+  TASK_FROZEN,
+  TASK_ITEMS,
+  TASK_LENGTH,
+  TASK_PASSED_MARK,
+  TASK_SEGMENT,
+  TASK_TESTED_MARK,
+} from './memory-map.ts';
+
+/** A stretch of items whose hashes are in the latest batch. */
+export interface Stretch {
+  /** A mark for every item, by item number. */
+  readonly marks: Uint8Array;
+  /** The number of the batch's first item. */
+  readonly batchStart: number;
+  start: number;
+  end: number;
+}
+
+/** A kernel function, called with the numbers that describe the array it works on. */
+export type Probe<Shape, Result> = (kernel: KernelFunctions, shape: Shape) => Result;
+
+/** Marks PRESENT each ABSENT item that the array reports: one that no segment rules out. */
+export function lookUp<Shape>(
+  stretch: Stretch,
+  array: ByteArray,
+  probe: Probe<Shape, void>,
+  shape: Shape,
+): void {
+  const last = array.segments.length - 1;
+  for (let segment = 0; segment <= last; segment++) {
+    const arena = beginTask(stretch, array, segment);
+    arena.words[TASK_TESTED_MARK / 4] = segment === 0 ? ABSENT : UNDECIDED;
+    arena.words[TASK_PASSED_MARK / 4] = segment === last ? PRESENT : UNDECIDED;
+    probe(arena.functions, shape);
+    endTask(stretch, arena);
+  }
+}
+
+/** Writes each item not marked PRESENT. Marks CHANGED, and counts, those that changed the array. */
+export function write<Shape>(
+  stretch: Stretch,
+  array: ByteArray,
+  probe: Probe<Shape, number>,
+  shape: Shape,
+): number {
+  let changed = 0;
+  for (let segment = 0; segment < array.segments.length; segment++) {
+    const arena = beginTask(stretch, array, segment);
+    arena.words[TASK_FROZEN / 4] = array.freezer ? 1 : 0;
+    if (array.freezer) arena.beforeWrite = reporter(array, segment);
+    changed += probe(arena.functions, shape);
+    arena.beforeWrite = undefined;
+    endTask(stretch, arena);
+  }
+  return changed;
+}
+
+function reporter({ freezer, address }: ByteArray, segment: number): Arena['beforeWrite'] {
+  const origin = address - segment * SEGMENT_BYTES;
+  return (written, length) => freezer?.preserve(written - origin, length);
+}
+
+function beginTask(
+  { marks, batchStart, start, end }: Stretch,
+  array: ByteArray,
+  segment: number,
+): Arena {
+  const arena = array.segments[segment];
+  const { words } = arena;
+  words[TASK_ADDRESS / 4] = array.address;
+  words[TASK_LENGTH / 4] = array.segmentLength(segment);
+  words[TASK_SEGMENT / 4] = segment;
+  words[TASK_ITEMS / 4] = end - start;
+  copyWords(
+    hashes,
+    (start - batchStart) * HASH_WORDS,
+    (end - batchStart) * HASH_WORDS,
+    words,
+    HASHES / 4,
+  );
+  copyBytes(marks, start, end, arena.bytes, MARKS);
+  return arena;
+}
+
+function endTask({ marks, start, end }: Stretch, arena: Arena): void {
+  copyBytes(arena.bytes, MARKS, MARKS + end - start, marks, start);
+}
