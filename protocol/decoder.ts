@@ -1,0 +1,211 @@
+import { CommandWriter } from './command-writer.ts';
+import { ProtocolError } from './errors.ts';
+import { Input } from './input.ts';
+import {
+  MAX_ARGUMENTS,
+  MAX_ARGUMENTS_BEFORE_AUTH,
+  MAX_BULK_BYTES,
+  MAX_BULK_BYTES_BEFORE_AUTH,
+  MAX_INLINE_BYTES,
+} from './limits.ts';
+import { parseInteger } from './numbers.ts';
+import { Request } from './request.ts';
+import { splitWords } from './words.ts';
+
+const CR = 0x0d;
+const LF = 0x0a;
+const DOLLAR = 0x24;
+const STAR = 0x2a;
+const ZERO = 0x30;
+
+/** Bounds the work between two looks at the clock. */
+const MAX_RUN_COMMANDS = 4096;
+
+/** Turns a stream of bytes into requests, in time linear in its length however it is cut. */
+export class Decoder {
+  readonly request = new Request();
+  /** False holds the client to the small limits that apply before AUTH. */
+  authenticated = true;
+
+  private readonly input = new Input();
+  /** Where decoding goes on. The request under way begins at `input.start`. */
+  private position = 0;
+  private missingArguments = 0;
+  /** How far past `position` a line's end has been looked for in vain. */
+  private searchedBytes = 0;
+  private requestStart = 0;
+  private isInline = false;
+
+  /** Commands that we wrote ourselves may have a few more arguments than a client's. */
+  constructor(private readonly maxArguments = MAX_ARGUMENTS) {}
+
+  /** Bytes received that belong to no decoded request yet. */
+  get pendingBytes(): number {
+    return this.input.end - this.input.start;
+  }
+
+  /** Takes more input. The chunk may be borrowed until `retain` is called. */
+  feed(chunk: Buffer, length = chunk.length): void {
+    this.shift(this.input.append(chunk, length));
+  }
+
+  /** Copies what is left of a borrowed chunk, so that its owner can reuse it. */
+  retain(): void {
+    this.shift(this.input.retain());
+    this.request.bytes = this.input.bytes;
+    if (this.missingArguments === 0) this.request.clear();
+  }
+
+  /** Decodes the next request into `request`. Answers false if it has not all arrived. */
+  next(): boolean {
+    const { input } = this;
+    while (this.missingArguments === 0) {
+      if (this.position === input.end) return false;
+      this.request.clear();
+      this.isInline = input.bytes[this.position] !== STAR;
+      if (!(this.isInline ? this.readInline() : this.readArgumentCount())) return false;
+      if (this.missingArguments > 0) break;
+      input.start = this.position;
+      if (this.request.count > 0) return true;
+    }
+    while (this.missingArguments > 0) {
+      this.missingArguments -= this.readPlainBulks(this.missingArguments);
+      if (this.missingArguments === 0) break;
+      if (!this.readAnyBulk()) return false;
+      this.missingArguments--;
+    }
+    this.request.bytes = input.bytes;
+    this.requestStart = input.start;
+    input.start = this.position;
+    return true;
+  }
+
+  /** Folds into `request` the commands that follow and differ from it only in their last argument. */
+  extendRun(): void {
+    if (this.isInline) return;
+    const { input, request, requestStart } = this;
+    const prefixBytes = request.end(request.count - 2) + 2 - requestStart;
+    while (request.commands < MAX_RUN_COMMANDS && input.repeats(requestStart, prefixBytes)) {
+      this.position += prefixBytes;
+      if (this.readPlainBulks(1) === 0) break;
+      input.start = this.position;
+      request.commands++;
+    }
+    this.position = input.start;
+  }
+
+  /** The hot loop: reads up to `wanted` whole, well-formed bulk strings and judges nothing else. */
+  private readPlainBulks(wanted: number): number {
+    const { request } = this;
+    const { bytes, end } = this.input;
+    const maxLength = this.authenticated ? MAX_BULK_BYTES : MAX_BULK_BYTES_BEFORE_AUTH;
+    let at = this.position;
+    let read = 0;
+    for (; read < wanted && at + 6 <= end && bytes[at] === DOLLAR; read++) {
+      let length = bytes[at + 1] - ZERO;
+      if (length < 1 || length > 9) break;
+      let cursor = at + 2;
+      for (; cursor < end && length < 1e8; cursor++) {
+        const digit = bytes[cursor] - ZERO;
+        if (digit < 0 || digit > 9) break;
+        length = length * 10 + digit;
+      }
+      const stop = cursor + 2 + length;
+      if (stop + 2 > end || length > maxLength) break;
+      if (bytes[cursor] !== CR || bytes[cursor + 1] !== LF) break;
+      if (bytes[stop] !== CR || bytes[stop + 1] !== LF) break;
+      request.push(cursor + 2, stop);
+      at = stop + 2;
+    }
+    if (read > 0) this.advance(at);
+    return read;
+  }
+
+  /** Reads a bulk string that may be empty, incomplete or malformed. */
+  private readAnyBulk(): boolean {
+    const { bytes, end } = this.input;
+    const lineEnd = this.findLineEnd(CR, 1, 'too big bulk count string');
+    if (lineEnd < 0) return false;
+    if (bytes[this.position] !== DOLLAR) {
+      throw new ProtocolError(`expected '$', got '${String.fromCharCode(bytes[this.position])}'`);
+    }
+    const length = this.parseCount(lineEnd);
+    if (length === undefined || length < 0 || length > MAX_BULK_BYTES) {
+      throw new ProtocolError('invalid bulk length');
+    }
+    if (!this.authenticated && length > MAX_BULK_BYTES_BEFORE_AUTH) {
+      throw new ProtocolError('unauthenticated bulk length');
+    }
+    const stop = lineEnd + 2 + length;
+    if (stop + 2 > end) return false;
+    // A wrong length would put the wrong item in a filter, and the right one would be "absent".
+    if (bytes[stop] !== CR || bytes[stop + 1] !== LF)
+      throw new ProtocolError('invalid CRLF in request');
+    this.request.push(lineEnd + 2, stop);
+    this.advance(stop + 2);
+    return true;
+  }
+
+  private readArgumentCount(): boolean {
+    const lineEnd = this.findLineEnd(CR, 1, 'too big mbulk count string');
+    if (lineEnd < 0) return false;
+    const count = this.parseCount(lineEnd);
+    if (count === undefined || count > this.maxArguments)
+      throw new ProtocolError('invalid multibulk length');
+    if (!this.authenticated && count > MAX_ARGUMENTS_BEFORE_AUTH) {
+      throw new ProtocolError('unauthenticated multibulk length');
+    }
+    this.missingArguments = Math.max(count, 0);
+    this.advance(lineEnd + 2);
+    return true;
+  }
+
+  /** Reads a typed line, and frames its words as bulk strings like any other request's. */
+  private readInline(): boolean {
+    const lineEnd = this.findLineEnd(LF, 0, 'too big inline request');
+    if (lineEnd < 0) return false;
+    const words = splitWords(this.input.bytes.toString('latin1', this.position, lineEnd));
+    if (!words) throw new ProtocolError('unbalanced quotes in request');
+    const framed = new CommandWriter();
+    for (const word of words) {
+      framed.bulkText(word);
+      this.request.push(framed.length - 2 - word.length, framed.length - 2);
+    }
+    this.request.bytes = framed.bytes;
+    this.advance(lineEnd + 1);
+    return true;
+  }
+
+  /** Finds `terminator` with `following` more bytes after it, or answers -1. */
+  private findLineEnd(terminator: number, following: number, tooLong: string): number {
+    const { bytes, end } = this.input;
+    const limit = Math.min(end, this.position + MAX_INLINE_BYTES + 1);
+    let at = this.position + this.searchedBytes;
+    while (at < limit && bytes[at] !== terminator) at++;
+    this.searchedBytes = at - this.position;
+    if (this.searchedBytes > MAX_INLINE_BYTES) throw new ProtocolError(tooLong);
+    return at + following < end ? at : -1;
+  }
+
+  /** The number between the type byte at `position` and the line's end. */
+  private parseCount(lineEnd: number): number | undefined {
+    const { bytes } = this.input;
+    if (bytes[lineEnd + 1] !== LF) return undefined;
+    const digit = bytes[this.position + 1] - ZERO;
+    if (lineEnd === this.position + 2 && digit >= 0 && digit <= 9) return digit;
+    return parseInteger(bytes.toString('latin1', this.position + 1, lineEnd));
+  }
+
+  private advance(position: number): void {
+    this.position = position;
+    this.searchedBytes = 0;
+  }
+
+  /** Follows the pending bytes when they move within, or to, a buffer. */
+  private shift(distance: number): void {
+    this.position += distance;
+    if (distance === 0 || this.missingArguments === 0) return;
+    const { bounds, count } = this.request;
+    for (let index = 0; index < 2 * count; index++) bounds[index] += distance;
+  }
+}

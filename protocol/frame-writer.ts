@@ -1,0 +1,84 @@
+const CR = 0x0d;
+const LF = 0x0a;
+const ZERO = 0x30;
+
+const INITIAL_BYTES = 256;
+/** Up to this length, a loop beats the call into Node's native code. */
+const SHORT_BYTES = 32;
+
+/** A growing buffer of RESP frames. Strings are latin1: one character a byte. */
+export class FrameWriter {
+  bytes: Buffer = Buffer.allocUnsafe(INITIAL_BYTES);
+  length = 0;
+
+  /** What was written; valid until the next write. */
+  view(): Buffer {
+    return this.bytes.subarray(0, this.length);
+  }
+
+  /** Empties the writer, and lets go of a buffer that has grown past `keptBytes`. */
+  reset(keptBytes: number): void {
+    this.length = 0;
+    if (this.bytes.length > keptBytes) this.bytes = Buffer.allocUnsafe(INITIAL_BYTES);
+  }
+
+  array(count: number): void {
+    this.numberLine('*', count);
+  }
+
+  bulk(source: Uint8Array, start = 0, end = source.length): void {
+    this.numberLine('$', end - start);
+    this.raw(source, start, end);
+    this.rawText('\r\n');
+  }
+
+  bulkText(text: string): void {
+    this.numberLine('$', text.length);
+    this.rawText(text);
+    this.rawText('\r\n');
+  }
+
+  /** Appends bytes that are framed already. */
+  raw(source: Uint8Array, start = 0, end = source.length): void {
+    let at = this.claim(end - start);
+    const { bytes } = this;
+    if (end - start > SHORT_BYTES) bytes.set(source.subarray(start, end), at);
+    else for (let from = start; from < end; ) bytes[at++] = source[from++];
+  }
+
+  protected rawText(text: string): void {
+    let at = this.claim(text.length);
+    const { bytes } = this;
+    if (text.length > SHORT_BYTES) bytes.write(text, at, 'latin1');
+    else for (let from = 0; from < text.length; ) bytes[at++] = text.charCodeAt(from++);
+  }
+
+  protected numberLine(type: string, value: number | bigint): void {
+    if (typeof value === 'bigint' || value < 0 || value > 9) {
+      this.rawText(`${type}${value}\r\n`);
+      return;
+    }
+    const at = this.claim(4);
+    const { bytes } = this;
+    bytes[at] = type.charCodeAt(0);
+    bytes[at + 1] = ZERO + value;
+    bytes[at + 2] = CR;
+    bytes[at + 3] = LF;
+  }
+
+  /** Makes room for `count` more bytes and answers where they start. It may replace `bytes`. */
+  protected claim(count: number): number {
+    if (this.length + count > this.bytes.length) this.grow(count);
+    const at = this.length;
+    this.length += count;
+    return at;
+  }
+
+  protected grow(count: number): void {
+    const larger = Buffer.allocUnsafe(
+      Math.max(this.length + count + INITIAL_BYTES, 2 * this.length),
+    );
+    this.bytes.copy(larger, 0, 0, this.length);
+    this.bytes = larger;
+  }
+}

@@ -1,0 +1,85 @@
+import { ProtocolError } from './errors.ts';
+import { MAX_PENDING_INPUT_BYTES } from './limits.ts';
+
+const EMPTY = Buffer.alloc(0);
+const EMPTY_VIEW = viewOf(EMPTY);
+const SMALLEST_BUFFER_BYTES = 1024;
+const KEPT_BUFFER_BYTES = 256 * 1024;
+
+function viewOf(bytes: Buffer): DataView {
+  return new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+}
+
+/**
+ * The bytes a decoder has yet to consume. A chunk is read where it lies; only a request that
+ * spans chunks is copied, to a buffer that grows as its bytes arrive and never by what they claim.
+ */
+export class Input {
+  bytes: Buffer = EMPTY;
+  start = 0;
+  end = 0;
+  private own: Buffer = EMPTY;
+  private viewed: Buffer = EMPTY;
+  private view = EMPTY_VIEW;
+
+  /** Answers how far `start` moved. */
+  append(chunk: Buffer, length: number): number {
+    const { start } = this;
+    if (start === this.end) {
+      this.bytes = chunk;
+      this.start = 0;
+      this.end = length;
+    } else {
+      if (this.bytes !== this.own || this.end + length > this.own.length) this.moveToOwn(length);
+      this.end += chunk.copy(this.own, this.end, 0, length);
+    }
+    return this.start - start;
+  }
+
+  /** Stops borrowing the last chunk. Answers how far `start` moved. */
+  retain(): number {
+    const { start } = this;
+    if (start === this.end) {
+      if (this.own.length > KEPT_BUFFER_BYTES) this.dropOwn();
+      this.bytes = this.own;
+      this.start = 0;
+      this.end = 0;
+    } else if (this.bytes !== this.own) {
+      this.moveToOwn(0);
+    }
+    return this.start - start;
+  }
+
+  /** Whether the pending bytes begin with a copy of `length` earlier ones, four at the least. */
+  repeats(earlier: number, length: number): boolean {
+    const { start } = this;
+    if (start + length > this.end) return false;
+    if (this.viewed !== this.bytes) {
+      this.viewed = this.bytes;
+      this.view = viewOf(this.bytes);
+    }
+    // Four bytes at a time, and from the end, where the keys are.
+    const { view } = this;
+    for (let at = length - 4; at > 0; at -= 4) {
+      if (view.getInt32(earlier + at, true) !== view.getInt32(start + at, true)) return false;
+    }
+    return view.getInt32(earlier, true) === view.getInt32(start, true);
+  }
+
+  private moveToOwn(extraBytes: number): void {
+    const needed = this.end - this.start + extraBytes;
+    if (needed > MAX_PENDING_INPUT_BYTES) throw new ProtocolError('too much pending input');
+    // Leaving half the buffer free makes moves rare, whatever the pattern of chunks.
+    const roomy = Math.min(Math.max(2 * needed, SMALLEST_BUFFER_BYTES), MAX_PENDING_INPUT_BYTES);
+    if (this.own.length < roomy) this.own = Buffer.allocUnsafeSlow(roomy);
+    this.end = this.bytes.copy(this.own, 0, this.start, this.end);
+    this.bytes = this.own;
+    this.start = 0;
+  }
+
+  private dropOwn(): void {
+    this.own = EMPTY;
+    this.viewed = EMPTY;
+    this.view = EMPTY_VIEW;
+  }
+}

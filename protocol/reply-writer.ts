@@ -1,0 +1,150 @@
+import { FrameWriter } from './frame-writer.ts';
+import { MAX_REPLY_BYTES } from './limits.ts';
+
+export type Protocol = 2 | 3;
+
+/** A reply as plain data: strings are bulk strings, numbers integers, and objects maps. */
+export type Value =
+  | string
+  | number
+  | bigint
+  | null
+  | Uint8Array
+  | Status
+  | Double
+  | readonly Value[]
+  | ReadonlySet<Value>
+  | { readonly [key: string]: Value | undefined };
+
+/** A simple string within a Value. */
+export class Status {
+  constructor(readonly text: string) {}
+}
+
+/** A floating-point number within a Value. */
+export class Double {
+  constructor(readonly value: number) {}
+}
+
+/** Both protocols' booleans are four bytes, so each is written as one word. */
+const asWord = (frame: string): number => Buffer.from(frame).readInt32LE();
+const FALSE_WORDS = { 2: asWord(':0\r\n'), 3: asWord('#f\r\n') };
+const TRUE_WORDS = { 2: asWord(':1\r\n'), 3: asWord('#t\r\n') };
+
+/** Encodes replies in the protocol that the client chose. */
+export class ReplyWriter extends FrameWriter {
+  protocol: Protocol = 2;
+  /** The replies passed their limit and some were dropped: the connection must close. */
+  overflowed = false;
+  private words = new DataView(this.bytes.buffer);
+
+  constructor(private readonly onError?: (message: string) => void) {
+    super();
+  }
+
+  ok(): void {
+    this.rawText('+OK\r\n');
+  }
+
+  status(text: string): void {
+    this.rawText(`+${oneLine(text)}\r\n`);
+  }
+
+  error(message: string): void {
+    this.onError?.(message);
+    this.rawText(`-${oneLine(message)}\r\n`);
+  }
+
+  integer(value: number | bigint): void {
+    // Large numbers would print with an exponent, and only a forged count gets this far.
+    this.numberLine(':', value < 1e18 || typeof value === 'bigint' ? value : 10n ** 18n);
+  }
+
+  double(value: number): void {
+    const text = Number.isFinite(value) ? String(value) : `${value < 0 ? '-' : ''}inf`;
+    if (this.protocol === 3) this.rawText(`,${text}\r\n`);
+    else this.bulkText(text);
+  }
+
+  boolean(value: boolean): void {
+    if (this.protocol === 3) this.rawText(value ? '#t\r\n' : '#f\r\n');
+    else this.numberLine(':', value ? 1 : 0);
+  }
+
+  /** A boolean for each mark from `start` up to `end`: whether it equals `truth`. */
+  booleans(marks: Uint8Array, start: number, end: number, truth: number): void {
+    let at = this.claim(4 * (end - start)) + this.bytes.byteOffset;
+    if (this.words.buffer !== this.bytes.buffer) this.words = new DataView(this.bytes.buffer);
+    const { words } = this;
+    const no = FALSE_WORDS[this.protocol];
+    const flip = TRUE_WORDS[this.protocol] ^ no;
+    for (let index = start; index < end; index++, at += 4) {
+      // Answers are unpredictable, so no branch: the shift gives all ones exactly for a match.
+      words.setInt32(at, no ^ (flip & (((marks[index] ^ truth) - 1) >> 31)), true);
+    }
+  }
+
+  null(): void {
+    this.rawText(this.protocol === 3 ? '_\r\n' : '$-1\r\n');
+  }
+
+  nullArray(): void {
+    this.rawText(this.protocol === 3 ? '_\r\n' : '*-1\r\n');
+  }
+
+  map(pairs: number): void {
+    if (this.protocol === 3) this.numberLine('%', pairs);
+    else this.array(2 * pairs);
+  }
+
+  /** Text for people, which redis-cli prints unquoted. */
+  verbatim(text: string): void {
+    if (this.protocol === 3) this.rawText(`=${text.length + 4}\r\ntxt:${text}\r\n`);
+    else this.bulkText(text);
+  }
+
+  /** A message that the client did not ask for. */
+  push(values: readonly Value[]): void {
+    this.numberLine(this.protocol === 3 ? '>' : '*', values.length);
+    for (const value of values) this.value(value);
+  }
+
+  value(value: Value): void {
+    if (value === null) this.null();
+    else if (typeof value === 'string') this.bulkText(value);
+    else if (typeof value !== 'object') this.integer(value);
+    else if (value instanceof Uint8Array) this.bulk(value);
+    else if (value instanceof Status) this.status(value.text);
+    else if (value instanceof Double) this.double(value.value);
+    else if (Array.isArray(value)) this.sequence('*', value);
+    else if (value instanceof Set) this.sequence(this.protocol === 3 ? '~' : '*', [...value]);
+    else this.fields(Object.entries(value).filter(([, field]) => field !== undefined));
+  }
+
+  private sequence(type: string, values: readonly Value[]): void {
+    this.numberLine(type, values.length);
+    for (const value of values) this.value(value);
+  }
+
+  private fields(fields: [string, Value][]): void {
+    this.map(fields.length);
+    for (const [key, value] of fields) {
+      this.bulkText(key);
+      this.value(value);
+    }
+  }
+
+  protected override grow(count: number): void {
+    // Dropping rather than throwing lets a transaction run to its end.
+    if (this.length + count > MAX_REPLY_BYTES) {
+      this.overflowed = true;
+      this.length = 0;
+    }
+    super.grow(count);
+  }
+}
+
+/** A client's bytes may be quoted in a line, and must not be able to end it. */
+function oneLine(text: string): string {
+  return text.replace(/[\r\n]|[^\0-\xff]/g, ' ');
+}

@@ -1,0 +1,102 @@
+import { ReplyError } from './errors.ts';
+import { MAX_TEXT_BYTES } from './limits.ts';
+import { parseDouble, parseInteger } from './numbers.ts';
+
+const INITIAL_ARGUMENTS = 16;
+const KEPT_ARGUMENTS = 16 * 1024;
+/** Up to this length, building a string by hand beats the call into Node's native code. */
+const SHORT_TEXT_BYTES = 12;
+
+/**
+ * A command's arguments, its name first, as spans of the buffer they arrived in. Each is framed
+ * there as a bulk string. The decoder reuses one Request, so copy whatever must outlive the command.
+ */
+export class Request {
+  bytes: Buffer = Buffer.alloc(0);
+  /** Argument `i` runs from `bounds[2 * i]` up to `bounds[2 * i + 1]`. */
+  bounds = new Int32Array(2 * INITIAL_ARGUMENTS);
+  count = 0;
+  /** How many commands this stands for. In a run, each adds its last argument to the first's. */
+  commands = 1;
+
+  clear(): void {
+    this.count = 0;
+    this.commands = 1;
+    if (this.bounds.length > 2 * KEPT_ARGUMENTS)
+      this.bounds = new Int32Array(2 * INITIAL_ARGUMENTS);
+  }
+
+  push(start: number, end: number): void {
+    const at = 2 * this.count++;
+    if (at === this.bounds.length) this.grow();
+    this.bounds[at] = start;
+    this.bounds[at + 1] = end;
+  }
+
+  private grow(): void {
+    const larger = new Int32Array(2 * this.bounds.length);
+    larger.set(this.bounds);
+    this.bounds = larger;
+  }
+
+  start(index: number): number {
+    return this.bounds[2 * index];
+  }
+
+  end(index: number): number {
+    return this.bounds[2 * index + 1];
+  }
+
+  length(index: number): number {
+    return this.end(index) - this.start(index);
+  }
+
+  view(index: number): Buffer {
+    return this.bytes.subarray(this.start(index), this.end(index));
+  }
+
+  /** The argument as a latin1 string, which holds any bytes without loss. */
+  text(index: number): string {
+    const start = this.start(index);
+    const end = this.end(index);
+    if (end - start > MAX_TEXT_BYTES) {
+      throw new ReplyError(`ERR a key or option is limited to ${MAX_TEXT_BYTES} bytes`);
+    }
+    if (end - start > SHORT_TEXT_BYTES) return this.bytes.toString('latin1', start, end);
+    let text = '';
+    for (let at = start; at < end; at++) text += String.fromCharCode(this.bytes[at]);
+    return text;
+  }
+
+  /** The arguments from `first` on. */
+  texts(first: number): string[] {
+    return Array.from({ length: this.count - first }, (_, index) => this.text(first + index));
+  }
+
+  /** The start of an argument, for messages and logs. */
+  excerpt(index: number, maxBytes = 128): string {
+    const start = this.start(index);
+    return this.bytes.toString('latin1', start, Math.min(this.end(index), start + maxBytes));
+  }
+
+  /** The argument in upper case, to compare with a keyword. */
+  keyword(index: number): string {
+    return this.excerpt(index).replace(/[a-z]+/g, (letters) => letters.toUpperCase());
+  }
+
+  /** The position of a keyword from argument `first` on, or -1. */
+  indexOf(keyword: string, first: number): number {
+    for (let index = first; index < this.count; index++) {
+      if (this.length(index) === keyword.length && this.keyword(index) === keyword) return index;
+    }
+    return -1;
+  }
+
+  integer(index: number): number | undefined {
+    return parseInteger(this.excerpt(index));
+  }
+
+  double(index: number): number | undefined {
+    return parseDouble(this.text(index));
+  }
+}
