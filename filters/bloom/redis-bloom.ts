@@ -1,0 +1,150 @@
+import type { Heap } from '../../kernel/heap.ts';
+import { check, UnsupportedError } from '../filter.ts';
+import { classic } from '../layouts/classic.ts';
+import type { Layout } from '../layouts/layout.ts';
+import { Packed } from '../packed.ts';
+import { BloomChain, blankLayers, type Layer } from './chain.ts';
+import {
+  hashesFor,
+  MAX_ERROR_RATE,
+  type RedisShape,
+  redisShape,
+  sizeLayer,
+} from './redis-sizing.ts';
+
+export const REDIS_BLOOM_TYPE = 'MBbloom--';
+/** Halving the rate reaches the smallest double in fewer layers, and fewer hashes, than this. */
+const MAX_LAYERS = 2048;
+const MAX_HASHES = 2048;
+
+const UNROUNDED = 1;
+const HASH_64_BITS = 4;
+const NON_SCALING = 8;
+const KNOWN_OPTIONS = 15;
+
+const HEAD = new Packed({ items: 'u64', layers: 'u32', options: 'u32', expansion: 'u32' });
+const LAYER = new Packed({
+  sizeBytes: 'u64',
+  storedBits: 'u64',
+  items: 'u64',
+  errorRate: 'f64',
+  bitsPerItem: 'f64',
+  hashes: 'u32',
+  capacity: 'u64',
+  log2Bits: 'u8',
+});
+
+export interface RedisBloomOptions {
+  readonly errorRate: number;
+  readonly capacity: number;
+  readonly expansion: number;
+  readonly nonScaling: boolean;
+}
+
+/** What RedisBloom stores of a filter, less its arrays. */
+export interface RedisBloomState {
+  readonly items: number;
+  readonly options: number;
+  readonly expansion: number;
+  readonly layers: readonly Omit<Layer<RedisShape>, 'array'>[];
+}
+
+/** RedisBloom's Bloom filter, bit for bit. */
+export class RedisBloom extends BloomChain<RedisShape> {
+  constructor(
+    layers: readonly Layer<RedisShape>[],
+    readonly options: number,
+    readonly expansion: number,
+  ) {
+    super(layers);
+  }
+
+  static create(
+    { errorRate, capacity, expansion, nonScaling }: RedisBloomOptions,
+    heap: Heap,
+  ): RedisBloom {
+    const isFixed = nonScaling || expansion === 0;
+    // The rates p/2, p/4, ... of a growing filter's layers sum to p.
+    const firstRate = Math.min(errorRate, MAX_ERROR_RATE) / (isFixed ? 1 : 2);
+    check(firstRate > 0, 'the error rate is too small');
+    const layers = blankLayers([{ shape: sizeLayer(capacity, firstRate), items: 0 }], heap);
+    return new RedisBloom(
+      layers,
+      UNROUNDED | HASH_64_BITS | (isFixed ? NON_SCALING : 0),
+      expansion,
+    );
+  }
+
+  static fromHeader(header: Buffer, heap: Heap): RedisBloom {
+    const head = HEAD.unpack(header);
+    checkLayerCount(head.layers);
+    const layers = LAYER.unpackAll(header, HEAD.sizeBytes, head.layers).map((layer) => {
+      check(layer.storedBits === 8 * layer.sizeBytes, "a layer's bits do not match its bytes");
+      check(
+        layer.hashes === hashesFor(layer.bitsPerItem),
+        "a layer's hashes do not match its rate",
+      );
+      return { shape: redisShape(layer), items: layer.items };
+    });
+    checkRedisBloom({ ...head, layers });
+    return new RedisBloom(blankLayers(layers, heap), head.options, head.expansion);
+  }
+
+  get typeName(): string {
+    return REDIS_BLOOM_TYPE;
+  }
+
+  get layout(): Layout {
+    return classic;
+  }
+
+  get growth(): number | undefined {
+    return this.options & NON_SCALING ? undefined : this.expansion;
+  }
+
+  header(): Buffer {
+    const { items, options, expansion, layers } = this;
+    return Buffer.concat([
+      HEAD.pack({ items, layers: layers.length, options, expansion }),
+      ...layers.map((layer) => LAYER.pack({ ...layer.shape, items: layer.items })),
+    ]);
+  }
+
+  blankCopy(heap: Heap): RedisBloom {
+    return new RedisBloom(blankLayers(this.layers, heap), this.options, this.expansion);
+  }
+
+  protected nextShape(newest: RedisShape): RedisShape | undefined {
+    const errorRate = newest.errorRate / 2;
+    const capacity = newest.capacity * this.expansion;
+    if (errorRate === 0 || capacity === 0 || this.layers.length === MAX_LAYERS) return undefined;
+    return sizeLayer(capacity, errorRate, !(this.options & UNROUNDED));
+  }
+}
+
+export function checkLayerCount(count: number): void {
+  check(count >= 1 && count <= MAX_LAYERS, `a Bloom filter has 1 to ${MAX_LAYERS} layers`);
+}
+
+/** Throws FormatError unless every probe of such a filter lands inside its array. */
+export function checkRedisBloom({ items, options, expansion, layers }: RedisBloomState): void {
+  check(options <= KNOWN_OPTIONS, `unknown filter options ${options}`);
+  if (!(options & HASH_64_BITS)) {
+    throw new UnsupportedError('the filter uses the 32-bit hash of early RedisBloom versions');
+  }
+  check(expansion < 2 ** 32, 'the expansion passes 32 bits');
+  for (const { shape } of layers) {
+    check(
+      shape.errorRate > 0 && shape.errorRate < 1,
+      "a layer's error rate is not between 0 and 1",
+    );
+    check(shape.hashes >= 1 && shape.hashes <= MAX_HASHES, `a layer has 1 to ${MAX_HASHES} hashes`);
+    check(shape.capacity >= 1, 'a layer has no capacity');
+    check(
+      shape.bits >= 1 && shape.bits <= 8 * shape.sizeBytes,
+      "a layer's bits do not fit its array",
+    );
+  }
+  const counted = layers.reduce((sum, layer) => sum + layer.items, 0);
+  check(counted === items, "the layers' items do not add up to the filter's");
+}

@@ -1,0 +1,57 @@
+import { check } from '../filter.ts';
+import { Packed } from '../packed.ts';
+import { MAX_BUCKETS } from './byte-table.ts';
+
+export const MAX_CAPACITY = 2 ** 30;
+export const MAX_BUCKET_SIZE = 255;
+export const MAX_ITERATIONS = 65535;
+export const MAX_EXPANSION = 32768;
+export const MAX_LAYERS = 65535;
+
+export const HEADER = new Packed({
+  items: 'u64',
+  buckets: 'u64',
+  deletions: 'u64',
+  layers: 'u64',
+  bucketSize: 'u16',
+  maxIterations: 'u16',
+  expansion: 'u16',
+});
+
+/** What RedisBloom stores of a cuckoo filter, less its arrays. */
+export type RedisCuckooState = Readonly<ReturnType<typeof HEADER.unpack>>;
+
+export function roundUpToPowerOfTwo(value: number): number {
+  return value <= 1 ? value : 2 ** (32 - Math.clz32(value - 1));
+}
+
+export function bucketsInLayer(
+  { buckets, expansion }: Pick<RedisCuckooState, 'buckets' | 'expansion'>,
+  layer: number,
+): number {
+  return buckets * expansion ** layer;
+}
+
+export function checkRedisCuckoo(state: RedisCuckooState): void {
+  const { layers, buckets, bucketSize, maxIterations, expansion } = state;
+  check(layers >= 1 && layers <= MAX_LAYERS, `a cuckoo filter has 1 to ${MAX_LAYERS} layers`);
+  check(layers === 1 || expansion > 0, 'a filter that cannot grow has several layers');
+  check(
+    bucketSize >= 1 && bucketSize <= MAX_BUCKET_SIZE,
+    `a bucket has 1 to ${MAX_BUCKET_SIZE} slots`,
+  );
+  check(
+    maxIterations >= 1 && maxIterations <= MAX_ITERATIONS,
+    'the iteration limit is out of range',
+  );
+  check(bucketsInLayer(state, layers - 1) <= MAX_BUCKETS, 'a layer has more than 2^32 buckets');
+  // With any other number of buckets, an evicted fingerprint would land where no lookup goes.
+  check(
+    buckets >= 1 && roundUpToPowerOfTwo(buckets) === buckets,
+    'the buckets are not a power of two',
+  );
+  check(
+    expansion <= MAX_EXPANSION && roundUpToPowerOfTwo(expansion) === expansion,
+    `the expansion is not 0 or a power of two up to ${MAX_EXPANSION}`,
+  );
+}

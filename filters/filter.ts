@@ -1,0 +1,56 @@
+import type { Spans } from '../kernel/batch.ts';
+import type { ByteArray } from '../kernel/byte-array.ts';
+import type { Heap } from '../kernel/heap.ts';
+
+/** Filters of one family answer the same commands. */
+export type Family = 'bloom' | 'cuckoo';
+
+/** What every filter is, to the code that stores, copies and dumps it: a header and some arrays. */
+export interface Filter {
+  readonly family: Family;
+  /** Nine characters: the reply to TYPE, and the module type in RDB files. */
+  readonly typeName: string;
+  readonly arrays: readonly ByteArray[];
+  readonly items: number;
+  readonly capacity: number;
+  /** Everything about the filter but the contents of its arrays. */
+  header(): Buffer;
+  /** A filter with the same header, and arrays of zeros. */
+  blankCopy(heap: Heap): Filter;
+}
+
+/** A filter that answers for single items, many at a time. */
+export interface ItemFilter extends Filter {
+  /** Marks each item from number `first` on as PRESENT or ABSENT. */
+  lookUp(items: Spans, first: number, marks: Uint8Array): void;
+}
+
+/** Why items were marked REFUSED. */
+export type Refusal = 'full' | 'out of memory' | 'cannot grow';
+
+/** Stored or received bytes do not describe a filter. The message says what is wrong. */
+export class FormatError extends Error {
+  override readonly name = 'FormatError';
+}
+
+/** The bytes are sound, but describe something we cannot hold. */
+export class UnsupportedError extends FormatError {}
+
+export function check(condition: boolean, problem: string): asserts condition {
+  if (!condition) throw new FormatError(problem);
+}
+
+export function copyFilter(filter: Filter, heap: Heap): Filter {
+  const copy = filter.blankCopy(heap);
+  const targets = copy.arrays;
+  for (const [index, array] of filter.arrays.entries()) targets[index].copyFrom(array);
+  return copy;
+}
+
+export function releaseFilter(filter: Filter): void {
+  for (const array of filter.arrays) array.release();
+}
+
+export function arrayBytes(filter: Filter): number {
+  return filter.arrays.reduce((sum, array) => sum + array.length, 0);
+}
