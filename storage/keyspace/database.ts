@@ -1,0 +1,145 @@
+import { type Filter, releaseFilter } from '../../filters/filter.ts';
+import { OutOfMemoryError } from '../../kernel/out-of-memory.ts';
+import { Entry } from './entry.ts';
+import { ExpiryQueue } from './expiry-queue.ts';
+import type { Store } from './store.ts';
+
+/** V8's maps hold 2^24 entries, deleted ones included, so stay below half of that. */
+export const MAX_KEYS = 8_000_000;
+/** The entry, its string and its places in the map and the list. */
+const ENTRY_OBJECT_BYTES = 192;
+
+export function keyBytes(key: string): number {
+  return ENTRY_OBJECT_BYTES + key.length;
+}
+
+/** Hears that a key it watches may have changed. */
+export interface Watcher {
+  isStale: boolean;
+}
+
+/** One numbered keyspace. Keys are latin1 strings: one character a byte. */
+export class Database {
+  /**
+   * Every entry, with no gaps: the last one fills a removed one's slot. Entries only ever move
+   * down, so a walk from the top misses none that stayed, and a slot is all the cursor SCAN needs.
+   */
+  readonly entries: Entry[] = [];
+  private readonly byKey = new Map<string, Entry>();
+  private readonly expiring = new ExpiryQueue();
+  private readonly watchers = new Map<string, Set<Watcher>>();
+
+  constructor(
+    readonly index: number,
+    private readonly store: Store,
+  ) {}
+
+  get size(): number {
+    return this.entries.length;
+  }
+
+  get expiringSize(): number {
+    return this.expiring.size;
+  }
+
+  get(key: string): Entry | undefined {
+    const entry = this.byKey.get(key);
+    if (entry === undefined || !this.hasExpired(entry)) return entry;
+    if (this.store.expiry === 'delete') this.expire(entry);
+    return undefined;
+  }
+
+  hasExpired(entry: Entry): boolean {
+    const { expiresAtMs } = entry;
+    return (
+      expiresAtMs !== undefined &&
+      this.store.expiry !== 'ignore' &&
+      expiresAtMs < this.store.nowMs()
+    );
+  }
+
+  /** Must come before any change to an entry's filter. */
+  beforeChange(entry: Entry): void {
+    this.store.snapshot?.beforeChange(this, entry);
+    this.store.totals.reopen(entry.filter);
+    this.touch(entry.key);
+  }
+
+  /** Throws OutOfMemoryError unless a new key fits, in the place of `leaving` if that is given. */
+  ensureRoomFor(key: string, leaving?: Entry): void {
+    if (this.size >= MAX_KEYS)
+      throw new OutOfMemoryError(`a database holds at most ${MAX_KEYS} keys`);
+    const moreBytes = keyBytes(key) - (leaving ? keyBytes(leaving.key) : 0);
+    if (moreBytes > 0) this.store.heap.ensureRoom(0, moreBytes);
+  }
+
+  /** Gives the filter this key, in place of any that had it. */
+  set(key: string, filter: Filter, expiresAtMs?: bigint): Entry {
+    const replaced = this.byKey.get(key);
+    if (replaced) this.remove(replaced);
+    const entry = new Entry(key, filter, this.store.snapshotNumber);
+    entry.slot = this.entries.push(entry) - 1;
+    this.byKey.set(key, entry);
+    this.store.heap.chargeObjects(keyBytes(key));
+    this.store.totals.add(filter);
+    this.setExpiry(entry, expiresAtMs);
+    return entry;
+  }
+
+  setExpiry(entry: Entry, expiresAtMs: bigint | undefined): void {
+    this.beforeChange(entry);
+    if (entry.expiresAtMs !== undefined) this.expiring.remove(entry);
+    entry.expiresAtMs = expiresAtMs;
+    if (expiresAtMs !== undefined) this.expiring.add(entry);
+  }
+
+  /** Removes an entry and hands over its filter. */
+  detach(entry: Entry): Filter {
+    this.setExpiry(entry, undefined);
+    const last = this.entries.pop() as Entry;
+    if (last !== entry) {
+      this.entries[entry.slot] = last;
+      last.slot = entry.slot;
+    }
+    this.byKey.delete(entry.key);
+    this.store.heap.chargeObjects(-keyBytes(entry.key));
+    this.store.totals.remove(entry.filter);
+    return entry.filter;
+  }
+
+  remove(entry: Entry): void {
+    releaseFilter(this.detach(entry));
+  }
+
+  clear(): void {
+    while (this.size > 0) this.remove(this.entries[this.size - 1]);
+  }
+
+  /** Deletes the entry that expired first. Answers false if none has. */
+  expireOne(): boolean {
+    const entry = this.expiring.earliest;
+    if (!entry || !this.hasExpired(entry)) return false;
+    this.expire(entry);
+    return true;
+  }
+
+  watch(key: string, watcher: Watcher): void {
+    this.watchers.set(key, (this.watchers.get(key) ?? new Set()).add(watcher));
+  }
+
+  unwatch(key: string, watcher: Watcher): void {
+    const watchers = this.watchers.get(key);
+    if (watchers?.delete(watcher) && watchers.size === 0) this.watchers.delete(key);
+  }
+
+  private touch(key: string): void {
+    if (this.watchers.size === 0) return;
+    for (const watcher of this.watchers.get(key) ?? []) watcher.isStale = true;
+  }
+
+  private expire(entry: Entry): void {
+    this.remove(entry);
+    this.store.expiredKeys++;
+    this.store.writes.record(this.index, ['DEL', entry.key]);
+  }
+}

@@ -1,0 +1,17 @@
+import type { Filter } from '../../filters/filter.ts';
+
+/** A key and its filter. A renamed or moved filter gets a new entry. */
+export class Entry {
+  /** Its place in the database's list of entries. */
+  slot = 0;
+  /** Its place in the expiry queue, while it has an expiry. */
+  queueSlot = 0;
+  expiresAtMs: bigint | undefined = undefined;
+
+  constructor(
+    readonly key: string,
+    readonly filter: Filter,
+    /** The latest snapshot that needs nothing more from this entry. */
+    public snapshotNumber: number,
+  ) {}
+}

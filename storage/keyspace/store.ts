@@ -1,0 +1,71 @@
+import { Heap } from '../../kernel/heap.ts';
+import { WriteFeed } from '../write-feed.ts';
+import { Database } from './database.ts';
+import type { Entry } from './entry.ts';
+import { Totals } from './totals.ts';
+
+/** Milliseconds since 1970. */
+export type Clock = () => number;
+
+/** A snapshot under way, which must see an entry before anything changes it. */
+export interface SnapshotHook {
+  beforeChange(database: Database, entry: Entry): void;
+}
+
+/** Everything a server holds. */
+export class Store {
+  readonly databases: readonly Database[];
+  readonly heap = new Heap();
+  readonly writes = new WriteFeed();
+  readonly totals = new Totals();
+  /** What becomes of a key past its time. Replayed writes carry their own deletions. */
+  expiry: 'delete' | 'hide' | 'ignore' = 'delete';
+  expiredKeys = 0;
+  snapshot: SnapshotHook | undefined;
+  snapshotNumber = 0;
+  private stoppedAtMs: number | undefined;
+
+  constructor(
+    databaseCount: number,
+    private readonly clock: Clock = Date.now,
+  ) {
+    this.databases = Array.from({ length: databaseCount }, (_, index) => new Database(index, this));
+  }
+
+  get size(): number {
+    return this.databases.reduce((sum, database) => sum + database.size, 0);
+  }
+
+  nowMs(): number {
+    return this.stoppedAtMs ?? this.clock();
+  }
+
+  /** Runs `work` at one instant, and publishes its writes as all or nothing. */
+  atomically(work: () => void): void {
+    if (this.stoppedAtMs !== undefined) {
+      work();
+      return;
+    }
+    this.stoppedAtMs = this.clock();
+    this.writes.beginTransaction();
+    try {
+      work();
+    } finally {
+      this.writes.endTransaction();
+      this.stoppedAtMs = undefined;
+    }
+  }
+
+  /** Deletes expired keys for about `budgetMs`. */
+  expireDue(budgetMs: number): void {
+    if (this.expiry !== 'delete') return;
+    const deadlineMs = performance.now() + budgetMs;
+    for (const database of this.databases) {
+      while (database.expireOne() && performance.now() < deadlineMs);
+    }
+  }
+
+  clear(): void {
+    for (const database of this.databases) database.clear();
+  }
+}

@@ -1,0 +1,96 @@
+import { discardFile } from '../files.ts';
+import { encodeFrameHeader, FRAME_HEADER_BYTES, type LogPoint } from './format.ts';
+import { LogFile } from './log-file.ts';
+
+/** The writes since the last snapshot, in files that each begin where the one before ends. */
+export class AppendLog {
+  private readonly history: string;
+  private position: number;
+  private files: LogFile[] = [];
+  /** The file that takes frames. It is created by the first of them, so no log is ever empty. */
+  private current: LogFile | undefined;
+  private writeFailure: unknown;
+
+  constructor(
+    private readonly directory: string,
+    end: LogPoint,
+    /** Where the last snapshot was taken. */
+    private snapshotPosition: number,
+    /** The files that were replayed at the start. */
+    private replayedPaths: readonly string[],
+  ) {
+    this.history = end.history;
+    this.position = end.position;
+  }
+
+  get sizeBytes(): number {
+    return this.position - this.snapshotPosition;
+  }
+
+  /** Why some write is not safely in the log, if one is not. */
+  get failure(): unknown {
+    return this.writeFailure ?? this.syncFailure;
+  }
+
+  /** Only a snapshot clears this. */
+  get syncFailure(): unknown {
+    for (const file of this.files) if (file.syncFailure) return file.syncFailure;
+    return undefined;
+  }
+
+  /** Hands one frame to the operating system. On failure it is kept for `write`. */
+  append(commands: Buffer): void {
+    if (!this.current) {
+      this.current = new LogFile(this.directory, {
+        history: this.history,
+        position: this.position,
+      });
+      this.files.push(this.current);
+    }
+    this.current.enqueue(encodeFrameHeader(commands, this.position), commands);
+    this.position += FRAME_HEADER_BYTES + commands.length;
+    this.write();
+    this.current.keepQueued();
+  }
+
+  /** Writes, in order, whatever the files still hold. */
+  write(): void {
+    try {
+      for (const file of this.files) file.write();
+      this.writeFailure = undefined;
+    } catch (error) {
+      this.writeFailure = error;
+    }
+  }
+
+  sync(): void {
+    for (const file of this.files) file.sync();
+  }
+
+  syncInBackground(): void {
+    for (const file of this.files) file.syncInBackground();
+  }
+
+  /** Ends the current file, and answers the point for a snapshot that starts now. */
+  cut(): LogPoint {
+    this.current?.syncInBackground();
+    this.current = undefined;
+    return { history: this.history, position: this.position };
+  }
+
+  /** Removes the files that a durable snapshot, taken at a cut, has made needless. */
+  discardBefore({ position }: LogPoint): void {
+    for (const path of this.replayedPaths) discardFile(path);
+    for (const file of this.files) if (file.start.position < position) file.discard();
+    this.replayedPaths = [];
+    this.files = this.files.filter((file) => file.start.position >= position);
+    this.snapshotPosition = Math.max(this.snapshotPosition, position);
+    this.write();
+  }
+
+  close(): void {
+    for (const file of this.files) file.close();
+    this.files = [];
+    this.current = undefined;
+  }
+}

@@ -1,0 +1,151 @@
+import fs from 'node:fs';
+import { check, type Filter, FormatError, UnsupportedError } from '../../filters/filter.ts';
+import type { Heap } from '../../kernel/heap.ts';
+import { OutOfMemoryError } from '../../kernel/out-of-memory.ts';
+import { StorageError } from '../errors.ts';
+import { Source } from '../source.ts';
+import type { Steps } from '../steps.ts';
+import { FIRST_VERSION_WITH_CHECKSUM, MAGIC, Opcode } from './format.ts';
+import { RdbReader } from './reader.ts';
+import { skipModuleFields, skipParts } from './skip.ts';
+import { readValue } from './values.ts';
+
+/** Bounds what a file can make us remember about itself. */
+const MAX_NOTES = 256;
+
+export interface LoadedKey {
+  readonly database: number;
+  readonly key: string;
+  readonly filter: Filter;
+  readonly expiresAtMs: bigint | undefined;
+}
+
+/** What a file held besides its filters. */
+export class RdbSummary {
+  filters = 0;
+  sizeBytes = 0;
+  checksum = 0n;
+  functionLibraries = 0;
+  readonly aux = new Map<string, string>();
+  /** How many keys of each other kind were stepped over. */
+  readonly skipped = new Map<string, number>();
+
+  get skippedKeys(): number {
+    return [...this.skipped.values()].reduce((sum, count) => sum + count, 0);
+  }
+
+  /** In words, what was stepped over; empty if nothing was. */
+  describeSkipped(): string {
+    const kinds = [...this.skipped].map(([kind, count]) => `${count} ${kind}`).join(', ');
+    const keys = this.skippedKeys;
+    const libraries = this.functionLibraries;
+    return [
+      keys > 0 &&
+        `${keys} ${keys === 1 ? 'key of another type' : 'keys of other types'} (${kinds})`,
+      libraries > 0 && `${libraries} function ${libraries === 1 ? 'library' : 'libraries'}`,
+    ]
+      .filter(Boolean)
+      .join(' and ');
+  }
+}
+
+/** Streams an RDB file's filters to `accept`. They can be trusted only once this has returned. */
+export function* loadRdb(
+  path: string,
+  heap: Heap,
+  accept: (loaded: LoadedKey) => void,
+): Steps<RdbSummary> {
+  const fd = fs.openSync(path, 'r');
+  const source = Source.ofFile(fd, { isSummed: true });
+  try {
+    const summary = new RdbSummary();
+    const version = readVersion(source);
+    yield* readRecords(new RdbReader(source), heap, accept, summary);
+    summary.checksum = source.checksum;
+    summary.sizeBytes = source.sizeBytes;
+    if (version >= FIRST_VERSION_WITH_CHECKSUM) {
+      const stored = source.take(8).readBigUInt64LE();
+      check(stored === 0n || stored === summary.checksum, 'the checksum does not match');
+    }
+    check(source.remainingBytes === 0, 'bytes follow the end of the snapshot');
+    return summary;
+  } catch (error) {
+    if (!(error instanceof FormatError || error instanceof OutOfMemoryError)) throw error;
+    const isDamage = error instanceof FormatError && !(error instanceof UnsupportedError);
+    const verdict = isDamage ? 'is damaged' : 'cannot be loaded';
+    throw new StorageError(`${path} ${verdict} at offset ${source.offset}: ${error.message}`);
+  } finally {
+    fs.closeSync(fd);
+  }
+}
+
+function readVersion(source: Source): number {
+  const signature = source.peek(Math.min(9, source.sizeBytes)).toString('latin1');
+  check(new RegExp(`^${MAGIC}\\d{4}$`).test(signature), 'it does not start as an RDB file does');
+  source.take(signature.length);
+  return Number(signature.slice(MAGIC.length));
+}
+
+function* readRecords(
+  reader: RdbReader,
+  heap: Heap,
+  accept: (loaded: LoadedKey) => void,
+  summary: RdbSummary,
+): Steps {
+  const { source } = reader;
+  let database = 0;
+  let expiresAtMs: bigint | undefined;
+  for (let type = source.byte(); type !== Opcode.end; type = source.byte()) {
+    if (type === Opcode.selectDatabase) {
+      database = reader.length();
+    } else if (type === Opcode.expiryMs) {
+      expiresAtMs = source.take(8).readBigInt64LE();
+    } else if (type === Opcode.expirySeconds) {
+      expiresAtMs = BigInt(source.take(4).readUInt32LE()) * 1000n;
+    } else if (!(yield* readSideRecord(reader, type, summary))) {
+      const key = reader.text();
+      const value = yield* readValue(reader, type, heap);
+      if (typeof value === 'string') {
+        const kind = summary.skipped.size < MAX_NOTES ? value : 'other';
+        summary.skipped.set(kind, (summary.skipped.get(kind) ?? 0) + 1);
+      } else {
+        accept({ database, key, filter: value, expiresAtMs });
+        summary.filters++;
+      }
+      expiresAtMs = undefined;
+    }
+  }
+}
+
+/** Reads a record that says nothing about a filter. Answers false if the type is a key's. */
+function* readSideRecord(reader: RdbReader, type: number, summary: RdbSummary): Steps<boolean> {
+  switch (type) {
+    case Opcode.aux: {
+      const [name, value] = [reader.text(), reader.text()];
+      if (summary.aux.size < MAX_NOTES) summary.aux.set(name, value);
+      return true;
+    }
+    case Opcode.functionLibrary:
+      summary.functionLibraries++;
+      yield* skipParts(reader, ['str']);
+      return true;
+    case Opcode.moduleAux:
+      reader.moduleType();
+      yield* skipModuleFields(reader);
+      return true;
+    case Opcode.slotInfo:
+      yield* skipParts(reader, ['len', 'len', 'len']);
+      return true;
+    case Opcode.resizeDatabase:
+      yield* skipParts(reader, ['len', 'len']);
+      return true;
+    case Opcode.idleTime:
+      yield* skipParts(reader, ['len']);
+      return true;
+    case Opcode.frequency:
+      yield* skipParts(reader, [1]);
+      return true;
+    default:
+      return false;
+  }
+}

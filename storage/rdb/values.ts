@@ -1,0 +1,68 @@
+import { check, type Filter, UnsupportedError } from '../../filters/filter.ts';
+import type { ByteArray } from '../../kernel/byte-array.ts';
+import type { Heap } from '../../kernel/heap.ts';
+import type { Steps } from '../steps.ts';
+import type { Codec } from './codec.ts';
+import { encodeModuleType, Field, MODULE_VALUE } from './format.ts';
+import type { RdbReader } from './reader.ts';
+import { redisBloomCodec, redisCuckooCodec } from './redis-codecs.ts';
+import { skipModuleFields, skipValue } from './skip.ts';
+import type { RdbWriter } from './writer.ts';
+
+const CODECS = new Map(
+  ([redisBloomCodec, redisCuckooCodec] as Codec[]).map((codec) => [
+    codec.name,
+    { codec, id: encodeModuleType(codec) },
+  ]),
+);
+
+export const TYPE_NAMES: readonly string[] = [...CODECS.keys()];
+
+/** Writes what follows a MODULE_VALUE byte and its key. */
+export function writeFilter(filter: Filter, writer: RdbWriter): void {
+  const known = CODECS.get(filter.typeName);
+  if (!known) throw new Error(`no codec for ${filter.typeName}`);
+  writer.length(known.id);
+  known.codec.write(filter, writer);
+  writer.byte(Field.end);
+}
+
+/** Reads a value of this type byte. One that is no filter is stepped over, and its kind answered. */
+export function* readValue(reader: RdbReader, type: number, heap: Heap): Steps<Filter | string> {
+  if (type !== MODULE_VALUE) return yield* skipValue(reader, type);
+  const { name, version } = reader.moduleType();
+  const codec = CODECS.get(name)?.codec;
+  if (!codec) {
+    yield* skipModuleFields(reader);
+    return name;
+  }
+  if (version !== codec.version) {
+    throw new UnsupportedError(
+      `${name} version ${version} cannot be read, only version ${codec.version}`,
+    );
+  }
+  const arrays: ByteArray[] = [];
+  try {
+    const filter = yield* codec.read(reader, () => readArray(reader, heap, arrays));
+    reader.expectField(Field.end);
+    return filter;
+  } catch (error) {
+    for (const array of arrays) array.release();
+    throw error;
+  }
+}
+
+function* readArray(reader: RdbReader, heap: Heap, allocated: ByteArray[]): Steps<ByteArray> {
+  reader.expectField(Field.string);
+  const { length, pieces } = reader.openString();
+  check(length > 0, 'an array is empty');
+  const array = heap.allocate(length);
+  allocated.push(array);
+  let offset = 0;
+  for (const piece of pieces) {
+    array.write(offset, piece);
+    offset += piece.length;
+    yield;
+  }
+  return array;
+}

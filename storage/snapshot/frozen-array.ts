@@ -1,0 +1,112 @@
+import type { ByteArray, Freezer } from '../../kernel/byte-array.ts';
+import { BLOCK_RECORDS, type UndoPool } from './undo-pool.ts';
+
+export const CHUNK_BYTES = 512 * 1024;
+/** A longer write has its chunks copied whole. */
+const LONGEST_NOTED_WRITE_BYTES = 1024;
+
+/** What a chunk held: either a copy, or the old value of each byte that has changed. */
+interface Undo {
+  copy: Uint8Array | undefined;
+  /** Each record is an offset within the chunk, above the eight bits that were there. */
+  blocks: Int32Array[];
+  records: number;
+}
+
+/**
+ * An array as it was at one moment, read out in chunks while writes go on. Node cannot fork, and
+ * copying pages on first write would soon copy a whole Bloom filter, whose writes land everywhere.
+ * So this keeps single bytes, and costs memory by the write rather than by the filter.
+ */
+export class FrozenArray implements Freezer {
+  private readonly undos: (Undo | undefined)[];
+  private nextChunk = 0;
+  private isAdopted = false;
+
+  constructor(
+    private readonly array: ByteArray,
+    private readonly pool: UndoPool,
+  ) {
+    this.undos = new Array(Math.ceil(array.length / CHUNK_BYTES)).fill(undefined);
+    array.freezer = this;
+  }
+
+  preserve(offset: number, length: number): void {
+    const end = offset + length;
+    const first = Math.max(this.nextChunk, Math.floor(offset / CHUNK_BYTES));
+    for (let chunk = first; chunk * CHUNK_BYTES < end; chunk++) {
+      const undo = this.undos[chunk] ?? this.beginUndo(chunk);
+      if (undo.copy) continue;
+      // Past this many records, a copy is the smaller of the two.
+      if (length > LONGEST_NOTED_WRITE_BYTES || 4 * undo.records >= this.chunkLength(chunk)) {
+        this.copyChunk(chunk);
+        continue;
+      }
+      const start = chunk * CHUNK_BYTES;
+      const stop = Math.min(end, start + CHUNK_BYTES);
+      for (let at = Math.max(offset, start); at < stop; at++) {
+        this.note(undo, ((at - start) << 8) | this.array.get(at));
+      }
+    }
+  }
+
+  adopt(): void {
+    this.isAdopted = true;
+  }
+
+  /** Each chunk as it was, in `scratch`. The array thaws after the last. */
+  *chunks(scratch: Uint8Array): Generator<Uint8Array, void> {
+    while (this.nextChunk < this.undos.length) {
+      const chunk = this.nextChunk++;
+      yield this.restore(chunk, scratch.subarray(0, this.chunkLength(chunk)));
+    }
+    this.thaw();
+  }
+
+  thaw(): void {
+    if (this.array.freezer !== this) return;
+    this.array.freezer = undefined;
+    if (this.isAdopted) this.array.release();
+  }
+
+  private chunkLength(chunk: number): number {
+    return Math.min(CHUNK_BYTES, this.array.length - chunk * CHUNK_BYTES);
+  }
+
+  private beginUndo(chunk: number, copy?: Uint8Array): Undo {
+    const undo = { copy, blocks: [], records: 0 };
+    this.undos[chunk] = undo;
+    return undo;
+  }
+
+  private note(undo: Undo, record: number): void {
+    const slot = undo.records++ % BLOCK_RECORDS;
+    if (slot === 0) undo.blocks.push(this.pool.takeBlock());
+    undo.blocks[undo.blocks.length - 1][slot] = record;
+  }
+
+  private copyChunk(chunk: number): void {
+    const copy = this.restore(chunk, new Uint8Array(this.chunkLength(chunk)));
+    this.pool.count(copy.length);
+    this.beginUndo(chunk, copy);
+  }
+
+  /** Answers a chunk as it was, and forgets what was kept for it. */
+  private restore(chunk: number, target: Uint8Array): Uint8Array {
+    const undo = this.undos[chunk];
+    this.undos[chunk] = undefined;
+    if (undo?.copy) {
+      this.pool.count(-undo.copy.length);
+      return undo.copy;
+    }
+    this.array.read(chunk * CHUNK_BYTES, target);
+    if (!undo) return target;
+    // Newest first, so that a byte that changed twice ends with its oldest value.
+    for (let index = undo.records - 1; index >= 0; index--) {
+      const record = undo.blocks[Math.floor(index / BLOCK_RECORDS)][index % BLOCK_RECORDS];
+      target[record >> 8] = record;
+    }
+    this.pool.returnBlocks(undo.blocks);
+    return target;
+  }
+}

@@ -1,0 +1,33 @@
+export const BLOCK_RECORDS = 256;
+const BLOCK_BYTES = 4 * BLOCK_RECORDS;
+const SLAB_BLOCKS = 256;
+
+/** The memory that a snapshot holds old bytes in. Blocks are reused, so they make no garbage. */
+export class UndoPool {
+  heldBytes = 0;
+  /** Everything ever held, which measures how hard the writers are working. */
+  totalBytes = 0;
+  private readonly free: Int32Array[] = [];
+
+  /** Counts memory held outside the pool; a negative size gives it back. */
+  count(sizeBytes: number): void {
+    this.heldBytes += sizeBytes;
+    if (sizeBytes > 0) this.totalBytes += sizeBytes;
+  }
+
+  takeBlock(): Int32Array {
+    if (this.free.length === 0) {
+      const slab = new ArrayBuffer(SLAB_BLOCKS * BLOCK_BYTES);
+      for (let block = 0; block < SLAB_BLOCKS; block++) {
+        this.free.push(new Int32Array(slab, block * BLOCK_BYTES, BLOCK_RECORDS));
+      }
+    }
+    this.count(BLOCK_BYTES);
+    return this.free.pop() as Int32Array;
+  }
+
+  returnBlocks(blocks: readonly Int32Array[]): void {
+    this.count(-BLOCK_BYTES * blocks.length);
+    this.free.push(...blocks);
+  }
+}

@@ -1,0 +1,30 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
+
+/** Long work that pauses at each `yield`, so that its caller can let other work in. */
+export type Steps<Result = void> = Generator<void, Result, void>;
+
+/** Small data sets load within the first slice, so their clients never see LOADING. */
+const FIRST_SLICE_MS = 100;
+const SLICE_MS = 10;
+
+export function runToEnd<Result>(steps: Steps<Result>): Result {
+  for (;;) {
+    const step = steps.next();
+    if (step.done) return step.value;
+  }
+}
+
+/** Runs the steps between turns of the event loop. An abort is thrown into them. */
+export async function runInSlices<Result>(
+  steps: Steps<Result>,
+  signal: AbortSignal,
+): Promise<Result> {
+  let deadlineMs = performance.now() + FIRST_SLICE_MS;
+  for (;;) {
+    const step = signal.aborted ? steps.throw(signal.reason) : steps.next();
+    if (step.done) return step.value;
+    if (performance.now() < deadlineMs) continue;
+    await nextTurn();
+    deadlineMs = performance.now() + SLICE_MS;
+  }
+}

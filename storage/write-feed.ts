@@ -1,0 +1,113 @@
+import { CHANGED } from '../kernel/marks.ts';
+import { CommandWriter, type Word } from '../protocol/command-writer.ts';
+import type { Request } from '../protocol/request.ts';
+
+/** Takes whole commands and whole transactions. The bytes are valid only during the call. */
+export type WriteSink = (commands: Buffer) => void;
+
+const EARLY_FLUSH_BYTES = 4 * 1024 * 1024;
+
+/**
+ * The one door that writes leave by, as RESP commands whose effect depends on no setting and no
+ * clock. They gather for a turn of the event loop, so that all of them share one write and one sync.
+ */
+export class WriteFeed {
+  readonly sinks = new Set<WriteSink>();
+  /** Changes since the start, for the `save` rules. */
+  changes = 0;
+  private readonly pending = new CommandWriter();
+  private database = -1;
+  private transaction: 'none' | 'empty' | 'begun' = 'none';
+  /** Defined from the first write of a turn until the turn's flush. */
+  private waiting: (() => void)[] | undefined;
+
+  /** Whether some write has yet to reach the sinks, so that replies must wait. */
+  get isPending(): boolean {
+    return this.waiting !== undefined;
+  }
+
+  record(database: number, words: readonly Word[]): void {
+    this.changes++;
+    if (this.begin(database)) this.pending.command(words);
+  }
+
+  /** Records a request as it came, for one that is deterministic already. */
+  recordRequest(database: number, request: Request): void {
+    this.changes++;
+    if (this.begin(database)) this.pending.request(request);
+  }
+
+  /** Records `words` followed by the items marked CHANGED, if there are any. */
+  recordChanged(
+    database: number,
+    words: readonly Word[],
+    items: Request,
+    first: number,
+    marks: Uint8Array,
+  ): void {
+    let changed = 0;
+    for (let item = first; item < items.count; item++) changed += marks[item] === CHANGED ? 1 : 0;
+    this.changes += changed;
+    if (changed === 0 || !this.begin(database)) return;
+
+    this.pending.command(words, changed);
+    for (let start = first; start < items.count; start++) {
+      let end = start;
+      while (end < items.count && marks[end] === CHANGED) end++;
+      if (end > start) this.pending.argumentsOf(items, start, end);
+      start = end;
+    }
+  }
+
+  beginTransaction(): void {
+    this.transaction = 'empty';
+  }
+
+  endTransaction(): void {
+    if (this.transaction === 'begun') this.pending.command(['EXEC']);
+    this.transaction = 'none';
+  }
+
+  /** Calls back once the pending writes have reached the sinks. Only while `isPending`. */
+  afterFlush(callback: () => void): void {
+    this.waiting?.push(callback);
+  }
+
+  /** Flushes, and makes what follows readable without what came before. */
+  cut(): void {
+    this.flush();
+    this.database = -1;
+  }
+
+  flush(): void {
+    if (this.pending.length === 0) return;
+    for (const sink of this.sinks) sink(this.pending.view());
+    this.pending.reset(2 * EARLY_FLUSH_BYTES);
+  }
+
+  /** Prepares for a command, and answers whether anyone wants it. */
+  private begin(database: number): boolean {
+    if (this.sinks.size === 0) return false;
+    if (this.transaction !== 'begun' && this.pending.length > EARLY_FLUSH_BYTES) this.flush();
+    if (!this.waiting) {
+      this.waiting = [];
+      setImmediate(this.endTurn);
+    }
+    if (this.transaction === 'empty') {
+      this.pending.command(['MULTI']);
+      this.transaction = 'begun';
+    }
+    if (this.database !== database) {
+      this.pending.command(['SELECT', database]);
+      this.database = database;
+    }
+    return true;
+  }
+
+  private readonly endTurn = (): void => {
+    const waiting = this.waiting ?? [];
+    this.waiting = undefined;
+    this.flush();
+    for (const callback of waiting) callback();
+  };
+}
