@@ -1,0 +1,133 @@
+import { Status, type Value } from '../../protocol/reply-writer.ts';
+import type { Command, Flag, KeyRange } from '../core/command.ts';
+import { container } from '../core/container.ts';
+import { refuse } from '../core/errors.ts';
+import type { Registered } from '../core/registry.ts';
+import type { Session } from '../core/session.ts';
+import { documentSyntax } from '../core/syntax.ts';
+
+const FLAGS: Flag[] = ['loading', 'stale'];
+const MAX_NAMES = 1024;
+const CATEGORY_OF_FLAG: Partial<Record<Flag, string[]>> = {
+  write: ['@write'],
+  readonly: ['@read'],
+  admin: ['@admin', '@dangerous'],
+  pubsub: ['@pubsub'],
+};
+
+function statuses(texts: readonly string[]): Set<Value> {
+  return new Set(texts.map((text) => new Status(text)));
+}
+
+function keySpec({ first, last }: KeyRange, isWrite: boolean): Value {
+  return {
+    flags: statuses([isWrite ? 'RW' : 'RO']),
+    begin_search: { type: 'index', spec: { index: first } },
+    find_keys: {
+      type: 'range',
+      spec: { lastkey: last < 0 ? last : last - first, keystep: 1, limit: 0 },
+    },
+  };
+}
+
+function describe({ command, subcommands, isWrite }: Registered): Value {
+  const { name, arity, flags, keys } = command;
+  const categories = flags.flatMap((flag) => CATEGORY_OF_FLAG[flag] ?? []);
+  return [
+    name,
+    arity,
+    statuses(flags),
+    ...(keys ? [keys.first, keys.last, 1] : [0, 0, 0]),
+    statuses([...categories, flags.includes('fast') ? '@fast' : '@slow']),
+    new Set(),
+    new Set(keys ? [keySpec(keys, isWrite)] : []),
+    subcommands.all.map(describe),
+  ];
+}
+
+function document(commands: readonly Registered[]): Value {
+  return Object.fromEntries(
+    commands.map(({ command, group, subcommands }) => [
+      command.name,
+      {
+        summary: command.summary,
+        group: group.name,
+        arguments: command.syntax ? documentSyntax(command.syntax) : undefined,
+        subcommands: subcommands.all.length > 0 ? document(subcommands.all) : undefined,
+      },
+    ]),
+  );
+}
+
+/** The commands named from argument 2 on, or all of them. */
+function requested({ args, host }: Session): readonly (Registered | undefined)[] {
+  if (args.count > 2 + MAX_NAMES) refuse(`ERR at most ${MAX_NAMES} commands can be named`);
+  return args.count > 2
+    ? args.texts(2).map((name) => host.commands.named(name))
+    : host.commands.topLevel;
+}
+
+function answerInfo(session: Session): void {
+  session.reply.value(requested(session).map((command) => (command ? describe(command) : null)));
+}
+
+const count: Command = {
+  name: 'command|count',
+  summary: 'Answers how many commands there are.',
+  arity: 2,
+  flags: FLAGS,
+  run: ({ host, reply }) => reply.integer(host.commands.topLevel.length),
+};
+
+const list: Command = {
+  name: 'command|list',
+  summary: 'Answers the name of each command.',
+  arity: 2,
+  flags: FLAGS,
+  run: ({ host, reply }) => reply.value(host.commands.all.map(({ name }) => name)),
+};
+
+const info: Command = {
+  name: 'command|info',
+  syntax: '[command...]',
+  summary: "Answers commands' arity, flags and key positions.",
+  arity: -2,
+  flags: FLAGS,
+  run: answerInfo,
+};
+
+const docs: Command = {
+  name: 'command|docs',
+  syntax: '[command...]',
+  summary: "Answers commands' summaries and arguments.",
+  arity: -2,
+  flags: FLAGS,
+  run: (session) =>
+    session.reply.value(document(requested(session).filter((command) => command !== undefined))),
+};
+
+const getkeys: Command = {
+  name: 'command|getkeys',
+  syntax: 'command [argument...]',
+  summary: 'Answers the keys in a command.',
+  arity: -3,
+  flags: FLAGS,
+  run({ args, host, reply }) {
+    const found = host.commands.find(args, 2) ?? refuse('ERR Invalid command specified');
+    const keys = found.command.keys ?? refuse('ERR The command has no key arguments');
+    if (!found.accepts(args.count - 2))
+      refuse('ERR Invalid number of arguments specified for command');
+    reply.value(args.texts(2).slice(keys.first, keys.last + 1 || undefined));
+  },
+};
+
+export const commandCommands = container(
+  'command',
+  'Describes every command.',
+  [count, list, info, docs, getkeys],
+  {
+    arity: -1,
+    flags: FLAGS,
+    run: answerInfo,
+  },
+);

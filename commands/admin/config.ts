@@ -1,0 +1,75 @@
+import type { Command, Flag } from '../core/command.ts';
+import { container } from '../core/container.ts';
+import { refuse, SYNTAX_ERROR } from '../core/errors.ts';
+import { compileGlob } from '../core/glob.ts';
+
+const FLAGS: Flag[] = ['admin', 'loading', 'stale'];
+const MAX_WORDS = 1024;
+
+const get: Command = {
+  name: 'config|get',
+  syntax: 'pattern:pattern...',
+  summary: 'Answers the settings whose names match.',
+  arity: -3,
+  flags: FLAGS,
+  run({ args, host, reply }) {
+    if (args.count > MAX_WORDS) refuse(`ERR CONFIG takes at most ${MAX_WORDS} arguments`);
+    const patterns = args.texts(2).map((pattern) => compileGlob(pattern.toLowerCase()));
+    reply.value(
+      Object.fromEntries(
+        host.config.list().filter(([name]) => patterns.some((matches) => matches(name))),
+      ),
+    );
+  },
+};
+
+const set: Command = {
+  name: 'config|set',
+  syntax: '(name value)...',
+  summary: 'Changes settings: all of them, or none.',
+  arity: -4,
+  flags: FLAGS,
+  hasSecrets: true,
+  run({ args, host, reply, isInExec }) {
+    if (args.count % 2 !== 0 || args.count > MAX_WORDS) refuse(SYNTAX_ERROR);
+    const changes: [string, string][] = [];
+    for (let at = 2; at < args.count; at += 2)
+      changes.push([args.excerpt(at).toLowerCase(), args.text(at + 1)]);
+    // The switch takes a snapshot or ends the log, and either would cut the transaction in two.
+    if (isInExec && changes.some(([name]) => name === 'appendonly')) {
+      refuse('ERR appendonly cannot be changed inside a transaction');
+    }
+    host.config.change(changes);
+    reply.ok();
+  },
+};
+
+const rewrite: Command = {
+  name: 'config|rewrite',
+  summary: 'Writes the current settings to the configuration file, keeping its comments.',
+  arity: 2,
+  flags: FLAGS,
+  run({ host, reply }) {
+    host.config.rewrite();
+    reply.ok();
+  },
+};
+
+const resetstat: Command = {
+  name: 'config|resetstat',
+  summary: 'Clears the counters of INFO.',
+  arity: 2,
+  flags: FLAGS,
+  run({ host, reply, store }) {
+    host.stats.reset();
+    store.expiredKeys = 0;
+    reply.ok();
+  },
+};
+
+export const configCommands = container('config', 'Reads and changes settings.', [
+  get,
+  set,
+  rewrite,
+  resetstat,
+]);

@@ -1,0 +1,105 @@
+import { MODULES } from '../connection/handshake.ts';
+import type { Command, Flag } from '../core/command.ts';
+import { container } from '../core/container.ts';
+import { integerIn, refuse, wrongArity } from '../core/errors.ts';
+import type { InfoFields } from '../core/host.ts';
+
+const ADMIN: Flag[] = ['admin', 'loading', 'stale'];
+const DEFAULT_SLOWLOG_ENTRIES = 10;
+
+const info: Command = {
+  name: 'info',
+  syntax: '[section...]',
+  summary: 'Reports on the server. Command statistics come with "all" or "commandstats".',
+  arity: -1,
+  flags: ['loading', 'stale'],
+  run({ args, host, reply }) {
+    const wanted = new Set(
+      args.count > 1 ? args.texts(1).map((name) => name.toLowerCase()) : ['default'],
+    );
+    const isWanted = (name: string): boolean =>
+      [name, 'all', 'everything'].some((word) => wanted.has(word)) ||
+      (wanted.has('default') && name !== 'commandstats') ||
+      (wanted.has('modules') && name === 'bf');
+    const sections = Object.entries(host.info).filter(([title]) => isWanted(title.toLowerCase()));
+    reply.verbatim(sections.map(([title, fields]) => formatSection(title, fields())).join('\r\n'));
+  },
+};
+
+function formatSection(title: string, fields: InfoFields): string {
+  const lines = Object.entries(fields)
+    .filter(([, value]) => value !== undefined)
+    .map(([name, value]) => `${name}:${String(value).replace(/[\r\n]/g, ' ')}\r\n`);
+  return `# ${title}\r\n${lines.join('')}`;
+}
+
+const time: Command = {
+  name: 'time',
+  summary: "Answers the server's clock, as seconds and microseconds.",
+  arity: 1,
+  flags: ['loading', 'stale', 'fast'],
+  run({ reply, store }) {
+    const nowMs = store.nowMs();
+    reply.value([String(Math.floor(nowMs / 1000)), String((nowMs % 1000) * 1000)]);
+  },
+};
+
+const monitor: Command = {
+  name: 'monitor',
+  summary: 'Streams every command that the server runs.',
+  arity: 1,
+  flags: ADMIN,
+  run(session) {
+    if (session.isInExec) refuse("ERR MONITOR isn't allowed for DENY BLOCKING client");
+    session.host.monitors.add(session);
+    session.reply.ok();
+  },
+};
+
+const slowlogCommands = container('slowlog', 'Reports the commands that ran longest.', [
+  {
+    name: 'slowlog|get',
+    syntax: '[count:int]',
+    summary: 'Answers the latest entries: 10 by default, and all for -1.',
+    arity: -2,
+    flags: ADMIN,
+    run({ args, host, reply }) {
+      if (args.count > 3) refuse(wrongArity('slowlog|get'));
+      const error = 'ERR count should be greater than or equal to -1';
+      const count =
+        args.count === 3
+          ? integerIn(args, 2, -1, Number.POSITIVE_INFINITY, error)
+          : DEFAULT_SLOWLOG_ENTRIES;
+      reply.value(host.slowLog.newest(count < 0 ? Number.POSITIVE_INFINITY : count));
+    },
+  },
+  {
+    name: 'slowlog|len',
+    summary: 'Answers how many entries there are.',
+    arity: 2,
+    flags: ADMIN,
+    run: ({ host, reply }) => reply.integer(host.slowLog.length),
+  },
+  {
+    name: 'slowlog|reset',
+    summary: 'Clears the entries.',
+    arity: 2,
+    flags: ADMIN,
+    run({ host, reply }) {
+      host.slowLog.clear();
+      reply.ok();
+    },
+  },
+]);
+
+const moduleCommands = container('module', 'Tells clients that the filter commands are here.', [
+  {
+    name: 'module|list',
+    summary: 'Answers one module, bf, with the RedisBloom version that the commands follow.',
+    arity: 2,
+    flags: ADMIN,
+    run: ({ reply }) => reply.value(MODULES),
+  },
+]);
+
+export const observeCommands = [info, time, monitor, ...slowlogCommands, ...moduleCommands];

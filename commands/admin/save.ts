@@ -1,0 +1,95 @@
+import { messageOf } from '../../storage/errors.ts';
+import type { SaveReason } from '../../storage/snapshot/saver.ts';
+import type { Command } from '../core/command.ts';
+import { refuse, SYNTAX_ERROR } from '../core/errors.ts';
+import type { Session } from '../core/session.ts';
+
+const SAVE_IN_PROGRESS = 'ERR Background save already in progress';
+const SHUTDOWN_OPTIONS = ['NOSAVE', 'SAVE', 'NOW', 'FORCE'];
+
+const save: Command = {
+  name: 'save',
+  summary: 'Writes a snapshot. Every client waits until it is on disk.',
+  arity: 1,
+  flags: ['admin', 'no_multi', 'stale'],
+  run({ persistence: { saver }, reply }) {
+    if (saver.job?.reason === 'BGSAVE') refuse(SAVE_IN_PROGRESS);
+    try {
+      saver.save();
+    } catch (error) {
+      refuse(`ERR cannot save the snapshot: ${messageOf(error)}`);
+    }
+    reply.ok();
+  },
+};
+
+/** Takes over from a snapshot that the server began by itself. Answers how the reply should end. */
+function saveInBackground({ persistence, isInExec }: Session, reason: SaveReason): string {
+  const { saver } = persistence;
+  // Inside EXEC, a snapshot would hold half of the transaction.
+  if (isInExec || saver.job?.reason === 'BGSAVE') {
+    persistence.scheduled = reason;
+    return 'scheduled';
+  }
+  void saver.saveInBackground(reason);
+  return 'started';
+}
+
+const bgsave: Command = {
+  name: 'bgsave',
+  syntax: '[SCHEDULE]',
+  summary: 'Writes a snapshot of this moment while the server goes on serving.',
+  arity: -1,
+  flags: ['admin', 'stale'],
+  run(session) {
+    const { args, persistence, reply } = session;
+    if (args.count > 2 || (args.count === 2 && args.keyword(1) !== 'SCHEDULE'))
+      refuse(SYNTAX_ERROR);
+    if (persistence.saver.job?.reason === 'BGSAVE') refuse(SAVE_IN_PROGRESS);
+    reply.status(`Background saving ${saveInBackground(session, 'BGSAVE')}`);
+  },
+};
+
+const bgrewriteaof: Command = {
+  name: 'bgrewriteaof',
+  summary: 'Folds the log into a new snapshot while the server goes on serving.',
+  arity: 1,
+  flags: ['admin', 'stale'],
+  run(session) {
+    if (session.persistence.saver.job?.reason === 'BGREWRITEAOF') {
+      refuse('ERR Background append only file rewriting already in progress');
+    }
+    session.reply.status(
+      `Background append only file rewriting ${saveInBackground(session, 'BGREWRITEAOF')}`,
+    );
+  },
+};
+
+const lastsave: Command = {
+  name: 'lastsave',
+  summary: 'Answers the Unix time of the last snapshot.',
+  arity: 1,
+  flags: ['stale', 'fast'],
+  run: ({ persistence, reply }) => reply.integer(Math.floor(persistence.saver.lastSaveAtMs / 1000)),
+};
+
+const shutdown: Command = {
+  name: 'shutdown',
+  syntax: '[NOSAVE | SAVE] [NOW] [FORCE]',
+  summary: 'Saves a snapshot and stops. If the save fails the server goes on, unless FORCE.',
+  arity: -1,
+  flags: ['admin', 'no_multi', 'loading', 'stale'],
+  run({ args, host }) {
+    const words = args.texts(1).map((word) => word.toUpperCase());
+    const [saves, skips] = [words.includes('SAVE'), words.includes('NOSAVE')];
+    if ((saves && skips) || !words.every((word) => SHUTDOWN_OPTIONS.includes(word)))
+      refuse(SYNTAX_ERROR);
+    try {
+      host.shutDown({ save: saves || skips ? saves : undefined, force: words.includes('FORCE') });
+    } catch {
+      refuse('ERR Errors trying to SHUTDOWN. Check logs.');
+    }
+  },
+};
+
+export const saveCommands = [save, bgsave, bgrewriteaof, lastsave, shutdown];

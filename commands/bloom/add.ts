@@ -1,0 +1,102 @@
+import type { RedisBloomOptions } from '../../filters/bloom/redis-bloom.ts';
+import { MAX_CAPACITY, MAX_EXPANSION } from '../../filters/bloom/redis-sizing.ts';
+import type { Refusal } from '../../filters/filter.ts';
+import { REFUSED } from '../../kernel/marks.ts';
+import { answerChanges } from '../core/changes.ts';
+import { type Command, FIRST_KEY } from '../core/command.ts';
+import { integerIn, NOT_FOUND, OUT_OF_MEMORY, refuse, wrongArity } from '../core/errors.ts';
+import { marksFor } from '../core/filter-access.ts';
+import type { Session } from '../core/session.ts';
+import { bloomAccess, createBloom, defaultOptions } from './access.ts';
+
+const ERRORS: Record<Refusal, string> = {
+  full: 'ERR non scaling filter is full',
+  'out of memory': OUT_OF_MEMORY,
+  'cannot grow': 'ERR problem inserting into filter',
+};
+
+export const add: Command = {
+  name: 'bf.add',
+  syntax: 'key item',
+  summary: 'Adds an item, creating the filter if need be. Answers 1 if the item is new.',
+  arity: 3,
+  flags: ['write', 'denyoom'],
+  keys: FIRST_KEY,
+  takesRuns: true,
+  run: (session) => addItems(session, 2, false),
+};
+
+export const madd: Command = {
+  name: 'bf.madd',
+  syntax: 'key item...',
+  summary: 'Adds items, creating the filter if need be. Answers, for each, whether it is new.',
+  arity: -3,
+  flags: ['write', 'denyoom'],
+  keys: FIRST_KEY,
+  run: (session) => addItems(session, 2, true),
+};
+
+export const insert: Command = {
+  name: 'bf.insert',
+  syntax:
+    'key [CAPACITY capacity:int] [ERROR error:double] [EXPANSION expansion:int] [NOCREATE] [NONSCALING] ITEMS item...',
+  summary: 'Adds items, creating the filter with these options if need be.',
+  arity: -4,
+  flags: ['write', 'denyoom'],
+  keys: FIRST_KEY,
+  run(session) {
+    const { firstItem, options } = parseInsert(session);
+    addItems(session, firstItem, true, options);
+  },
+};
+
+function addItems(
+  session: Session,
+  first: number,
+  isArray: boolean,
+  options?: RedisBloomOptions | 'nocreate',
+): void {
+  const { args, reply, store, db, settings } = session;
+  const key = args.text(1);
+  const filter =
+    bloomAccess.findForWrite(session, key) ??
+    (options === 'nocreate'
+      ? refuse(NOT_FOUND)
+      : createBloom(session, key, options ?? defaultOptions(settings)));
+  const marks = marksFor(args);
+  const refusal = filter.add(args, first, marks);
+  store.writes.recordChanged(db.index, ['BF.INSERT', key, 'NOCREATE', 'ITEMS'], args, first, marks);
+
+  // RedisBloom ends an array at the first item that a full filter refuses.
+  const end = isArray && refusal === 'full' ? marks.indexOf(REFUSED, first) + 1 : args.count;
+  if (isArray) reply.array(end - first);
+  answerChanges(reply, marks, first, end, refusal && ERRORS[refusal]);
+}
+
+/** RedisBloom tells these options apart by a letter or two, and so must we. */
+function parseInsert({ args, settings }: Session): {
+  firstItem: number;
+  options: RedisBloomOptions | 'nocreate';
+} {
+  const options = { ...defaultOptions(settings) };
+  let creates = true;
+  let at = 2;
+  const next = (): number => (++at < args.count ? at : refuse(wrongArity('bf.insert')));
+  for (let word = args.keyword(at); word[0] !== 'I'; word = args.keyword(next())) {
+    if (word.startsWith('ER')) {
+      options.errorRate = args.double(next()) ?? 0;
+      if (options.errorRate <= 0 || options.errorRate >= 1) refuse('Bad error rate');
+    } else if (word[0] === 'E') {
+      options.expansion = integerIn(args, next(), 0, MAX_EXPANSION, 'Bad expansion');
+    } else if (word[0] === 'C') {
+      options.capacity = integerIn(args, next(), 1, MAX_CAPACITY, 'Bad capacity');
+    } else if (word[0] !== 'N') {
+      refuse('Unknown argument received');
+    } else if (word[2] === 'C') {
+      creates = false;
+    } else {
+      options.nonScaling = true;
+    }
+  }
+  return { firstItem: next(), options: creates ? options : 'nocreate' };
+}

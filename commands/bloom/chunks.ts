@@ -1,0 +1,42 @@
+import { RedisBloom } from '../../filters/bloom/redis-bloom.ts';
+import { writeChunk } from '../../filters/chunks.ts';
+import { HEADER_CURSOR, LOADCHUNK, nextChunk, SCANDUMP } from '../core/chunk-commands.ts';
+import type { Command } from '../core/command.ts';
+import { decoding, NOT_FOUND, refuse } from '../core/errors.ts';
+import { bloomAccess } from './access.ts';
+
+const BAD_DATA = 'ERR received bad data';
+
+export const scandump: Command = {
+  ...SCANDUMP,
+  name: 'bf.scandump',
+  run(session) {
+    const filter = bloomAccess.get(session);
+    const cursor = session.args.integer(2) ?? refuse('Second argument must be numeric');
+    session.reply.value(nextChunk(filter, cursor) ?? [0, '']);
+  },
+};
+
+export const loadchunk: Command = {
+  ...LOADCHUNK,
+  name: 'bf.loadchunk',
+  run(session) {
+    const { args, reply } = session;
+    const cursor = args.integer(2) ?? refuse('ERR Second argument must be numeric');
+    const data = args.view(3);
+    const filter = bloomAccess.findForWrite(session);
+    if (filter) {
+      if (cursor <= 0 || cursor < data.length) refuse(BAD_DATA);
+      const outcome = writeChunk(filter, cursor - data.length - 1, data);
+      if (outcome === 'outside') refuse('ERR invalid offset - no link found');
+      if (outcome === 'overrun') refuse('ERR invalid chunk - Too big for current filter');
+      session.recordRequest();
+    } else {
+      if (cursor !== HEADER_CURSOR) refuse(NOT_FOUND);
+      bloomAccess.create(session, args.text(1), (heap) =>
+        decoding(BAD_DATA, () => RedisBloom.fromHeader(data, heap)),
+      );
+    }
+    reply.ok();
+  },
+};

@@ -1,0 +1,24 @@
+import type { Group } from '../core/command.ts';
+import { lookupCommands } from '../core/lookup-commands.ts';
+import { bloomAccess } from './access.ts';
+import { add, insert, madd } from './add.ts';
+import { loadchunk, scandump } from './chunks.ts';
+import { card, debug, info } from './info.ts';
+import { reserve } from './reserve.ts';
+
+export const bloomGroup: Group = {
+  name: 'bf',
+  title: 'Bloom filters',
+  commands: [
+    reserve,
+    add,
+    madd,
+    insert,
+    ...lookupCommands('bf', bloomAccess),
+    info,
+    card,
+    debug,
+    scandump,
+    loadchunk,
+  ],
+};

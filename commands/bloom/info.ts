@@ -1,0 +1,80 @@
+import type { BloomChain } from '../../filters/bloom/chain.ts';
+import { arrayBytes } from '../../filters/filter.ts';
+import { formatGeneral } from '../../protocol/numbers.ts';
+import { type Command, FIRST_KEY } from '../core/command.ts';
+import { refuse, wrongArity } from '../core/errors.ts';
+import { bloomAccess } from './access.ts';
+
+// The sizes of RedisBloom's own structures, which it counts in with the arrays.
+const CHAIN_BYTES = 32;
+const LAYER_BYTES = 64;
+
+const FIELDS: { keyword: string; label: string; of(filter: BloomChain): number | null }[] = [
+  { keyword: 'CAPACITY', label: 'Capacity', of: (filter) => filter.capacity },
+  {
+    keyword: 'SIZE',
+    label: 'Size',
+    of: (filter) => CHAIN_BYTES + LAYER_BYTES * filter.layers.length + arrayBytes(filter),
+  },
+  { keyword: 'FILTERS', label: 'Number of filters', of: (filter) => filter.layers.length },
+  { keyword: 'ITEMS', label: 'Number of items inserted', of: (filter) => filter.items },
+  { keyword: 'EXPANSION', label: 'Expansion rate', of: (filter) => filter.growth ?? null },
+];
+
+export const info: Command = {
+  name: 'bf.info',
+  syntax: 'key [CAPACITY | SIZE | FILTERS | ITEMS | EXPANSION]',
+  summary: "Answers a filter's capacity, size, layers, items and expansion, or one of them.",
+  arity: -2,
+  flags: ['readonly', 'fast'],
+  keys: FIRST_KEY,
+  run(session) {
+    const { args, reply } = session;
+    if (args.count > 3) refuse(wrongArity('bf.info'));
+    const filter = bloomAccess.get(session);
+    const fields = FIELDS.filter(({ keyword }) => args.count === 2 || keyword === args.keyword(2));
+    if (fields.length === 0) refuse('Invalid information value');
+    if (fields.length === 1 && reply.protocol === 2) {
+      reply.value([fields[0].of(filter)]);
+      return;
+    }
+    reply.map(fields.length);
+    for (const field of fields) {
+      reply.status(field.label);
+      reply.value(field.of(filter));
+    }
+  },
+};
+
+export const card: Command = {
+  name: 'bf.card',
+  syntax: 'key',
+  summary: 'Answers how many items were added as new.',
+  arity: 2,
+  flags: ['readonly', 'fast'],
+  keys: FIRST_KEY,
+  run(session) {
+    const filter = session.settings['bf-strict']
+      ? bloomAccess.get(session)
+      : bloomAccess.find(session);
+    session.reply.integer(filter?.items ?? 0);
+  },
+};
+
+export const debug: Command = {
+  name: 'bf.debug',
+  syntax: 'key',
+  summary: 'Describes each layer of a filter.',
+  arity: 2,
+  flags: ['readonly', 'fast'],
+  keys: FIRST_KEY,
+  run(session) {
+    const filter = bloomAccess.get(session);
+    const layers = filter.layers.map(
+      ({ shape, items }) =>
+        `bytes:${shape.sizeBytes} bits:${8 * shape.sizeBytes} hashes:${shape.hashes} hashwidth:64 ` +
+        `capacity:${shape.capacity} size:${items} ratio:${formatGeneral(shape.errorRate)}`,
+    );
+    session.reply.value([`size:${filter.items}`, ...layers]);
+  },
+};

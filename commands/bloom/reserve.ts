@@ -1,0 +1,45 @@
+import type { RedisBloomOptions } from '../../filters/bloom/redis-bloom.ts';
+import { MAX_CAPACITY, MAX_EXPANSION } from '../../filters/bloom/redis-sizing.ts';
+import { type Command, FIRST_KEY } from '../core/command.ts';
+import { refuse, wrongArity } from '../core/errors.ts';
+import type { Session } from '../core/session.ts';
+import { createBloom, defaultOptions } from './access.ts';
+
+const MAX_WORDS = 7;
+const FIRST_OPTION = 4;
+
+export const reserve: Command = {
+  name: 'bf.reserve',
+  syntax: 'key error_rate:double capacity:int [EXPANSION expansion:int] [NONSCALING]',
+  summary: 'Creates an empty Bloom filter for a number of items and a false-positive rate.',
+  arity: -4,
+  flags: ['write', 'denyoom'],
+  keys: FIRST_KEY,
+  run(session) {
+    createBloom(session, session.args.text(1), parseOptions(session));
+    session.reply.ok();
+  },
+};
+
+/** Words it does not know are ignored, and faults are reported in RedisBloom's order. */
+function parseOptions({ args, settings }: Session): RedisBloomOptions {
+  if (args.count > MAX_WORDS) refuse(wrongArity('bf.reserve'));
+  const errorRate = args.double(2) ?? refuse('ERR bad error rate');
+  if (errorRate <= 0 || errorRate >= 1)
+    refuse('ERR error rate must be in the range (0.000000, 1.000000)');
+  const capacity = args.integer(3) ?? refuse('ERR bad capacity');
+  if (capacity < 1 || capacity > MAX_CAPACITY)
+    refuse(`ERR capacity must be in the range [1, ${MAX_CAPACITY}]`);
+
+  const defaults = defaultOptions(settings);
+  const nonScaling = defaults.nonScaling || args.indexOf('NONSCALING', FIRST_OPTION) >= 0;
+  const at = args.indexOf('EXPANSION', FIRST_OPTION);
+  if (at < 0) return { ...defaults, errorRate, capacity, nonScaling };
+
+  if (at + 1 === args.count) refuse('ERR no expansion');
+  const expansion = args.integer(at + 1) ?? refuse('ERR bad expansion');
+  if (nonScaling && expansion !== 0) refuse('Nonscaling filters cannot expand');
+  if (expansion < 0 || expansion > MAX_EXPANSION)
+    refuse(`ERR expansion must be in the range [0, ${MAX_EXPANSION}]`);
+  return { errorRate, capacity, expansion, nonScaling };
+}

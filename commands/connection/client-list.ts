@@ -1,0 +1,167 @@
+import type { Request } from '../../protocol/request.ts';
+import type { Command } from '../core/command.ts';
+import { integerIn, refuse, SYNTAX_ERROR } from '../core/errors.ts';
+import type { Session } from '../core/session.ts';
+
+type Selector = (client: Session) => boolean;
+
+const FLAG_LETTERS = { normal: '', master: 'M', replica: 'S', pubsub: 'P' };
+
+function secondsSince(timeMs: number): number {
+  return Math.floor((performance.now() - timeMs) / 1000);
+}
+
+function describe(client: Session): string {
+  const { link, transaction } = client;
+  const flags =
+    FLAG_LETTERS[client.kind] +
+    (client.host.monitors.has(client) ? 'O' : '') +
+    (transaction ? 'x' : '');
+  const multiBytes = transaction?.commands.length ?? 0;
+  const fields = {
+    id: client.id,
+    addr: link.address,
+    laddr: link.localAddress,
+    fd: link.fd,
+    name: client.name,
+    age: secondsSince(client.createdAtMs),
+    idle: secondsSince(client.activeAtMs),
+    flags: flags || 'N',
+    db: client.db.index,
+    sub: 0,
+    psub: 0,
+    ssub: 0,
+    multi: transaction?.count ?? -1,
+    watch: client.watched.size,
+    qbuf: link.pendingInputBytes,
+    'qbuf-free': 0,
+    'argv-mem': 0,
+    'multi-mem': multiBytes,
+    obl: client.reply.length,
+    oll: 0,
+    omem: link.pendingOutputBytes,
+    'tot-mem': link.pendingInputBytes + link.pendingOutputBytes + multiBytes,
+    events: 'r',
+    cmd: client.commandName,
+    user: 'default',
+    redir: -1,
+    resp: client.reply.protocol,
+    'lib-name': client.libraryName,
+    'lib-ver': client.libraryVersion,
+  };
+  return `${Object.entries(fields)
+    .map(([name, value]) => `${name}=${value}`)
+    .join(' ')}\n`;
+}
+
+function ofKind(args: Request, index: number): Selector {
+  const kind = args.excerpt(index).toLowerCase().replace('slave', 'replica');
+  if (!Object.hasOwn(FLAG_LETTERS, kind))
+    refuse(`ERR Unknown client type '${args.excerpt(index)}'`);
+  return (client) => client.kind === kind;
+}
+
+const info: Command = {
+  name: 'client|info',
+  summary: 'Describes this connection.',
+  arity: 2,
+  flags: ['loading', 'stale'],
+  run: (session) => session.reply.verbatim(describe(session)),
+};
+
+const list: Command = {
+  name: 'client|list',
+  syntax: '[TYPE (NORMAL | MASTER | REPLICA | PUBSUB) | ID id:int...]',
+  summary: 'Describes each connection.',
+  arity: -2,
+  flags: ['admin', 'loading', 'stale'],
+  run({ args, host, reply }) {
+    let selects: Selector = () => true;
+    if (args.count === 4 && args.keyword(2) === 'TYPE') {
+      selects = ofKind(args, 3);
+    } else if (args.count > 3 && args.keyword(2) === 'ID') {
+      const ids = new Set(
+        args.texts(3).map((_, at) => args.integer(3 + at) ?? refuse('ERR Invalid client ID')),
+      );
+      selects = (client) => ids.has(client.id);
+    } else if (args.count > 2) {
+      refuse(SYNTAX_ERROR);
+    }
+    reply.verbatim([...host.sessions].filter(selects).map(describe).join(''));
+  },
+};
+
+const kill: Command = {
+  name: 'client|kill',
+  syntax:
+    '[address] [ID id:int] [TYPE type] [ADDR address] [LADDR address] [USER username] [MAXAGE seconds:int] [SKIPME (YES | NO)]',
+  summary: 'Closes the connection at an address, or those that match every filter.',
+  arity: -3,
+  flags: ['admin', 'loading', 'stale'],
+  run(session) {
+    const { args, host, reply } = session;
+    const isOldForm = args.count === 3;
+    const selectors = isOldForm ? [killFilter(session, 'ADDR', 2)] : parseKillFilters(session);
+    const victims = [...host.sessions].filter((client) =>
+      selectors.every((selects) => selects(client)),
+    );
+    if (!isOldForm) reply.integer(victims.length);
+    else if (victims.length > 0) reply.ok();
+    else refuse('ERR No such client');
+    for (const { link } of victims) {
+      if (link === session.link) link.end();
+      else link.destroy();
+    }
+  },
+};
+
+function parseKillFilters(session: Session): Selector[] {
+  const { args } = session;
+  if (args.count % 2 !== 0) refuse(SYNTAX_ERROR);
+  const filters = new Map<string, Selector>([['SKIPME', (client) => client !== session]]);
+  for (let at = 2; at < args.count; at += 2)
+    filters.set(args.keyword(at), killFilter(session, args.keyword(at), at + 1));
+  return [...filters.values()];
+}
+
+function killFilter(session: Session, name: string, index: number): Selector {
+  const { args } = session;
+  const text = args.excerpt(index);
+  switch (name) {
+    case 'ID': {
+      const id = integerIn(
+        args,
+        index,
+        1,
+        Number.POSITIVE_INFINITY,
+        'ERR client-id should be greater than 0',
+      );
+      return (client) => client.id === id;
+    }
+    case 'MAXAGE': {
+      const seconds = integerIn(
+        args,
+        index,
+        1,
+        Number.POSITIVE_INFINITY,
+        'ERR maxage should be greater than 0',
+      );
+      return (client) => secondsSince(client.createdAtMs) >= seconds;
+    }
+    case 'TYPE':
+      return ofKind(args, index);
+    case 'ADDR':
+      return (client) => client.link.address === text;
+    case 'LADDR':
+      return (client) => client.link.localAddress === text;
+    case 'USER':
+      return text === 'default' ? () => true : refuse(`ERR No such user '${text}'`);
+    case 'SKIPME':
+      if (!/^(yes|no)$/i.test(text)) refuse(SYNTAX_ERROR);
+      return (client) => client !== session || text.toLowerCase() === 'no';
+    default:
+      return refuse(SYNTAX_ERROR);
+  }
+}
+
+export const clientListCommands = [info, list, kill];

@@ -1,0 +1,122 @@
+import { createHash, timingSafeEqual } from 'node:crypto';
+import type { Value } from '../../protocol/reply-writer.ts';
+import type { Command, Flag } from '../core/command.ts';
+import { refuse, SYNTAX_ERROR } from '../core/errors.ts';
+import { REDIS_VERSION, REDISBLOOM_VERSION } from '../core/host.ts';
+import type { Session } from '../core/session.ts';
+import { parseLabel } from './client.ts';
+
+const FLAGS: Flag[] = ['loading', 'stale', 'fast', 'no_auth'];
+export const MODULES: Value = [{ name: 'bf', ver: REDISBLOOM_VERSION, path: 'bloomery', args: [] }];
+
+/** Digests have one length, so the comparison's time tells nothing of the password's. */
+function digest(secret: string): Buffer {
+  return createHash('sha256').update(secret, 'latin1').digest();
+}
+
+function authenticate(session: Session, user: string, password: string): void {
+  const { requirepass } = session.settings;
+  const matches = timingSafeEqual(digest(password), digest(requirepass)) || requirepass === '';
+  if (!matches || user !== 'default')
+    refuse('WRONGPASS invalid username-password pair or user is disabled.');
+  session.isAuthenticated = true;
+}
+
+const auth: Command = {
+  name: 'auth',
+  syntax: '[username] password',
+  summary: 'Authenticates with the requirepass password. The only user is "default".',
+  arity: -2,
+  flags: FLAGS,
+  hasSecrets: true,
+  run(session) {
+    const { args, reply, settings } = session;
+    if (args.count > 3) refuse(SYNTAX_ERROR);
+    if (args.count === 2 && settings.requirepass === '') {
+      refuse(
+        'ERR AUTH <password> called without any password configured for the default user. ' +
+          'Are you sure your configuration is correct?',
+      );
+    }
+    authenticate(session, args.count === 3 ? args.text(1) : 'default', args.text(args.count - 1));
+    reply.ok();
+  },
+};
+
+const hello: Command = {
+  name: 'hello',
+  syntax: '[protover:int [AUTH username password] [SETNAME name]]',
+  summary: 'Chooses RESP2 or RESP3, and describes the server.',
+  arity: -1,
+  flags: FLAGS,
+  hasSecrets: true,
+  run(session) {
+    const { args, reply } = session;
+    const protocol = args.count > 1 ? args.integer(1) : reply.protocol;
+    if (protocol === undefined) refuse('ERR Protocol version is not an integer or out of range');
+    if (protocol !== 2 && protocol !== 3) refuse('NOPROTO unsupported protocol version');
+    const { credentials, name } = parseHelloOptions(session);
+    if (credentials) authenticate(session, ...credentials);
+    if (session.needsAuthentication) {
+      refuse(
+        'NOAUTH HELLO must be called with the client already authenticated, otherwise the HELLO <proto> AUTH ' +
+          '<user> <pass> option can be used to authenticate the client and select the RESP protocol version at the same time',
+      );
+    }
+    session.name = name ?? session.name;
+    reply.protocol = protocol;
+    reply.value({
+      server: 'redis',
+      version: REDIS_VERSION,
+      proto: protocol,
+      id: session.id,
+      mode: 'standalone',
+      role: 'master',
+      modules: MODULES,
+    });
+  },
+};
+
+function parseHelloOptions({ args }: Session): { credentials?: [string, string]; name?: string } {
+  const options: ReturnType<typeof parseHelloOptions> = {};
+  for (let at = 2; at < args.count; at++) {
+    if (args.keyword(at) === 'AUTH' && at + 2 < args.count) {
+      options.credentials = [args.text(++at), args.text(++at)];
+    } else if (args.keyword(at) === 'SETNAME' && at + 1 < args.count) {
+      options.name = parseLabel(args, ++at, 'Client names');
+    } else {
+      refuse(`ERR Syntax error in HELLO option '${args.excerpt(at)}'`);
+    }
+  }
+  return options;
+}
+
+const reset: Command = {
+  name: 'reset',
+  summary: 'Returns the connection to the state of a new one.',
+  arity: 1,
+  flags: FLAGS,
+  isImmediate: true,
+  run(session) {
+    session.release();
+    session.db = session.store.databases[0];
+    session.name = '';
+    session.isAuthenticated = session.settings.requirepass === '';
+    session.reply.protocol = 2;
+    session.reply.status('RESET');
+  },
+};
+
+const quit: Command = {
+  name: 'quit',
+  summary: 'Closes the connection once its replies are sent.',
+  arity: -1,
+  flags: FLAGS,
+  isImmediate: true,
+  run({ reply, link }) {
+    reply.ok();
+    link.end();
+  },
+};
+
+export const handshakeCommands = [hello, auth, reset, quit];

@@ -1,0 +1,19 @@
+import type { Group } from '../core/command.ts';
+import { container } from '../core/container.ts';
+import { ownClientCommands } from './client.ts';
+import { clientListCommands } from './client-list.ts';
+import { handshakeCommands } from './handshake.ts';
+import { pingCommands } from './ping.ts';
+
+export const connectionGroup: Group = {
+  name: 'connection',
+  title: 'Connections',
+  commands: [
+    ...pingCommands,
+    ...handshakeCommands,
+    ...container('client', 'Inspects and manages connections.', [
+      ...ownClientCommands,
+      ...clientListCommands,
+    ]),
+  ],
+};

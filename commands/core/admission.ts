@@ -1,0 +1,40 @@
+import type { Request } from '../../protocol/request.ts';
+import { wrongArity } from './errors.ts';
+import type { Registered } from './registry.ts';
+import { LOADING, type Session } from './session.ts';
+
+const ECHOED_BYTES = 128;
+export const NO_AUTH = 'NOAUTH Authentication required.';
+
+export function unknownCommand(args: Request): string {
+  let echoed = '';
+  for (let index = 1; index < args.count && echoed.length < ECHOED_BYTES; index++) {
+    echoed += `'${args.excerpt(index, ECHOED_BYTES - echoed.length)}' `;
+  }
+  return `ERR unknown command '${args.excerpt(0)}', with args beginning with: ${echoed}`;
+}
+
+/** Why a session may not run, or queue, this command now; undefined if it may. */
+export function refusalOf(
+  session: Session,
+  registered: Registered,
+  args: Request,
+): string | undefined {
+  const { command } = registered;
+  if (args.count > 1 && registered.subcommands.all.length > 0) {
+    return `ERR unknown subcommand '${args.excerpt(1)}'. Try ${command.name.toUpperCase()} HELP.`;
+  }
+  if (!registered.accepts(args.count)) return wrongArity(command.name);
+  if (session.isReplay) return undefined;
+  if (session.needsAuthentication && !command.flags.includes('no_auth')) return NO_AUTH;
+  if (session.transaction && command.flags.includes('no_multi')) {
+    return 'ERR Command not allowed inside a transaction';
+  }
+  if (!session.host.persistence) return command.flags.includes('loading') ? undefined : LOADING;
+  return dataRefusal(session, registered.isWrite);
+}
+
+/** Why the data cannot be used this way now; undefined if it can. */
+export function dataRefusal(session: Session, writes: boolean): string | undefined {
+  return writes && !session.isReplay ? session.persistence.writeRefusal : undefined;
+}

@@ -1,0 +1,114 @@
+import { MemoryLimitError, OutOfMemoryError } from '../../kernel/out-of-memory.ts';
+import type { Decoder } from '../../protocol/decoder.ts';
+import { ReplyError } from '../../protocol/errors.ts';
+import type { Request } from '../../protocol/request.ts';
+import { refusalOf, unknownCommand } from './admission.ts';
+import { OUT_OF_MEMORY } from './errors.ts';
+import { feedMonitors } from './monitor-feed.ts';
+import type { Registered } from './registry.ts';
+import type { Session } from './session.ts';
+import { MAX_TRANSACTION_BYTES, type Transaction } from './transaction.ts';
+
+/**
+ * Runs the request that the decoder holds, and any run of like requests behind it. Takes and
+ * answers the time, so that a pipeline reads the clock once for each command.
+ */
+export function dispatch(session: Session, decoder: Decoder, startMs: number): number {
+  const args = decoder.request;
+  const command = session.host.commands.find(args);
+  if (!command) {
+    rejectUnknown(session, args);
+    return startMs;
+  }
+  session.commandName = command.name;
+  // EXEC has admitted its commands as a whole: refusing one now would split the transaction.
+  const refusal = session.isInExec ? undefined : refusalOf(session, command, args);
+  if (refusal) {
+    reject(session, command, refusal);
+    return startMs;
+  }
+  if (session.transaction && !command.command.isImmediate) {
+    enqueue(session, session.transaction, command, args);
+    return startMs;
+  }
+  if (command.takesRuns) decoder.extendRun();
+  return execute(session, command, args, startMs);
+}
+
+function execute(session: Session, command: Registered, args: Request, startMs: number): number {
+  const { host, reply } = session;
+  const { stats } = host;
+  const replyStart = reply.length;
+  const errorsBefore = stats.errorCount;
+  const writes = command.isWrite || (session.transaction?.hasWrites && command.name === 'exec');
+  session.args = args;
+  try {
+    command.run(session);
+  } catch (error) {
+    const message = replyFor(error);
+    for (let call = 0; call < args.commands; call++) reply.error(message);
+  }
+  if (writes && !session.isInExec)
+    session.acknowledgements.note(replyStart, reply.length, args.commands);
+
+  const endMs = performance.now();
+  const counts = stats.forCommand(command.number);
+  counts.calls += args.commands;
+  counts.durationMs += endMs - startMs;
+  counts.failed += Math.max(0, Math.min(stats.errorCount - errorsBefore, args.commands));
+  stats.commandCount += args.commands;
+  host.slowLog.consider(session, command.command, args, endMs - startMs);
+  if (host.monitors.size > 0) feedMonitors(session, command.command, args);
+  return endMs;
+}
+
+function replyFor(error: unknown): string {
+  if (error instanceof ReplyError) return error.message;
+  if (error instanceof MemoryLimitError) return OUT_OF_MEMORY;
+  if (error instanceof OutOfMemoryError) return `OOM ${error.message}`;
+  throw error;
+}
+
+function enqueue(
+  session: Session,
+  transaction: Transaction,
+  command: Registered,
+  args: Request,
+): void {
+  if (!transaction.enqueue(args)) {
+    reject(session, command, `ERR a transaction is limited to ${MAX_TRANSACTION_BYTES} bytes`);
+    return;
+  }
+  transaction.hasWrites ||= command.isWrite;
+  transaction.hasReads ||= command.isRead;
+  session.reply.status('QUEUED');
+}
+
+function reject(session: Session, command: Registered, refusal: string): void {
+  session.host.stats.forCommand(command.number).rejected++;
+  if (command.name === 'exec' && session.transaction) {
+    session.leaveTransaction();
+    session.reply.error(
+      `EXECABORT Transaction discarded because of: ${refusal.replace(/^ERR /, '')}`,
+    );
+    return;
+  }
+  session.transaction?.abort();
+  session.reply.error(refusal);
+}
+
+function rejectUnknown(session: Session, args: Request): void {
+  // A web page can make a browser send us HTTP, and its body would be read as inline commands.
+  if (isHttp(args)) {
+    session.host.logger.warning(`closing ${session.link.address}: it sent an HTTP request`);
+    session.link.destroy();
+    return;
+  }
+  session.transaction?.abort();
+  session.reply.error(unknownCommand(args));
+}
+
+function isHttp(args: Request): boolean {
+  const isRequestLine = args.count === 3 && /^HTTP\/\d/.test(args.excerpt(2));
+  return isRequestLine || ['POST', 'HOST:'].includes(args.keyword(0));
+}

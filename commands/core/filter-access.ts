@@ -1,0 +1,75 @@
+import type { Filter, ItemFilter } from '../../filters/filter.ts';
+import type { Heap } from '../../kernel/heap.ts';
+import { ABSENT, PRESENT } from '../../kernel/marks.ts';
+import type { Request } from '../../protocol/request.ts';
+import { ITEM_EXISTS, NOT_FOUND, refuse, WRONG_TYPE } from './errors.ts';
+import type { Session } from './session.ts';
+
+const sharedMarks = new Uint8Array(64 * 1024);
+
+/** Room for a mark for each argument. Valid until the next command. */
+export function marksFor(args: Request): Uint8Array {
+  return args.count <= sharedMarks.length ? sharedMarks : new Uint8Array(args.count);
+}
+
+/** How the commands of one family reach their filters. */
+export class FilterAccess<Type extends Filter> {
+  constructor(
+    readonly holds: (filter: Filter) => filter is Type,
+    /** The command that recreates a filter from its header. */
+    private readonly loadCommand: string,
+  ) {}
+
+  /** The filter to read, or undefined if the key is missing. */
+  find(session: Session, key = session.args.text(1)): Type | undefined {
+    const filter = read(session, key);
+    return filter === undefined || this.holds(filter) ? filter : refuse(WRONG_TYPE);
+  }
+
+  get(session: Session, key?: string): Type {
+    return this.find(session, key) ?? refuse(NOT_FOUND);
+  }
+
+  /** For lookups, which take a missing or wrong-typed key for an empty filter unless `bf-strict`. */
+  findForLookup(session: Session): Type | undefined {
+    if (session.settings['bf-strict']) return this.get(session);
+    const filter = read(session, session.args.text(1));
+    return filter !== undefined && this.holds(filter) ? filter : undefined;
+  }
+
+  /** The filter to change, or undefined if the key is missing. */
+  findForWrite({ db, args }: Session, key = args.text(1)): Type | undefined {
+    const entry = db.get(key);
+    if (!entry) return undefined;
+    if (!this.holds(entry.filter)) refuse(WRONG_TYPE);
+    db.beforeChange(entry);
+    return entry.filter;
+  }
+
+  /** Gives a vacant key a blank filter. It is recorded by its header, so replay needs no defaults. */
+  create(session: Session, key: string, build: (heap: Heap) => Type): Type {
+    const { db, store } = session;
+    const taken = db.get(key);
+    if (taken) refuse(this.holds(taken.filter) ? ITEM_EXISTS : WRONG_TYPE);
+    db.ensureRoomFor(key);
+    const filter = build(store.heap);
+    db.set(key, filter);
+    session.record(this.loadCommand, key, 1, filter.header());
+    return filter;
+  }
+}
+
+function read({ db, host }: Session, key: string): Filter | undefined {
+  const entry = db.get(key);
+  if (entry) host.stats.keyspaceHits++;
+  else host.stats.keyspaceMisses++;
+  return entry?.filter;
+}
+
+/** Writes a boolean for each item from argument 2 on: whether the filter may hold it. */
+export function answerLookups({ args, reply }: Session, filter: ItemFilter | undefined): void {
+  const marks = marksFor(args);
+  if (filter) filter.lookUp(args, 2, marks);
+  else marks.fill(ABSENT, 2, args.count);
+  reply.booleans(marks, 2, args.count, PRESENT);
+}

@@ -1,0 +1,68 @@
+// What commands need from the server that runs them.
+
+import type { Store } from '../../storage/keyspace/store.ts';
+import type { Logger } from '../../storage/logger.ts';
+import type { Persistence } from '../../storage/persistence.ts';
+import type { Registry } from './registry.ts';
+import type { Session } from './session.ts';
+import type { SlowLog } from './slow-log.ts';
+import type { Stats } from './stats.ts';
+
+/** The Redis whose behaviour we follow. Clients gate features on this. */
+export const REDIS_VERSION = '7.4.0';
+export const REDISBLOOM_VERSION = 80800;
+
+export interface CommandSettings {
+  readonly requirepass: string;
+  readonly 'bf-strict': boolean;
+  readonly 'bf-error-rate': number;
+  readonly 'bf-initial-size': number;
+  readonly 'bf-expansion-factor': number;
+  readonly 'cf-initial-size': number;
+  readonly 'cf-bucket-size': number;
+  readonly 'cf-max-iterations': number;
+  readonly 'cf-expansion-factor': number;
+  readonly 'cf-max-expansions': number;
+}
+
+/** Settings as CONFIG sees them: latin1 text. Its methods throw ReplyError. */
+export interface ConfigAccess {
+  list(): [name: string, value: string][];
+  /** Applies every change or none. */
+  change(changes: readonly [name: string, value: string][]): void;
+  rewrite(): void;
+}
+
+export type InfoFields = Readonly<Record<string, string | number | undefined>>;
+
+export interface Host {
+  readonly commands: Registry;
+  readonly store: Store;
+  readonly settings: CommandSettings;
+  readonly config: ConfigAccess;
+  /** Undefined until the data set has loaded. */
+  readonly persistence: Persistence | undefined;
+  readonly logger: Logger;
+  readonly stats: Stats;
+  readonly slowLog: SlowLog;
+  readonly sessions: ReadonlySet<Session>;
+  readonly monitors: Set<Session>;
+  /** INFO's sections by title, each computed when asked for. */
+  readonly info: Readonly<Record<string, () => InfoFields>>;
+  /** Saves as told, or else as configured, and stops. If the save fails it throws and goes on. */
+  shutDown(options: { save?: boolean; force?: boolean }): void;
+}
+
+/** A session's way to its client. */
+export interface Link {
+  readonly address: string;
+  readonly localAddress: string;
+  readonly fd: number;
+  readonly pendingInputBytes: number;
+  readonly pendingOutputBytes: number;
+  /** Sends what was written to the session outside a command of its own. */
+  push(): void;
+  /** Sends the replies so far, and then hangs up. */
+  end(): void;
+  destroy(): void;
+}

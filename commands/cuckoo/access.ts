@@ -1,0 +1,34 @@
+import { type CuckooFilter, isCuckoo } from '../../filters/cuckoo/cuckoo-filter.ts';
+import { RedisCuckoo, type RedisCuckooOptions } from '../../filters/cuckoo/redis-cuckoo.ts';
+import { refuse } from '../core/errors.ts';
+import { FilterAccess } from '../core/filter-access.ts';
+import type { CommandSettings } from '../core/host.ts';
+import type { Session } from '../core/session.ts';
+
+export const cuckooAccess = new FilterAccess(isCuckoo, 'CF.LOADCHUNK');
+
+export function defaultOptions(settings: CommandSettings): RedisCuckooOptions {
+  return {
+    capacity: settings['cf-initial-size'],
+    bucketSize: settings['cf-bucket-size'],
+    maxIterations: settings['cf-max-iterations'],
+    expansion: settings['cf-expansion-factor'],
+  };
+}
+
+/** Creates a filter as RedisBloom's commands do. */
+export function createCuckoo(
+  session: Session,
+  key: string,
+  options: RedisCuckooOptions,
+): CuckooFilter {
+  return cuckooAccess.create(session, key, (heap) => RedisCuckoo.create(options, heap));
+}
+
+/** For the commands that give one error for a missing key and for one of another type. */
+export function getForWrite(session: Session, key: string, error: string): CuckooFilter {
+  const entry = session.db.get(key);
+  if (!entry || !isCuckoo(entry.filter)) refuse(error);
+  session.db.beforeChange(entry);
+  return entry.filter;
+}

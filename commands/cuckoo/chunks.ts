@@ -1,0 +1,44 @@
+import { writeChunk } from '../../filters/chunks.ts';
+import { REDIS_CUCKOO_TYPE, RedisCuckoo } from '../../filters/cuckoo/redis-cuckoo.ts';
+import { HEADER } from '../../filters/cuckoo/redis-state.ts';
+import { HEADER_CURSOR, LOADCHUNK, nextChunk, SCANDUMP } from '../core/chunk-commands.ts';
+import type { Command } from '../core/command.ts';
+import { decoding, integerIn, NOT_FOUND, refuse } from '../core/errors.ts';
+import { cuckooAccess } from './access.ts';
+
+const INVALID_POSITION = 'Invalid position';
+
+export const scandump: Command = {
+  ...SCANDUMP,
+  name: 'cf.scandump',
+  run(session) {
+    const cursor = integerIn(session.args, 2, 0, Number.POSITIVE_INFINITY, INVALID_POSITION);
+    const filter = cuckooAccess.get(session);
+    // RedisBloom dumps nothing of an empty filter, not even its header.
+    const isSkipped = filter.items === 0 && filter.typeName === REDIS_CUCKOO_TYPE;
+    session.reply.value((!isSkipped && nextChunk(filter, cursor)) || [0, null]);
+  },
+};
+
+export const loadchunk: Command = {
+  ...LOADCHUNK,
+  name: 'cf.loadchunk',
+  run(session) {
+    const { args, reply } = session;
+    const cursor = args.integer(2) || refuse(INVALID_POSITION);
+    const data = args.view(3);
+    if (cursor === HEADER_CURSOR) {
+      cuckooAccess.create(session, args.text(1), (heap) => {
+        if (data.length !== HEADER.sizeBytes) refuse('Invalid header');
+        return decoding("Couldn't create filter!", () => RedisCuckoo.fromHeader(data, heap));
+      });
+    } else {
+      const filter = cuckooAccess.findForWrite(session) ?? refuse(NOT_FOUND);
+      if (data.length === 0 || writeChunk(filter, cursor - data.length - 1, data) !== 'written') {
+        refuse("Couldn't load chunk!");
+      }
+      session.recordRequest();
+    }
+    reply.ok();
+  },
+};

@@ -1,0 +1,26 @@
+import type { Group } from '../core/command.ts';
+import { lookupCommands } from '../core/lookup-commands.ts';
+import { cuckooAccess } from './access.ts';
+import { loadchunk, scandump } from './chunks.ts';
+import { compact, del, mdel } from './delete.ts';
+import { count, debug, info } from './info.ts';
+import { insertCommands } from './insert.ts';
+import { reserve } from './reserve.ts';
+
+export const cuckooGroup: Group = {
+  name: 'cf',
+  title: 'Cuckoo filters',
+  commands: [
+    reserve,
+    ...insertCommands,
+    ...lookupCommands('cf', cuckooAccess),
+    count,
+    del,
+    mdel,
+    compact,
+    info,
+    debug,
+    scandump,
+    loadchunk,
+  ],
+};

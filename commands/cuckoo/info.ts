@@ -1,0 +1,68 @@
+import { arrayBytes } from '../../filters/filter.ts';
+import { type Command, FIRST_KEY } from '../core/command.ts';
+import { cuckooAccess } from './access.ts';
+
+// The sizes of RedisBloom's own structures, which it counts in with the arrays.
+const FILTER_BYTES = 40;
+const LAYER_BYTES = 16;
+
+export const count: Command = {
+  name: 'cf.count',
+  syntax: 'key item',
+  summary: 'Answers how many copies of an item the filter may hold: never too few.',
+  arity: 3,
+  flags: ['readonly', 'fast'],
+  keys: FIRST_KEY,
+  takesRuns: true,
+  run(session) {
+    const { args, reply } = session;
+    const counts =
+      cuckooAccess.findForLookup(session)?.count(args, 2) ?? Array(args.commands).fill(0);
+    for (const copies of counts) reply.integer(copies);
+  },
+};
+
+export const info: Command = {
+  name: 'cf.info',
+  syntax: 'key',
+  summary: "Answers a filter's size, counts and parameters.",
+  arity: 2,
+  flags: ['readonly', 'fast'],
+  keys: FIRST_KEY,
+  run(session) {
+    const { reply } = session;
+    const filter = cuckooAccess.get(session);
+    const fields = Object.entries({
+      Size: FILTER_BYTES + LAYER_BYTES * filter.arrays.length + arrayBytes(filter),
+      'Number of buckets': filter.buckets,
+      'Number of filters': filter.arrays.length,
+      'Number of items inserted': filter.items,
+      'Number of items deleted': filter.deletions,
+      'Bucket size': filter.bucketSize,
+      'Expansion rate': filter.expansion,
+      'Max iterations': filter.maxIterations,
+    });
+    reply.map(fields.length);
+    for (const [label, value] of fields) {
+      reply.status(label);
+      reply.integer(value);
+    }
+  },
+};
+
+export const debug: Command = {
+  name: 'cf.debug',
+  syntax: 'key',
+  summary: 'Describes a filter in one line.',
+  arity: 2,
+  flags: ['readonly', 'fast'],
+  keys: FIRST_KEY,
+  run(session) {
+    const { bucketSize, buckets, items, deletions, arrays, maxIterations, expansion } =
+      cuckooAccess.get(session);
+    session.reply.bulkText(
+      `bktsize:${bucketSize} buckets:${buckets} items:${items} deletes:${deletions} ` +
+        `filters:${arrays.length} max_iterations:${maxIterations} expansion:${expansion}`,
+    );
+  },
+};

@@ -1,0 +1,131 @@
+import type { CuckooFilter } from '../../filters/cuckoo/cuckoo-filter.ts';
+import { MAX_CAPACITY } from '../../filters/cuckoo/redis-state.ts';
+import type { Refusal } from '../../filters/filter.ts';
+import { CHANGED, REFUSED } from '../../kernel/marks.ts';
+import { answerChanges } from '../core/changes.ts';
+import { type Command, FIRST_KEY } from '../core/command.ts';
+import { NOT_FOUND, OUT_OF_MEMORY, refuse, wrongArity } from '../core/errors.ts';
+import { marksFor } from '../core/filter-access.ts';
+import type { Session } from '../core/session.ts';
+import { createCuckoo, cuckooAccess, defaultOptions } from './access.ts';
+
+const ERRORS: Record<Refusal, string> = {
+  full: 'Filter is full',
+  'out of memory': OUT_OF_MEMORY,
+  'cannot grow': 'Maximum expansions reached',
+};
+
+export const insertCommands: Command[] = [
+  addCommand('cf.add', false, 'Adds a copy of an item, creating the filter if need be.'),
+  addCommand('cf.addnx', true, 'Adds an item unless the filter reports it already.'),
+  insertCommand(
+    'cf.insert',
+    false,
+    'Adds a copy of each item. Answers 1 for each, or -1 if there was no room.',
+  ),
+  insertCommand(
+    'cf.insertnx',
+    true,
+    'Adds each item that the filter does not report. Answers 1, 0, or -1 for no room.',
+  ),
+];
+
+function addCommand(name: string, unlessPresent: boolean, summary: string): Command {
+  return {
+    name,
+    syntax: 'key item',
+    summary,
+    arity: 3,
+    flags: ['write', 'denyoom'],
+    keys: FIRST_KEY,
+    takesRuns: true,
+    run(session) {
+      const { args, reply } = session;
+      const marks = marksFor(args);
+      const refusal = insertItems(
+        session,
+        { first: 2, creates: true, unlessPresent, isRun: true },
+        marks,
+      );
+      answerChanges(reply, marks, 2, args.count, refusal && ERRORS[refusal]);
+    },
+  };
+}
+
+function insertCommand(name: string, unlessPresent: boolean, summary: string): Command {
+  return {
+    name,
+    syntax: 'key [CAPACITY capacity:int] [NOCREATE] ITEMS item...',
+    summary,
+    arity: -4,
+    flags: ['write', 'denyoom'],
+    keys: FIRST_KEY,
+    run(session) {
+      const { args, reply } = session;
+      const marks = marksFor(args);
+      const plan = parseInsert(session, name, unlessPresent);
+      const refusal = insertItems(session, plan, marks);
+      reply.array(args.count - plan.first);
+      if (refusal === undefined && !unlessPresent) {
+        reply.booleans(marks, plan.first, args.count, CHANGED);
+        return;
+      }
+      for (const mark of marks.subarray(plan.first, args.count)) {
+        if (mark === REFUSED && refusal === 'out of memory') reply.error(OUT_OF_MEMORY);
+        else if (reply.protocol === 3 && !unlessPresent) reply.boolean(mark === CHANGED);
+        else reply.integer(mark === REFUSED ? -1 : Number(mark === CHANGED));
+      }
+    },
+  };
+}
+
+interface InsertPlan {
+  readonly first: number;
+  readonly creates: boolean;
+  readonly capacity?: number;
+  readonly unlessPresent: boolean;
+  readonly isRun: boolean;
+}
+
+function insertItems(session: Session, plan: InsertPlan, marks: Uint8Array): Refusal | undefined {
+  const { args, store, db, settings } = session;
+  const { first, unlessPresent, isRun } = plan;
+  const key = args.text(1);
+  const filter = cuckooAccess.findForWrite(session, key) ?? create(session, key, plan);
+  const maxLayers = session.isReplay ? Number.POSITIVE_INFINITY : settings['cf-max-expansions'];
+  if (filter.isAtLayerLimit(maxLayers)) refuse(ERRORS['cannot grow']);
+  const refusal = filter.insert(args, first, marks, { unlessPresent, maxLayers, isRun });
+  store.writes.recordChanged(db.index, ['CF.INSERT', key, 'NOCREATE', 'ITEMS'], args, first, marks);
+  return refusal;
+}
+
+function create(session: Session, key: string, { creates, capacity }: InsertPlan): CuckooFilter {
+  if (!creates) refuse(NOT_FOUND);
+  const defaults = defaultOptions(session.settings);
+  return createCuckoo(session, key, { ...defaults, capacity: capacity ?? defaults.capacity });
+}
+
+/** RedisBloom tells these options apart by their first letter, and so must we. */
+function parseInsert(
+  { args, settings }: Session,
+  name: string,
+  unlessPresent: boolean,
+): InsertPlan {
+  let creates = true;
+  let capacity: number | undefined;
+  let at = 2;
+  const next = (): number => (++at < args.count ? at : refuse(wrongArity(name)));
+  for (let letter = args.keyword(at)[0]; letter !== 'I'; letter = args.keyword(next())[0]) {
+    if (letter === 'N') {
+      creates = false;
+    } else if (letter === 'C') {
+      capacity = args.integer(next()) ?? refuse('Bad capacity');
+      if (capacity < 2 * settings['cf-bucket-size'] || capacity > MAX_CAPACITY) {
+        refuse(`Capacity must be in the range [cf-bucket-size * 2, ${MAX_CAPACITY}]`);
+      }
+    } else {
+      refuse('Unknown argument received');
+    }
+  }
+  return { first: next(), creates, capacity, unlessPresent, isRun: false };
+}

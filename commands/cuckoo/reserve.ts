@@ -1,0 +1,46 @@
+import {
+  MAX_BUCKET_SIZE,
+  MAX_CAPACITY,
+  MAX_EXPANSION,
+  MAX_ITERATIONS,
+} from '../../filters/cuckoo/redis-state.ts';
+import type { Request } from '../../protocol/request.ts';
+import { type Command, FIRST_KEY } from '../core/command.ts';
+import { refuse, wrongArity } from '../core/errors.ts';
+import { createCuckoo, defaultOptions } from './access.ts';
+
+export const reserve: Command = {
+  name: 'cf.reserve',
+  syntax:
+    'key capacity:int [BUCKETSIZE bucketsize:int] [MAXITERATIONS maxiterations:int] [EXPANSION expansion:int]',
+  summary: "Creates an empty cuckoo filter of RedisBloom's kind.",
+  arity: -3,
+  flags: ['write', 'denyoom'],
+  keys: FIRST_KEY,
+  run(session) {
+    const { args } = session;
+    if (args.count % 2 === 0) refuse(wrongArity('cf.reserve'));
+    const defaults = defaultOptions(session.settings);
+    const options = {
+      capacity: args.integer(2) ?? refuse('Bad capacity'),
+      maxIterations: option(args, 'MAXITERATIONS', 1, MAX_ITERATIONS) ?? defaults.maxIterations,
+      bucketSize: option(args, 'BUCKETSIZE', 1, MAX_BUCKET_SIZE) ?? defaults.bucketSize,
+      expansion: option(args, 'EXPANSION', 0, MAX_EXPANSION) ?? defaults.expansion,
+    };
+    if (options.capacity < 2 * options.bucketSize || options.capacity > MAX_CAPACITY) {
+      refuse(`Capacity must be in the range [2 * BUCKETSIZE, ${MAX_CAPACITY}]`);
+    }
+    createCuckoo(session, args.text(1), options);
+    session.reply.ok();
+  },
+};
+
+function option(args: Request, keyword: string, min: number, max: number): number | undefined {
+  const at = args.indexOf(keyword, 3);
+  if (at < 0) return undefined;
+  const value =
+    (at + 1 < args.count ? args.integer(at + 1) : undefined) ?? refuse(`Couldn't parse ${keyword}`);
+  return value >= min && value <= max
+    ? value
+    : refuse(`${keyword}: value must be in the range [${min}, ${max}]`);
+}

@@ -1,0 +1,59 @@
+import type { Database } from '../../storage/keyspace/database.ts';
+import { ALL_KEYS, type Command } from '../core/command.ts';
+import { refuse, SYNTAX_ERROR } from '../core/errors.ts';
+import type { Session } from '../core/session.ts';
+
+function deleteCommand(name: string, summary: string): Command {
+  return {
+    name,
+    syntax: 'key...',
+    summary,
+    arity: -2,
+    flags: ['write'],
+    keys: ALL_KEYS,
+    run(session) {
+      const { args, db, reply } = session;
+      let deleted = 0;
+      for (const key of args.texts(1)) {
+        const entry = db.get(key);
+        if (!entry) continue;
+        db.remove(entry);
+        deleted++;
+      }
+      if (deleted > 0) session.recordRequest();
+      reply.integer(deleted);
+    },
+  };
+}
+
+function flushCommand(
+  name: string,
+  summary: string,
+  scope: (session: Session) => Pick<Database, 'size' | 'clear'>,
+): Command {
+  return {
+    name,
+    syntax: '[ASYNC | SYNC]',
+    summary,
+    arity: -1,
+    flags: ['write'],
+    run(session) {
+      const { args, reply } = session;
+      if (args.count > 2 || (args.count === 2 && !['ASYNC', 'SYNC'].includes(args.keyword(1))))
+        refuse(SYNTAX_ERROR);
+      const keys = scope(session);
+      if (keys.size > 0) {
+        keys.clear();
+        session.recordRequest();
+      }
+      reply.ok();
+    },
+  };
+}
+
+export const deleteCommands = [
+  deleteCommand('del', 'Deletes keys, and answers how many there were.'),
+  deleteCommand('unlink', 'The same as DEL.'),
+  flushCommand('flushdb', 'Deletes every key of the database.', ({ db }) => db),
+  flushCommand('flushall', 'Deletes every key of every database.', ({ store }) => store),
+];

@@ -1,0 +1,77 @@
+import { arrayBytes } from '../../filters/filter.ts';
+import { MAX_BULK_BYTES } from '../../protocol/limits.ts';
+import type { Request } from '../../protocol/request.ts';
+import { decodePayload, encodePayload, hasValidChecksum } from '../../storage/rdb/payload.ts';
+import { type Command, FIRST_KEY } from '../core/command.ts';
+import { decoding, NOT_AN_INTEGER, refuse, SYNTAX_ERROR } from '../core/errors.ts';
+import { applyExpiry, MILLISECONDS, parseExpiry, UNIX_MILLISECONDS } from './expiry.ts';
+
+const dump: Command = {
+  name: 'dump',
+  syntax: 'key',
+  summary: 'Answers a filter in the form that RESTORE takes, here or in Redis.',
+  arity: 2,
+  flags: ['readonly'],
+  keys: FIRST_KEY,
+  run({ args, db, reply }) {
+    const filter = db.get(args.text(1))?.filter;
+    if (filter && arrayBytes(filter) >= MAX_BULK_BYTES) {
+      refuse(
+        `ERR the filter passes the ${MAX_BULK_BYTES} bytes that RESTORE can take: use SCANDUMP`,
+      );
+    }
+    reply.value(filter ? encodePayload(filter) : null);
+  },
+};
+
+const restore: Command = {
+  name: 'restore',
+  syntax: 'key ttl:int payload [REPLACE] [ABSTTL] [IDLETIME seconds:int] [FREQ frequency:int]',
+  summary: 'Creates a key from a DUMP payload. A ttl of 0 means no expiry.',
+  arity: -4,
+  flags: ['write', 'denyoom'],
+  keys: FIRST_KEY,
+  run(session) {
+    const { args, db, reply, store } = session;
+    const { replaces, isAbsolute } = parseRestoreOptions(args);
+    const key = args.text(1);
+    if (db.get(key) && !replaces) refuse('BUSYKEY Target key name already exists.');
+    const ttl = args.integer(2) ?? refuse(NOT_AN_INTEGER);
+    if (ttl < 0) refuse('ERR Invalid TTL value, must be >= 0');
+    const expiresAtMs = parseExpiry(session, 2, isAbsolute ? UNIX_MILLISECONDS : MILLISECONDS);
+    const payload = args.view(3);
+    if (!hasValidChecksum(payload)) refuse('ERR DUMP payload version or checksum are wrong');
+
+    db.ensureRoomFor(key);
+    const filter = decoding('ERR Bad data format', () => decodePayload(payload, store.heap));
+    store.atomically(() => {
+      const entry = db.set(key, filter);
+      session.record('RESTORE', key, 0, payload, 'REPLACE');
+      if (ttl > 0) applyExpiry(session, entry, expiresAtMs);
+    });
+    reply.ok();
+  },
+};
+
+/** IDLETIME and FREQ serve eviction, which never happens here: they are checked and dropped. */
+function parseRestoreOptions(args: Request): { replaces: boolean; isAbsolute: boolean } {
+  const options = { replaces: false, isAbsolute: false };
+  for (let at = 4; at < args.count; at++) {
+    const option = args.keyword(at);
+    if (option === 'REPLACE') {
+      options.replaces = true;
+    } else if (option === 'ABSTTL') {
+      options.isAbsolute = true;
+    } else if ((option === 'IDLETIME' || option === 'FREQ') && at + 1 < args.count) {
+      const value = args.integer(++at) ?? refuse(NOT_AN_INTEGER);
+      if (option === 'IDLETIME' && value < 0) refuse('ERR Invalid IDLETIME value, must be >= 0');
+      if (option === 'FREQ' && (value < 0 || value > 255))
+        refuse('ERR Invalid FREQ value, must be >= 0 and <= 255');
+    } else {
+      refuse(SYNTAX_ERROR);
+    }
+  }
+  return options;
+}
+
+export const dumpCommands = [dump, restore];

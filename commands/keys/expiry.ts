@@ -1,0 +1,140 @@
+import { MAX_INT64, MIN_INT64, parseInt64 } from '../../protocol/numbers.ts';
+import type { Request } from '../../protocol/request.ts';
+import type { Entry } from '../../storage/keyspace/entry.ts';
+import { type Command, FIRST_KEY } from '../core/command.ts';
+import { NOT_AN_INTEGER, refuse } from '../core/errors.ts';
+import type { Session } from '../core/session.ts';
+
+/** How a command counts time. */
+interface Scale {
+  readonly unitMs: bigint;
+  readonly isRelative: boolean;
+  readonly unit: string;
+}
+
+const SECONDS: Scale = { unitMs: 1000n, isRelative: true, unit: 'seconds' };
+export const MILLISECONDS: Scale = { unitMs: 1n, isRelative: true, unit: 'milliseconds' };
+const UNIX_SECONDS: Scale = { unitMs: 1000n, isRelative: false, unit: 'unix-time-seconds' };
+export const UNIX_MILLISECONDS: Scale = {
+  unitMs: 1n,
+  isRelative: false,
+  unit: 'unix-time-milliseconds',
+};
+
+type Condition = (current: bigint | undefined, proposed: bigint) => boolean;
+
+/** No expiry counts as one infinitely far off. */
+const CONDITIONS: Record<string, Condition> = {
+  NX: (current) => current === undefined,
+  XX: (current) => current !== undefined,
+  GT: (current, proposed) => current !== undefined && proposed > current,
+  LT: (current, proposed) => current === undefined || proposed < current,
+};
+
+/** The absolute time that the argument at `index` stands for. */
+export function parseExpiry(
+  session: Session,
+  index: number,
+  { unitMs, isRelative } = SECONDS,
+): bigint {
+  const value = parseInt64(session.args.excerpt(index)) ?? refuse(NOT_AN_INTEGER);
+  const timeMs = value * unitMs + (isRelative ? BigInt(session.store.nowMs()) : 0n);
+  if (timeMs > MAX_INT64 || value * unitMs < MIN_INT64) {
+    refuse(`ERR invalid expire time in '${session.commandName}' command`);
+  }
+  return timeMs;
+}
+
+/** Sets an expiry, or deletes the key if that time has passed, and records which. */
+export function applyExpiry(session: Session, entry: Entry, timeMs: bigint): void {
+  // In a replay the key lived on past this point, and a deletion of its own will follow.
+  if (timeMs <= session.store.nowMs() && !session.isReplay) {
+    session.db.remove(entry);
+    session.record('DEL', entry.key);
+  } else {
+    session.db.setExpiry(entry, timeMs);
+    session.record('PEXPIREAT', entry.key, timeMs);
+  }
+}
+
+function parseConditions(args: Request): Condition[] {
+  const words = new Set<string>();
+  for (let at = 3; at < args.count; at++) {
+    if (!Object.hasOwn(CONDITIONS, args.keyword(at)))
+      refuse(`ERR Unsupported option ${args.excerpt(at)}`);
+    words.add(args.keyword(at));
+  }
+  if (words.has('NX') && words.size > 1)
+    refuse('ERR NX and XX, GT or LT options at the same time are not compatible');
+  if (words.has('GT') && words.has('LT'))
+    refuse('ERR GT and LT options at the same time are not compatible');
+  return [...words].map((word) => CONDITIONS[word]);
+}
+
+function expireCommand(name: string, scale: Scale): Command {
+  return {
+    name,
+    syntax: `key ${scale.unit}:int [NX | XX | GT | LT]`,
+    summary: `Makes a key expire ${scale.isRelative ? 'after' : 'at'} the given time.`,
+    arity: -3,
+    flags: ['write', 'fast'],
+    keys: FIRST_KEY,
+    run(session) {
+      const { args, db, reply } = session;
+      const conditions = parseConditions(args);
+      const timeMs = parseExpiry(session, 2, scale);
+      const entry = db.get(args.text(1));
+      const applies =
+        entry !== undefined && conditions.every((holds) => holds(entry.expiresAtMs, timeMs));
+      if (applies) applyExpiry(session, entry, timeMs);
+      reply.integer(Number(applies));
+    },
+  };
+}
+
+function ttlCommand(name: string, { unitMs, isRelative, unit }: Scale): Command {
+  return {
+    name,
+    syntax: 'key',
+    summary: `Answers when a key expires, in ${unit}; -1 if it never does, and -2 if it is missing.`,
+    arity: 2,
+    flags: ['readonly', 'fast'],
+    keys: FIRST_KEY,
+    run({ args, db, reply, store }) {
+      const entry = db.get(args.text(1));
+      if (entry?.expiresAtMs === undefined) return reply.integer(entry ? -1 : -2);
+      const timeMs = entry.expiresAtMs - (isRelative ? BigInt(store.nowMs()) : 0n);
+      return reply.integer(timeMs < 0n ? 0 : (timeMs + unitMs / 2n) / unitMs);
+    },
+  };
+}
+
+const persist: Command = {
+  name: 'persist',
+  syntax: 'key',
+  summary: "Removes a key's expiry.",
+  arity: 2,
+  flags: ['write', 'fast'],
+  keys: FIRST_KEY,
+  run(session) {
+    const entry = session.db.get(session.args.text(1));
+    const expires = entry?.expiresAtMs !== undefined;
+    if (expires) {
+      session.db.setExpiry(entry, undefined);
+      session.recordRequest();
+    }
+    session.reply.integer(Number(expires));
+  },
+};
+
+export const expiryCommands = [
+  expireCommand('expire', SECONDS),
+  expireCommand('pexpire', MILLISECONDS),
+  expireCommand('expireat', UNIX_SECONDS),
+  expireCommand('pexpireat', UNIX_MILLISECONDS),
+  ttlCommand('ttl', SECONDS),
+  ttlCommand('pttl', MILLISECONDS),
+  ttlCommand('expiretime', UNIX_SECONDS),
+  ttlCommand('pexpiretime', UNIX_MILLISECONDS),
+  persist,
+];

@@ -1,0 +1,115 @@
+import { copyFilter } from '../../filters/filter.ts';
+import type { Database } from '../../storage/keyspace/database.ts';
+import type { Entry } from '../../storage/keyspace/entry.ts';
+import { type Command, FIRST_KEY, TWO_KEYS } from '../core/command.ts';
+import { NOT_AN_INTEGER, refuse, SYNTAX_ERROR } from '../core/errors.ts';
+import type { Session } from '../core/session.ts';
+
+const SAME_OBJECT = 'ERR source and destination objects are the same';
+
+function databaseAt({ args, store }: Session, index: number): Database {
+  return (
+    store.databases[args.integer(index) ?? refuse(NOT_AN_INTEGER)] ??
+    refuse('ERR DB index is out of range')
+  );
+}
+
+/** Gives an entry's filter and expiry to another key. */
+function relocate(session: Session, entry: Entry, target: Database, key: string): void {
+  const { db } = session;
+  if (!target.get(key)) target.ensureRoomFor(key, entry);
+  const { expiresAtMs } = entry;
+  target.set(key, db.detach(entry), expiresAtMs);
+  session.recordRequest();
+}
+
+const select: Command = {
+  name: 'select',
+  syntax: 'index:int',
+  summary: 'Switches this connection to another database.',
+  arity: 2,
+  flags: ['loading', 'stale', 'fast'],
+  run(session) {
+    session.db = databaseAt(session, 1);
+    session.reply.ok();
+  },
+};
+
+function renameCommand(name: string, replaces: boolean, summary: string): Command {
+  return {
+    name,
+    syntax: 'key newkey:key',
+    summary,
+    arity: 3,
+    flags: ['write', 'fast'],
+    keys: TWO_KEYS,
+    run(session) {
+      const { args, db, reply } = session;
+      const entry = db.get(args.text(1)) ?? refuse('ERR no such key');
+      const key = args.text(2);
+      const renames = key !== entry.key && (replaces || !db.get(key));
+      if (renames) relocate(session, entry, db, key);
+      if (replaces) reply.ok();
+      else reply.integer(Number(renames));
+    },
+  };
+}
+
+const move: Command = {
+  name: 'move',
+  syntax: 'key db:int',
+  summary: 'Moves a key to another database, unless that has one of the same name.',
+  arity: 3,
+  flags: ['write', 'fast'],
+  keys: FIRST_KEY,
+  run(session) {
+    const { args, db, reply } = session;
+    const target = databaseAt(session, 2);
+    if (target === db) refuse(SAME_OBJECT);
+    const entry = db.get(args.text(1));
+    const moves = entry !== undefined && !target.get(entry.key);
+    if (moves) relocate(session, entry, target, entry.key);
+    reply.integer(Number(moves));
+  },
+};
+
+const copy: Command = {
+  name: 'copy',
+  syntax: 'source:key destination:key [DB db:int] [REPLACE]',
+  summary: 'Copies a filter and its expiry to another key.',
+  arity: -3,
+  flags: ['write', 'denyoom'],
+  keys: TWO_KEYS,
+  run(session) {
+    const { args, db, reply, store } = session;
+    let target = db;
+    let replaces = false;
+    for (let at = 3; at < args.count; at++) {
+      if (args.keyword(at) === 'REPLACE') replaces = true;
+      else if (args.keyword(at) === 'DB' && at + 1 < args.count) target = databaseAt(session, ++at);
+      else refuse(SYNTAX_ERROR);
+    }
+    const [sourceKey, key] = [args.text(1), args.text(2)];
+    if (target === db && key === sourceKey) refuse(SAME_OBJECT);
+    const entry = db.get(sourceKey);
+    const copies = entry !== undefined && (!target.get(key) || replaces);
+    if (copies) {
+      target.ensureRoomFor(key);
+      target.set(key, copyFilter(entry.filter, store.heap), entry.expiresAtMs);
+      session.recordRequest();
+    }
+    reply.integer(Number(copies));
+  },
+};
+
+export const moveCommands = [
+  select,
+  renameCommand(
+    'rename',
+    true,
+    'Renames a key, in one step with replacing any that has the new name.',
+  ),
+  renameCommand('renamenx', false, 'Renames a key, unless the new name is taken.'),
+  move,
+  copy,
+];

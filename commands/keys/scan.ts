@@ -1,0 +1,94 @@
+import { randomInt } from 'node:crypto';
+import { TYPE_NAMES } from '../../storage/rdb/values.ts';
+import type { Command } from '../core/command.ts';
+import { NOT_AN_INTEGER, refuse, SYNTAX_ERROR } from '../core/errors.ts';
+import { compileGlob } from '../core/glob.ts';
+import type { Session } from '../core/session.ts';
+
+const DEFAULT_COUNT = 10;
+const MAX_CURSOR = 2 ** 64;
+/** Types that tools ask for, and that simply match nothing here. */
+const REDIS_TYPES = ['string', 'list', 'set', 'zset', 'hash', 'stream'];
+const RANDOM_TRIES = 100;
+
+const keys: Command = {
+  name: 'keys',
+  syntax: 'pattern:pattern',
+  summary: 'Answers every key that matches a pattern.',
+  arity: 2,
+  flags: ['readonly'],
+  run({ args, db, reply }) {
+    const matches = compileGlob(args.text(1));
+    reply.value(
+      db.entries
+        .filter((entry) => matches(entry.key) && !db.hasExpired(entry))
+        .map(({ key }) => key),
+    );
+  },
+};
+
+const scan: Command = {
+  name: 'scan',
+  syntax: 'cursor:int [MATCH pattern:pattern] [COUNT count:int] [TYPE type]',
+  summary: 'Walks the keys, COUNT at a time. A key that exists throughout comes at least once.',
+  arity: -2,
+  flags: ['readonly'],
+  run(session) {
+    const { args, db, reply } = session;
+    const cursor = /^\d+$/.test(args.excerpt(1)) ? Number(args.excerpt(1)) : Number.NaN;
+    if (!(cursor <= MAX_CURSOR)) refuse('ERR invalid cursor');
+    const { count, matches, type } = parseScanOptions(session);
+    // The cursor is the slot that the walk, which goes downwards, has reached.
+    const top = cursor === 0 ? db.size : Math.min(cursor, db.size);
+    const bottom = Math.max(0, top - count);
+    const found = db.entries
+      .slice(bottom, top)
+      .filter(
+        ({ key, filter }) => matches(key) && (!type || filter.typeName.toLowerCase() === type),
+      )
+      .filter((entry) => !db.hasExpired(entry));
+    reply.value([String(bottom), found.map(({ key }) => key)]);
+  },
+};
+
+function parseScanOptions({ args }: Session): {
+  count: number;
+  matches(key: string): boolean;
+  type: string;
+} {
+  const options = { count: DEFAULT_COUNT, matches: compileGlob('*'), type: '' };
+  for (let at = 2; at < args.count; at += 2) {
+    const option = at + 1 < args.count ? args.keyword(at) : '';
+    if (option === 'MATCH') {
+      options.matches = compileGlob(args.text(at + 1));
+    } else if (option === 'COUNT') {
+      options.count = args.integer(at + 1) ?? refuse(NOT_AN_INTEGER);
+      if (options.count < 1) refuse(SYNTAX_ERROR);
+    } else if (option === 'TYPE') {
+      options.type = args.excerpt(at + 1).toLowerCase();
+      const isKnown = [...TYPE_NAMES, ...REDIS_TYPES].some(
+        (name) => name.toLowerCase() === options.type,
+      );
+      if (!isKnown) refuse(`ERR unknown type name '${args.excerpt(at + 1)}'`);
+    } else {
+      refuse(SYNTAX_ERROR);
+    }
+  }
+  return options;
+}
+
+const randomkey: Command = {
+  name: 'randomkey',
+  summary: 'Answers a key at random.',
+  arity: 1,
+  flags: ['readonly'],
+  run({ db, reply }) {
+    for (let tries = 0; tries < RANDOM_TRIES && db.size > 0; tries++) {
+      const entry = db.get(db.entries[randomInt(db.size)].key);
+      if (entry) return reply.bulkText(entry.key);
+    }
+    return reply.value(db.entries.find((entry) => !db.hasExpired(entry))?.key ?? null);
+  },
+};
+
+export const scanCommands = [keys, scan, randomkey];

@@ -1,0 +1,17 @@
+import { adminGroup } from './admin/index.ts';
+import { bloomGroup } from './bloom/index.ts';
+import { connectionGroup } from './connection/index.ts';
+import { Registry } from './core/registry.ts';
+import { cuckooGroup } from './cuckoo/index.ts';
+import { keysGroup } from './keys/index.ts';
+import { transactionsGroup } from './transactions.ts';
+
+/** Every command. Dispatch, COMMAND and docs/commands.md all come from here. */
+export const COMMANDS = new Registry([
+  bloomGroup,
+  cuckooGroup,
+  keysGroup,
+  transactionsGroup,
+  connectionGroup,
+  adminGroup,
+]);
