@@ -1,0 +1,17 @@
+import { SETTING_NAMES, SETTINGS, type Setting } from '../server/config/settings.ts';
+
+const USAGE = `Usage: bloomery [FILE] [--name value ...]
+
+Starts a Redis-compatible Bloom and cuckoo filter server. Settings come from FILE, which is written
+like redis.conf; then from BLOOMERY_* variables, such as BLOOMERY_BF_ERROR_RATE; then from flags.
+
+Settings, with their defaults:
+`;
+
+export function helpText(): string {
+  const lines = SETTING_NAMES.map((name) => {
+    const { initial, initialInWords, summary }: Setting = SETTINGS[name];
+    return `  --${name} ${initialInWords ? `(${initialInWords})` : initial || '""'}\n      ${summary}\n`;
+  });
+  return USAGE + lines.join('');
+}

@@ -1,0 +1,76 @@
+import { refuse } from '../../commands/core/errors.ts';
+import type { ConfigAccess } from '../../commands/core/host.ts';
+import { messageOf } from '../../storage/errors.ts';
+import { rewriteFile } from './file.ts';
+import { invalid } from './kinds.ts';
+import {
+  checkSettings,
+  formatSetting,
+  parseSetting,
+  SETTING_NAMES,
+  SETTINGS,
+  type Settings,
+  settingNamed,
+} from './settings.ts';
+import type { Configuration } from './sources.ts';
+
+/** The settings of a running server, as CONFIG reads and changes them. */
+export class LiveConfig implements ConfigAccess {
+  constructor(
+    private readonly configuration: Configuration,
+    /** Makes the server follow its settings, or throws. */
+    private readonly apply: () => void,
+  ) {}
+
+  list(): [string, string][] {
+    return SETTING_NAMES.map((name) => [name, formatSetting(this.configuration.settings, name)]);
+  }
+
+  change(changes: readonly [string, string][]): void {
+    const { settings } = this.configuration;
+    const changed: Partial<Settings> = {};
+    for (const [given, text] of changes) {
+      const name =
+        settingNamed(given) ??
+        refuse(`ERR Unknown option or number of arguments for CONFIG SET - '${given}'`);
+      blaming(name, () => {
+        if (!SETTINGS[name].isLive)
+          invalid(
+            `can't set ${name === 'dir' || name === 'dbfilename' ? 'protected' : 'immutable'} config`,
+          );
+        if (name in changed) invalid('duplicate parameter');
+        Object.assign(changed, parseSetting(name, text));
+      });
+    }
+    const previous = { ...settings };
+    blaming(changes[0][0], () => {
+      checkSettings({ ...settings, ...changed });
+      Object.assign(settings, changed);
+      try {
+        this.apply();
+      } catch (error) {
+        Object.assign(settings, previous);
+        this.apply();
+        throw error;
+      }
+    });
+  }
+
+  rewrite(): void {
+    const { file, settings } = this.configuration;
+    if (!file) refuse('ERR The server is running without a config file');
+    try {
+      rewriteFile(file, settings);
+    } catch (error) {
+      refuse(`ERR Rewriting config file: ${messageOf(error)}`);
+    }
+  }
+}
+
+function blaming(name: string, work: () => void): void {
+  try {
+    work();
+  } catch (error) {
+    refuse(`ERR CONFIG SET failed (possibly related to argument '${name}') - ${messageOf(error)}`);
+  }
+}

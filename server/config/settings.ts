@@ -1,0 +1,209 @@
+import * as bloom from '../../filters/bloom/redis-sizing.ts';
+import * as cuckoo from '../../filters/cuckoo/redis-state.ts';
+import { availableBytes } from '../memory.ts';
+import {
+  addresses,
+  directory,
+  fileName,
+  filePath,
+  integer,
+  invalid,
+  type Kind,
+  memory,
+  oneOf,
+  permissions,
+  port,
+  rate,
+  saveRules,
+  secret,
+  yesNo,
+} from './kinds.ts';
+
+/** The rest is for Node, for clients' buffers, and for a snapshot's old bytes. */
+const DEFAULT_MEMORY_SHARE = 0.7;
+
+export interface Setting<Value = unknown> {
+  readonly kind: Kind<Value>;
+  readonly initial: string;
+  readonly summary: string;
+  /** Whether CONFIG SET may change it. */
+  readonly isLive: boolean;
+  /** The default in words, where it depends on the machine. */
+  readonly initialInWords?: string;
+}
+
+function fixed<Value>(kind: Kind<Value>, initial: string, summary: string): Setting<Value> {
+  return { kind, initial, summary, isLive: false };
+}
+
+function live<Value>(kind: Kind<Value>, initial: string, summary: string): Setting<Value> {
+  return { kind, initial, summary, isLive: true };
+}
+
+/** Every setting. Parsing, --help, CONFIG and docs/settings.md all come from here. */
+export const SETTINGS = {
+  port: fixed(port, '6379', 'TCP port; 0 for none.'),
+  bind: fixed(
+    addresses,
+    '127.0.0.1',
+    'Addresses to listen on. * is every IPv4 one; a leading - makes one optional.',
+  ),
+  unixsocket: fixed(filePath, '', 'Path of a Unix socket to listen on.'),
+  unixsocketperm: fixed(
+    permissions,
+    '0',
+    'Mode of the Unix socket, in octal; 0 leaves it to the umask.',
+  ),
+  maxclients: live(integer(1), '10000', 'Most connections at once.'),
+  timeout: live(integer(0), '0', 'Seconds before an idle connection is closed; 0 for never.'),
+  'tcp-keepalive': live(
+    integer(0, 32767),
+    '300',
+    'Seconds between TCP keep-alive probes; 0 for none.',
+  ),
+
+  requirepass: live(secret, '', 'Password that clients must give with AUTH.'),
+  'protected-mode': live(yesNo, 'yes', 'Without a password, accept only clients on this machine.'),
+  'tls-port': fixed(port, '0', 'TLS port; 0 for none.'),
+  'tls-cert-file': fixed(filePath, '', "The server's certificate chain, in PEM."),
+  'tls-key-file': fixed(filePath, '', "The server's private key, in PEM."),
+  'tls-ca-cert-file': fixed(filePath, '', "The authorities that sign peers' certificates, in PEM."),
+  'tls-auth-clients': fixed(
+    oneOf('yes', 'no', 'optional'),
+    'yes',
+    'Whether TLS clients must show a certificate.',
+  ),
+
+  dir: fixed(directory, '.', 'Directory for the snapshot and the log.'),
+  dbfilename: fixed(fileName, 'dump.rdb', 'Name of the snapshot.'),
+  save: live(
+    saveRules,
+    '3600 1 300 100 60 10000',
+    'Pairs of seconds and changes that start a snapshot. "" also turns off the one at shutdown.',
+  ),
+  'stop-writes-on-bgsave-error': live(
+    yesNo,
+    'yes',
+    'With save rules, refuse writes while snapshots fail.',
+  ),
+  appendonly: live(yesNo, 'yes', 'Log each write before replying to it.'),
+  appendfsync: live(
+    oneOf('everysec', 'always', 'no'),
+    'everysec',
+    'When the log is synced to the disk: everysec, always or no.',
+  ),
+  'auto-aof-rewrite-percentage': live(
+    integer(0),
+    '100',
+    "Fold the log into a snapshot at this share of the snapshot's size; 0 for never.",
+  ),
+  'auto-aof-rewrite-min-size': live(memory, '64mb', 'Do not fold a log smaller than this.'),
+  'import-rdb': fixed(
+    filePath,
+    '',
+    'An RDB file to take the filters from at the start. It is never written to.',
+  ),
+
+  databases: fixed(integer(1, 1024), '16', 'How many databases SELECT can choose from.'),
+  maxmemory: {
+    ...live(
+      memory,
+      String(Math.floor(DEFAULT_MEMORY_SHARE * availableBytes())),
+      'Most bytes for filters and keys; 0 for all the memory there is.',
+    ),
+    initialInWords: `${DEFAULT_MEMORY_SHARE * 100}% of memory`,
+  },
+  'maxmemory-policy': live(
+    oneOf('noeviction'),
+    'noeviction',
+    'Only noeviction: an evicted filter would answer "absent".',
+  ),
+
+  loglevel: live(
+    oneOf('debug', 'verbose', 'notice', 'warning', 'nothing'),
+    'notice',
+    'Least level to log: debug, verbose, notice, warning or nothing.',
+  ),
+  logfile: fixed(filePath, '', 'File to log to, in place of standard output.'),
+  'slowlog-log-slower-than': live(
+    integer(-1, Number.MAX_SAFE_INTEGER),
+    '10000',
+    'Microseconds that put a command in SLOWLOG; -1 for never.',
+  ),
+  'slowlog-max-len': live(integer(0, 100_000), '128', 'Entries that SLOWLOG keeps.'),
+
+  'bf-strict': live(
+    yesNo,
+    'no',
+    'Make BF and CF lookups on a missing or wrong-typed key an error rather than 0.',
+  ),
+  'bf-error-rate': live(
+    rate(bloom.MAX_ERROR_RATE),
+    '0.01',
+    'Error rate of a Bloom filter that an add creates.',
+  ),
+  'bf-initial-size': live(
+    integer(1, bloom.MAX_CAPACITY),
+    '100',
+    'Capacity of a Bloom filter that an add creates.',
+  ),
+  'bf-expansion-factor': live(
+    integer(0, bloom.MAX_EXPANSION),
+    '2',
+    "Each Bloom layer's capacity over the last one's; 0 for no growth.",
+  ),
+  'cf-initial-size': live(
+    integer(2, cuckoo.MAX_CAPACITY),
+    '1024',
+    'Capacity of a cuckoo filter that an add creates.',
+  ),
+  'cf-bucket-size': live(integer(1, cuckoo.MAX_BUCKET_SIZE), '2', 'Slots in a cuckoo bucket.'),
+  'cf-max-iterations': live(
+    integer(1, cuckoo.MAX_ITERATIONS),
+    '20',
+    'Evictions that an insert tries before the filter grows.',
+  ),
+  'cf-expansion-factor': live(
+    integer(0, cuckoo.MAX_EXPANSION),
+    '1',
+    "Each cuckoo layer's size over the last one's; 0 for no growth.",
+  ),
+  'cf-max-expansions': live(
+    integer(1, cuckoo.MAX_LAYERS + 1),
+    '32',
+    "Most layers in a cuckoo filter of RedisBloom's kind.",
+  ),
+};
+
+export type SettingName = keyof typeof SETTINGS;
+export type Settings = {
+  [Name in SettingName]: ReturnType<(typeof SETTINGS)[Name]['kind']['parse']>;
+};
+
+export const SETTING_NAMES = Object.keys(SETTINGS) as SettingName[];
+
+/** The setting that a name stands for, in any letter case. */
+export function settingNamed(name: string): SettingName | undefined {
+  return SETTING_NAMES.find((known) => known === name.toLowerCase());
+}
+
+export function parseSetting(name: SettingName, text: string): Partial<Settings> {
+  return { [name]: SETTINGS[name].kind.parse(text) };
+}
+
+export function formatSetting(settings: Settings, name: SettingName): string {
+  return (SETTINGS[name] as Setting).kind.format(settings[name]);
+}
+
+export function defaultSettings(): Settings {
+  return Object.fromEntries(
+    SETTING_NAMES.map((name) => [name, SETTINGS[name].kind.parse(SETTINGS[name].initial)]),
+  ) as Settings;
+}
+
+/** The rules that span settings. */
+export function checkSettings(settings: Settings): void {
+  if (settings['cf-initial-size'] < 2 * settings['cf-bucket-size']) {
+    invalid('cf-initial-size must be at least twice cf-bucket-size');
+  }
+}

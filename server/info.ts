@@ -1,0 +1,176 @@
+import os from 'node:os';
+import {
+  type Host,
+  type InfoFields,
+  REDIS_VERSION,
+  REDISBLOOM_VERSION,
+} from '../commands/core/host.ts';
+import type { Family } from '../filters/filter.ts';
+import { toLatin1 } from './config/kinds.ts';
+import { availableBytes } from './memory.ts';
+import type { Server } from './server.ts';
+import { VERSION } from './version.ts';
+
+/** INFO's sections, under Redis's names wherever Redis has the figure. */
+export function infoSections(server: Server): Host['info'] {
+  return {
+    Server: () => serverSection(server),
+    Clients: () => clientsSection(server),
+    Memory: () => memorySection(server),
+    Persistence: () => persistenceSection(server),
+    Stats: () => statsSection(server),
+    Replication: () => ({ role: 'master', connected_slaves: 0 }),
+    CPU: cpuSection,
+    Modules: () => ({
+      module: `name=bf,ver=${REDISBLOOM_VERSION},api=1,filters=0,usedby=[],using=[],options=[]`,
+    }),
+    bf: () => ({ ...familyTotals(server, 'bloom'), ...familyTotals(server, 'cuckoo') }),
+    Commandstats: () => commandSection(server),
+    Errorstats: () =>
+      Object.fromEntries(
+        [...server.stats.errors].map(([code, count]) => [`errorstat_${code}`, `count=${count}`]),
+      ),
+    Cluster: () => ({ cluster_enabled: 0 }),
+    Keyspace: () => keyspaceSection(server),
+  };
+}
+
+function serverSection({ runId, settings, startedAtMs, store, configuration }: Server): InfoFields {
+  const uptimeSeconds = Math.floor((performance.now() - startedAtMs) / 1000);
+  return {
+    redis_version: REDIS_VERSION,
+    bloomery_version: VERSION,
+    node_version: process.versions.node,
+    redis_mode: 'standalone',
+    os: `${os.type()} ${os.release()} ${os.machine()}`,
+    arch_bits: 64,
+    process_id: process.pid,
+    run_id: runId,
+    tcp_port: settings.port || settings['tls-port'],
+    server_time_usec: store.nowMs() * 1000,
+    uptime_in_seconds: uptimeSeconds,
+    uptime_in_days: Math.floor(uptimeSeconds / 86400),
+    executable: toLatin1(process.argv[1] ?? process.execPath),
+    config_file: toLatin1(configuration.file ?? ''),
+  };
+}
+
+function clientsSection({ sessions, settings }: Server): InfoFields {
+  const all = [...sessions];
+  return {
+    connected_clients: all.filter(({ kind }) => kind !== 'replica').length,
+    maxclients: settings.maxclients,
+    blocked_clients: 0,
+    pubsub_clients: all.filter(({ kind }) => kind === 'pubsub').length,
+    watching_clients: all.filter(({ watched }) => watched.size > 0).length,
+  };
+}
+
+function sizes(name: string, sizeBytes: number): InfoFields {
+  const power = Math.min(4, Math.floor(Math.log2(Math.max(sizeBytes, 1)) / 10));
+  const human =
+    power === 0 ? `${sizeBytes}B` : `${(sizeBytes / 1024 ** power).toFixed(2)}${'KMGT'[power - 1]}`;
+  return { [name]: sizeBytes, [`${name}_human`]: human };
+}
+
+function memorySection({ store: { heap }, settings }: Server): InfoFields {
+  return {
+    ...sizes('used_memory', heap.usedBytes),
+    ...sizes('used_memory_rss', process.memoryUsage.rss()),
+    ...sizes('used_memory_peak', heap.peakBytes),
+    used_memory_overhead: heap.objectBytes,
+    used_memory_dataset: heap.arrayBytes,
+    ...sizes('total_system_memory', availableBytes()),
+    ...sizes('maxmemory', settings.maxmemory),
+    maxmemory_policy: settings['maxmemory-policy'],
+  };
+}
+
+function persistenceSection({ persistence, settings, store }: Server): InfoFields {
+  if (!persistence)
+    return { loading: 1, async_loading: 0, aof_enabled: Number(settings.appendonly) };
+  const { saver, log, scheduled } = persistence;
+  const { job } = saver;
+  const seconds = (ms: number | undefined): number =>
+    ms === undefined ? -1 : Math.round(ms / 1000);
+  const status = (failure: unknown): string => (failure ? 'err' : 'ok');
+  return {
+    loading: 0,
+    async_loading: 0,
+    rdb_changes_since_last_save: persistence.unsavedChanges,
+    rdb_bgsave_in_progress: Number(job !== undefined || scheduled === 'BGSAVE'),
+    rdb_last_save_time: Math.floor(saver.lastSaveAtMs / 1000),
+    rdb_last_bgsave_status: status(saver.failure),
+    rdb_last_bgsave_time_sec: seconds(saver.lastDurationMs),
+    rdb_current_bgsave_time_sec: seconds(job && store.nowMs() - job.startedAtMs),
+    rdb_saves: saver.saves,
+    aof_enabled: Number(persistence.isLogging),
+    aof_rewrite_in_progress: Number(job?.reason === 'BGREWRITEAOF' || job?.reason === 'log size'),
+    aof_rewrite_scheduled: Number(scheduled === 'BGREWRITEAOF'),
+    aof_last_bgrewrite_status: status(saver.failure),
+    aof_last_write_status: status(persistence.logRefusal),
+    aof_current_size: saver.sizeBytes + log.sizeBytes,
+    aof_base_size: saver.sizeBytes,
+  };
+}
+
+function statsSection({ stats, store, commandsPerSecond }: Server): InfoFields {
+  return {
+    total_connections_received: stats.connections,
+    total_commands_processed: stats.commandCount,
+    instantaneous_ops_per_sec: commandsPerSecond,
+    total_net_input_bytes: stats.inputBytes,
+    total_net_output_bytes: stats.outputBytes,
+    rejected_connections: stats.rejectedConnections,
+    expired_keys: store.expiredKeys,
+    evicted_keys: 0,
+    keyspace_hits: stats.keyspaceHits,
+    keyspace_misses: stats.keyspaceMisses,
+    total_error_replies: stats.errorCount,
+  };
+}
+
+function cpuSection(): InfoFields {
+  const { system, user } = process.cpuUsage();
+  return { used_cpu_sys: (system / 1e6).toFixed(6), used_cpu_user: (user / 1e6).toFixed(6) };
+}
+
+/** Valkey's names, which exporters know. */
+function familyTotals({ store }: Server, family: Family): InfoFields {
+  const totals = store.totals.of(family);
+  return {
+    [`bf_${family}_total_memory_bytes`]: totals.arrayBytes,
+    [`bf_${family}_num_objects`]: totals.filters,
+    [`bf_${family}_num_filters_across_objects`]: totals.layers,
+    [`bf_${family}_num_items_across_objects`]: totals.items,
+    [`bf_${family}_capacity_across_objects`]: totals.capacity,
+  };
+}
+
+function commandSection({ commands, stats }: Server): InfoFields {
+  return Object.fromEntries(
+    commands.all.flatMap(({ name, number }) => {
+      const counts = stats.commands[number];
+      if (!counts) return [];
+      const { calls, rejected, failed } = counts;
+      const usec = Math.round(counts.durationMs * 1000);
+      const each = (usec / Math.max(calls, 1)).toFixed(2);
+      return [
+        [
+          `cmdstat_${name}`,
+          `calls=${calls},usec=${usec},usec_per_call=${each},rejected_calls=${rejected},failed_calls=${failed}`,
+        ],
+      ];
+    }),
+  );
+}
+
+function keyspaceSection({ store }: Server): InfoFields {
+  const used = store.databases.filter(({ size }) => size > 0);
+  return Object.fromEntries(
+    used.map(({ index, size, expiringSize }) => [
+      `db${index}`,
+      `keys=${size},expires=${expiringSize},avg_ttl=0`,
+    ]),
+  );
+}

@@ -1,0 +1,191 @@
+import type net from 'node:net';
+import { dispatch } from '../../commands/core/dispatch.ts';
+import type { Host, Link } from '../../commands/core/host.ts';
+import { Session } from '../../commands/core/session.ts';
+import { Decoder } from '../../protocol/decoder.ts';
+import { ProtocolError } from '../../protocol/errors.ts';
+import { endpointsOf } from './endpoints.ts';
+import { READ_BYTES, Transport } from './transport.ts';
+
+/** A connection's turn ends after this long, or once it has this much to send. */
+const TURN_MS = 5;
+const TURN_REPLY_BYTES = 256 * 1024;
+/**
+ * A client with this much unread is paused. Some clients send a whole pipeline before they read
+ * any of it, and pausing those sooner would deadlock them.
+ */
+const PAUSE_BYTES = 32 * 1024 * 1024;
+/** Messages that a client did not ask for cannot be paused, so past this it is dropped. */
+const MAX_PUSHED_BYTES = 32 * 1024 * 1024;
+/** Closing with input unread resets the connection, which could destroy our last reply. */
+const LINGER_MS = 5000;
+
+/** The loop of one client: decode what arrived, run it, and write once. */
+export class Connection implements Link {
+  readonly session: Session;
+  readonly address: string;
+  readonly localAddress: string;
+  readonly socket: net.Socket;
+  private readonly transport: Transport;
+  private readonly decoder = new Decoder();
+  private state: 'open' | 'ending' | 'closed' = 'open';
+  private isPaused = false;
+  private isWorking = false;
+  private isAwaitingLog = false;
+  private hasInputEnded = false;
+
+  constructor(
+    private readonly host: Host,
+    accepted: net.Socket,
+    id: number,
+    mayUseInternals: boolean,
+  ) {
+    ({ address: this.address, localAddress: this.localAddress } = endpointsOf(accepted));
+    this.session = new Session(host, this, id);
+    this.transport = new Transport(accepted, this.receive, mayUseInternals);
+    this.socket = this.transport.socket
+      .on('end', () => {
+        this.hasInputEnded = true;
+        if (!this.isPaused) this.end();
+      })
+      .on('error', (error) => host.logger.verbose(`${this.address}: ${error.message}`))
+      .on('close', () => this.destroy());
+  }
+
+  get fd(): number {
+    return this.transport.fd;
+  }
+
+  get pendingInputBytes(): number {
+    return this.decoder.pendingBytes;
+  }
+
+  get pendingOutputBytes(): number {
+    return this.socket.writableLength;
+  }
+
+  push(): void {
+    if (this.pendingOutputBytes + this.session.reply.length > MAX_PUSHED_BYTES) {
+      this.drop(`it is more than ${MAX_PUSHED_BYTES} bytes behind`);
+    } else if (!this.isWorking) {
+      this.flush();
+    }
+  }
+
+  end(): void {
+    if (this.state !== 'open') return;
+    this.state = 'ending';
+    if (!this.isWorking) this.flush();
+  }
+
+  destroy(): void {
+    this.state = 'closed';
+    this.session.release();
+    this.socket.destroy();
+  }
+
+  private readonly receive = (chunk: Buffer, length: number): void => {
+    this.host.stats.inputBytes += length;
+    if (this.state === 'open') this.takeTurn(chunk, length);
+  };
+
+  private takeTurn(chunk?: Buffer, length = 0): void {
+    // After a full read, more is waiting, and Node would hand us many more reads in a row.
+    let hasMore = length === READ_BYTES;
+    this.isWorking = true;
+    try {
+      if (chunk) this.decoder.feed(chunk, length);
+      if (!this.isPaused) hasMore = this.runCommands() || hasMore;
+      this.decoder.retain();
+    } catch (error) {
+      this.fail(error);
+    }
+    this.isWorking = false;
+    this.flush();
+    if (this.state !== 'open' || this.isPaused) return;
+    if (hasMore || this.socket.writableLength > PAUSE_BYTES) this.pause();
+    else if (this.hasInputEnded) this.end();
+  }
+
+  /** Answers true if the turn ended before the input did. */
+  private runCommands(): boolean {
+    const { decoder, session } = this;
+    const startMs = performance.now();
+    session.activeAtMs = startMs;
+    for (
+      let nowMs = startMs;
+      nowMs - startMs < TURN_MS && session.reply.length < TURN_REPLY_BYTES;
+    ) {
+      decoder.authenticated = !session.needsAuthentication;
+      if (this.state !== 'open' || !decoder.next()) return false;
+      nowMs = dispatch(session, decoder, nowMs);
+    }
+    return true;
+  }
+
+  private pause(): void {
+    this.isPaused = true;
+    this.socket.pause();
+    if (this.socket.writableLength > PAUSE_BYTES) this.socket.once('drain', this.resume);
+    else setImmediate(this.resume);
+  }
+
+  private readonly resume = (): void => {
+    this.isPaused = false;
+    if (this.state === 'open') this.takeTurn();
+    if (!this.isPaused && this.state !== 'closed') this.socket.resume();
+  };
+
+  /** No reply leaves before the writes that came before it have reached the log. */
+  private flush(): void {
+    const { writes } = this.host.store;
+    if (this.isAwaitingLog) return;
+    if (writes.isPending) {
+      this.isAwaitingLog = true;
+      writes.afterFlush(this.send);
+    } else {
+      this.send();
+    }
+  }
+
+  private readonly send = (): void => {
+    const { reply, acknowledgements } = this.session;
+    this.isAwaitingLog = false;
+    if (reply.overflowed) this.drop('its replies passed their limit');
+    if (this.state === 'closed') return;
+    if (!acknowledgements.isEmpty) {
+      const refusal = this.host.persistence?.logRefusal;
+      if (refusal) acknowledgements.revoke(reply, refusal);
+      acknowledgements.clear();
+    }
+    if (reply.length > 0) this.transport.send(reply.bytes, reply.length);
+    this.host.stats.outputBytes += reply.length;
+    reply.reset(2 * TURN_REPLY_BYTES);
+    if (this.state === 'ending') this.hangUp();
+  };
+
+  private hangUp(): void {
+    this.state = 'closed';
+    this.session.release();
+    this.socket
+      .end()
+      .resume()
+      .setTimeout(LINGER_MS, () => this.destroy());
+  }
+
+  private drop(reason: string): void {
+    if (this.state !== 'closed') this.host.logger.warning(`closing ${this.address}: ${reason}`);
+    this.destroy();
+  }
+
+  private fail(error: unknown): void {
+    if (error instanceof ProtocolError) {
+      this.host.logger.verbose(`closing ${this.address}: protocol error: ${error.message}`);
+      this.session.reply.error(`ERR Protocol error: ${error.message}`);
+      this.end();
+    } else {
+      // The reply may be half written, so nothing more can be said to this client.
+      this.drop(`internal error in ${this.session.commandName}: ${(error as Error).stack}`);
+    }
+  }
+}

@@ -1,0 +1,50 @@
+import fs from 'node:fs';
+import tls from 'node:tls';
+import { messageOf } from '../../storage/errors.ts';
+import { invalid } from '../config/kinds.ts';
+import type { Settings } from '../config/settings.ts';
+
+type PemSetting = 'tls-cert-file' | 'tls-key-file' | 'tls-ca-cert-file';
+
+/** The certificate, key and authorities, checked to work together. Throws ConfigError. */
+export function tlsCredentials(settings: Settings): tls.SecureContextOptions {
+  const read = (name: PemSetting): Buffer | undefined => {
+    try {
+      return settings[name] ? fs.readFileSync(settings[name]) : undefined;
+    } catch (error) {
+      return invalid(`cannot read ${name}: ${messageOf(error)}`);
+    }
+  };
+  const credentials = {
+    cert: read('tls-cert-file'),
+    key: read('tls-key-file'),
+    ca: read('tls-ca-cert-file'),
+  };
+  if (credentials.ca && !credentials.ca.includes('-----BEGIN'))
+    invalid('tls-ca-cert-file holds no PEM certificate');
+  try {
+    tls.createSecureContext(credentials);
+  } catch (error) {
+    invalid(`cannot use tls-cert-file and tls-key-file: ${messageOf(error)}`);
+  }
+  return credentials;
+}
+
+export function tlsServerOptions(settings: Settings): tls.TlsOptions {
+  const clients = settings['tls-auth-clients'];
+  if (!settings['tls-cert-file'] || !settings['tls-key-file'])
+    invalid('tls-port needs tls-cert-file and tls-key-file');
+  if (clients !== 'no' && !settings['tls-ca-cert-file'])
+    invalid('tls-port needs tls-ca-cert-file, or tls-auth-clients no');
+  return {
+    ...tlsCredentials(settings),
+    requestCert: clients !== 'no',
+    rejectUnauthorized: clients === 'yes',
+    handshakeTimeout: 10_000,
+  };
+}
+
+/** With `tls-auth-clients optional`, a client may show no certificate, but not a bad one. */
+export function showedBadCertificate(socket: tls.TLSSocket): boolean {
+  return !socket.authorized && socket.getPeerX509Certificate() !== undefined;
+}

@@ -1,0 +1,58 @@
+// The only file that touches Node's internals. Unpipelined traffic is all system calls, and
+// streams add a fresh buffer to each read and a request object to each write. Where the socket's
+// handle is within reach, we read into one shared buffer and write straight to the descriptor.
+
+import fs from 'node:fs';
+import net from 'node:net';
+import { TLSSocket } from 'node:tls';
+
+export const READ_BYTES = 64 * 1024;
+const sharedBuffer = Buffer.allocUnsafeSlow(READ_BYTES);
+
+interface Internals {
+  _handle?: { fd?: number; useUserBuffer?: unknown } | null;
+}
+
+/** Takes the first `length` bytes of `chunk`, which are valid only during the call. */
+export type Receiver = (chunk: Buffer, length: number) => void;
+
+/** Moves bytes over a socket that was accepted paused. */
+export class Transport {
+  readonly socket: net.Socket;
+  /** -1 when the socket is used through the public API alone. */
+  readonly fd: number = -1;
+
+  constructor(accepted: net.Socket, receive: Receiver, mayUseInternals = true) {
+    const handle = (accepted as Internals)._handle;
+    const isReachable =
+      typeof handle?.useUserBuffer === 'function' && !(accepted instanceof TLSSocket);
+    if (!mayUseInternals || !isReachable) {
+      this.socket = accepted.on('data', (chunk: Buffer) => receive(chunk, chunk.length)).resume();
+      return;
+    }
+    // `onread` can be given only to a new Socket, so the handle moves to one.
+    (accepted as Internals)._handle = null;
+    accepted.destroy();
+    const callback = (length: number): void => receive(sharedBuffer, length);
+    const options = { handle, allowHalfOpen: true, onread: { buffer: sharedBuffer, callback } };
+    this.socket = new net.Socket(options as net.SocketConstructorOpts);
+    this.fd = handle.fd ?? -1;
+  }
+
+  /** Sends the first `length` bytes, and copies any that the kernel does not take at once. */
+  send(bytes: Buffer, length: number): void {
+    const { socket } = this;
+    if (!socket.writable) return;
+    const sent = this.fd >= 0 && socket.writableLength === 0 ? this.sendNow(bytes, length) : 0;
+    if (sent < length) socket.write(Buffer.from(bytes.subarray(sent, length)));
+  }
+
+  private sendNow(bytes: Buffer, length: number): number {
+    try {
+      return fs.writeSync(this.fd, bytes, 0, length);
+    } catch {
+      // The socket is full or broken. The stream's own write waits for the one and reports the other.
+      return 0;
+    }
+  }
+}

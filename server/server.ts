@@ -1,0 +1,167 @@
+import { randomBytes } from 'node:crypto';
+import type { Host } from '../commands/core/host.ts';
+import { createReplayer } from '../commands/core/replayer.ts';
+import type { Session } from '../commands/core/session.ts';
+import { SlowLog } from '../commands/core/slow-log.ts';
+import { Stats } from '../commands/core/stats.ts';
+import { COMMANDS } from '../commands/table.ts';
+import { claimDirectory } from '../storage/data-directory.ts';
+import { messageOf } from '../storage/errors.ts';
+import { type Clock, Store } from '../storage/keyspace/store.ts';
+import type { Unlock } from '../storage/lock.ts';
+import type { Logger } from '../storage/logger.ts';
+import { Persistence } from '../storage/persistence.ts';
+import { runInSlices } from '../storage/steps.ts';
+import { LiveConfig } from './config/live-config.ts';
+import type { Settings } from './config/settings.ts';
+import type { Configuration } from './config/sources.ts';
+import { infoSections } from './info.ts';
+import { createLogger } from './logger.ts';
+import { availableBytes } from './memory.ts';
+import { Clients } from './net/clients.ts';
+import { Listeners } from './net/listeners.ts';
+import { VERSION } from './version.ts';
+
+const TICK_MS = 100;
+const TICKS_PER_SECOND = 1000 / TICK_MS;
+const EXPIRY_BUDGET_MS = 10;
+/** How long clients get to read their last replies when the server stops. */
+const FAREWELL_MS = 200;
+
+export interface ServerOptions {
+  readonly clock?: Clock;
+  /** Take port 0 to mean any free port. */
+  readonly picksPort?: boolean;
+  /** False keeps sockets to Node's public API. */
+  readonly mayUseInternals?: boolean;
+}
+
+/** Puts the parts together, starts them, and stops them. */
+export class Server implements Host {
+  readonly commands = COMMANDS;
+  readonly settings: Settings;
+  readonly config: LiveConfig;
+  readonly store: Store;
+  readonly logger: Logger;
+  readonly stats = new Stats();
+  readonly slowLog: SlowLog;
+  readonly monitors = new Set<Session>();
+  readonly info = infoSections(this);
+  readonly runId = randomBytes(20).toString('hex');
+  readonly startedAtMs = performance.now();
+  persistence: Persistence | undefined = undefined;
+  commandsPerSecond = 0;
+
+  private readonly clients: Clients;
+  private readonly listeners: Listeners;
+  private readonly stopping = new AbortController();
+  private unlock: Unlock | undefined;
+  private ticker: NodeJS.Timeout | undefined;
+  private ticks = 0;
+  private commandsAtLastSecond = 0;
+
+  constructor(
+    readonly configuration: Configuration,
+    private readonly options: ServerOptions = {},
+  ) {
+    this.settings = configuration.settings;
+    this.config = new LiveConfig(configuration, () => this.applySettings());
+    this.store = new Store(this.settings.databases, options.clock);
+    this.logger = createLogger(this.settings);
+    this.slowLog = new SlowLog(this.settings);
+    this.clients = new Clients(this, this.settings, options.mayUseInternals ?? true);
+    this.listeners = new Listeners(this.settings, this.logger, (socket) =>
+      this.clients.accept(socket),
+    );
+  }
+
+  get sessions(): ReadonlySet<Session> {
+    return this.clients.sessions;
+  }
+
+  /** Aborts when the server stops. */
+  get stopped(): AbortSignal {
+    return this.stopping.signal;
+  }
+
+  /** Resolves once the data is loaded. Until then, clients can connect and are told LOADING. */
+  async start(): Promise<void> {
+    try {
+      await this.listeners.open(this.options.picksPort ?? false);
+      this.unlock = await claimDirectory(this.settings.dir, this.logger);
+      await this.load();
+    } catch (error) {
+      const wasStopped = this.stopped.aborted;
+      this.stop();
+      if (wasStopped) return;
+      throw error;
+    }
+    this.ticker = setInterval(() => this.tick(), TICK_MS);
+    const loaded = `${this.store.size} keys loaded in ${Math.round(performance.now() - this.startedAtMs)} ms`;
+    this.logger.notice(
+      `Bloomery ${VERSION}, ${loaded}. Ready to accept connections on ${this.listeners.endpoints.join(', ')}`,
+    );
+  }
+
+  shutDown({ save, force = false }: { save?: boolean; force?: boolean } = {}): void {
+    if (this.stopped.aborted) return;
+    try {
+      // While loading there is no persistence yet, so half a data set is never saved.
+      this.persistence?.prepareToStop(save);
+    } catch (error) {
+      this.logger.warning(
+        `${force ? 'stopping' : 'not stopping'}: the data could not be saved: ${messageOf(error)}`,
+      );
+      if (!force) throw error;
+      // Their unsent replies may acknowledge the very writes that are being lost.
+      for (const { link } of this.sessions) link.destroy();
+    }
+    this.logger.notice('stopping');
+    this.stop();
+  }
+
+  private async load(): Promise<void> {
+    const { store, settings, logger } = this;
+    // What was accepted once must load again, even if maxmemory has been lowered since.
+    store.heap.limitBytes = availableBytes();
+    store.expiry = 'ignore';
+    const loading = Persistence.open(settings, store, createReplayer(this), logger);
+    this.persistence = await runInSlices(loading, this.stopped);
+    store.expiry = 'delete';
+    store.expireDue(Number.POSITIVE_INFINITY);
+    this.stats.reset();
+    this.slowLog.clear();
+    this.applySettings();
+  }
+
+  private applySettings(): void {
+    if (!this.persistence) return;
+    this.store.heap.limitBytes = Math.min(
+      this.settings.maxmemory || Number.POSITIVE_INFINITY,
+      availableBytes(),
+    );
+    this.persistence.applyLogSetting();
+  }
+
+  private tick(): void {
+    this.store.expireDue(EXPIRY_BUDGET_MS);
+    this.persistence?.tick();
+    if (++this.ticks % TICKS_PER_SECOND !== 0) return;
+    this.clients.sweep();
+    this.commandsPerSecond = Math.max(0, this.stats.commandCount - this.commandsAtLastSecond);
+    this.commandsAtLastSecond = this.stats.commandCount;
+  }
+
+  private stop(): void {
+    clearInterval(this.ticker);
+    this.listeners.close();
+    for (const { link } of this.sessions) link.end();
+    setTimeout(() => {
+      for (const { link } of this.sessions) link.destroy();
+    }, FAREWELL_MS).unref();
+    this.persistence?.close();
+    this.unlock?.();
+    this.unlock = undefined;
+    this.stopping.abort();
+  }
+}
