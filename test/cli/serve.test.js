@@ -1,0 +1,93 @@
+import fs from 'node:fs';
+import path from 'node:path';
+import { expect, test } from 'vitest';
+import { SETTING_NAMES } from '../../server/config/settings.ts';
+import { bloomery, freePort, ROOT, run, spawnServer } from '../support/process.js';
+import { numbered } from '../support/random.js';
+import { temporaryDirectory } from '../support/server.js';
+
+async function expectRefusal(args, message, options) {
+  const { code, stderr } = await bloomery(args, options);
+  expect([code, stderr.trimEnd().split('\n').length]).toEqual([1, 1]);
+  expect(stderr).toMatch(message);
+}
+
+test('--help lists every setting', async () => {
+  const { code, stdout } = await bloomery(['--help']);
+  expect([code, SETTING_NAMES.filter((name) => !stdout.includes(`--${name} `))]).toEqual([0, []]);
+});
+
+test('a start that cannot work is one clear line and a failing exit', async () => {
+  const { port, dir } = await spawnServer();
+  const free = ['--port', await freePort()];
+  await expectRefusal(['--prot', 1], /unknown setting "prot"/);
+  await expectRefusal([], /BLOOMERY_PROT: unknown setting/, { env: { BLOOMERY_PROT: '1' } });
+  await expectRefusal([path.join(dir, 'none.conf')], /cannot read the configuration file/);
+  await expectRefusal(
+    ['--port', port, '--dir', temporaryDirectory()],
+    /127.0.0.1:\d+: the address is already in use/,
+  );
+  await expectRefusal(
+    [...free, '--dir', path.join(dir, 'none')],
+    /cannot write to the directory .*none: it does not exist/,
+  );
+  await expectRefusal([...free, '--dir', import.meta.filename], /cannot write to the directory/);
+  await expectRefusal([...free, '--dir', dir], /another Bloomery server is using that directory/);
+  await expectRefusal([...free, '--tls-port', await freePort()], /needs tls-cert-file/);
+});
+
+test.each(['SIGTERM', 'SIGINT', 'SHUTDOWN'])(
+  '%s saves a snapshot, and leaves nothing else behind',
+  async (way) => {
+    const first = await spawnServer({ appendonly: way === 'SIGINT' ? 'no' : 'yes' });
+    await first.client.call('BF.MADD k a b');
+    if (way === 'SHUTDOWN') first.client.write('SHUTDOWN\r\n');
+    else first.child.kill(way);
+    expect([(await first.exited).code, fs.readdirSync(first.dir)]).toEqual([0, ['dump.rdb']]);
+    expect(await (await spawnServer({ dir: first.dir })).client.call('BF.MEXISTS k a b c')).toEqual(
+      [1, 1, 0],
+    );
+  },
+);
+
+test("a killed server's lock does not block a restart, however long the path", async () => {
+  const dir = path.join(temporaryDirectory(), 'x'.repeat(120));
+  fs.mkdirSync(dir);
+  await (await spawnServer({ dir })).kill();
+  expect(await (await spawnServer({ dir })).client.call('PING')).toBe('PONG');
+  await expectRefusal(['--port', await freePort(), '--dir', dir], /another Bloomery server/);
+});
+
+const residentMegabytes = async (client) =>
+  Number((await client.info('memory')).used_memory_rss) / 1e6;
+
+test('deleting a large filter gives its memory back to the system', async () => {
+  const { client } = await spawnServer({ appendonly: 'no', save: '' });
+  const idle = await residentMegabytes(client);
+  await client.call('BF.INSERT big CAPACITY 200000000 ITEMS', numbered('item', 50_000));
+  expect(await residentMegabytes(client)).toBeGreaterThan(idle + 250);
+  await client.call('DEL big');
+  await expect.poll(() => residentMegabytes(client)).toBeLessThan(idle + 60);
+});
+
+test('a million default filters fit in 1 GB', async () => {
+  const { client } = await spawnServer({ appendonly: 'no', save: '' });
+  for (let first = 0; first < 1e6; first += 10_000) {
+    await client.pipeline(numbered('filter:', 10_000, first).map((key) => ['BF.ADD', key, 'x']));
+  }
+  expect(await client.call('DBSIZE')).toBe(1e6);
+  expect(await residentMegabytes(client)).toBeLessThan(1000);
+});
+
+test("the container's health check passes only while a server answers", async () => {
+  const server = await spawnServer();
+  const check = async () =>
+    (
+      await run(process.execPath, [path.join(ROOT, 'dist/cli/health.js')], {
+        env: { BLOOMERY_PORT: server.port },
+      })
+    ).code;
+  expect(await check()).toBe(0);
+  await server.kill();
+  expect(await check()).toBe(1);
+});

@@ -1,0 +1,62 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { isDeepStrictEqual } from 'node:util';
+import { expect, test } from 'vitest';
+import { encode } from '../support/client.js';
+import { spawnServer } from '../support/process.js';
+import { range, seeded } from '../support/random.js';
+import { dumpAll, startServer, temporaryDirectory } from '../support/server.js';
+import { LARGE_FILTERS, randomUnit } from '../support/workload.js';
+
+const ROUNDS = Number(process.env.CRASH_ROUNDS ?? 6);
+const IN_FLIGHT = 4;
+
+/** Writes until the server dies. Answers the units it acknowledged, and those left in doubt. */
+async function writeUntilKilled(client, random) {
+  const acknowledged = [];
+  for (;;) {
+    const doubtful = range(IN_FLIGHT, () => randomUnit(random));
+    const snapshot =
+      random.below(8) === 0 ? [[random.pick(['BGSAVE', 'BGREWRITEAOF', 'SAVE'])]] : [];
+    client.write([...doubtful.flat(), ...snapshot].map(encode).join(''));
+    try {
+      while (doubtful.length > 0) {
+        for (const _ of doubtful[0]) await client.read();
+        acknowledged.push(doubtful.shift());
+      }
+      for (const _ of snapshot) await client.read();
+    } catch {
+      return { acknowledged, doubtful };
+    }
+  }
+}
+
+// A second server that is never killed is the model. After each kill, the survivor must equal it
+// byte for byte, given every acknowledged write and some whole number of those in flight.
+test(`${ROUNDS} kills amid writes, snapshots and rewrites lose nothing and repeat nothing`, {
+  timeout: ROUNDS * 30_000,
+}, async () => {
+  const dir = temporaryDirectory();
+  const model = (await startServer({ appendonly: 'no', save: '' })).client;
+  let doubtful = [];
+  for (let round = 0; round <= ROUNDS; round++) {
+    const random = seeded(Number(process.env.SEED ?? 0) * 1000 + round);
+    const appendfsync = random.pick(['always', 'everysec', 'no']);
+    const server = await spawnServer({
+      dir,
+      appendfsync,
+      'auto-aof-rewrite-min-size': '64kb',
+      'auto-aof-rewrite-percentage': 1,
+    });
+    const survived = await dumpAll(server.client);
+    while (doubtful.length > 0 && !isDeepStrictEqual(await dumpAll(model), survived))
+      await model.pipeline(doubtful.shift());
+    expect(isDeepStrictEqual(await dumpAll(model), survived), `after kill ${round}`).toBe(true);
+
+    for (const client of [model, server.client]) await client.pipeline(LARGE_FILTERS);
+    const killed = sleep(20 + random.below(400)).then(() => server.kill());
+    const outcome = await writeUntilKilled(server.client, random);
+    await killed;
+    await model.pipeline(outcome.acknowledged.flat());
+    ({ doubtful } = outcome);
+  }
+});

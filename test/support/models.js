@@ -1,0 +1,67 @@
+// Plain, slow versions of the filters: one item at a time, in BigInt, sharing no code with the product.
+
+export const u64 = (value) => BigInt.asUintN(64, value);
+const M = 0xc6a4a7935bd1e995n;
+
+export function littleEndian(bytes) {
+  return bytes.reduceRight((value, byte) => (value << 8n) | BigInt(byte), 0n);
+}
+
+export function murmur(item, seed) {
+  const bytes = Buffer.from(item, 'latin1');
+  const mix = (value) => value ^ (value >> 47n);
+  let hash = seed ^ u64(BigInt(bytes.length) * M);
+  for (let at = 0; at < bytes.length; at += 8) {
+    const word = littleEndian(bytes.subarray(at, at + 8));
+    hash = u64((hash ^ (at + 8 <= bytes.length ? u64(mix(u64(word * M)) * M) : word)) * M);
+  }
+  return mix(u64(mix(hash) * M));
+}
+
+export function classicBits(item, bits, hashes, seed = M) {
+  const first = murmur(item, seed);
+  const second = murmur(item, first);
+  return Array.from({ length: hashes }, (_, probe) =>
+    Number(u64(first + BigInt(probe) * second) % BigInt(bits)),
+  );
+}
+
+export const getBit = (bytes, bit) => ((bytes[Math.floor(bit / 8)] >> (bit % 8)) & 1) === 1;
+
+export function setBit(bytes, bit) {
+  bytes[Math.floor(bit / 8)] |= 1 << (bit % 8);
+}
+
+export class BloomModel {
+  layers = [];
+
+  constructor({ errorRate, capacity, expansion, nonScaling }) {
+    this.expansion = nonScaling ? 0 : expansion;
+    this.#grow(capacity, Math.min(errorRate, 0.25) / (this.expansion ? 2 : 1));
+  }
+
+  #grow(capacity, rate) {
+    const bitsPerItem = -Math.log(rate) / 0.480453013918201;
+    const words = Math.ceil(Math.max(1, Math.floor(capacity * bitsPerItem)) / 64);
+    const hashes = Math.ceil(Number('0.693147180559945') * bitsPerItem);
+    this.layers.push({ capacity, rate, hashes, items: 0, bytes: Buffer.alloc(8 * words) });
+  }
+
+  has(item) {
+    return this.layers.some(({ bytes, hashes }) =>
+      classicBits(item, 8 * bytes.length, hashes).every((bit) => getBit(bytes, bit)),
+    );
+  }
+
+  add(item) {
+    if (this.has(item)) return false;
+    const { items, capacity, rate } = this.layers.at(-1);
+    if (items === capacity && this.expansion === 0) return 'refused';
+    if (items === capacity) this.#grow(capacity * this.expansion, rate / 2);
+    const layer = this.layers.at(-1);
+    for (const bit of classicBits(item, 8 * layer.bytes.length, layer.hashes))
+      setBit(layer.bytes, bit);
+    layer.items++;
+    return true;
+  }
+}
