@@ -7,7 +7,7 @@ const PAGE_BYTES = 65536;
 
 /** What assembly/index.ts exports. */
 export interface KernelFunctions {
-  classicHash(items: number, origin: number): void;
+  classicHash(items: number, origin: number, seed: bigint): void;
   classicLookup(bits: number, hashes: number): void;
   classicAdd(bits: number, hashes: number): number;
   cuckooHash(items: number, origin: number): void;

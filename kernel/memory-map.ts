@@ -11,8 +11,8 @@ export const SEGMENT_BYTES = 1 << SEGMENT_SHIFT;
 
 // The task: 32-bit words that tell a probe which items and which segment to work on.
 export const TASK_ADDRESS = 64;
-export const TASK_LENGTH = TASK_ADDRESS + 4;
-export const TASK_SEGMENT = TASK_LENGTH + 4;
+export const TASK_SEGMENTS = TASK_ADDRESS + 4;
+export const TASK_SEGMENT = TASK_SEGMENTS + 4;
 export const TASK_FROZEN = TASK_SEGMENT + 4;
 export const TASK_ITEMS = TASK_FROZEN + 4;
 export const TASK_TESTED_MARK = TASK_ITEMS + 4;

@@ -11,9 +11,9 @@ import {
   TASK_ADDRESS,
   TASK_FROZEN,
   TASK_ITEMS,
-  TASK_LENGTH,
   TASK_PASSED_MARK,
   TASK_SEGMENT,
+  TASK_SEGMENTS,
   TASK_TESTED_MARK,
 } from './memory-map.ts';
 
@@ -79,7 +79,7 @@ function beginTask(
   const arena = array.segments[segment];
   const { words } = arena;
   words[TASK_ADDRESS / 4] = array.address;
-  words[TASK_LENGTH / 4] = array.segmentLength(segment);
+  words[TASK_SEGMENTS / 4] = array.segments.length;
   words[TASK_SEGMENT / 4] = segment;
   words[TASK_ITEMS / 4] = end - start;
   copyWords(

@@ -4,7 +4,7 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 export type Steps<Result = void> = Generator<void, Result, void>;
 
 /** Small data sets load within the first slice, so their clients never see LOADING. */
-const FIRST_SLICE_MS = 100;
+export const FIRST_SLICE_MS = 100;
 const SLICE_MS = 10;
 
 export function runToEnd<Result>(steps: Steps<Result>): Result {

@@ -42,9 +42,7 @@ export function crc64(initial: u64, length: i32): u64 {
   let crc = initial;
   let at = 0;
   for (; at + 16 <= length; at += 16) {
-    crc =
-      inline.always(stepWord(load<u64>(at, PAYLOAD + 8), 0)) ^
-      inline.always(stepWord(load<u64>(at, PAYLOAD) ^ crc, 8));
+    crc = stepWord(load<u64>(at, PAYLOAD + 8), 0) ^ stepWord(load<u64>(at, PAYLOAD) ^ crc, 8);
   }
   for (; at < length; at++) crc = stepByte(crc ^ u64(load<u8>(at, PAYLOAD)));
   return crc;

@@ -5,22 +5,24 @@ import {
   HASH_BYTES,
   HASHES,
   MARKS,
+  ONES,
   PAYLOAD,
   SEGMENT_SHIFT,
   TASK_ADDRESS,
   TASK_FROZEN,
   TASK_ITEMS,
-  TASK_LENGTH,
   TASK_PASSED_MARK,
   TASK_SEGMENT,
+  TASK_SEGMENTS,
   TASK_TESTED_MARK,
   WORK,
 } from '../memory-map';
+import { maskIf } from './arithmetic';
 
 /** The items that a probe still works on, as 16-bit item numbers. */
 const ACTIVE = WORK;
 /** What is left of the work area. */
-export const SPARE = ACTIVE + BATCH_ITEMS * 2;
+export const SPARE = ACTIVE + BATCH_ITEMS * 2 + 64;
 
 /** The address of an item's bytes. `origin` is the offset of the first byte that was copied in. */
 export function itemAddress(item: i32, origin: i32): usize {
@@ -48,13 +50,19 @@ export function segmentAddress(): usize {
   return load<u32>(TASK_ADDRESS);
 }
 
-export function segmentLength(): u64 {
-  return u64(load<u32>(TASK_LENGTH));
+export function isWholeArray(): bool {
+  return load<u32>(TASK_SEGMENTS) === 1;
 }
 
-/** The offset of this segment's first byte within the whole array. */
-export function segmentOffset(): u64 {
-  return u64(load<u32>(TASK_SEGMENT)) << SEGMENT_SHIFT;
+/**
+ * The address of the byte at `offset` of the whole array, or of ONES if another segment has it.
+ * Callers pass `isWhole` as a constant, which gives the usual case a copy of its loop without the test.
+ */
+export function addressOf(offset: u64, base: usize, isWhole: bool): usize {
+  if (isWhole) return base + usize(offset);
+  const within = offset - (u64(load<u32>(TASK_SEGMENT)) << SEGMENT_SHIFT);
+  const isHere = usize(maskIf(within >> SEGMENT_SHIFT === 0));
+  return ((base + usize(within)) & isHere) | (usize(ONES) & ~isHere);
 }
 
 export function isFrozen(): bool {
@@ -69,7 +77,7 @@ export function setActiveItem(slot: i32, item: i32): void {
   store<u16>(slot * 2, item, ACTIVE);
 }
 
-/** Activates the items a lookup must test, and marks them absent until they pass. */
+/** Activates the items a lookup must test, and marks them ABSENT (0) until they pass. */
 export function beginLookup(): i32 {
   const items = load<i32>(TASK_ITEMS);
   const tested = load<u8>(TASK_TESTED_MARK);
@@ -78,7 +86,7 @@ export function beginLookup(): i32 {
     const mark = load<u8>(item, MARKS);
     setActiveItem(active, item);
     active += i32(mark === tested);
-    store<u8>(item, select<u8>(u8(ABSENT), mark, mark === tested), MARKS);
+    store<u8>(item, mark & u8(maskIf(mark !== tested)), MARKS);
   }
   return active;
 }
@@ -103,11 +111,11 @@ export function beginAdd(): i32 {
 /** Marks an item that changed the array. Answers 1 unless an earlier segment already had. */
 export function markChanged(item: i32, changed: bool): i32 {
   const mark = load<u8>(item, MARKS);
-  store<u8>(item, select<u8>(u8(CHANGED), mark, changed), MARKS);
+  store<u8>(item, mark | u8(CHANGED * i32(changed)), MARKS);
   return i32(changed) & i32(mark === ABSENT);
 }
 
 /** WebAssembly has no prefetch: loads stand in for it, and storing their sum keeps them alive. */
 export function keepAlive(sum: u32): void {
-  store<u32>(0, sum, SPARE);
+  store<u32>(TASK_PASSED_MARK, sum);
 }

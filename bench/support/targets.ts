@@ -1,0 +1,115 @@
+import { spawn, spawnSync } from 'node:child_process';
+import { once } from 'node:events';
+import fs from 'node:fs';
+import net from 'node:net';
+import os from 'node:os';
+import path from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { fileURLToPath } from 'node:url';
+import { Redis } from 'ioredis';
+
+const PROGRAM = fileURLToPath(new URL('../../cli/main.js', import.meta.url));
+const FLOOR = fileURLToPath(new URL('./floor.js', import.meta.url));
+export const NO_PERSISTENCE = ['--save', '', '--appendonly', 'no'];
+
+/** Puts this process, the load generator, on core 1. Servers then start on core 0. */
+export const isPinned =
+  os.availableParallelism() > 1 &&
+  spawnSync('taskset', ['-a', '-p', '-c', '1', String(process.pid)]).status === 0;
+
+/** A server under measurement. */
+export class Target {
+  private readonly control: Redis;
+
+  constructor(
+    readonly host: string,
+    readonly port: number,
+    private readonly kill: () => Promise<unknown> = async () => {},
+  ) {
+    this.control = new Redis({
+      host,
+      port,
+      protocol: 2,
+      lazyConnect: true,
+      enableReadyCheck: false,
+      disableClientInfo: true,
+      retryStrategy: () => null,
+    });
+  }
+
+  call(line: string, ...more: (string | number | Buffer)[]): Promise<unknown> {
+    const [name, ...args] = line.split(' ');
+    return this.control.call(name, ...args, ...more);
+  }
+
+  async info(section: string, field: string): Promise<number> {
+    return Number(
+      new RegExp(`${field}:(\\S+)`).exec(String(await this.call('INFO', section)))?.[1],
+    );
+  }
+
+  /** User and system time, of all its threads. */
+  async cpuSeconds(): Promise<number> {
+    return (await this.info('cpu', 'used_cpu_sys')) + (await this.info('cpu', 'used_cpu_user'));
+  }
+
+  residentBytes(): Promise<number> {
+    return this.info('memory', 'used_memory_rss');
+  }
+
+  async stop(): Promise<void> {
+    this.control.disconnect();
+    await this.kill();
+  }
+}
+
+export function scratchDirectory(): string {
+  const directory = fs.mkdtempSync(path.join(os.tmpdir(), 'bloomery-bench-'));
+  process.on('exit', () => fs.rmSync(directory, { recursive: true, force: true }));
+  return directory;
+}
+
+/** Resolves when the server gives its first reply, which may be LOADING. */
+export function startBloomery(
+  flags: readonly string[],
+  directory = scratchDirectory(),
+  cores = '0',
+): Promise<Target> {
+  return start(cores, (port) => [PROGRAM, '--port', String(port), '--dir', directory, ...flags]);
+}
+
+export function startFloor(): Promise<Target> {
+  return start('0', (port) => [FLOOR, String(port)]);
+}
+
+async function start(cores: string, argsFor: (port: number) => string[]): Promise<Target> {
+  const port = await freePort();
+  const [command, ...args] = [
+    ...(isPinned ? ['taskset', '-c', cores] : []),
+    process.execPath,
+    ...argsFor(port),
+  ];
+  const child = spawn(command, args, { stdio: ['ignore', 'ignore', 'inherit'] });
+  process.on('exit', () => child.kill('SIGKILL'));
+  while (!(await answers(port))) {
+    if (child.exitCode !== null) throw new Error('the server did not start');
+    await sleep(2);
+  }
+  return new Target('127.0.0.1', port, async () => child.kill('SIGKILL') && once(child, 'exit'));
+}
+
+async function answers(port: number): Promise<boolean> {
+  const socket = net.connect(port, '127.0.0.1');
+  socket.write('*2\r\n$4\r\nINFO\r\n$3\r\ncpu\r\n');
+  const answered = await once(socket, 'data').then(Boolean, () => false);
+  socket.destroy();
+  return answered;
+}
+
+async function freePort(): Promise<number> {
+  const server = net.createServer().listen(0, '127.0.0.1');
+  await once(server, 'listening');
+  const { port } = server.address() as net.AddressInfo;
+  await once(server.close(), 'close');
+  return port;
+}
