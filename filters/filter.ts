@@ -1,6 +1,6 @@
 import type { Spans } from '../kernel/batch.ts';
 import type { ByteArray } from '../kernel/byte-array.ts';
-import type { Heap } from '../kernel/heap.ts';
+import type { Allocator } from '../kernel/heap.ts';
 
 /** Filters of one family answer the same commands. */
 export type Family = 'bloom' | 'cuckoo';
@@ -16,7 +16,9 @@ export interface Filter {
   /** Everything about the filter but the contents of its arrays. */
   header(): Buffer;
   /** A filter with the same header, and arrays of zeros. */
-  blankCopy(heap: Heap): Filter;
+  blankCopy(heap: Allocator): Filter;
+  /** For a filter that ages: tells it the time, before it is read. */
+  observe?(nowMs: number): void;
 }
 
 /** A filter that answers for single items, many at a time. */
@@ -40,8 +42,17 @@ export function check(condition: boolean, problem: string): asserts condition {
   if (!condition) throw new FormatError(problem);
 }
 
-export function copyFilter(filter: Filter, heap: Heap): Filter {
-  const copy = filter.blankCopy(heap);
+/** What was asked for cannot be done. The message says why, and what would work. */
+export class OptionError extends Error {
+  override readonly name = 'OptionError';
+}
+
+export function need(condition: boolean, problem: string): asserts condition {
+  if (!condition) throw new OptionError(problem);
+}
+
+export function copyFilter<Type extends Filter>(filter: Type, heap: Allocator): Type {
+  const copy = filter.blankCopy(heap) as Type;
   const targets = copy.arrays;
   for (const [index, array] of filter.arrays.entries()) targets[index].copyFrom(array);
   return copy;

@@ -1,6 +1,15 @@
 import { copyBytes, copyWords } from './copy.ts';
-import { Kernel, type KernelFunctions } from './kernel.ts';
-import { BATCH_ITEMS, BOUNDS, HASH_BYTES, HASHES, PAYLOAD } from './memory-map.ts';
+import type { KernelFunctions } from './functions.ts';
+import { Kernel } from './kernel.ts';
+import {
+  BATCH_ITEMS,
+  BOUNDS,
+  HASH_BYTES,
+  HASHES,
+  PAYLOAD,
+  PIECE,
+  PIECE_BYTES,
+} from './memory-map.ts';
 import { collectGarbageSoon } from './reclaim.ts';
 
 export const HASH_WORDS = HASH_BYTES / 4;
@@ -44,4 +53,12 @@ export function hashBatch(items: Spans, first: number, hash: HashFunction, seed 
     collectGarbageSoon(kernel.payloadBytes);
   }
   return count;
+}
+
+const cells = new Float64Array(hasher.bytes.buffer, PIECE, PIECE_BYTES / 8);
+
+/** The cells of the batch's item number `index` in a scattered layout. Valid until the next call. */
+export function cellsOf(index: number, cellCount: number, hashCount: number): Float64Array {
+  hasher.functions.listCells(index, cellCount, hashCount);
+  return cells;
 }

@@ -2,6 +2,8 @@ import type { Arena } from './arena.ts';
 import type { Heap } from './heap.ts';
 import { SEGMENT_BYTES } from './memory-map.ts';
 
+const LARGEST_FILLED_BYTES = 256 * 1024 * 1024;
+
 /** Keeps what an array held at one moment, while the array goes on changing. */
 export interface Freezer {
   /** Called before `length` bytes at `offset` change. */
@@ -72,6 +74,21 @@ export class ByteArray {
     for (let offset = 0; offset < this.length; offset += SEGMENT_BYTES) {
       this.write(offset, source.view(offset, SEGMENT_BYTES));
     }
+  }
+
+  /** Answers an array of zeros to use in place of this one, which it may be. */
+  cleared(): ByteArray {
+    // Fresh pages cost nothing until used, and a snapshot can keep the old ones without a copy.
+    const fresh =
+      (this.freezer || this.length > LARGEST_FILLED_BYTES) && this.heap.tryAllocate(this.length);
+    if (fresh) {
+      this.release();
+      return fresh;
+    }
+    this.freezer?.preserve(0, this.length);
+    for (let offset = 0; offset < this.length; offset += SEGMENT_BYTES)
+      this.view(offset, SEGMENT_BYTES).fill(0);
+    return this;
   }
 
   release(): void {

@@ -16,6 +16,9 @@ const ARRAY_OBJECT_BYTES = 320;
 /** V8 aborts the process when its own heap fills, so we refuse well before. */
 const OBJECT_LIMIT_BYTES = getHeapStatistics().heap_size_limit * 0.7;
 
+/** All that building a blank filter needs of a heap. */
+export type Allocator = Pick<Heap, 'allocateAll'>;
+
 /** Allocates the arrays of filters inside kernels, and keeps their total within a limit. */
 export class Heap {
   arrayBytes = 0;

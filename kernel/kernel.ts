@@ -1,19 +1,10 @@
 import { readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
+import type { KernelFunctions } from './functions.ts';
 import { ONES, ONES_BYTES, OVERREAD_BYTES, PAYLOAD } from './memory-map.ts';
 import { OutOfMemoryError } from './out-of-memory.ts';
 
 const PAGE_BYTES = 65536;
-
-/** What assembly/index.ts exports. */
-export interface KernelFunctions {
-  classicHash(items: number, origin: number, seed: bigint): void;
-  classicLookup(bits: number, hashes: number): void;
-  classicAdd(bits: number, hashes: number): number;
-  cuckooHash(items: number, origin: number): void;
-  crc64Prepare(): void;
-  crc64(initial: bigint, length: number): bigint;
-}
 
 const compiled = new WebAssembly.Module(
   readFileSync(createRequire(import.meta.url).resolve('#kernel.wasm')),

@@ -17,10 +17,13 @@ export const TASK_FROZEN = TASK_SEGMENT + 4;
 export const TASK_ITEMS = TASK_FROZEN + 4;
 export const TASK_TESTED_MARK = TASK_ITEMS + 4;
 export const TASK_PASSED_MARK = TASK_TESTED_MARK + 4;
+export const KEPT_ALIVE = TASK_PASSED_MARK + 4;
 
 /** Set bits. A probe that belongs to another segment is sent here, so it needs no branch. */
 export const ONES = 256;
 export const ONES_BYTES = 512;
+
+// From 768 to 1024 lie the compiler's constants: see memoryBase in asconfig.json.
 
 export const MARKS = 1024;
 export const HASHES = MARKS + BATCH_ITEMS;
@@ -28,6 +31,10 @@ export const HASHES = MARKS + BATCH_ITEMS;
 export const BOUNDS = HASHES + BATCH_ITEMS * HASH_BYTES;
 /** Free for any kernel function to use until it returns. */
 export const WORK = BOUNDS + BATCH_ITEMS * 8;
+
+/** Within the work area: where the host puts a piece of another array, or reads located cells. */
+export const PIECE = 32768;
+export const PIECE_BYTES = 16384;
 
 /** The rest holds filter arrays or, in a kernel that hashes, its input. */
 export const PAYLOAD = 65536;

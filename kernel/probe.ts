@@ -1,8 +1,8 @@
 import type { Arena } from './arena.ts';
-import { HASH_WORDS, hashes } from './batch.ts';
+import { HASH_WORDS, type HashFunction, hashBatch, hashes, type Spans } from './batch.ts';
 import type { ByteArray } from './byte-array.ts';
 import { copyBytes, copyWords } from './copy.ts';
-import type { KernelFunctions } from './kernel.ts';
+import type { KernelFunctions } from './functions.ts';
 import { ABSENT, PRESENT, UNDECIDED } from './marks.ts';
 import {
   HASHES,
@@ -17,6 +17,9 @@ import {
   TASK_TESTED_MARK,
 } from './memory-map.ts';
 
+/** Below this many, a loop costs less than the call to `fill`. */
+const FILL_ITEMS = 64;
+
 /** A stretch of items whose hashes are in the latest batch. */
 export interface Stretch {
   /** A mark for every item, by item number. */
@@ -27,31 +30,47 @@ export interface Stretch {
   end: number;
 }
 
-/** A kernel function, called with the numbers that describe the array it works on. */
-export type Probe<Shape, Result> = (kernel: KernelFunctions, shape: Shape) => Result;
+/** Hashes a batch of items, from number `start` on, and marks them ABSENT. */
+export function beginBatch(
+  items: Spans,
+  start: number,
+  marks: Uint8Array,
+  hash: HashFunction,
+  seed?: bigint,
+): Stretch {
+  const end = start + hashBatch(items, start, hash, seed);
+  if (end - start > FILL_ITEMS) marks.fill(ABSENT, start, end);
+  else for (let item = start; item < end; item++) marks[item] = ABSENT;
+  return { marks, batchStart: start, start, end };
+}
 
-/** Marks PRESENT each ABSENT item that the array reports: one that no segment rules out. */
+/** A kernel function, called with the numbers that describe the array it works on. */
+export type Probe<Shape> = (kernel: KernelFunctions, shape: Shape) => number;
+
+/** Marks PRESENT, and counts, the ABSENT items that no segment of the array rules out. */
 export function lookUp<Shape>(
   stretch: Stretch,
   array: ByteArray,
-  probe: Probe<Shape, void>,
+  probe: Probe<Shape>,
   shape: Shape,
-): void {
+): number {
+  let passed = 0;
   const last = array.segments.length - 1;
   for (let segment = 0; segment <= last; segment++) {
     const arena = beginTask(stretch, array, segment);
     arena.words[TASK_TESTED_MARK / 4] = segment === 0 ? ABSENT : UNDECIDED;
     arena.words[TASK_PASSED_MARK / 4] = segment === last ? PRESENT : UNDECIDED;
-    probe(arena.functions, shape);
+    passed = probe(arena.functions, shape);
     endTask(stretch, arena);
   }
+  return passed;
 }
 
 /** Writes each item not marked PRESENT. Marks CHANGED, and counts, those that changed the array. */
 export function write<Shape>(
   stretch: Stretch,
   array: ByteArray,
-  probe: Probe<Shape, number>,
+  probe: Probe<Shape>,
   shape: Shape,
 ): number {
   let changed = 0;

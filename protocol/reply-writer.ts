@@ -8,6 +8,7 @@ export type Value =
   | string
   | number
   | bigint
+  | boolean
   | null
   | Uint8Array
   | Status
@@ -112,6 +113,7 @@ export class ReplyWriter extends FrameWriter {
   value(value: Value): void {
     if (value === null) this.null();
     else if (typeof value === 'string') this.bulkText(value);
+    else if (typeof value === 'boolean') this.boolean(value);
     else if (typeof value !== 'object') this.integer(value);
     else if (value instanceof Uint8Array) this.bulk(value);
     else if (value instanceof Status) this.status(value.text);

@@ -37,7 +37,7 @@ export class WriteFeed {
     if (this.begin(database)) this.pending.request(request);
   }
 
-  /** Records `words` followed by the items marked CHANGED, if there are any. */
+  /** Records `words` followed by the items marked CHANGED or RENEWED, if there are any. */
   recordChanged(
     database: number,
     words: readonly Word[],
@@ -46,14 +46,14 @@ export class WriteFeed {
     marks: Uint8Array,
   ): void {
     let changed = 0;
-    for (let item = first; item < items.count; item++) changed += marks[item] === CHANGED ? 1 : 0;
+    for (let item = first; item < items.count; item++) changed += (marks[item] & CHANGED) / CHANGED;
     this.changes += changed;
     if (changed === 0 || !this.begin(database)) return;
 
     this.pending.command(words, changed);
     for (let start = first; start < items.count; start++) {
       let end = start;
-      while (end < items.count && marks[end] === CHANGED) end++;
+      while (end < items.count && marks[end] & CHANGED) end++;
       if (end > start) this.pending.argumentsOf(items, start, end);
       start = end;
     }

@@ -1,10 +1,13 @@
-import { hashBatch, type Spans } from '../../kernel/batch.ts';
+import type { Spans } from '../../kernel/batch.ts';
 import type { ByteArray } from '../../kernel/byte-array.ts';
-import type { Heap } from '../../kernel/heap.ts';
+import type { Allocator } from '../../kernel/heap.ts';
 import { ABSENT, PRESENT, REFUSED } from '../../kernel/marks.ts';
-import { lookUp, type Stretch, write } from '../../kernel/probe.ts';
-import type { Filter, ItemFilter, Refusal } from '../filter.ts';
+import { beginBatch, lookUp, type Stretch, write } from '../../kernel/probe.ts';
+import { check, type Filter, type ItemFilter, type Refusal } from '../filter.ts';
 import type { Geometry, Layout } from '../layouts/layout.ts';
+
+/** Halving a rate reaches the smallest double in fewer layers than this. */
+const MAX_LAYERS = 2048;
 
 export interface LayerShape extends Geometry {
   readonly capacity: number;
@@ -18,21 +21,46 @@ export interface Layer<Shape extends LayerShape = LayerShape> {
   items: number;
 }
 
+export type BlankLayer<Shape extends LayerShape = LayerShape> = Omit<Layer<Shape>, 'array'>;
+
 /** A scalable Bloom filter (Almeida et al. 2007): when a layer is full, a tighter one follows. */
 export abstract class BloomChain<Shape extends LayerShape = LayerShape> implements ItemFilter {
+  /** Items looked up, and reported, since the filter was created or loaded. */
+  lookups = 0;
+  hits = 0;
+
   constructor(public layers: readonly Layer<Shape>[]) {}
 
   abstract get typeName(): string;
   abstract get layout(): Layout;
+  /** The rate that was asked for. */
+  abstract get errorRate(): number;
   /** How many times larger each layer is than the last; undefined if the filter never grows. */
   abstract get growth(): number | undefined;
   abstract header(): Buffer;
-  abstract blankCopy(heap: Heap): Filter;
+  abstract blankCopy(heap: Allocator): Filter;
   /** The shape of the layer after `newest`, if there can be one. */
   protected abstract nextShape(newest: Shape): Shape | undefined;
 
   get family(): 'bloom' {
     return 'bloom';
+  }
+
+  get seed(): bigint {
+    return 0n;
+  }
+
+  /** The layers that answer lookups. */
+  get liveLayers(): readonly Layer<Shape>[] {
+    return this.layers;
+  }
+
+  get liveItems(): number {
+    return this.liveLayers.reduce((sum, layer) => sum + layer.items, 0);
+  }
+
+  get bits(): number {
+    return this.layers.reduce((sum, layer) => sum + layer.shape.bits, 0);
   }
 
   get arrays(): ByteArray[] {
@@ -47,10 +75,14 @@ export abstract class BloomChain<Shape extends LayerShape = LayerShape> implemen
     return this.layers.reduce((sum, layer) => sum + layer.shape.capacity, 0);
   }
 
+  observe?(nowMs: number): void;
+
   lookUp(items: Spans, first: number, marks: Uint8Array): void {
+    const layers = this.liveLayers;
+    this.lookups += items.count - first;
     for (let start = first; start < items.count; ) {
       const batch = this.hash(items, start, marks);
-      this.lookUpBelow(this.layers.length, batch);
+      this.hits += this.lookUpIn(layers, layers.length, batch);
       start = batch.end;
     }
   }
@@ -61,31 +93,41 @@ export abstract class BloomChain<Shape extends LayerShape = LayerShape> implemen
     for (let start = first; start < items.count; ) {
       const batch = this.hash(items, start, marks);
       start = batch.end;
-      this.lookUpBelow(this.layers.length - 1, batch);
+      this.lookUpIn(this.layers, this.layers.length - 1, batch);
       refusal = this.addToNewest(batch, refusal);
     }
     return refusal;
   }
 
-  protected hash(items: Spans, start: number, marks: Uint8Array): Stretch {
-    const end = start + hashBatch(items, start, this.layout.hash);
-    for (let item = start; item < end; item++) marks[item] = ABSENT;
-    return { marks, batchStart: start, start, end };
+  /** Returns the filter to the state it was created in. */
+  clear(): void {
+    const [{ shape, array }, ...later] = this.layers;
+    for (const layer of later) layer.array.release();
+    this.layers = [{ shape, array: array.cleared(), items: 0 }];
   }
 
-  /** Newest first: that layer is the largest, so it settles the most items. */
-  protected lookUpBelow(layerCount: number, batch: Stretch): void {
-    for (let index = layerCount - 1; index >= 0; index--) {
-      const { array, shape } = this.layers[index];
-      lookUp(batch, array, this.layout.lookUp, shape);
+  protected hash(items: Spans, start: number, marks: Uint8Array): Stretch {
+    return beginBatch(items, start, marks, this.layout.hash, this.seed);
+  }
+
+  /** Tries the first `count` layers, and answers how many items they report. Newest first: it settles most. */
+  protected lookUpIn(layers: readonly Layer<Shape>[], count: number, batch: Stretch): number {
+    let found = 0;
+    for (let index = count - 1; index >= 0 && found < batch.end - batch.start; index--) {
+      found += lookUp(batch, layers[index].array, this.layout.lookUp, layers[index].shape);
     }
+    return found;
+  }
+
+  protected roomIn({ shape, items }: Layer<Shape>): number {
+    return shape.capacity - items;
   }
 
   private addToNewest(batch: Stretch, earlierRefusal: Refusal | undefined): Refusal | undefined {
     const { marks, end } = batch;
     for (; batch.start < end; batch.end = end) {
       const newest = this.layers[this.layers.length - 1];
-      const room = newest.shape.capacity - newest.items;
+      const room = this.roomIn(newest);
       if (room > 0) {
         // No more items than there is room for, so the layer cannot fill in mid-stretch.
         batch.end = Math.min(end, batch.start + room);
@@ -106,9 +148,9 @@ export abstract class BloomChain<Shape extends LayerShape = LayerShape> implemen
     return earlierRefusal;
   }
 
-  private grow(newest: Layer<Shape>): Refusal | undefined {
+  protected grow(newest: Layer<Shape>): Refusal | undefined {
     if (this.growth === undefined) return 'full';
-    const shape = this.nextShape(newest.shape);
+    const shape = this.layers.length < MAX_LAYERS && this.nextShape(newest.shape);
     if (!shape) return 'cannot grow';
     const array = newest.array.heap.tryAllocate(shape.sizeBytes);
     if (!array) return 'out of memory';
@@ -124,9 +166,13 @@ export function isBloom(filter: Filter): filter is BloomChain {
 
 /** Layers of these shapes and counts, with arrays of zeros. */
 export function blankLayers<Shape extends LayerShape>(
-  layers: readonly Omit<Layer<Shape>, 'array'>[],
-  heap: Heap,
+  layers: readonly BlankLayer<Shape>[],
+  heap: Allocator,
 ): Layer<Shape>[] {
   const arrays = heap.allocateAll(layers.map(({ shape }) => shape.sizeBytes));
   return layers.map(({ shape, items }, index) => ({ shape, array: arrays[index], items }));
+}
+
+export function checkLayerCount(count: number): void {
+  check(count >= 1 && count <= MAX_LAYERS, `a Bloom filter has 1 to ${MAX_LAYERS} layers`);
 }

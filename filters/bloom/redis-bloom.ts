@@ -1,9 +1,9 @@
-import type { Heap } from '../../kernel/heap.ts';
+import type { Allocator } from '../../kernel/heap.ts';
 import { check, UnsupportedError } from '../filter.ts';
-import { classic } from '../layouts/classic.ts';
 import type { Layout } from '../layouts/layout.ts';
+import { redisClassic } from '../layouts/redis-classic.ts';
 import { Packed } from '../packed.ts';
-import { BloomChain, blankLayers, type Layer } from './chain.ts';
+import { type BlankLayer, BloomChain, blankLayers, checkLayerCount, type Layer } from './chain.ts';
 import {
   hashesFor,
   MAX_ERROR_RATE,
@@ -13,9 +13,6 @@ import {
 } from './redis-sizing.ts';
 
 export const REDIS_BLOOM_TYPE = 'MBbloom--';
-/** Halving the rate reaches the smallest double in fewer layers, and fewer hashes, than this. */
-const MAX_LAYERS = 2048;
-const MAX_HASHES = 2048;
 
 const UNROUNDED = 1;
 const HASH_64_BITS = 4;
@@ -46,7 +43,7 @@ export interface RedisBloomState {
   readonly items: number;
   readonly options: number;
   readonly expansion: number;
-  readonly layers: readonly Omit<Layer<RedisShape>, 'array'>[];
+  readonly layers: readonly BlankLayer<RedisShape>[];
 }
 
 /** RedisBloom's Bloom filter, bit for bit. */
@@ -61,7 +58,7 @@ export class RedisBloom extends BloomChain<RedisShape> {
 
   static create(
     { errorRate, capacity, expansion, nonScaling }: RedisBloomOptions,
-    heap: Heap,
+    heap: Allocator,
   ): RedisBloom {
     const isFixed = nonScaling || expansion === 0;
     // The rates p/2, p/4, ... of a growing filter's layers sum to p.
@@ -75,7 +72,7 @@ export class RedisBloom extends BloomChain<RedisShape> {
     );
   }
 
-  static fromHeader(header: Buffer, heap: Heap): RedisBloom {
+  static fromHeader(header: Buffer, heap: Allocator): RedisBloom {
     const head = HEAD.unpack(header);
     checkLayerCount(head.layers);
     const layers = LAYER.unpackAll(header, HEAD.sizeBytes, head.layers).map((layer) => {
@@ -95,7 +92,11 @@ export class RedisBloom extends BloomChain<RedisShape> {
   }
 
   get layout(): Layout {
-    return classic;
+    return redisClassic;
+  }
+
+  get errorRate(): number {
+    return this.layers[0].shape.errorRate * (this.growth === undefined ? 1 : 2);
   }
 
   get growth(): number | undefined {
@@ -110,20 +111,16 @@ export class RedisBloom extends BloomChain<RedisShape> {
     ]);
   }
 
-  blankCopy(heap: Heap): RedisBloom {
+  blankCopy(heap: Allocator): RedisBloom {
     return new RedisBloom(blankLayers(this.layers, heap), this.options, this.expansion);
   }
 
   protected nextShape(newest: RedisShape): RedisShape | undefined {
     const errorRate = newest.errorRate / 2;
     const capacity = newest.capacity * this.expansion;
-    if (errorRate === 0 || capacity === 0 || this.layers.length === MAX_LAYERS) return undefined;
+    if (errorRate === 0 || capacity === 0) return undefined;
     return sizeLayer(capacity, errorRate, !(this.options & UNROUNDED));
   }
-}
-
-export function checkLayerCount(count: number): void {
-  check(count >= 1 && count <= MAX_LAYERS, `a Bloom filter has 1 to ${MAX_LAYERS} layers`);
 }
 
 /** Throws FormatError unless every probe of such a filter lands inside its array. */
@@ -138,7 +135,10 @@ export function checkRedisBloom({ items, options, expansion, layers }: RedisBloo
       shape.errorRate > 0 && shape.errorRate < 1,
       "a layer's error rate is not between 0 and 1",
     );
-    check(shape.hashes >= 1 && shape.hashes <= MAX_HASHES, `a layer has 1 to ${MAX_HASHES} hashes`);
+    check(
+      shape.hashes >= 1 && shape.hashes <= redisClassic.maxHashes,
+      `a layer has 1 to ${redisClassic.maxHashes} hashes`,
+    );
     check(shape.capacity >= 1, 'a layer has no capacity');
     check(
       shape.bits >= 1 && shape.bits <= 8 * shape.sizeBytes,

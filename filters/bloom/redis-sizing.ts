@@ -25,10 +25,20 @@ export function hashesFor(bitsPerItem: number): number {
 let latest: RedisShape | undefined;
 
 /** The one place that makes shapes, so they have one hidden class, and equal ones in a row are shared. */
-export function redisShape(fields: Omit<RedisShape, 'bits'>): RedisShape {
+export function redisShape(fields: Omit<RedisShape, 'bits' | 'stride'>): RedisShape {
   const { capacity, errorRate, sizeBytes, hashes, bitsPerItem, log2Bits, storedBits } = fields;
   const bits = log2Bits > 0 ? 2 ** log2Bits : storedBits;
-  const shape = { bits, hashes, capacity, errorRate, sizeBytes, bitsPerItem, log2Bits, storedBits };
+  const shape = {
+    bits,
+    hashes,
+    stride: 0,
+    capacity,
+    errorRate,
+    sizeBytes,
+    bitsPerItem,
+    log2Bits,
+    storedBits,
+  };
   const names = Object.keys(shape) as (keyof RedisShape)[];
   if (!latest || names.some((name) => latest?.[name] !== shape[name])) latest = shape;
   return latest;

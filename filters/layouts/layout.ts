@@ -5,12 +5,35 @@ import type { Probe } from '../../kernel/probe.ts';
 export interface Geometry {
   readonly bits: number;
   readonly hashes: number;
+  /** Bytes from the start of one window to the next; 0 in a layout without windows. */
+  readonly stride: number;
+}
+
+/** The false-positive rate of filters with some number of items. */
+export interface Prediction {
+  readonly expected: number;
+  /** What all but about one such filter in a thousand stay within. Small ones vary most. */
+  readonly bound: number;
 }
 
 /** A way of spreading an item over an array. */
 export interface Layout {
   readonly name: string;
+  /** 1, or 4 where the cells are counters. */
+  readonly cellBits: number;
+  readonly maxHashes: number;
   readonly hash: HashFunction;
-  readonly lookUp: Probe<Geometry, void>;
-  readonly add: Probe<Geometry, number>;
+  readonly lookUp: Probe<Geometry>;
+  readonly add: Probe<Geometry>;
+  /** The bytes that hold all of an item's bits; 0 if they may lie anywhere. */
+  windowBytes(hashes: number): number;
+  /** How many different cells an item sets, on average. */
+  cellsPerItem(hashes: number): number;
+  predict(items: number, geometry: Geometry): Prediction;
+  /** Present if the layout is another system's, and its filters must be sized and filled as there. */
+  readonly foreign?: {
+    /** Its arrays come in multiples of this many bits. */
+    readonly unitBits: number;
+    size?(capacity: number, errorRate: number): { bits: number; hashes: number };
+  };
 }

@@ -1,10 +1,159 @@
-import { murmur64 } from './murmur';
-import { itemAddress, itemLength, storeHashes } from './task';
+// Hashes and lookups for both kinds of cuckoo filter. The lookups take arrays of one segment.
 
-/** Gives each item its hash and its one-byte fingerprint, which is never 0. */
-export function cuckooHash(items: i32, origin: i32): void {
+import { BATCH_ITEMS, HASH_BYTES, HASHES } from '../memory-map';
+import { scale, streamWord } from './arithmetic';
+import { murmur64 } from './murmur';
+import {
+  activeItem,
+  beginLookup,
+  endLookup,
+  itemAddress,
+  itemLength,
+  keepAlive,
+  SPARE,
+  segmentAddress,
+  setActiveItem,
+  storeHashes,
+} from './task';
+
+/** For each active item, the bit offsets of its two buckets. */
+const BUCKETS = SPARE;
+const FINGERPRINTS = BUCKETS + BATCH_ITEMS * 16;
+const EVERY_BYTE: u64 = 0x0101010101010101;
+
+function hashWord(item: i32, index: i32): u32 {
+  return load<u32>(item * HASH_BYTES + 4 * index, HASHES);
+}
+
+function noteBuckets(slot: i32, first: u64, second: u64, bucketBits: i32, fingerprint: u32): void {
+  store<u64>(slot * 16, first * u64(bucketBits), BUCKETS);
+  store<u64>(slot * 16, second * u64(bucketBits), BUCKETS + 8);
+  store<u32>(slot * 4, fingerprint, FINGERPRINTS);
+}
+
+function bucketBit(slot: i32, which: i32): u64 {
+  return load<u64>(slot * 16 + which * 8, BUCKETS);
+}
+
+/** Brings every noted bucket into the cache, with all the misses in flight at once. */
+function touchBuckets(active: i32, base: usize): void {
+  let sum: u32 = 0;
+  for (let slot = 0; slot < active; slot++) {
+    sum +=
+      u32(load<u8>(base + usize(bucketBit(slot, 0) >> 3))) +
+      u32(load<u8>(base + usize(bucketBit(slot, 1) >> 3)));
+  }
+  keepAlive(sum);
+}
+
+/** RedisBloom's: the hash in words 0 and 1, and a one-byte fingerprint, never 0, in word 2. */
+export function byteCuckooHash(items: i32, origin: i32): void {
   for (let item = 0; item < items; item++) {
     const hash = murmur64(itemAddress(item, origin), itemLength(item), 0);
     storeHashes(item, hash, (hash % 255) + 1);
   }
+}
+
+/** Not zero if one of `count` bytes equals the fingerprint, by the usual test for a zero byte. */
+function matchBytes(address: usize, count: i32, fingerprint: u32): u64 {
+  let matches: u64 = 0;
+  for (let at = 0; at < count; at += 8) {
+    const differences = load<u64>(address + at) ^ (u64(fingerprint) * EVERY_BYTE);
+    matches |=
+      ((differences - EVERY_BYTE) & ~differences & (EVERY_BYTE << 7)) <<
+      (8 * max(at + 8 - count, 0));
+  }
+  return matches;
+}
+
+export function byteCuckooLookup(bucketMask: u32, bucketSize: i32): i32 {
+  const base = segmentAddress();
+  const active = beginLookup();
+  for (let slot = 0; slot < active; slot++) {
+    const hash = hashWord(activeItem(slot), 0);
+    const fingerprint = hashWord(activeItem(slot), 2);
+    noteBuckets(
+      slot,
+      hash & bucketMask,
+      (hash ^ (fingerprint * 0x5bd1e995)) & bucketMask,
+      8 * bucketSize,
+      fingerprint,
+    );
+  }
+  touchBuckets(active, base);
+  let kept = 0;
+  for (let slot = 0; slot < active; slot++) {
+    const fingerprint = load<u32>(slot * 4, FINGERPRINTS);
+    const matches =
+      matchBytes(base + usize(bucketBit(slot, 0) >> 3), bucketSize, fingerprint) |
+      matchBytes(base + usize(bucketBit(slot, 1) >> 3), bucketSize, fingerprint);
+    setActiveItem(kept, activeItem(slot));
+    kept += i32(matches !== 0);
+  }
+  return endLookup(kept);
+}
+
+/**
+ * Ours: word 0 is the bucket in the first layer, word 1 spreads it over a larger one, and word 2
+ * is a 32-bit fingerprint whose low `baseWidth` bits are not all 0.
+ */
+export function packedCuckooHash(items: i32, origin: i32, baseBuckets: f64, baseWidth: i32): void {
+  const baseMask = (u64(1) << baseWidth) - 1;
+  for (let item = 0; item < items; item++) {
+    const hash = murmur64(itemAddress(item, origin), itemLength(item), 0);
+    const extra = streamWord(hash, 1);
+    const fingerprint = (extra & ~baseMask) | (scale(streamWord(hash, 0), baseMask) + 1);
+    storeHashes(
+      item,
+      scale(hash, u64(baseBuckets)) | ((extra >> 32) << 32),
+      fingerprint & 0xffffffff,
+    );
+  }
+}
+
+function matchPacked(base: usize, bit: u64, width: i32, fingerprint: u32): i32 {
+  let matches = 0;
+  for (let at = bit; at < bit + u64(4 * width); at += u64(width)) {
+    const stored = (load<u64>(base + usize(at >> 3)) >> (at & 7)) & ((u64(1) << width) - 1);
+    matches |= i32(u32(stored) === fingerprint);
+  }
+  return matches;
+}
+
+/** The same arithmetic as filters/cuckoo/packed-table.ts. */
+export function packedCuckooLookup(
+  buckets: u32,
+  width: i32,
+  baseBuckets: u32,
+  baseWidth: i32,
+): i32 {
+  const base = segmentAddress();
+  const active = beginLookup();
+  const multiple = buckets / baseBuckets;
+  for (let slot = 0; slot < active; slot++) {
+    const item = activeItem(slot);
+    const first = u64(hashWord(item, 0)) + u64(baseBuckets) * u64(hashWord(item, 1) % multiple);
+    const fingerprint = hashWord(item, 2) & (u32.MAX_VALUE >> (32 - width));
+    let pivot = (fingerprint & (u32.MAX_VALUE >> (32 - baseWidth))) * 0x5bd1e995;
+    pivot = (pivot ^ (pivot >> 15)) * 0x2c1b3c6d;
+    const second = u64(pivot % buckets) - first;
+    noteBuckets(
+      slot,
+      first,
+      second + (u64(buckets) & u64(i64(second) >> 63)),
+      4 * width,
+      fingerprint,
+    );
+  }
+  touchBuckets(active, base);
+  let kept = 0;
+  for (let slot = 0; slot < active; slot++) {
+    const fingerprint = load<u32>(slot * 4, FINGERPRINTS);
+    const matches =
+      matchPacked(base, bucketBit(slot, 0), width, fingerprint) |
+      matchPacked(base, bucketBit(slot, 1), width, fingerprint);
+    setActiveItem(kept, activeItem(slot));
+    kept += matches;
+  }
+  return endLookup(kept);
 }

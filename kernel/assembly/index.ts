@@ -1,3 +1,11 @@
-export { classicAdd, classicHash, classicLookup } from './classic';
+export { blockAdd, blockLookup } from './block';
+export { combinePiece, comparePiece, countCells } from './bulk';
+export { cacheLineAdd, cacheLineLookup } from './cache-line';
 export { crc64, crc64Prepare } from './crc64';
-export { cuckooHash } from './cuckoo';
+export { byteCuckooHash, byteCuckooLookup, packedCuckooHash, packedCuckooLookup } from './cuckoo';
+export { doubleHashAdd, doubleHashLookup } from './double-hashing';
+export { md5Hash } from './md5';
+export { multiblockAdd, multiblockLookup } from './multiblock';
+export { redisBloomHash, seededHash } from './murmur';
+export { guavaHash } from './murmur3';
+export { countersLookup, listCells, scatteredAdd, scatteredLookup } from './scattered';

@@ -1,4 +1,7 @@
-export const MURMUR_M: u64 = 0xc6a4a7935bd1e995;
+import { streamWord } from './arithmetic';
+import { itemAddress, itemLength, storeHashes } from './task';
+
+const MURMUR_M: u64 = 0xc6a4a7935bd1e995;
 
 /** MurmurHash64A (Austin Appleby, public domain). */
 export function murmur64(address: usize, length: usize, seed: u64): u64 {
@@ -13,4 +16,22 @@ export function murmur64(address: usize, length: usize, seed: u64): u64 {
   if (tailBits !== 0) hash = (hash ^ (load<u64>(tail) & ((u64(1) << tailBits) - 1))) * MURMUR_M;
   hash = (hash ^ (hash >> 47)) * MURMUR_M;
   return hash ^ (hash >> 47);
+}
+
+/** RedisBloom's two hashes: the first seeds the second. */
+export function redisBloomHash(items: i32, origin: i32): void {
+  for (let item = 0; item < items; item++) {
+    const first = murmur64(itemAddress(item, origin), itemLength(item), MURMUR_M);
+    storeHashes(item, first, murmur64(itemAddress(item, origin), itemLength(item), first));
+  }
+}
+
+/** The hash of Bloomery's own layouts, and the first word of its stream. */
+export function seededHash(items: i32, origin: i32, seed: u64): void {
+  // Murmur only XORs its seed in, so near seeds would hash near items alike.
+  const mixedSeed = streamWord(seed, 0);
+  for (let item = 0; item < items; item++) {
+    const hash = murmur64(itemAddress(item, origin), itemLength(item), mixedSeed);
+    storeHashes(item, hash, streamWord(hash, 0));
+  }
 }

@@ -4,6 +4,7 @@ import {
   BOUNDS,
   HASH_BYTES,
   HASHES,
+  KEPT_ALIVE,
   MARKS,
   ONES,
   PAYLOAD,
@@ -91,10 +92,11 @@ export function beginLookup(): i32 {
   return active;
 }
 
-/** Marks the first `active` items as having passed. */
-export function endLookup(active: i32): void {
+/** Marks the first `active` items as having passed, and answers how many that is. */
+export function endLookup(active: i32): i32 {
   const passed = load<u8>(TASK_PASSED_MARK);
   for (let slot = 0; slot < active; slot++) store<u8>(activeItem(slot), passed, MARKS);
+  return active;
 }
 
 /** Activates the items an add must write: those that no older layer has reported. */
@@ -117,5 +119,5 @@ export function markChanged(item: i32, changed: bool): i32 {
 
 /** WebAssembly has no prefetch: loads stand in for it, and storing their sum keeps them alive. */
 export function keepAlive(sum: u32): void {
-  store<u32>(TASK_PASSED_MARK, sum);
+  store<u32>(KEPT_ALIVE, sum);
 }

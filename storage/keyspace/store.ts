@@ -2,10 +2,8 @@ import { Heap } from '../../kernel/heap.ts';
 import { WriteFeed } from '../write-feed.ts';
 import { Database } from './database.ts';
 import type { Entry } from './entry.ts';
+import { type Clock, steady } from './steady-clock.ts';
 import { Totals } from './totals.ts';
-
-/** Milliseconds since 1970. */
-export type Clock = () => number;
 
 /** A snapshot under way, which must see an entry before anything changes it. */
 export interface SnapshotHook {
@@ -23,12 +21,15 @@ export class Store {
   expiredKeys = 0;
   snapshot: SnapshotHook | undefined;
   snapshotNumber = 0;
+  /** The time that rolling filters age by. */
+  readonly steadyMs: Clock;
   private stoppedAtMs: number | undefined;
 
   constructor(
     databaseCount: number,
     private readonly clock: Clock = Date.now,
   ) {
+    this.steadyMs = steady(clock);
     this.databases = Array.from({ length: databaseCount }, (_, index) => new Database(index, this));
   }
 

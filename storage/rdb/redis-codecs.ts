@@ -1,12 +1,7 @@
 // RedisBloom's two module types, field for field.
 
-import type { Layer } from '../../filters/bloom/chain.ts';
-import {
-  checkLayerCount,
-  checkRedisBloom,
-  REDIS_BLOOM_TYPE,
-  RedisBloom,
-} from '../../filters/bloom/redis-bloom.ts';
+import { checkLayerCount, type Layer } from '../../filters/bloom/chain.ts';
+import { checkRedisBloom, REDIS_BLOOM_TYPE, RedisBloom } from '../../filters/bloom/redis-bloom.ts';
 import { type RedisShape, redisShape } from '../../filters/bloom/redis-sizing.ts';
 import { REDIS_CUCKOO_TYPE, RedisCuckoo } from '../../filters/cuckoo/redis-cuckoo.ts';
 import { bucketsInLayer, checkRedisCuckoo } from '../../filters/cuckoo/redis-state.ts';
@@ -31,7 +26,7 @@ export const redisBloomCodec: Codec<RedisBloom> = {
     }
   },
 
-  *read(reader, readArray) {
+  *read(reader, arrayReader) {
     const items = reader.unsignedField();
     const layerCount = reader.unsignedField();
     const options = reader.unsignedField();
@@ -45,7 +40,7 @@ export const redisBloomCodec: Codec<RedisBloom> = {
       const bitsPerItem = reader.doubleField();
       const storedBits = reader.unsignedField();
       const log2Bits = reader.unsignedField();
-      const array = yield* readArray();
+      const array = yield* arrayReader.read();
       const shape = redisShape({
         capacity,
         errorRate,
@@ -75,7 +70,7 @@ export const redisCuckooCodec: Codec<RedisCuckoo> = {
     }
   },
 
-  *read(reader, readArray) {
+  *read(reader, arrayReader) {
     const state = {
       layers: reader.unsignedField(),
       buckets: reader.unsignedField(),
@@ -93,7 +88,7 @@ export const redisCuckooCodec: Codec<RedisCuckoo> = {
         buckets === bucketsInLayer(state, layer),
         "a layer's buckets do not follow the expansion",
       );
-      arrays.push(yield* readArray());
+      arrays.push(yield* arrayReader.read());
       check(
         arrays[layer].length === buckets * state.bucketSize,
         "a layer's array does not match its buckets",

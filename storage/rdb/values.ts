@@ -1,16 +1,17 @@
-import { check, type Filter, UnsupportedError } from '../../filters/filter.ts';
-import type { ByteArray } from '../../kernel/byte-array.ts';
+import { type Filter, UnsupportedError } from '../../filters/filter.ts';
 import type { Heap } from '../../kernel/heap.ts';
 import type { Steps } from '../steps.ts';
+import { ArrayReader } from './array-reader.ts';
 import type { Codec } from './codec.ts';
 import { encodeModuleType, Field, MODULE_VALUE } from './format.ts';
+import { nativeCodecs } from './native-codecs.ts';
 import type { RdbReader } from './reader.ts';
 import { redisBloomCodec, redisCuckooCodec } from './redis-codecs.ts';
 import { skipModuleFields, skipValue } from './skip.ts';
 import type { RdbWriter } from './writer.ts';
 
 const CODECS = new Map(
-  ([redisBloomCodec, redisCuckooCodec] as Codec[]).map((codec) => [
+  ([redisBloomCodec, redisCuckooCodec, ...nativeCodecs] as Codec[]).map((codec) => [
     codec.name,
     { codec, id: encodeModuleType(codec) },
   ]),
@@ -41,28 +42,13 @@ export function* readValue(reader: RdbReader, type: number, heap: Heap): Steps<F
       `${name} version ${version} cannot be read, only version ${codec.version}`,
     );
   }
-  const arrays: ByteArray[] = [];
+  const arrays = new ArrayReader(reader, heap);
   try {
-    const filter = yield* codec.read(reader, () => readArray(reader, heap, arrays));
+    const filter = yield* codec.read(reader, arrays);
     reader.expectField(Field.end);
     return filter;
   } catch (error) {
-    for (const array of arrays) array.release();
+    arrays.releaseAll();
     throw error;
   }
-}
-
-function* readArray(reader: RdbReader, heap: Heap, allocated: ByteArray[]): Steps<ByteArray> {
-  reader.expectField(Field.string);
-  const { length, pieces } = reader.openString();
-  check(length > 0, 'an array is empty');
-  const array = heap.allocate(length);
-  allocated.push(array);
-  let offset = 0;
-  for (const piece of pieces) {
-    array.write(offset, piece);
-    offset += piece.length;
-    yield;
-  }
-  return array;
 }

@@ -1,0 +1,89 @@
+import { cellsOf, type Spans } from '../../kernel/batch.ts';
+import type { ByteArray } from '../../kernel/byte-array.ts';
+import { ABSENT, CHANGED, PRESENT, REFUSED, RENEWED } from '../../kernel/marks.ts';
+import type { Refusal } from '../filter.ts';
+import { COUNTER_BITS } from '../layouts/counting.ts';
+import type { Layer } from './chain.ts';
+import { NativeBloom } from './native-bloom.ts';
+
+/** A counter that gets here has lost count, so it stays here for good. */
+const SATURATED = 2 ** COUNTER_BITS - 1;
+
+/** A filter that can delete. Each add of an item raises its counters in exactly one layer. */
+export class CountingBloom extends NativeBloom {
+  /** A repeat goes to the layer that reports it, full or not: it sets no new counter there. */
+  override add(items: Spans, first: number, marks: Uint8Array): Refusal | undefined {
+    let refusal: Refusal | undefined;
+    this.forEach(items, first, marks, (index) => {
+      const reporting = this.layers.find((layer) => countIn(layer, index) > 0);
+      const newest = this.layers[this.layers.length - 1];
+      if (!reporting && this.roomIn(newest) <= 0) {
+        refusal ??= this.grow(newest);
+        if (refusal) return REFUSED;
+      }
+      adjust(reporting ?? this.layers[this.layers.length - 1], index, 1);
+      return reporting ? RENEWED : CHANGED;
+    });
+    return refusal;
+  }
+
+  /** Marks CHANGED the items it removed. One that several layers report is kept: only one holds it. */
+  delete(items: Spans, first: number, marks: Uint8Array): void {
+    this.forEach(items, first, marks, (index) => {
+      const reporting = this.layers.filter((layer) => countIn(layer, index) > 0);
+      if (reporting.length !== 1) return reporting.length === 0 ? ABSENT : PRESENT;
+      adjust(reporting[0], index, -1);
+      return CHANGED;
+    });
+  }
+
+  /** For each item, at least how often it was added, up to 15 in a layer. */
+  count(items: Spans, first: number, marks: Uint8Array): number[] {
+    const counts: number[] = [];
+    this.forEach(items, first, marks, (index) => {
+      counts.push(this.layers.reduce((sum, layer) => sum + countIn(layer, index), 0));
+      return ABSENT;
+    });
+    return counts;
+  }
+
+  /** Gives each item the mark that `decide` answers for its number within the batch. */
+  private forEach(
+    items: Spans,
+    first: number,
+    marks: Uint8Array,
+    decide: (index: number) => number,
+  ): void {
+    for (let start = first; start < items.count; ) {
+      const batch = this.hash(items, start, marks);
+      // This is only to bring the counters into the cache, many at a time.
+      this.lookUpIn(this.layers, this.layers.length, batch);
+      for (; start < batch.end; start++) marks[start] = decide(start - batch.batchStart);
+    }
+  }
+}
+
+function counterAt(array: ByteArray, cell: number): number {
+  const byte = Math.floor(cell / 2);
+  return (array.get(byte) >> (COUNTER_BITS * (cell - 2 * byte))) & SATURATED;
+}
+
+function countIn({ array, shape }: Layer, index: number): number {
+  const cells = cellsOf(index, shape.bits / COUNTER_BITS, shape.hashes);
+  let least = SATURATED;
+  for (let probe = 0; probe < shape.hashes && least > 0; probe++)
+    least = Math.min(least, counterAt(array, cells[probe]));
+  return least;
+}
+
+function adjust(layer: Layer, index: number, change: 1 | -1): void {
+  const { array, shape } = layer;
+  const cells = cellsOf(index, shape.bits / COUNTER_BITS, shape.hashes);
+  for (let probe = 0; probe < shape.hashes; probe++) {
+    const counter = counterAt(array, cells[probe]);
+    if (counter === SATURATED || counter + change < 0) continue;
+    const byte = Math.floor(cells[probe] / 2);
+    array.set(byte, array.get(byte) + (change << (COUNTER_BITS * (cells[probe] - 2 * byte))));
+  }
+  layer.items = Math.max(0, layer.items + change);
+}

@@ -1,0 +1,48 @@
+// What a filter's bits say about it, whatever it was told.
+
+import { countCells, countUnion } from '../../kernel/bulk.ts';
+import type { Geometry, Layout } from '../layouts/layout.ts';
+import { probesForFill } from '../layouts/rates.ts';
+import type { BloomChain, Layer } from './chain.ts';
+import { RollingBloom } from './rolling-bloom.ts';
+
+/** How many different items set this many cells (Swamidass and Baldi 2007). */
+function itemsFor(layout: Layout, { bits, hashes, stride }: Geometry, setCells: number): number {
+  const cells = bits / layout.cellBits;
+  if (setCells === 0) return 0;
+  // A full array could hold any number, so it is taken for one with half a cell to spare.
+  const fill = Math.min(setCells, cells - 0.5) / cells;
+  return (
+    (cells * probesForFill(fill, layout.windowBytes(hashes), stride)) / layout.cellsPerItem(hashes)
+  );
+}
+
+export function estimateLayer(
+  layout: Layout,
+  { shape, array }: Layer,
+): { setCells: number; items: number } {
+  const setCells = countCells(array, layout.cellBits > 1);
+  return { setCells, items: itemsFor(layout, shape, setCells) };
+}
+
+export function estimate(filter: BloomChain): { fill: number; items: number; error: number } {
+  const { layout, liveLayers, layers } = filter;
+  const total = { setCells: 0, items: 0, error: 0 };
+  for (const layer of liveLayers) {
+    const { setCells, items } = estimateLayer(layout, layer);
+    const error = setCells > 0 ? layout.predict(items, layer.shape).expected : 0;
+    total.setCells += setCells;
+    total.items += items;
+    total.error += error * (1 - total.error);
+  }
+  // A renewed item is in several generations, but sets the same bits in each.
+  const isRolling = filter instanceof RollingBloom;
+  const items = isRolling
+    ? itemsFor(layout, layers[0].shape, countUnion(liveLayers.map(({ array }) => array)))
+    : total.items;
+  return {
+    fill: total.setCells / Math.max(1, filter.bits / layout.cellBits),
+    items: Math.round(items),
+    error: total.error,
+  };
+}

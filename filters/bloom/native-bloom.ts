@@ -1,0 +1,79 @@
+import type { Spans } from '../../kernel/batch.ts';
+import type { Allocator } from '../../kernel/heap.ts';
+import { REFUSED } from '../../kernel/marks.ts';
+import type { Refusal } from '../filter.ts';
+import type { Layout } from '../layouts/layout.ts';
+import { BloomChain, blankLayers, type Layer, type LayerShape } from './chain.ts';
+import {
+  encodeNativeState,
+  layerRate,
+  NATIVE_BLOOM_TYPE,
+  type NativeSpec,
+  type NativeState,
+} from './native-state.ts';
+import { sizeByRate } from './sizing.ts';
+
+/** A Bloom filter of Bloomery's own, in any layout. */
+export class NativeBloom extends BloomChain implements NativeState {
+  readonly spec: NativeSpec;
+  startedAtMs: number;
+
+  constructor({ spec, startedAtMs, layers }: NativeState, heap: Allocator) {
+    super(blankLayers(layers, heap));
+    this.spec = spec;
+    this.startedAtMs = startedAtMs;
+  }
+
+  get typeName(): string {
+    return NATIVE_BLOOM_TYPE;
+  }
+
+  get layout(): Layout {
+    return this.spec.layout;
+  }
+
+  override get seed(): bigint {
+    return this.spec.seed;
+  }
+
+  get errorRate(): number {
+    return this.spec.errorRate;
+  }
+
+  get growth(): number | undefined {
+    return this.spec.mode === 'grow' ? this.spec.expansion : undefined;
+  }
+
+  header(): Buffer {
+    return encodeNativeState(this);
+  }
+
+  blankCopy(heap: Allocator): NativeBloom {
+    return new (this.constructor as typeof NativeBloom)(this, heap);
+  }
+
+  protected override roomIn(layer: Layer): number {
+    return this.spec.mode === 'overfill' ? Number.POSITIVE_INFINITY : super.roomIn(layer);
+  }
+
+  protected nextShape(newest: LayerShape): LayerShape | undefined {
+    const { spec } = this;
+    return sizeByRate(
+      spec,
+      newest.capacity * spec.expansion,
+      layerRate(spec.errorRate, this.layers.length),
+    );
+  }
+}
+
+/** Firestore's filter of no bits: it reports nothing, and has room for nothing. */
+export class EmptyBloom extends NativeBloom {
+  override get liveLayers(): readonly Layer[] {
+    return [];
+  }
+
+  override add(items: Spans, first: number, marks: Uint8Array): Refusal {
+    marks.fill(REFUSED, first, items.count);
+    return 'full';
+  }
+}

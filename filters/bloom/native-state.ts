@@ -1,0 +1,153 @@
+// What is stored of one of Bloomery's own Bloom filters, as docs/formats.md describes it.
+
+import { check, UnsupportedError } from '../filter.ts';
+import { LAYOUTS } from '../layouts/index.ts';
+import { PREAMBLE_BYTES, preamble } from '../native-header.ts';
+import { Packed } from '../packed.ts';
+import { type BlankLayer, checkLayerCount, type LayerShape } from './chain.ts';
+import { MAX_EXPANSION } from './redis-sizing.ts';
+import { type Constraints, shapeOf } from './sizing.ts';
+
+export const NATIVE_BLOOM_TYPE = 'BMYbloom-';
+/** A rolling filter's layers: two that cover the window, and the one being written. */
+export const GENERATIONS = 3;
+
+/** What happens at capacity. A mode's place here is its number in stored headers. */
+const MODES = ['grow', 'refuse', 'overfill', 'window', 'keep'] as const;
+export type Mode = (typeof MODES)[number];
+
+/** What was asked for. It never changes. */
+export interface NativeSpec extends Constraints {
+  readonly mode: Mode;
+  readonly seed: bigint;
+  readonly capacity: number;
+  readonly errorRate: number;
+  readonly expansion: number;
+  readonly windowMs: number;
+}
+
+export interface NativeState {
+  readonly spec: NativeSpec;
+  /** When a timed filter's newest generation began. */
+  readonly startedAtMs: number;
+  readonly layers: readonly BlankLayer[];
+}
+
+/**
+ * The rates 1/2, 1/6, 1/12, ... of a growing filter's layers sum to 1, as halving rates would.
+ * They fall more slowly, which matters to the block layouts, where a low rate is dear.
+ */
+export function layerRate(errorRate: number, index: number): number {
+  return errorRate / ((index + 1) * (index + 2));
+}
+
+const HEAD = new Packed({
+  layout: 'u8',
+  mode: 'u8',
+  hashes: 'u16',
+  stride: 'u16',
+  seedLow: 'u32',
+  seedHigh: 'u32',
+  capacity: 'u64',
+  errorRate: 'f64',
+  expansion: 'u16',
+  windowMs: 'u64',
+  startedAtMs: 'u64',
+  layers: 'u16',
+});
+const LAYER = new Packed({
+  bits: 'u64',
+  hashes: 'u16',
+  stride: 'u16',
+  capacity: 'u64',
+  errorRate: 'f64',
+  items: 'u64',
+});
+
+export function encodeNativeState({ spec, startedAtMs, layers }: NativeState): Buffer {
+  const head = {
+    ...spec,
+    layout: LAYOUTS.indexOf(spec.layout),
+    mode: MODES.indexOf(spec.mode),
+    seedLow: Number(spec.seed & 0xffffffffn),
+    seedHigh: Number(spec.seed >> 32n),
+    startedAtMs,
+    layers: layers.length,
+  };
+  return Buffer.concat([
+    preamble(NATIVE_BLOOM_TYPE),
+    HEAD.pack(head),
+    ...layers.map(({ shape, items }) => LAYER.pack({ ...shape, items })),
+  ]);
+}
+
+/** Throws FormatError unless every probe of such a filter lands inside its array. */
+export function decodeNativeState(header: Buffer): NativeState {
+  const head = HEAD.unpack(header, PREAMBLE_BYTES);
+  const { hashes, stride, capacity, errorRate, expansion, windowMs, startedAtMs } = head;
+  const [layout, mode] = [LAYOUTS[head.layout], MODES[head.mode]];
+  if (!layout || !mode)
+    throw new UnsupportedError("the filter's layout or mode needs a newer Bloomery");
+  const seed = (BigInt(head.seedHigh) << 32n) | BigInt(head.seedLow);
+  const spec = { layout, mode, seed, hashes, stride, errorRate, expansion, windowMs, capacity };
+
+  checkLayerCount(head.layers);
+  const layers = LAYER.unpackAll(header, PREAMBLE_BYTES + HEAD.sizeBytes, head.layers).map(
+    (layer) => ({
+      shape: shapeOf(layer, layer.capacity, layer.errorRate),
+      items: layer.items,
+    }),
+  );
+  checkSpec(spec, layers);
+  for (const { shape } of layers) checkShape(spec, shape);
+  return { spec, startedAtMs, layers };
+}
+
+function checkSpec(
+  { layout, mode, hashes, errorRate, expansion, windowMs }: NativeSpec,
+  layers: readonly BlankLayer[],
+): void {
+  check(errorRate > 0 && errorRate < 1, 'the error rate is not between 0 and 1');
+  check(hashes <= layout.maxHashes, 'there are too many hashes');
+  check(
+    mode === 'grow' ? expansion >= 1 && expansion <= MAX_EXPANSION : expansion === 0,
+    'the expansion does not suit the mode',
+  );
+  check(
+    mode === 'window' ? windowMs > 0 && windowMs % 2 === 0 : windowMs === 0,
+    'the window does not suit the mode',
+  );
+  check(!layout.foreign || mode === 'overfill', 'the layout does not suit the mode');
+  if (mode === 'window' || mode === 'keep') {
+    const isAlike = ({ shape }: BlankLayer): boolean =>
+      JSON.stringify(shape) === JSON.stringify(layers[0].shape);
+    check(
+      layers.length === GENERATIONS && layers.every(isAlike) && layout.cellBits === 1,
+      'the generations are malformed',
+    );
+  } else {
+    check(layers.length === 1 || mode === 'grow', 'a filter that cannot grow has several layers');
+  }
+}
+
+function checkShape(
+  { layout }: NativeSpec,
+  { bits, hashes, stride, capacity, errorRate }: LayerShape,
+): void {
+  check(
+    capacity >= 1 && errorRate > 0 && errorRate < 1,
+    "a layer's capacity or error rate is out of range",
+  );
+  // Firestore alone has a filter of no bits, which holds nothing.
+  const isEmpty = bits === 0 && layout.foreign?.unitBits === 1;
+  check(
+    hashes <= layout.maxHashes && (isEmpty || (hashes >= 1 && bits > 0)),
+    "a layer's bits or hashes are out of range",
+  );
+  const width = layout.windowBytes(hashes);
+  const fits =
+    width === 0
+      ? stride === 0 && bits % (layout.foreign?.unitBits ?? 64) === 0
+      : stride >= 1 && stride <= width && bits % 8 === 0 && bits >= 8 * width;
+  check(fits, "a layer's bits or stride do not suit its layout");
+}

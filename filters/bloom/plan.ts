@@ -1,0 +1,130 @@
+// Turns what a user asks for into a filter's header, allocating nothing.
+
+import { MAX_ARRAY_BYTES } from '../../kernel/heap.ts';
+import { need } from '../filter.ts';
+import { classic } from '../layouts/classic.ts';
+import type { Layout } from '../layouts/layout.ts';
+import { multiblock32, multiblock64 } from '../layouts/multiblock.ts';
+import type { LayerShape } from './chain.ts';
+import { GENERATIONS, layerRate, type Mode, type NativeState } from './native-state.ts';
+import { type Constraints, clampRate, sizeByBits, sizeByRate } from './sizing.ts';
+
+export const MAX_CAPACITY = 2 ** 40;
+export const MIN_ERROR_RATE = 1e-15;
+/** A layout that needs this many times the memory of `classic` is the wrong one for the rate. */
+const WASTEFUL = 4;
+/** The layout suggested in its place needs at most this many times that memory. */
+const THRIFTY = 1.5;
+/** Layouts are compared at a size where the luck of a small filter plays no part. */
+const LARGE_CAPACITY = 1e6;
+
+export interface BloomRequest extends Constraints {
+  readonly capacity: number;
+  /** Sizes the filter, unless `bits` is given. */
+  readonly errorRate: number;
+  readonly bits?: number;
+  readonly mode: Mode;
+  readonly expansion: number;
+  readonly seed: bigint;
+  readonly windowMs?: number;
+}
+
+/** Throws OptionError. */
+export function planBloom(request: BloomRequest, nowMs = 0): NativeState {
+  const { layout, mode, seed, hashes, stride, windowMs = 0 } = request;
+  checkRequest(request);
+  const copies = mode === 'window' || mode === 'keep' ? GENERATIONS : 1;
+  // Each generation of a timed filter may see all of a window's items; of a KEEP filter, half.
+  const capacity = mode === 'keep' ? Math.ceil(request.capacity / 2) : request.capacity;
+  const share = mode === 'grow' ? layerRate(1, 0) : 1 / copies;
+  const shape = request.bits
+    ? sizeByBits(request, capacity, request.bits / copies)
+    : sizeForRate(request, capacity, request.errorRate * share);
+  need(
+    shape.sizeBytes <= MAX_ARRAY_BYTES && shape.hashes <= layout.maxHashes,
+    `the ${layout.name} layout cannot hold such a filter`,
+  );
+  const errorRate = request.bits ? clampRate(shape.errorRate / share) : request.errorRate;
+  const expansion = mode === 'grow' ? request.expansion : 0;
+  const spec = {
+    layout,
+    mode,
+    seed,
+    hashes,
+    stride,
+    errorRate,
+    expansion,
+    windowMs,
+    capacity: request.capacity,
+  };
+  return {
+    spec,
+    startedAtMs: mode === 'window' ? nowMs : 0,
+    layers: Array(copies).fill({ shape, items: 0 }),
+  };
+}
+
+/** The size of a planned filter, and the rate to expect of it at capacity. */
+export function describePlan({ spec, layers }: NativeState): {
+  bits: number;
+  hashes: number;
+  bytes: number;
+  error: number;
+} {
+  const { shape } = layers[0];
+  const error = 1 - (1 - spec.layout.predict(shape.capacity, shape).expected) ** layers.length;
+  return {
+    bits: shape.bits * layers.length,
+    hashes: shape.hashes,
+    bytes: shape.sizeBytes * layers.length,
+    error,
+  };
+}
+
+function checkRequest({ layout, mode, seed, hashes, stride, errorRate }: BloomRequest): void {
+  need(errorRate >= MIN_ERROR_RATE, `the error rate must be at least ${MIN_ERROR_RATE}`);
+  need(
+    hashes <= layout.maxHashes,
+    `the ${layout.name} layout takes at most ${layout.maxHashes} hashes`,
+  );
+  const width = layout.windowBytes(hashes || layout.maxHashes);
+  need(
+    stride === 0 || width > 0,
+    `the ${layout.name} layout has no windows, so it takes no stride`,
+  );
+  need(stride <= width, `the stride must be at most the window's ${width} bytes`);
+  need(
+    !layout.foreign || (mode === 'overfill' && seed === 0n),
+    `a ${layout.name} filter has a fixed size, overfills, and takes no seed`,
+  );
+  need(
+    layout.cellBits === 1 || (mode !== 'window' && mode !== 'keep'),
+    'a rolling filter cannot use the counting layout',
+  );
+}
+
+function sizeForRate(request: BloomRequest, capacity: number, errorRate: number): LayerShape {
+  const { layout } = request;
+  if (layout.windowBytes(1) > 0) {
+    const bitsAnItem = (constraints: Constraints): number =>
+      (sizeByRate(constraints, LARGE_CAPACITY, errorRate)?.bits ?? Number.POSITIVE_INFINITY) /
+      LARGE_CAPACITY;
+    const costOf = (other: Layout, hashes = 0): number =>
+      bitsAnItem({ layout: other, hashes, stride: 0 });
+    if (bitsAnItem(request) > WASTEFUL * costOf(classic, request.hashes)) {
+      const better =
+        [multiblock32, multiblock64].find((other) => costOf(other) <= THRIFTY * costOf(classic)) ??
+        classic;
+      need(
+        false,
+        `the ${layout.name} layout cannot sensibly reach that error rate: use ${better.name}, at ${Math.ceil(costOf(better))} bits an item`,
+      );
+    }
+  }
+  const shape = sizeByRate(request, capacity, errorRate);
+  need(
+    shape !== undefined,
+    'that capacity and error rate need more than the 1 TiB that an array can hold',
+  );
+  return shape;
+}

@@ -1,0 +1,90 @@
+import type { Spans } from '../../kernel/batch.ts';
+import { ABSENT, CHANGED, PRESENT, RENEWED } from '../../kernel/marks.ts';
+import { BATCH_ITEMS } from '../../kernel/memory-map.ts';
+import { type Stretch, write } from '../../kernel/probe.ts';
+import type { Layer } from './chain.ts';
+import { NativeBloom } from './native-bloom.ts';
+import { GENERATIONS } from './native-state.ts';
+
+const NEWEST = GENERATIONS - 1;
+const writeMarks = new Uint8Array(BATCH_ITEMS);
+
+/**
+ * A filter that forgets. Every add goes to the newest of three generations, each half a window
+ * long, and the oldest is cleared to make the next. So an item lasts from 1 to 1.5 windows.
+ */
+export class RollingBloom extends NativeBloom {
+  /** How many generations have passed their time, but have yet to be cleared by a write. */
+  private expired = 0;
+
+  override get liveLayers(): readonly Layer[] {
+    return this.expired === 0 ? this.layers : this.layers.slice(this.expired);
+  }
+
+  override get capacity(): number {
+    return this.spec.capacity;
+  }
+
+  /** Hides what a timed filter has forgotten by now. It changes nothing that is stored. */
+  override observe(nowMs: number): void {
+    this.expired = Math.max(this.expired, Math.min(this.generationsUntil(nowMs), GENERATIONS));
+  }
+
+  /** Clears the generations that are past their time. Answers whether there were any. */
+  advance(nowMs: number): boolean {
+    const passed = this.generationsUntil(nowMs);
+    for (let left = Math.min(passed, GENERATIONS); left > 0; left--) this.rotate();
+    this.startedAtMs += passed * (this.spec.windowMs / 2);
+    this.expired = 0;
+    return passed > 0;
+  }
+
+  /** Marks an item CHANGED if it was not remembered, and RENEWED if adding it again had an effect. */
+  override add(items: Spans, first: number, marks: Uint8Array): undefined {
+    const counts = this.spec.mode === 'keep';
+    for (let start = first; start < items.count; ) {
+      const batch = this.hash(items, start, marks);
+      for (start = batch.end; batch.start < start; batch.start = batch.end) {
+        const newest = this.layers[NEWEST];
+        batch.end = counts
+          ? Math.min(start, batch.start + Math.max(1, this.roomIn(newest)))
+          : start;
+        this.lookUpIn(this.layers, NEWEST, batch);
+        this.renew(batch, counts);
+        if (counts && this.roomIn(newest) <= 0) this.rotate();
+      }
+    }
+  }
+
+  override clear(): void {
+    for (let left = GENERATIONS; left > 0; left--) this.rotate();
+  }
+
+  /** Writes every item to the newest generation, those that an older one reports too. */
+  private renew({ marks, batchStart, start, end }: Stretch, counts: boolean): void {
+    const newest = this.layers[NEWEST];
+    const all = {
+      marks: writeMarks.fill(ABSENT, 0, end - start),
+      batchStart: batchStart - start,
+      start: 0,
+      end: end - start,
+    };
+    const changed = write(all, newest.array, this.layout.add, newest.shape);
+    newest.items += counts ? end - start : changed;
+    for (let item = start; item < end; item++) {
+      if (writeMarks[item - start] === CHANGED) marks[item] |= CHANGED;
+      else marks[item] = counts ? RENEWED : PRESENT;
+    }
+  }
+
+  private rotate(): void {
+    const [{ shape, array }, ...younger] = this.layers;
+    this.layers = [...younger, { shape, array: array.cleared(), items: 0 }];
+  }
+
+  /** A clock that is behind the newest generation ages nothing. */
+  private generationsUntil(nowMs: number): number {
+    const { windowMs } = this.spec;
+    return windowMs > 0 ? Math.max(0, Math.floor((nowMs - this.startedAtMs) / (windowMs / 2))) : 0;
+  }
+}

@@ -1,0 +1,110 @@
+import { combine, compare, countCells } from '../../kernel/bulk.ts';
+import {
+  ADD_COUNTERS,
+  AND,
+  HAS_LESS,
+  HAS_MORE,
+  MIN_COUNTERS,
+  OR,
+} from '../../kernel/bulk-operations.ts';
+import type { Heap } from '../../kernel/heap.ts';
+import { copyFilter, need } from '../filter.ts';
+import { INCOMPATIBLE, type Relation, relation } from '../relation.ts';
+import type { BloomChain } from './chain.ts';
+import { estimateLayer } from './estimates.ts';
+import { RollingBloom } from './rolling-bloom.ts';
+
+export type BloomOperation = 'UNION' | 'INTERSECT';
+
+/** Why an item's bits may differ between two filters; undefined if they never do. */
+function mismatchOf(a: BloomChain, b: BloomChain): string | undefined {
+  if (a instanceof RollingBloom || b instanceof RollingBloom)
+    return 'a rolling filter ages on its own schedule';
+  if (a.layout.name !== b.layout.name)
+    return `their layouts differ (${a.layout.name} and ${b.layout.name})`;
+  if (a.layout !== b.layout)
+    return "their geometry differs: one is of RedisBloom's kind, and the other is from BF.CREATE";
+  if (a.seed !== b.seed) return 'their seeds differ';
+  for (const [index, { shape }] of a.layers.slice(0, b.layers.length).entries()) {
+    const other = b.layers[index].shape;
+    const field = (['bits', 'hashes', 'stride', 'sizeBytes'] as const).find(
+      (name) => shape[name] !== other[name],
+    );
+    if (field)
+      return `their geometry differs (${field} ${shape[field]} and ${other[field]} in layer ${index + 1})`;
+  }
+  return undefined;
+}
+
+/** Answers a new filter, or `reusable` changed in place if it is a source that can hold the result. */
+export function mergeBlooms(
+  operation: BloomOperation,
+  given: readonly BloomChain[],
+  heap: Heap,
+  reusable?: BloomChain,
+): BloomChain {
+  const sources = [...new Set(given)];
+  const longest = sources.reduce((best, source) =>
+    source.layers.length > best.layers.length ? source : best,
+  );
+  for (const source of sources) {
+    const mismatch = mismatchOf(longest, source);
+    need(mismatch === undefined, `the filters cannot be merged: ${mismatch}`);
+  }
+  need(
+    operation === 'UNION' || longest.layers.length === 1 || sources.length === 1,
+    'the filters cannot be intersected: one has grown, and a common item may lie in different layers',
+  );
+  const base =
+    sources.find(
+      (source) => source === reusable && source.layers.length === longest.layers.length,
+    ) ?? longest;
+  const result = base === reusable ? base : copyFilter(base, heap);
+  const others = sources.filter((source) => source !== base);
+  for (const index of result.layers.keys())
+    mergeLayer(
+      operation,
+      result,
+      index,
+      others.filter(({ layers }) => index < layers.length),
+    );
+  return result;
+}
+
+function mergeLayer(
+  operation: BloomOperation,
+  { layout, layers }: BloomChain,
+  index: number,
+  others: readonly BloomChain[],
+): void {
+  if (others.length === 0) return;
+  const layer = layers[index];
+  const hasCounters = layout.cellBits > 1;
+  const [unite, intersect] = hasCounters ? [ADD_COUNTERS, MIN_COUNTERS] : [OR, AND];
+  for (const other of others)
+    combine(layer.array, other.layers[index].array, operation === 'UNION' ? unite : intersect);
+
+  // Which items were common is unknown, so the count is estimated, within what is possible.
+  const counts = [layer.items, ...others.map((other) => other.layers[index].items)];
+  const sum = counts.reduce((total, count) => total + count);
+  const [least, most] =
+    operation === 'UNION'
+      ? [hasCounters ? sum : Math.max(...counts), sum]
+      : [0, Math.min(...counts)];
+  layer.items = Math.min(Math.max(Math.round(estimateLayer(layout, layer).items), least), most);
+}
+
+/** Compares the bits, layer by layer. A layer that one filter lacks counts as empty. */
+export function compareBlooms(a: BloomChain, b: BloomChain): Relation {
+  if (mismatchOf(a, b)) return INCOMPATIBLE;
+  const hasCounters = a.layout.cellBits > 1;
+  const usesLayersPast = (own: BloomChain, other: BloomChain): boolean =>
+    own.arrays.slice(other.layers.length).some((array) => countCells(array, hasCounters) > 0);
+  const found = a.arrays
+    .slice(0, b.layers.length)
+    .reduce((flags, array, index) => flags | compare(array, b.layers[index].array, hasCounters), 0);
+  return relation(
+    (found & HAS_MORE) !== 0 || usesLayersPast(a, b),
+    (found & HAS_LESS) !== 0 || usesLayersPast(b, a),
+  );
+}

@@ -1,0 +1,223 @@
+import type { HashFunction, Spans } from '../../kernel/batch.ts';
+import type { ByteArray } from '../../kernel/byte-array.ts';
+import type { Allocator } from '../../kernel/heap.ts';
+import { ABSENT, CHANGED, PRESENT, REFUSED } from '../../kernel/marks.ts';
+import { beginBatch, lookUp, type Probe, type Stretch } from '../../kernel/probe.ts';
+import type { Filter, ItemFilter, Refusal } from '../filter.ts';
+import { EMPTY, type Table } from './table.ts';
+
+export interface InsertOptions {
+  /** Leave out an item that the filter already reports. */
+  readonly unlessPresent: boolean;
+  /** The limit on the layers of RedisBloom's kind of filter. */
+  readonly maxLayers: number;
+  /** Each item is a command of its own, which is refused outright once that limit is reached. */
+  readonly isRun: boolean;
+}
+
+/** A cuckoo filter (Fan et al. 2014) that grows by adding tables. */
+export abstract class CuckooChain implements ItemFilter {
+  constructor(
+    public tables: readonly Table[],
+    public items: number,
+    public deletions: number,
+  ) {}
+
+  abstract get typeName(): string;
+  abstract get capacity(): number;
+  abstract get maxIterations(): number;
+  abstract get expansion(): number;
+  abstract header(): Buffer;
+  abstract blankCopy(heap: Allocator): Filter;
+  /** Whether every insert is refused, even one that would fit. */
+  abstract isAtLayerLimit(maxLayers: number): boolean;
+  /** Adds a table shaped like `model`, for a merge, if the filter's rules allow one. */
+  abstract addTableLike(model: Table, maxLayers: number): Refusal | undefined;
+  protected abstract get hash(): HashFunction;
+  protected abstract grow(maxLayers: number): Refusal | undefined;
+
+  get family(): 'cuckoo' {
+    return 'cuckoo';
+  }
+
+  get arrays(): ByteArray[] {
+    return this.tables.map((table) => table.array);
+  }
+
+  get layers(): number {
+    return this.tables.length;
+  }
+
+  get buckets(): number {
+    return this.tables[0].buckets;
+  }
+
+  get bucketSize(): number {
+    return this.tables[0].bucketSize;
+  }
+
+  lookUp(items: Spans, first: number, marks: Uint8Array): void {
+    for (let start = first; start < items.count; ) {
+      const batch = beginBatch(items, start, marks, this.hash);
+      for (let layer = this.tables.length - 1; layer >= 0; layer--)
+        lookUpIn(this.tables[layer], batch);
+      start = batch.end;
+    }
+  }
+
+  count(items: Spans, first: number, marks: Uint8Array): number[] {
+    const counts: number[] = [];
+    for (let start = first; start < items.count; ) {
+      const { batchStart, end } = this.prefetch(items, start, marks);
+      for (; start < end; start++) counts.push(this.copiesOf(start - batchStart));
+    }
+    return counts;
+  }
+
+  /** Marks each item CHANGED, PRESENT or REFUSED. A refused item leaves no trace. */
+  insert(
+    items: Spans,
+    first: number,
+    marks: Uint8Array,
+    { unlessPresent, maxLayers, isRun }: InsertOptions,
+  ): Refusal | undefined {
+    let refusal: Refusal | undefined;
+    for (let start = first; start < items.count; ) {
+      const { batchStart, end } = this.prefetch(items, start, marks);
+      for (; start < end; start++) {
+        if (isRun && this.isAtLayerLimit(maxLayers)) {
+          marks[start] = REFUSED;
+          refusal = 'cannot grow';
+        } else if (unlessPresent && this.copiesOf(start - batchStart) > 0) {
+          marks[start] = PRESENT;
+        } else {
+          const refused = this.insertOne(start - batchStart, maxLayers);
+          marks[start] = refused ? REFUSED : CHANGED;
+          refusal ??= refused;
+        }
+      }
+    }
+    return refusal;
+  }
+
+  /** Removes one copy of each item, and marks it CHANGED, or else ABSENT. */
+  delete(items: Spans, first: number, marks: Uint8Array): void {
+    for (let start = first; start < items.count; ) {
+      const { batchStart, end } = this.prefetch(items, start, marks);
+      for (; start < end; start++)
+        marks[start] = this.deleteOne(start - batchStart) ? CHANGED : ABSENT;
+    }
+  }
+
+  /** Moves fingerprints to older tables, and drops the newest tables that this empties. */
+  compact(stopsEarly = false): void {
+    for (let layer = this.tables.length - 1; layer >= 1; layer--) {
+      const older = this.tables.slice(0, layer);
+      const table = this.tables[layer];
+      if (!drain(table, older)) {
+        if (stopsEarly) break;
+      } else if (layer === this.tables.length - 1) {
+        this.tables = older;
+        table.array.release();
+      }
+    }
+    this.deletions = 0;
+  }
+
+  /** Returns the filter to the state it was created in. */
+  clear(): void {
+    const [first, ...later] = this.tables;
+    for (const { array } of later) array.release();
+    first.array = first.array.cleared();
+    this.tables = [first];
+    this.items = 0;
+    this.deletions = 0;
+  }
+
+  /** Empties a slot. */
+  remove(table: Table, slot: number): void {
+    table.set(slot, EMPTY);
+    // Only a forged header can undercount, and a negative count could not be saved.
+    this.items = Math.max(0, this.items - 1);
+    this.deletions++;
+  }
+
+  protected deleteOne(index: number): boolean {
+    for (let layer = this.tables.length - 1; layer >= 0; layer--) {
+      const table = this.tables[layer];
+      const fingerprint = table.fingerprintOf(index);
+      const slot = table.find(table.bucketOf(index), fingerprint, fingerprint);
+      if (slot < 0) continue;
+      this.remove(table, slot);
+      return true;
+    }
+    return false;
+  }
+
+  /** Hashes a batch. The lookup is only to bring its buckets into the cache, many at a time. */
+  private prefetch(items: Spans, start: number, marks: Uint8Array): Stretch {
+    const batch = beginBatch(items, start, marks, this.hash);
+    if (batch.end > start + 1) lookUpIn(this.tables[this.tables.length - 1], batch);
+    return batch;
+  }
+
+  private copiesOf(index: number): number {
+    let copies = 0;
+    for (const table of this.tables)
+      copies += table.count(table.bucketOf(index), table.fingerprintOf(index));
+    return copies;
+  }
+
+  private insertOne(index: number, maxLayers: number): Refusal | undefined {
+    while (!this.place(index)) {
+      const refusal = this.grow(maxLayers);
+      if (refusal) return refusal;
+    }
+    this.items++;
+    return undefined;
+  }
+
+  private place(index: number): boolean {
+    const { tables } = this;
+    for (let layer = tables.length - 1; layer >= 0; layer--) {
+      if (tables[layer].place(tables[layer].bucketOf(index), tables[layer].fingerprintOf(index)))
+        return true;
+    }
+    const newest = tables[tables.length - 1];
+    return newest.placeByEviction(
+      newest.bucketOf(index),
+      newest.fingerprintOf(index),
+      this.maxIterations,
+    );
+  }
+}
+
+export function isCuckoo(filter: Filter): filter is CuckooChain {
+  return filter.family === 'cuckoo';
+}
+
+const probe: Probe<Table> = (kernel, table) => table.probe(kernel);
+
+function lookUpIn(table: Table, batch: Stretch): void {
+  if (table.array.segments.length === 1) {
+    lookUp(batch, table.array, probe, table);
+    return;
+  }
+  // An item's two buckets may lie in different segments, which no one kernel can see.
+  for (let item = batch.start; item < batch.end; item++) {
+    const index = item - batch.batchStart;
+    if (table.count(table.bucketOf(index), table.fingerprintOf(index)) > 0)
+      batch.marks[item] = PRESENT;
+  }
+}
+
+/** Moves what it can into the first older table with room. Answers whether that was all. */
+function drain(table: Table, older: readonly Table[]): boolean {
+  let isDrained = true;
+  table.visit((bucket, fingerprint, slot) => {
+    if (older.some((other) => other.place(bucket % other.buckets, other.narrow(fingerprint))))
+      table.set(slot, EMPTY);
+    else isDrained = false;
+  });
+  return isDrained;
+}

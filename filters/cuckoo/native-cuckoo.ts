@@ -1,0 +1,130 @@
+import type { HashFunction } from '../../kernel/batch.ts';
+import type { Allocator } from '../../kernel/heap.ts';
+import type { Refusal } from '../filter.ts';
+import { hasPreamble } from '../native-header.ts';
+import { CuckooChain } from './chain.ts';
+import {
+  decodeCuckooState,
+  encodeCuckooState,
+  MAX_NATIVE_BUCKETS,
+  MAX_NATIVE_LAYERS,
+  MAX_WIDTH,
+  NATIVE_CUCKOO_TYPE,
+  type NativeCuckooOptions,
+  type NativeCuckooState,
+  rateOfWidth,
+  widthForRate,
+} from './native-state.ts';
+import { type PackedShape, PackedTable, packedBytes } from './packed-table.ts';
+import { RedisCuckoo } from './redis-cuckoo.ts';
+
+/** Enough for a random walk to find the last free slots of a table that is 95% full. */
+const MAX_ITERATIONS = 2000;
+/** An insert that fails in a filter emptier than this is one item's ninth copy, not a lack of room. */
+const CROWDED_LOAD = 0.5;
+
+/** A cuckoo filter of Bloomery's own: sized to its capacity, and within its rate as it grows. */
+export class NativeCuckoo extends CuckooChain implements NativeCuckooState {
+  readonly options: NativeCuckooOptions;
+  private readonly base: PackedShape;
+  protected readonly hash: HashFunction;
+
+  constructor({ options, items, deletions, tables }: NativeCuckooState, heap: Allocator) {
+    const arrays = heap.allocateAll(tables.map(packedBytes));
+    const base = { buckets: tables[0].buckets, width: tables[0].width };
+    super(
+      tables.map((shape, layer) => new PackedTable(arrays[layer], shape, base)),
+      items,
+      deletions,
+    );
+    this.options = options;
+    this.base = base;
+    this.hash = hashFor(base);
+  }
+
+  get typeName(): string {
+    return NATIVE_CUCKOO_TYPE;
+  }
+
+  get capacity(): number {
+    return this.tables.reduce(
+      (sum, { buckets }) => sum + this.options.capacity * (buckets / this.buckets),
+      0,
+    );
+  }
+
+  get maxIterations(): number {
+    return MAX_ITERATIONS;
+  }
+
+  get expansion(): number {
+    return this.options.expansion;
+  }
+
+  header(): Buffer {
+    return encodeCuckooState(this);
+  }
+
+  blankCopy(heap: Allocator): NativeCuckoo {
+    return new NativeCuckoo(this, heap);
+  }
+
+  isAtLayerLimit(): boolean {
+    return false;
+  }
+
+  addTableLike(model: PackedShape): Refusal | undefined {
+    const place =
+      this.tables.findLastIndex(
+        ({ buckets, width }) => model.buckets % buckets === 0 && width <= model.width,
+      ) + 1;
+    const isNested = this.tables
+      .slice(place)
+      .every(({ buckets, width }) => buckets % model.buckets === 0 && width >= model.width);
+    return isNested && rateOfWidth(model.width) <= this.spareRate()
+      ? this.addTable(model, place)
+      : 'full';
+  }
+
+  /** Each table takes a falling share of the rate that is left: 1/3, then 1/4, and so on. */
+  protected grow(): Refusal | undefined {
+    const newest = this.tables[this.layers - 1];
+    const slots = this.tables.reduce((sum, table) => sum + table.slots, 0);
+    const buckets = newest.buckets * (this.items >= CROWDED_LOAD * slots ? this.expansion : 1);
+    const width = Math.max(
+      newest.width,
+      widthForRate(Math.max(0, this.spareRate()) / (this.layers + 2)),
+    );
+    return this.addTable(
+      { buckets: buckets > MAX_NATIVE_BUCKETS ? newest.buckets : buckets, width },
+      this.layers,
+    );
+  }
+
+  private spareRate(): number {
+    return this.tables.reduce(
+      (spare, { width }) => spare - rateOfWidth(width),
+      this.options.errorRate,
+    );
+  }
+
+  private addTable(shape: PackedShape, place: number): Refusal | undefined {
+    if (this.expansion === 0 || shape.width > MAX_WIDTH || this.layers === MAX_NATIVE_LAYERS)
+      return 'full';
+    const array = this.tables[0].array.heap.tryAllocate(packedBytes(shape));
+    if (!array) return 'out of memory';
+    this.tables = this.tables.toSpliced(place, 0, new PackedTable(array, shape, this.base));
+    return undefined;
+  }
+}
+
+function hashFor({ buckets, width }: PackedShape): HashFunction {
+  return (kernel, items, origin) => kernel.packedCuckooHash(items, origin, buckets, width);
+}
+
+/** Takes RedisBloom's header or ours. Throws FormatError. */
+export function cuckooFromHeader(header: Buffer, heap: Allocator): CuckooChain {
+  return hasPreamble(header, NATIVE_CUCKOO_TYPE)
+    ? new NativeCuckoo(decodeCuckooState(header), heap)
+    : RedisCuckoo.fromHeader(header, heap);
+}

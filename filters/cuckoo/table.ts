@@ -1,0 +1,114 @@
+import type { ByteArray } from '../../kernel/byte-array.ts';
+import type { KernelFunctions } from '../../kernel/functions.ts';
+
+export const EMPTY = 0;
+
+/**
+ * One layer of a cuckoo filter: buckets of slots that hold fingerprints.
+ *
+ * A filter's tables are nested. Each has a multiple of the last one's buckets, and fingerprints
+ * that extend the last one's, so items that look alike in one table look alike in all before it.
+ * That is what makes it safe to delete the newest match, and to move a fingerprint to an older table.
+ */
+export abstract class Table {
+  constructor(
+    public array: ByteArray,
+    readonly buckets: number,
+    readonly bucketSize: number,
+    /** Bits in a fingerprint. */
+    readonly width: number,
+  ) {}
+
+  /** The kernel's lookup, for an array of one segment. */
+  abstract probe(kernel: KernelFunctions): number;
+  /** The first bucket, and the fingerprint, of the latest batch's item number `index`. */
+  abstract bucketOf(index: number): number;
+  abstract fingerprintOf(index: number): number;
+  /** A fingerprint's other bucket. Applied twice, it gives the first again. */
+  abstract otherBucket(bucket: number, fingerprint: number): number;
+  abstract get(slot: number): number;
+  abstract set(slot: number, fingerprint: number): void;
+  /** Which of a bucket's slots an eviction takes at some step. */
+  protected abstract victim(step: number, origin: number): number;
+
+  get slots(): number {
+    return this.buckets * this.bucketSize;
+  }
+
+  /** Whether it tells apart no items that `other` does not. */
+  isNoFinerThan(other: Table): boolean {
+    return other.buckets % this.buckets === 0 && this.width <= other.width;
+  }
+
+  /** A finer table's fingerprint, as this one holds it. */
+  narrow(fingerprint: number): number {
+    return (fingerprint & (-1 >>> (32 - this.width))) >>> 0;
+  }
+
+  /** The first slot, in a fingerprint's two buckets, that holds `wanted`; or -1. */
+  find(bucket: number, fingerprint: number, wanted: number): number {
+    const slot = this.findInBucket(bucket, wanted);
+    return slot >= 0 ? slot : this.findInBucket(this.otherBucket(bucket, fingerprint), wanted);
+  }
+
+  /** Counts twice where the two buckets are one, as RedisBloom does. */
+  count(bucket: number, fingerprint: number): number {
+    const first = bucket * this.bucketSize;
+    const second = this.otherBucket(bucket, fingerprint) * this.bucketSize;
+    let matches = 0;
+    for (let index = 0; index < this.bucketSize; index++) {
+      matches +=
+        Number(this.get(first + index) === fingerprint) +
+        Number(this.get(second + index) === fingerprint);
+    }
+    return matches;
+  }
+
+  /** Puts a fingerprint in a free slot, if its buckets have one. */
+  place(bucket: number, fingerprint: number): boolean {
+    const slot = this.find(bucket, fingerprint, EMPTY);
+    if (slot >= 0) this.set(slot, fingerprint);
+    return slot >= 0;
+  }
+
+  /** Makes room by moving fingerprints to their other buckets. A failure undoes every move. */
+  placeByEviction(origin: number, fingerprint: number, maxIterations: number): boolean {
+    let bucket = origin;
+    let carried = fingerprint;
+    for (let step = 0; step < maxIterations; step++) {
+      carried = this.swap(bucket * this.bucketSize + this.victim(step, origin), carried);
+      bucket = this.otherBucket(bucket, carried);
+      const free = this.findInBucket(bucket, EMPTY);
+      if (free >= 0) {
+        this.set(free, carried);
+        return true;
+      }
+    }
+    for (let step = maxIterations - 1; step >= 0; step--) {
+      bucket = this.otherBucket(bucket, carried);
+      carried = this.swap(bucket * this.bucketSize + this.victim(step, origin), carried);
+    }
+    return false;
+  }
+
+  /** Visits each fingerprint, in array order. */
+  visit(visitor: (bucket: number, fingerprint: number, slot: number) => void): void {
+    for (let slot = 0; slot < this.slots; slot++) {
+      const fingerprint = this.get(slot);
+      if (fingerprint !== EMPTY) visitor(Math.floor(slot / this.bucketSize), fingerprint, slot);
+    }
+  }
+
+  private findInBucket(bucket: number, wanted: number): number {
+    const first = bucket * this.bucketSize;
+    for (let slot = first; slot < first + this.bucketSize; slot++)
+      if (this.get(slot) === wanted) return slot;
+    return -1;
+  }
+
+  private swap(slot: number, fingerprint: number): number {
+    const evicted = this.get(slot);
+    this.set(slot, fingerprint);
+    return evicted;
+  }
+}

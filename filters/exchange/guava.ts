@@ -1,0 +1,34 @@
+import { check, UnsupportedError } from '../filter.ts';
+import { guava } from '../layouts/guava.ts';
+import type { ExchangeFormat } from './format.ts';
+
+const HEADER_BYTES = 6;
+const MURMUR128_MITZ_32 = 0;
+const MURMUR128_MITZ_64 = 1;
+
+/** What Guava's `BloomFilter.writeTo` writes: a strategy, the hashes, and big-endian words. */
+export const guavaFormat: ExchangeFormat = {
+  layout: guava,
+
+  decode(data) {
+    check(data.length >= HEADER_BYTES, 'it is shorter than a header');
+    if (data[0] === MURMUR128_MITZ_32)
+      throw new UnsupportedError('it uses strategy 0 (MURMUR128_MITZ_32), from before 2014');
+    check(data[0] === MURMUR128_MITZ_64, `it has the unknown strategy ${data[0]}`);
+    const [hashes, words] = [data[1], data.readInt32BE(2)];
+    check(hashes >= 1, 'it has no hashes');
+    check(words >= 1, `its word count is ${words}`);
+    const body = data.subarray(HEADER_BYTES);
+    check(
+      body.length === 8 * words,
+      `its length does not match: ${words} words need ${8 * words} bytes, and ${body.length} follow`,
+    );
+    return { bits: 64 * words, hashes, bytes: Buffer.from(body).swap64() };
+  },
+
+  encode({ hashes, bytes }) {
+    const header = Buffer.from([MURMUR128_MITZ_64, hashes, 0, 0, 0, 0]);
+    header.writeInt32BE(bytes.length / 8, 2);
+    return Buffer.concat([header, bytes.swap64()]);
+  },
+};

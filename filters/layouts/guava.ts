@@ -1,0 +1,19 @@
+import { classic } from './classic.ts';
+import type { Layout } from './layout.ts';
+
+/** Guava's MURMUR128_MITZ_64 strategy: double hashing over MurmurHash3, in 63 bits. */
+export const guava: Layout = {
+  ...classic,
+  name: 'guava',
+  maxHashes: 255,
+  hash: (kernel, items, origin) => kernel.guavaHash(items, origin),
+  lookUp: (kernel, { bits, hashes }) => kernel.doubleHashLookup(bits, hashes, 1),
+  add: (kernel, { bits, hashes }) => kernel.doubleHashAdd(bits, hashes, 1),
+  foreign: {
+    unitBits: 64,
+    size(capacity, errorRate) {
+      const bits = Math.floor((-capacity * Math.log(errorRate)) / (Math.LN2 * Math.LN2));
+      return { bits, hashes: Math.max(1, Math.round((bits / capacity) * Math.LN2)) };
+    },
+  },
+};

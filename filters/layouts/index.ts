@@ -1,0 +1,24 @@
+import { block32, block64, block512 } from './block.ts';
+import { classic } from './classic.ts';
+import { counting } from './counting.ts';
+import { firestore } from './firestore.ts';
+import { guava } from './guava.ts';
+import type { Layout } from './layout.ts';
+import { multiblock32, multiblock64 } from './multiblock.ts';
+
+/** A layout's place here is its number in stored headers: add to the end, and never reorder. */
+export const LAYOUTS: readonly Layout[] = [
+  classic,
+  block32,
+  block64,
+  block512,
+  multiblock32,
+  multiblock64,
+  counting,
+  firestore,
+  guava,
+];
+
+export function layoutNamed(name: string): Layout | undefined {
+  return LAYOUTS.find((layout) => layout.name === name.toLowerCase());
+}

@@ -1,0 +1,128 @@
+// Probe i of an item is bit (a + i*b) mod bits, the sum wrapping first: at 2^64 for RedisBloom and
+// Firestore, and at 2^63 for Guava. Its hashes come shifted left by one, so all sums wrap alike.
+
+import { HASH_BYTES, HASHES } from '../memory-map';
+import { reciprocalOf, remainder } from './arithmetic';
+import {
+  itemsInAddGroup,
+  keepPassing,
+  LOCATED,
+  PAST_LOCATED,
+  probesInRound,
+  readValues,
+  setLocated,
+} from './located';
+import { activeItem, beginAdd, beginLookup, endLookup, firstHash, secondHash } from './task';
+
+/** For each item, the bit that its walk is at, and b mod bits. Its first hash becomes the sum. */
+const WALKS = PAST_LOCATED;
+
+function startWalks(active: i32, bits: u64, reciprocal: u64, shift: i32): void {
+  for (let slot = 0; slot < active; slot++) {
+    const item = activeItem(slot);
+    const bit = remainder(firstHash(item) >> shift, bits, reciprocal);
+    store<u64>(item * 16, bit, WALKS);
+    store<u64>(slot * 8, bit, LOCATED);
+  }
+}
+
+function findSteps(active: i32, bits: u64, reciprocal: u64, shift: i32): void {
+  for (let slot = 0; slot < active; slot++) {
+    const item = activeItem(slot);
+    store<u64>(item * 16, remainder(secondHash(item) >> shift, bits, reciprocal), WALKS + 8);
+  }
+}
+
+/** What a wrap of the sum takes from the bit: 2^64 or 2^63 mod bits, as a number from 1 to bits. */
+function wrapOf(bits: u64, reciprocal: u64, shift: i32): u64 {
+  return remainder(u64.MAX_VALUE >> shift, bits, reciprocal) + 1;
+}
+
+function lowLanes(a: v128, b: v128): v128 {
+  return i64x2.shuffle(a, b, 0, 2);
+}
+
+function highLanes(a: v128, b: v128): v128 {
+  return i64x2.shuffle(a, b, 1, 3);
+}
+
+/** Each lane, which is above -modulus and below modulus, brought into 0 up to modulus. */
+function wrapAround(value: v128, modulus: v128): v128 {
+  return i64x2.add(value, v128.and(modulus, i64x2.gt_s(i64x2.splat(0), value)));
+}
+
+/**
+ * Lists the next bits of the active items from `first` up to `end`, and answers how many. There
+ * is no modulo here: each bit is the last plus b mod bits, less the wrap if the sum wrapped.
+ * With `lag` the list starts at each walk's own bit; without, it starts after it and the walk moves on.
+ */
+function locate(first: i32, end: i32, probes: i32, lag: bool, bits: u64, wrapBits: u64): i32 {
+  const modulus = i64x2.splat(bits);
+  const wrap = i64x2.splat(wrapBits);
+  // There is no unsigned comparison of lanes, so sums carry a flipped top bit.
+  const topBit = i64x2.splat(i64.MIN_VALUE);
+  let located = 0;
+  for (let slot = first; slot < end; slot += 2) {
+    const left = activeItem(slot) * HASH_BYTES;
+    const right = activeItem(min(slot + 1, end - 1)) * HASH_BYTES;
+    const second = highLanes(v128.load(left, HASHES), v128.load(right, HASHES));
+    const step = highLanes(v128.load(left, WALKS), v128.load(right, WALKS));
+    const stepBack = i64x2.sub(step, modulus);
+    const ifWrapped = v128.xor(
+      stepBack,
+      i64x2.sub(wrapAround(i64x2.sub(step, wrap), modulus), modulus),
+    );
+    let sum = v128.xor(lowLanes(v128.load(left, HASHES), v128.load(right, HASHES)), topBit);
+    let bit = lowLanes(v128.load(left, WALKS), v128.load(right, WALKS));
+    for (const stop = located + 2 * probes; located < stop; located += 2) {
+      if (lag) v128.store(located * 8, bit, LOCATED);
+      const nextSum = i64x2.add(sum, second);
+      const move = v128.xor(stepBack, v128.and(ifWrapped, i64x2.gt_s(sum, nextSum)));
+      bit = wrapAround(i64x2.add(bit, move), modulus);
+      sum = nextSum;
+      if (!lag) v128.store(located * 8, bit, LOCATED);
+    }
+    if (lag) continue;
+    sum = v128.xor(sum, topBit);
+    v128.store64_lane(left, sum, 0, HASHES);
+    v128.store64_lane(right, sum, 1, HASHES);
+    v128.store64_lane(left, bit, 0, WALKS);
+    v128.store64_lane(right, bit, 1, WALKS);
+  }
+  return located;
+}
+
+export function doubleHashLookup(bitCount: f64, hashes: i32, shift: i32): i32 {
+  const bits = u64(bitCount);
+  const reciprocal = reciprocalOf(bits);
+  const wrap = wrapOf(bits, reciprocal, shift);
+  let active = beginLookup();
+  if (active === 0) return 0;
+  startWalks(active, bits, reciprocal, shift);
+  readValues(active);
+  active = keepPassing(active, 1);
+  findSteps(active, bits, reciprocal, shift);
+  for (let done = 1; done < hashes && active > 0; ) {
+    const probes = probesInRound(done, hashes);
+    readValues(locate(0, active, probes, false, bits, wrap));
+    active = keepPassing(active, probes);
+    done += probes;
+  }
+  return endLookup(active);
+}
+
+export function doubleHashAdd(bitCount: f64, hashes: i32, shift: i32): i32 {
+  const bits = u64(bitCount);
+  const reciprocal = reciprocalOf(bits);
+  const wrap = wrapOf(bits, reciprocal, shift);
+  const active = beginAdd();
+  const group = itemsInAddGroup(hashes);
+  startWalks(active, bits, reciprocal, shift);
+  findSteps(active, bits, reciprocal, shift);
+  let added = 0;
+  for (let first = 0; first < active; first += group) {
+    const end = min(first + group, active);
+    added += setLocated(first, end, hashes, locate(first, end, hashes, true, bits, wrap));
+  }
+  return added;
+}

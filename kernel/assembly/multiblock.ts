@@ -1,0 +1,94 @@
+// multiblock32 and multiblock64: an item has one bit in each of `hashes` consecutive words, chosen
+// by one random byte each.
+//
+// SIMD here has no per-lane shift, so two swizzles make the masks. The first spreads a word's
+// random byte over all the bytes of that word. Less eight times a byte's place in its word, the
+// value is 0 to 7 in exactly one of them, and the second swizzle turns that into a power of two.
+
+import {
+  activeItem,
+  beginAdd,
+  beginLookup,
+  endLookup,
+  isFrozen,
+  markChanged,
+  setActiveItem,
+} from './task';
+import {
+  locateWindows,
+  nonZeroBytes,
+  PAST_WINDOWS,
+  randomWord,
+  reportWrite,
+  windowAt,
+} from './windows';
+
+const MAX_WINDOW_BYTES = 512;
+/** For each byte of a window: which byte of a random word it takes, and what to subtract. */
+const SELECTORS = PAST_WINDOWS;
+const PLACES = SELECTORS + MAX_WINDOW_BYTES;
+
+function prepare(width: i32, wordBytes: i32): void {
+  const lanes = i64x2(0x0706050403020100, 0x0f0e0d0c0b0a0908);
+  for (let at = 0; at < width; at += 16) {
+    const offsets = i8x16.add(lanes, i8x16.splat(i8(at & 63)));
+    v128.store(at, v128.and(i8x16.shr_u(offsets, ctz(wordBytes)), i8x16.splat(7)), SELECTORS);
+    const places = i8x16.shl(v128.and(offsets, i8x16.splat(i8(wordBytes - 1))), 3);
+    // Past the window's end, a place of 128 puts every value out of range.
+    const isPast = i8x16.ge_s(lanes, i8x16.splat(i8(min(width - at, 16))));
+    v128.store(at, v128.bitselect(i8x16.splat(-128), places, isPast), PLACES);
+  }
+}
+
+/** Tests an item's bits, sets the missing ones if `sets`, and answers whether any were. */
+function visit(slot: i32, width: i32, wordBytes: i32, sets: bool, reports: bool): bool {
+  const window = windowAt(slot);
+  const powers = i64x2(0x8040201008040201, 0);
+  const bytesPerRandomWord = 8 * wordBytes;
+  let anyMissing = i64x2.splat(0);
+  for (let at = 0, word = 0; at < width; word++) {
+    const random = i64x2.splat(
+      randomWord(activeItem(slot), word) & (u64(8 * wordBytes - 1) * 0x0101010101010101),
+    );
+    for (const stop = min(at + bytesPerRandomWord, width); at < stop; at += 16) {
+      const spread = i8x16.swizzle(random, v128.load(at, SELECTORS));
+      const mask = i8x16.swizzle(powers, i8x16.sub(spread, v128.load(at, PLACES)));
+      const old = v128.load(window + at);
+      if (reports) reportWrite(window + at, nonZeroBytes(v128.andnot(mask, old)));
+      if (sets) v128.store(window + at, v128.or(old, mask));
+      anyMissing = v128.or(anyMissing, v128.andnot(mask, old));
+    }
+  }
+  return v128.any_true(anyMissing);
+}
+
+export function multiblockLookup(bits: f64, hashes: i32, stride: i32, wordBytes: i32): i32 {
+  const width = hashes * wordBytes;
+  const active = beginLookup();
+  prepare(width, wordBytes);
+  locateWindows(active, bits, width, stride);
+  let kept = 0;
+  for (let slot = 0; slot < active; slot++) {
+    const passes = !visit(slot, width, wordBytes, false, false);
+    setActiveItem(kept, activeItem(slot));
+    kept += i32(passes);
+  }
+  return endLookup(kept);
+}
+
+function addAll(active: i32, width: i32, wordBytes: i32, reports: bool): i32 {
+  let added = 0;
+  for (let slot = 0; slot < active; slot++)
+    added += markChanged(activeItem(slot), visit(slot, width, wordBytes, true, reports));
+  return added;
+}
+
+export function multiblockAdd(bits: f64, hashes: i32, stride: i32, wordBytes: i32): i32 {
+  const width = hashes * wordBytes;
+  const active = beginAdd();
+  prepare(width, wordBytes);
+  locateWindows(active, bits, width, stride);
+  return isFrozen()
+    ? addAll(active, width, wordBytes, true)
+    : addAll(active, width, wordBytes, false);
+}
