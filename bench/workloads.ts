@@ -112,7 +112,7 @@ function adds(name: string, options: Partial<Workload> & { items?: number }): Wo
   };
 }
 
-const BOTH: FilterKind[] = ['classic'];
+const BOTH: FilterKind[] = ['classic', 'multiblock32'];
 
 export const HEADLINE_WORKLOADS: readonly Workload[] = [
   lookups('BF.EXISTS, no pipeline', 'BF.EXISTS', 6e4, {}),

@@ -19,13 +19,13 @@ function statuses(texts: readonly string[]): Set<Value> {
   return new Set(texts.map((text) => new Status(text)));
 }
 
-function keySpec({ first, last }: KeyRange, isWrite: boolean): Value {
+function keySpec({ first, last, step = 1 }: KeyRange, isWrite: boolean): Value {
   return {
     flags: statuses([isWrite ? 'RW' : 'RO']),
     begin_search: { type: 'index', spec: { index: first } },
     find_keys: {
       type: 'range',
-      spec: { lastkey: last < 0 ? last : last - first, keystep: 1, limit: 0 },
+      spec: { lastkey: last < 0 ? last : last - first, keystep: step, limit: 0 },
     },
   };
 }
@@ -37,7 +37,7 @@ function describe({ command, subcommands, isWrite }: Registered): Value {
     name,
     arity,
     statuses(flags),
-    ...(keys ? [keys.first, keys.last, 1] : [0, 0, 0]),
+    ...(keys ? [keys.first, keys.last, keys.step ?? 1] : [0, 0, 0]),
     statuses([...categories, flags.includes('fast') ? '@fast' : '@slow']),
     new Set(),
     new Set(keys ? [keySpec(keys, isWrite)] : []),
@@ -117,7 +117,8 @@ const getkeys: Command = {
     const keys = found.command.keys ?? refuse('ERR The command has no key arguments');
     if (!found.accepts(args.count - 2))
       refuse('ERR Invalid number of arguments specified for command');
-    reply.value(args.texts(2).slice(keys.first, keys.last + 1 || undefined));
+    const range = args.texts(2).slice(keys.first, keys.last + 1 || undefined);
+    reply.value(range.filter((_, index) => index % (keys.step ?? 1) === 0));
   },
 };
 

@@ -1,5 +1,10 @@
+import { buildBloom } from '../../filters/bloom/build.ts';
 import { type BloomChain, isBloom } from '../../filters/bloom/chain.ts';
+import { planBloom } from '../../filters/bloom/plan.ts';
 import { RedisBloom, type RedisBloomOptions } from '../../filters/bloom/redis-bloom.ts';
+import { MAX_ERROR_RATE } from '../../filters/bloom/redis-sizing.ts';
+import { classic } from '../../filters/layouts/classic.ts';
+import { layoutNamed } from '../../filters/layouts/index.ts';
 import { decoding } from '../core/errors.ts';
 import { FilterAccess } from '../core/filter-access.ts';
 import type { CommandSettings } from '../core/host.ts';
@@ -16,9 +21,17 @@ export function defaultOptions(settings: CommandSettings): RedisBloomOptions {
   };
 }
 
-/** Creates a filter as RedisBloom's commands do. */
+/** Creates a filter for RedisBloom's commands: one of its own kind, unless `bf-default-layout` is set. */
 export function createBloom(session: Session, key: string, options: RedisBloomOptions): BloomChain {
-  return bloomAccess.create(session, key, (heap) =>
-    decoding('ERR could not create filter', () => RedisBloom.create(options, heap)),
-  );
+  const layout = layoutNamed(session.settings['bf-default-layout']) ?? classic;
+  return bloomAccess.create(session, key, (heap) => {
+    if (layout === classic)
+      return decoding('ERR could not create filter', () => RedisBloom.create(options, heap));
+    const mode = options.nonScaling || options.expansion === 0 ? 'refuse' : 'grow';
+    const errorRate = Math.min(options.errorRate, MAX_ERROR_RATE);
+    return buildBloom(
+      planBloom({ ...options, errorRate, layout, mode, hashes: 0, stride: 0, seed: 0n }),
+      heap,
+    );
+  });
 }

@@ -8,6 +8,7 @@ import { integerIn, NOT_FOUND, OUT_OF_MEMORY, refuse, wrongArity } from '../core
 import { marksFor } from '../core/filter-access.ts';
 import type { Session } from '../core/session.ts';
 import { bloomAccess, createBloom, defaultOptions } from './access.ts';
+import { age } from './ageing.ts';
 
 const ERRORS: Record<Refusal, string> = {
   full: 'ERR non scaling filter is full',
@@ -63,6 +64,7 @@ function addItems(
     (options === 'nocreate'
       ? refuse(NOT_FOUND)
       : createBloom(session, key, options ?? defaultOptions(settings)));
+  age(session, key, filter);
   const marks = marksFor(args);
   const refusal = filter.add(args, first, marks);
   store.writes.recordChanged(db.index, ['BF.INSERT', key, 'NOCREATE', 'ITEMS'], args, first, marks);

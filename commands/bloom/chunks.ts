@@ -1,4 +1,4 @@
-import { RedisBloom } from '../../filters/bloom/redis-bloom.ts';
+import { bloomFromHeader } from '../../filters/bloom/build.ts';
 import { writeChunk } from '../../filters/chunks.ts';
 import { HEADER_CURSOR, LOADCHUNK, nextChunk, SCANDUMP } from '../core/chunk-commands.ts';
 import type { Command } from '../core/command.ts';
@@ -34,7 +34,7 @@ export const loadchunk: Command = {
     } else {
       if (cursor !== HEADER_CURSOR) refuse(NOT_FOUND);
       bloomAccess.create(session, args.text(1), (heap) =>
-        decoding(BAD_DATA, () => RedisBloom.fromHeader(data, heap)),
+        decoding(BAD_DATA, () => bloomFromHeader(data, heap)),
       );
     }
     reply.ok();

@@ -2,9 +2,15 @@ import type { Group } from '../core/command.ts';
 import { lookupCommands } from '../core/lookup-commands.ts';
 import { bloomAccess } from './access.ts';
 import { add, insert, madd } from './add.ts';
+import { advance } from './ageing.ts';
 import { loadchunk, scandump } from './chunks.ts';
+import { countingCommands } from './counting.ts';
+import { create, plan } from './create.ts';
+import { exchangeCommands } from './exchange.ts';
 import { card, debug, info } from './info.ts';
 import { reserve } from './reserve.ts';
+import { setCommands } from './sets.ts';
+import { stats } from './stats.ts';
 
 export const bloomGroup: Group = {
   name: 'bf',
@@ -20,5 +26,12 @@ export const bloomGroup: Group = {
     debug,
     scandump,
     loadchunk,
+    create,
+    plan,
+    stats,
+    ...setCommands,
+    ...countingCommands,
+    ...exchangeCommands,
+    advance,
   ],
 };

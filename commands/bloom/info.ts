@@ -17,7 +17,7 @@ const FIELDS: { keyword: string; label: string; of(filter: BloomChain): number |
     of: (filter) => CHAIN_BYTES + LAYER_BYTES * filter.layers.length + arrayBytes(filter),
   },
   { keyword: 'FILTERS', label: 'Number of filters', of: (filter) => filter.layers.length },
-  { keyword: 'ITEMS', label: 'Number of items inserted', of: (filter) => filter.items },
+  { keyword: 'ITEMS', label: 'Number of items inserted', of: (filter) => filter.liveItems },
   { keyword: 'EXPANSION', label: 'Expansion rate', of: (filter) => filter.growth ?? null },
 ];
 
@@ -57,7 +57,7 @@ export const card: Command = {
     const filter = session.settings['bf-strict']
       ? bloomAccess.get(session)
       : bloomAccess.find(session);
-    session.reply.integer(filter?.items ?? 0);
+    session.reply.integer(filter?.liveItems ?? 0);
   },
 };
 
@@ -75,6 +75,6 @@ export const debug: Command = {
         `bytes:${shape.sizeBytes} bits:${8 * shape.sizeBytes} hashes:${shape.hashes} hashwidth:64 ` +
         `capacity:${shape.capacity} size:${items} ratio:${formatGeneral(shape.errorRate)}`,
     );
-    session.reply.value([`size:${filter.items}`, ...layers]);
+    session.reply.value([`size:${filter.liveItems}`, ...layers]);
   },
 };

@@ -19,6 +19,7 @@ export type Flag =
 export interface KeyRange {
   readonly first: number;
   readonly last: number;
+  readonly step?: number;
 }
 
 export const FIRST_KEY: KeyRange = { first: 1, last: 1 };

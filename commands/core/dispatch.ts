@@ -1,3 +1,4 @@
+import { OptionError } from '../../filters/filter.ts';
 import { MemoryLimitError, OutOfMemoryError } from '../../kernel/out-of-memory.ts';
 import type { Decoder } from '../../protocol/decoder.ts';
 import { ReplyError } from '../../protocol/errors.ts';
@@ -64,6 +65,7 @@ function execute(session: Session, command: Registered, args: Request, startMs: 
 
 function replyFor(error: unknown): string {
   if (error instanceof ReplyError) return error.message;
+  if (error instanceof OptionError) return `ERR ${error.message}`;
   if (error instanceof MemoryLimitError) return OUT_OF_MEMORY;
   if (error instanceof OutOfMemoryError) return `OOM ${error.message}`;
   throw error;

@@ -59,10 +59,11 @@ export class FilterAccess<Type extends Filter> {
   }
 }
 
-function read({ db, host }: Session, key: string): Filter | undefined {
+function read({ db, host, store }: Session, key: string): Filter | undefined {
   const entry = db.get(key);
   if (entry) host.stats.keyspaceHits++;
   else host.stats.keyspaceMisses++;
+  entry?.filter.observe?.(store.steadyMs());
   return entry?.filter;
 }
 

@@ -15,6 +15,7 @@ export const REDISBLOOM_VERSION = 80800;
 export interface CommandSettings {
   readonly requirepass: string;
   readonly 'bf-strict': boolean;
+  readonly 'bf-default-layout': string;
   readonly 'bf-error-rate': number;
   readonly 'bf-initial-size': number;
   readonly 'bf-expansion-factor': number;

@@ -1,4 +1,4 @@
-import { type CuckooFilter, isCuckoo } from '../../filters/cuckoo/cuckoo-filter.ts';
+import { type CuckooChain, isCuckoo } from '../../filters/cuckoo/chain.ts';
 import { RedisCuckoo, type RedisCuckooOptions } from '../../filters/cuckoo/redis-cuckoo.ts';
 import { refuse } from '../core/errors.ts';
 import { FilterAccess } from '../core/filter-access.ts';
@@ -21,14 +21,19 @@ export function createCuckoo(
   session: Session,
   key: string,
   options: RedisCuckooOptions,
-): CuckooFilter {
+): CuckooChain {
   return cuckooAccess.create(session, key, (heap) => RedisCuckoo.create(options, heap));
 }
 
 /** For the commands that give one error for a missing key and for one of another type. */
-export function getForWrite(session: Session, key: string, error: string): CuckooFilter {
+export function getForWrite(session: Session, key: string, error: string): CuckooChain {
   const entry = session.db.get(key);
   if (!entry || !isCuckoo(entry.filter)) refuse(error);
   session.db.beforeChange(entry);
   return entry.filter;
+}
+
+/** A replay holds only inserts that once succeeded, whatever the setting was then. */
+export function maxLayersFor({ isReplay, settings }: Session): number {
+  return isReplay ? Number.POSITIVE_INFINITY : settings['cf-max-expansions'];
 }

@@ -1,5 +1,7 @@
 import { writeChunk } from '../../filters/chunks.ts';
-import { REDIS_CUCKOO_TYPE, RedisCuckoo } from '../../filters/cuckoo/redis-cuckoo.ts';
+import { cuckooFromHeader } from '../../filters/cuckoo/native-cuckoo.ts';
+import { NATIVE_CUCKOO_TYPE } from '../../filters/cuckoo/native-state.ts';
+import { REDIS_CUCKOO_TYPE } from '../../filters/cuckoo/redis-cuckoo.ts';
 import { HEADER } from '../../filters/cuckoo/redis-state.ts';
 import { HEADER_CURSOR, LOADCHUNK, nextChunk, SCANDUMP } from '../core/chunk-commands.ts';
 import type { Command } from '../core/command.ts';
@@ -29,8 +31,9 @@ export const loadchunk: Command = {
     const data = args.view(3);
     if (cursor === HEADER_CURSOR) {
       cuckooAccess.create(session, args.text(1), (heap) => {
-        if (data.length !== HEADER.sizeBytes) refuse('Invalid header');
-        return decoding("Couldn't create filter!", () => RedisCuckoo.fromHeader(data, heap));
+        if (data.length !== HEADER.sizeBytes && !data.includes(NATIVE_CUCKOO_TYPE))
+          refuse('Invalid header');
+        return decoding("Couldn't create filter!", () => cuckooFromHeader(data, heap));
       });
     } else {
       const filter = cuckooAccess.findForWrite(session) ?? refuse(NOT_FOUND);

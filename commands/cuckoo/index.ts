@@ -2,10 +2,13 @@ import type { Group } from '../core/command.ts';
 import { lookupCommands } from '../core/lookup-commands.ts';
 import { cuckooAccess } from './access.ts';
 import { loadchunk, scandump } from './chunks.ts';
+import { create } from './create.ts';
 import { compact, del, mdel } from './delete.ts';
 import { count, debug, info } from './info.ts';
 import { insertCommands } from './insert.ts';
 import { reserve } from './reserve.ts';
+import { setCommands } from './sets.ts';
+import { stats } from './stats.ts';
 
 export const cuckooGroup: Group = {
   name: 'cf',
@@ -22,5 +25,8 @@ export const cuckooGroup: Group = {
     debug,
     scandump,
     loadchunk,
+    create,
+    stats,
+    ...setCommands,
   ],
 };

@@ -1,5 +1,6 @@
 import { arrayBytes } from '../../filters/filter.ts';
 import { type Command, FIRST_KEY } from '../core/command.ts';
+import { marksFor } from '../core/filter-access.ts';
 import { cuckooAccess } from './access.ts';
 
 // The sizes of RedisBloom's own structures, which it counts in with the arrays.
@@ -17,7 +18,8 @@ export const count: Command = {
   run(session) {
     const { args, reply } = session;
     const counts =
-      cuckooAccess.findForLookup(session)?.count(args, 2) ?? Array(args.commands).fill(0);
+      cuckooAccess.findForLookup(session)?.count(args, 2, marksFor(args)) ??
+      Array(args.commands).fill(0);
     for (const copies of counts) reply.integer(copies);
   },
 };

@@ -1,4 +1,4 @@
-import type { CuckooFilter } from '../../filters/cuckoo/cuckoo-filter.ts';
+import type { CuckooChain } from '../../filters/cuckoo/chain.ts';
 import { MAX_CAPACITY } from '../../filters/cuckoo/redis-state.ts';
 import type { Refusal } from '../../filters/filter.ts';
 import { CHANGED, REFUSED } from '../../kernel/marks.ts';
@@ -7,7 +7,7 @@ import { type Command, FIRST_KEY } from '../core/command.ts';
 import { NOT_FOUND, OUT_OF_MEMORY, refuse, wrongArity } from '../core/errors.ts';
 import { marksFor } from '../core/filter-access.ts';
 import type { Session } from '../core/session.ts';
-import { createCuckoo, cuckooAccess, defaultOptions } from './access.ts';
+import { createCuckoo, cuckooAccess, defaultOptions, maxLayersFor } from './access.ts';
 
 const ERRORS: Record<Refusal, string> = {
   full: 'Filter is full',
@@ -88,18 +88,18 @@ interface InsertPlan {
 }
 
 function insertItems(session: Session, plan: InsertPlan, marks: Uint8Array): Refusal | undefined {
-  const { args, store, db, settings } = session;
+  const { args, store, db } = session;
   const { first, unlessPresent, isRun } = plan;
   const key = args.text(1);
   const filter = cuckooAccess.findForWrite(session, key) ?? create(session, key, plan);
-  const maxLayers = session.isReplay ? Number.POSITIVE_INFINITY : settings['cf-max-expansions'];
+  const maxLayers = maxLayersFor(session);
   if (filter.isAtLayerLimit(maxLayers)) refuse(ERRORS['cannot grow']);
   const refusal = filter.insert(args, first, marks, { unlessPresent, maxLayers, isRun });
   store.writes.recordChanged(db.index, ['CF.INSERT', key, 'NOCREATE', 'ITEMS'], args, first, marks);
   return refusal;
 }
 
-function create(session: Session, key: string, { creates, capacity }: InsertPlan): CuckooFilter {
+function create(session: Session, key: string, { creates, capacity }: InsertPlan): CuckooChain {
   if (!creates) refuse(NOT_FOUND);
   const defaults = defaultOptions(session.settings);
   return createCuckoo(session, key, { ...defaults, capacity: capacity ?? defaults.capacity });

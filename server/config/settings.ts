@@ -1,5 +1,6 @@
 import * as bloom from '../../filters/bloom/redis-sizing.ts';
 import * as cuckoo from '../../filters/cuckoo/redis-state.ts';
+import { LAYOUTS } from '../../filters/layouts/index.ts';
 import { availableBytes } from '../memory.ts';
 import {
   addresses,
@@ -136,6 +137,11 @@ export const SETTINGS = {
     yesNo,
     'no',
     'Make BF and CF lookups on a missing or wrong-typed key an error rather than 0.',
+  ),
+  'bf-default-layout': live(
+    oneOf(...LAYOUTS.filter(({ foreign }) => !foreign).map(({ name }) => name)),
+    'classic',
+    'Layout of a Bloom filter whose command names none. Redis loads only classic ones.',
   ),
   'bf-error-rate': live(
     rate(bloom.MAX_ERROR_RATE),

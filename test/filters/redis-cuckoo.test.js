@@ -73,6 +73,6 @@ test('a layer of 2^32 buckets puts each fingerprint where its hash says', () => 
   for (const hash of items.map((item) => murmur(item, 0n))) {
     expect(filter.arrays[0].get(Number(hash % 2n ** 32n))).toBe(Number(hash % 255n) + 1);
   }
-  expect(filter.count(spansOf([items[0], 'other']), 0)).toEqual([1, 0]);
+  expect(filter.count(spansOf([items[0], 'other']), 0, new Uint8Array(2))).toEqual([1, 0]);
   releaseFilter(filter);
 });

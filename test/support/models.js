@@ -65,3 +65,40 @@ export class BloomModel {
     return true;
   }
 }
+
+export function streamWord(hash, index) {
+  let word = u64(hash + BigInt(index + 1) * 0x9e3779b97f4a7c15n);
+  word = u64((word ^ (word >> 30n)) * 0xbf58476d1ce4e5b9n);
+  word = u64((word ^ (word >> 27n)) * 0x94d049bb133111ebn);
+  return word ^ (word >> 31n);
+}
+
+const scale = (hash, range) => Number((hash * BigInt(range)) >> 64n);
+
+/** The cells of an item in one of Bloomery's own layouts, from the description in docs/formats.md. */
+export function nativeCells(layout, item, { bits, hashes, stride }, seed) {
+  const hash = murmur(item, streamWord(seed, 0));
+  const field = (word, shift, size) =>
+    Number((streamWord(hash, word) >> BigInt(shift)) % BigInt(size));
+  const probes = Array.from({ length: hashes }, (_, probe) => probe);
+  const [, kind, wordBits] = /^(\D+)(\d*)$/.exec(layout);
+  if (!wordBits) {
+    return probes.map((probe) => {
+      const sum = u64(hash + BigInt(probe) * streamWord(hash, 0));
+      return scale(
+        u64((sum ^ (sum >> 32n)) * 0xd6e8feb86659fd93n),
+        layout === 'counting' ? bits / 4 : bits,
+      );
+    });
+  }
+  const width = (wordBits / 8) * (kind === 'multiblock' ? hashes : 1);
+  const chosen = scale(hash, Math.floor((bits / 8 - width) / stride) + 1) * stride;
+  const start = Math.min(chosen, (Math.floor(chosen / 2 ** 30) + 1) * 2 ** 30 - width);
+  return probes.map((probe) => {
+    const [word, shift] = [Math.floor(probe / 8), 8 * (probe % 8)];
+    if (kind === 'multiblock') return 8 * start + probe * wordBits + field(word, shift, wordBits);
+    if (layout === 'block512')
+      return 8 * (start + field(2 * word, shift, 64)) + field(2 * word + 1, shift, 8);
+    return 8 * start + field(Math.floor(probe / 10), 6 * (probe % 10), wordBits);
+  });
+}

@@ -2,6 +2,16 @@ import { range } from './random.js';
 
 const FAR_FUTURE_MS = 4_102_444_800_000;
 
+const NATIVE_OPTIONS = [
+  'SEED 7',
+  'LAYOUT block64 STRIDE 1',
+  'LAYOUT block512',
+  'LAYOUT multiblock32',
+  'LAYOUT counting',
+  'LAYOUT guava',
+  'KEEP',
+];
+
 /** A random write of any kind. Its effect depends on nothing but the writes before it. */
 export function randomWrite({ below, pick }) {
   const item = () => `item${below(5000)}`;
@@ -21,6 +31,25 @@ export function randomWrite({ below, pick }) {
     () => [pick(['CF.INSERT', 'CF.INSERTNX']), cuckoo(), 'ITEMS', ...items()],
     () => ['CF.MDEL', cuckoo(), ...items()],
     () => ['CF.COMPACT', cuckoo()],
+    () => [
+      'BF.CREATE',
+      bloom(),
+      'CAPACITY',
+      pick([40, 20_000]),
+      ...pick(NATIVE_OPTIONS).split(' '),
+    ],
+    () => ['BF.CREATE', bloom(), 'CAPACITY', 40, ...pick(NATIVE_OPTIONS).split(' ')],
+    () => ['BF.DEL', bloom(), ...items()],
+    () => ['BF.MERGE', pick(['UNION', 'INTERSECT']), bloom(), bloom(), bloom()],
+    () => ['BF.IMPORT', bloom(), 'FIRESTORE', '{"bits":{"bitmap":"AAECAwQFBgc="},"hashCount":2}'],
+    () => ['CF.CREATE', cuckoo(), 'CAPACITY', pick([50, 20_000]), 'ERROR', 0.01],
+    () => ['CF.MERGE', pick(['UNION', 'SUBTRACT']), cuckoo(), cuckoo(), cuckoo()],
+    () =>
+      pick([
+        ['BF.CLEAR', bloom()],
+        ['CF.CLEAR', cuckoo()],
+      ]),
+    () => ['DEL', key()],
     () => [pick(['DEL', 'PERSIST']), key()],
     () => [pick(['RENAME', 'RENAMENX', 'COPY']), key(), key()],
     () => ['COPY', key(), key(), 'DB', 2, 'REPLACE'],
@@ -36,15 +65,30 @@ export function randomUnit(random) {
   return [['MULTI'], ...range(2 + random.below(3), () => randomWrite(random)), ['EXEC']];
 }
 
-/** A command that creates each kind of filter. */
+/** Commands that create, and fill, a filter of each kind. Each key is named after its kind. */
 export const SAMPLE_FILTERS = [
   'BF.INSERT bloom CAPACITY 2 ITEMS a b c',
   'CF.INSERT cuckoo CAPACITY 4 ITEMS a b c d e',
+  ...Object.entries({
+    multiblock: 'LAYOUT multiblock32 SEED 1',
+    counting: 'LAYOUT counting',
+    keep: 'KEEP',
+    window: 'WINDOW 100000',
+    guava: 'LAYOUT guava',
+  }).flatMap(([key, options]) => [
+    `BF.CREATE ${key} CAPACITY 2 ${options}`,
+    `BF.MADD ${key} a b c`,
+  ]),
+  'CF.CREATE packed CAPACITY 2 ERROR 0.01',
+  'CF.INSERT packed ITEMS a b c',
 ];
 
 /** Filters, under the keys that random writes use, too large for a snapshot to copy at once. */
 export const LARGE_FILTERS = [
-  'DEL b0 b1 c0',
+  'DEL b0 b1 b2 b3 c0 c1',
+  'BF.CREATE b2 CAPACITY 400000 LAYOUT multiblock32',
+  'BF.CREATE b3 CAPACITY 50000 LAYOUT block64 KEEP',
+  'CF.CREATE c1 CAPACITY 30000 ERROR 0.001',
   'BF.RESERVE b0 0.01 1500000',
   'BF.RESERVE b1 0.01 30000',
   'CF.RESERVE c0 1000000',

@@ -1,0 +1,31 @@
+import type { BloomChain } from '../../filters/bloom/chain.ts';
+import { RollingBloom } from '../../filters/bloom/rolling-bloom.ts';
+import { type Command, FIRST_KEY } from '../core/command.ts';
+import { integerIn, NOT_AN_INTEGER, refuse } from '../core/errors.ts';
+import type { Session } from '../core/session.ts';
+import { bloomAccess } from './access.ts';
+
+/** Ages a timed filter before an add. The time is recorded, since a replay must not read a clock. */
+export function age(session: Session, key: string, filter: BloomChain): void {
+  if (!(filter instanceof RollingBloom) || session.isReplay) return;
+  if (filter.advance(session.store.steadyMs()))
+    session.record('BF.ADVANCE', key, filter.startedAtMs);
+}
+
+export const advance: Command = {
+  name: 'bf.advance',
+  syntax: 'key unix-time-milliseconds:int',
+  summary:
+    'Ages a rolling filter to a time. It appears in the log and the replication stream; clients cannot send it.',
+  arity: 3,
+  flags: ['write'],
+  keys: FIRST_KEY,
+  run(session) {
+    if (!session.isReplay) refuse('ERR BF.ADVANCE is only for the log and for replicas');
+    const filter = bloomAccess.findForWrite(session);
+    if (!(filter instanceof RollingBloom)) refuse('ERR not a rolling filter');
+    filter.advance(integerIn(session.args, 2, 0, Number.MAX_SAFE_INTEGER, NOT_AN_INTEGER));
+    session.recordRequest();
+    session.reply.ok();
+  },
+};

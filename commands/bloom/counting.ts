@@ -1,0 +1,53 @@
+import type { BloomChain } from '../../filters/bloom/chain.ts';
+import { CountingBloom } from '../../filters/bloom/counting-bloom.ts';
+import { CHANGED } from '../../kernel/marks.ts';
+import { type Command, FIRST_KEY } from '../core/command.ts';
+import { NOT_FOUND, refuse } from '../core/errors.ts';
+import { marksFor } from '../core/filter-access.ts';
+import { bloomAccess } from './access.ts';
+
+function asCounting(filter: BloomChain): CountingBloom {
+  if (filter instanceof CountingBloom) return filter;
+  return refuse(
+    `ERR a ${filter.layout.name} filter cannot delete or count: only one with LAYOUT counting, or a cuckoo filter, can`,
+  );
+}
+
+const del: Command = {
+  name: 'bf.del',
+  syntax: 'key item...',
+  summary:
+    'Takes back one add of each item from a counting filter. Answers, for each, whether it did.',
+  arity: -3,
+  flags: ['write'],
+  keys: FIRST_KEY,
+  run(session) {
+    const { args, reply, store, db } = session;
+    const key = args.text(1);
+    const marks = marksFor(args);
+    asCounting(bloomAccess.findForWrite(session, key) ?? refuse(NOT_FOUND)).delete(args, 2, marks);
+    store.writes.recordChanged(db.index, ['BF.DEL', key], args, 2, marks);
+    reply.array(args.count - 2);
+    reply.booleans(marks, 2, args.count, CHANGED);
+  },
+};
+
+const count: Command = {
+  name: 'bf.count',
+  syntax: 'key item',
+  summary: 'Answers how often a counting filter may have been given an item. Counters stop at 15.',
+  arity: 3,
+  flags: ['readonly', 'fast'],
+  keys: FIRST_KEY,
+  takesRuns: true,
+  run(session) {
+    const { args, reply, settings } = session;
+    const filter = settings['bf-strict'] ? bloomAccess.get(session) : bloomAccess.find(session);
+    for (const copies of filter
+      ? asCounting(filter).count(args, 2, marksFor(args))
+      : Array(args.commands).fill(0))
+      reply.integer(copies);
+  },
+};
+
+export const countingCommands = [del, count];

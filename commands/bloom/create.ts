@@ -1,0 +1,123 @@
+import { buildBloom } from '../../filters/bloom/build.ts';
+import type { Mode } from '../../filters/bloom/native-state.ts';
+import {
+  type BloomRequest,
+  describePlan,
+  MAX_CAPACITY,
+  MIN_ERROR_RATE,
+  planBloom,
+} from '../../filters/bloom/plan.ts';
+import { MAX_EXPANSION } from '../../filters/bloom/redis-sizing.ts';
+import { LAYOUTS, layoutNamed } from '../../filters/layouts/index.ts';
+import type { Layout } from '../../filters/layouts/layout.ts';
+import { MAX_ARRAY_BYTES } from '../../kernel/heap.ts';
+import { Double } from '../../protocol/reply-writer.ts';
+import { type Command, FIRST_KEY } from '../core/command.ts';
+import { refuse } from '../core/errors.ts';
+import { createWithExpiry, MAX_SECONDS } from '../core/family-commands.ts';
+import { Options } from '../core/options.ts';
+import type { Session } from '../core/session.ts';
+import { bloomAccess } from './access.ts';
+
+const SYNTAX =
+  '[CAPACITY n:int] [ERROR p:double] [BITS m:int] [HASHES k:int] [LAYOUT name] [STRIDE bytes:int] [SEED n:int] ' +
+  '[EXPANSION n:int | NONSCALING | OVERFILL | WINDOW seconds:int | KEEP] [EX seconds:int]';
+
+const OPTIONS = {
+  CAPACITY: 'value',
+  ERROR: 'value',
+  BITS: 'value',
+  HASHES: 'value',
+  LAYOUT: 'value',
+  STRIDE: 'value',
+  SEED: 'value',
+  EXPANSION: 'value',
+  NONSCALING: 'flag',
+  OVERFILL: 'flag',
+  WINDOW: 'value',
+  KEEP: 'flag',
+  EX: 'value',
+} as const;
+
+const MODES = {
+  EXPANSION: 'grow',
+  NONSCALING: 'refuse',
+  OVERFILL: 'overfill',
+  WINDOW: 'window',
+  KEEP: 'keep',
+} as const;
+const MAX_OPTION = 65535;
+
+export const create: Command = {
+  name: 'bf.create',
+  syntax: `key ${SYNTAX}`,
+  summary:
+    "Creates a Bloom filter of Bloomery's own: in any layout, of any size, rolling or counting.",
+  arity: -2,
+  flags: ['write', 'denyoom'],
+  keys: FIRST_KEY,
+  run(session) {
+    const { request, expirySeconds } = parseRequest(session, 2);
+    const state = planBloom(request, session.store.steadyMs());
+    createWithExpiry(session, bloomAccess, expirySeconds, (heap) => buildBloom(state, heap));
+  },
+};
+
+export const plan: Command = {
+  name: 'bf.plan',
+  syntax: SYNTAX,
+  summary:
+    'Answers the bits, hashes, bytes and error at capacity that BF.CREATE would give, and allocates nothing.',
+  arity: -1,
+  flags: ['loading', 'stale'],
+  run(session) {
+    const planned = describePlan(planBloom(parseRequest(session, 1).request));
+    session.reply.value({ ...planned, error: new Double(planned.error) });
+  },
+};
+
+function parseRequest(
+  { args, settings }: Session,
+  first: number,
+): { request: BloomRequest; expirySeconds: number | undefined } {
+  const options = new Options(args, first, OPTIONS);
+  const layout = parseLayout(options.text('LAYOUT') ?? settings['bf-default-layout']);
+  const bits = options.integer('BITS', 1, 8 * MAX_ARRAY_BYTES);
+  const hashes = options.integer('HASHES', 1, MAX_OPTION) ?? 0;
+  const expansion =
+    options.integer('EXPANSION', 0, MAX_EXPANSION) ?? settings['bf-expansion-factor'];
+  options.oneOf('ERROR', 'BITS');
+
+  const chosen = options.oneOf(...(Object.keys(MODES) as (keyof typeof MODES)[]));
+  const wanted: Mode = chosen ? MODES[chosen] : bits || layout.foreign ? 'overfill' : 'grow';
+  const request = {
+    layout,
+    bits,
+    hashes,
+    expansion,
+    mode: wanted === 'grow' && expansion === 0 ? 'refuse' : wanted,
+    capacity:
+      options.integer('CAPACITY', 1, MAX_CAPACITY) ??
+      (bits ? capacityOf(layout, bits, hashes) : settings['bf-initial-size']),
+    errorRate: options.rate('ERROR', MIN_ERROR_RATE) ?? settings['bf-error-rate'],
+    stride: options.integer('STRIDE', 1, MAX_OPTION) ?? 0,
+    seed: options.bits64('SEED') ?? 0n,
+    windowMs: 1000 * (options.integer('WINDOW', 1, MAX_SECONDS) ?? 0),
+  };
+  return { request, expirySeconds: options.integer('EX', 1, MAX_SECONDS) };
+}
+
+function parseLayout(name: string): Layout {
+  return (
+    layoutNamed(name) ??
+    refuse(
+      `ERR unknown layout '${name}': choose from ${LAYOUTS.map((layout) => layout.name).join(', ')}`,
+    )
+  );
+}
+
+/** The number of items for which this many hashes are the best. */
+function capacityOf(layout: Layout, bits: number, hashes: number): number {
+  if (hashes === 0) refuse('ERR BITS needs CAPACITY or HASHES, to choose the number of hashes by');
+  return Math.max(1, Math.round((bits / layout.cellBits / hashes) * Math.LN2));
+}

@@ -1,0 +1,64 @@
+import { type ExchangeFormat, exportFilter, importFilter } from '../../filters/exchange/format.ts';
+import { exchangeFormatNamed } from '../../filters/exchange/index.ts';
+import { arrayBytes, FormatError } from '../../filters/filter.ts';
+import type { Request } from '../../protocol/request.ts';
+import { type Command, FIRST_KEY } from '../core/command.ts';
+import { ITEM_EXISTS, refuse } from '../core/errors.ts';
+import { Options } from '../core/options.ts';
+import { bloomAccess } from './access.ts';
+
+/** What BF.IMPORT can take back, even as base64. */
+const MAX_EXPORT_BYTES = 256 * 1024 * 1024;
+
+function formatOf(args: Request): ExchangeFormat {
+  return (
+    exchangeFormatNamed(args.excerpt(2)) ??
+    refuse(`ERR unknown format '${args.excerpt(2)}': choose FIRESTORE or GUAVA`)
+  );
+}
+
+const importCommand: Command = {
+  name: 'bf.import',
+  syntax: 'key (FIRESTORE | GUAVA) data [REPLACE]',
+  summary: "Creates a filter from Firestore's JSON, or from the bytes of Guava's writeTo.",
+  arity: -4,
+  flags: ['write', 'denyoom'],
+  keys: FIRST_KEY,
+  run(session) {
+    const { args, db, store, reply } = session;
+    const key = args.text(1);
+    const format = formatOf(args);
+    const replaces = new Options(args, 4, { REPLACE: 'flag' }).has('REPLACE');
+    if (!replaces && bloomAccess.find(session, key)) refuse(ITEM_EXISTS);
+    if (!db.get(key)) db.ensureRoomFor(key);
+    try {
+      db.set(key, importFilter(format, args.view(3), store.heap));
+    } catch (error) {
+      if (error instanceof FormatError)
+        refuse(`ERR invalid ${format.layout.name} filter: ${error.message}`);
+      throw error;
+    }
+    session.recordRequest();
+    reply.ok();
+  },
+};
+
+const exportCommand: Command = {
+  name: 'bf.export',
+  syntax: 'key (FIRESTORE | GUAVA)',
+  summary: "Answers a filter of that layout in Firestore's or Guava's own form.",
+  arity: 3,
+  flags: ['readonly'],
+  keys: FIRST_KEY,
+  run(session) {
+    const format = formatOf(session.args);
+    const filter = bloomAccess.get(session);
+    if (arrayBytes(filter) > MAX_EXPORT_BYTES)
+      refuse(
+        `ERR the filter passes ${MAX_EXPORT_BYTES} bytes: use BF.SCANDUMP, or "bloomery export"`,
+      );
+    session.reply.bulk(exportFilter(format, filter));
+  },
+};
+
+export const exchangeCommands = [importCommand, exportCommand];

@@ -1,0 +1,48 @@
+import { estimate } from '../../filters/bloom/estimates.ts';
+import { NativeBloom } from '../../filters/bloom/native-bloom.ts';
+import { arrayBytes } from '../../filters/filter.ts';
+import { Double } from '../../protocol/reply-writer.ts';
+import { type Command, FIRST_KEY } from '../core/command.ts';
+import { bloomAccess } from './access.ts';
+
+const MODE_NAMES = {
+  grow: 'scaling',
+  refuse: 'nonscaling',
+  overfill: 'overfill',
+  window: 'window',
+  keep: 'keep',
+};
+
+export const stats: Command = {
+  name: 'bf.stats',
+  syntax: 'key',
+  summary:
+    "Answers a filter's geometry and counts, and the items and error rate that its bits imply. It reads every bit.",
+  arity: 2,
+  flags: ['readonly'],
+  keys: FIRST_KEY,
+  run(session) {
+    const filter = bloomAccess.get(session);
+    const spec = filter instanceof NativeBloom ? filter.spec : undefined;
+    const { hashes, stride } = filter.layers[filter.layers.length - 1].shape;
+    const estimated = estimate(filter);
+    session.reply.value({
+      layout: filter.layout.name,
+      mode: MODE_NAMES[spec?.mode ?? (filter.growth === undefined ? 'refuse' : 'grow')],
+      window: (spec?.windowMs ?? 0) / 1000,
+      bits: filter.bits,
+      bytes: arrayBytes(filter),
+      hashes,
+      stride,
+      layers: filter.layers.length,
+      capacity: filter.capacity,
+      items: filter.liveItems,
+      error: new Double(filter.errorRate),
+      fill: new Double(estimated.fill),
+      'estimated-items': estimated.items,
+      'estimated-error': new Double(estimated.error),
+      lookups: filter.lookups,
+      hits: filter.hits,
+    });
+  },
+};

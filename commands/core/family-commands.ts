@@ -1,0 +1,113 @@
+// Commands that work the same way for more than one family of filters.
+
+import type { Filter } from '../../filters/filter.ts';
+import type { Relation } from '../../filters/relation.ts';
+import type { Heap } from '../../kernel/heap.ts';
+import { type Command, FIRST_KEY, TWO_KEYS } from './command.ts';
+import { NOT_FOUND, refuse } from './errors.ts';
+import type { FilterAccess } from './filter-access.ts';
+import type { Session } from './session.ts';
+
+export const MAX_SOURCES = 1024;
+/** About a century. */
+export const MAX_SECONDS = 2 ** 32;
+
+/** Creates a filter and gives it its EX, as one write. */
+export function createWithExpiry<Type extends Filter>(
+  session: Session,
+  access: FilterAccess<Type>,
+  seconds: number | undefined,
+  build: (heap: Heap) => Type,
+): void {
+  const { args, db, store, reply } = session;
+  const key = args.text(1);
+  store.atomically(() => {
+    access.create(session, key, build);
+    const entry = db.get(key);
+    if (!entry || seconds === undefined) return;
+    db.setExpiry(entry, BigInt(store.nowMs() + 1000 * seconds));
+    session.record('PEXPIREAT', key, entry.expiresAtMs as bigint);
+  });
+  reply.ok();
+}
+
+export function clearCommand<Type extends Filter & { clear(): void }>(
+  name: string,
+  access: FilterAccess<Type>,
+): Command {
+  return {
+    name,
+    syntax: 'key',
+    summary: 'Empties a filter, and keeps its parameters and its expiry.',
+    arity: 2,
+    flags: ['write'],
+    keys: FIRST_KEY,
+    run(session) {
+      (access.findForWrite(session) ?? refuse(NOT_FOUND)).clear();
+      session.recordRequest();
+      session.reply.ok();
+    },
+  };
+}
+
+export function compareCommand<Type extends Filter>(
+  name: string,
+  access: FilterAccess<Type>,
+  compare: (a: Type, b: Type, heap: Heap) => Relation,
+): Command {
+  return {
+    name,
+    syntax: 'a:key b:key',
+    summary:
+      'Answers whether two filters are compatible, and whether a is equal to, a subset of, or a superset of b.',
+    arity: 3,
+    flags: ['readonly'],
+    keys: TWO_KEYS,
+    run(session) {
+      const [a, b] = session.args.texts(1).map((key) => access.get(session, key));
+      session.reply.value({ ...compare(a, b, session.store.heap) });
+    },
+  };
+}
+
+export function mergeCommand<Type extends Filter, Operation extends string>(
+  name: string,
+  summary: string,
+  access: FilterAccess<Type>,
+  operations: readonly Operation[],
+  /** May change `destination` in place and answer it, if that is among the sources. */
+  merge: (
+    session: Session,
+    operation: Operation,
+    sources: Type[],
+    destination: Type | undefined,
+  ) => Type,
+): Command {
+  return {
+    name,
+    syntax: `(${operations.join(' | ')}) destination:key source:key...`,
+    summary,
+    arity: -4,
+    flags: ['write', 'denyoom'],
+    keys: { first: 2, last: -1 },
+    run(session) {
+      const { args, db, store, reply } = session;
+      const operation =
+        operations.find((known) => known === args.keyword(1)) ??
+        refuse(`ERR the operation must be ${operations.join(' or ')}`);
+      if (args.count > 3 + MAX_SOURCES) refuse(`ERR a merge takes at most ${MAX_SOURCES} sources`);
+      // At one instant, so that no source expires between being found and being read.
+      store.atomically(() => {
+        const [key, ...sourceKeys] = args.texts(2);
+        const sources = sourceKeys.map((source) => access.get(session, source));
+        const destination = access.findForWrite(session, key);
+        if (!destination) db.ensureRoomFor(key);
+        const result = merge(session, operation, sources, destination);
+        if (result !== destination)
+          db.set(key, result, sourceKeys.includes(key) ? db.get(key)?.expiresAtMs : undefined);
+        session.recordRequest();
+      });
+      reply.ok();
+    },
+  };
+}

@@ -1,0 +1,33 @@
+import { estimateCuckoo } from '../../filters/cuckoo/estimates.ts';
+import { NativeCuckoo } from '../../filters/cuckoo/native-cuckoo.ts';
+import { arrayBytes } from '../../filters/filter.ts';
+import { Double } from '../../protocol/reply-writer.ts';
+import { type Command, FIRST_KEY } from '../core/command.ts';
+import { cuckooAccess } from './access.ts';
+
+export const stats: Command = {
+  name: 'cf.stats',
+  syntax: 'key',
+  summary:
+    "Answers a filter's geometry and counts, its load, and the error rate that this implies.",
+  arity: 2,
+  flags: ['readonly'],
+  keys: FIRST_KEY,
+  run(session) {
+    const filter = cuckooAccess.get(session);
+    const { slots, load, error } = estimateCuckoo(filter);
+    session.reply.value({
+      'fingerprint-bits': filter.tables[filter.layers - 1].width,
+      'bucket-size': filter.bucketSize,
+      slots,
+      bytes: arrayBytes(filter),
+      layers: filter.layers,
+      capacity: filter.capacity,
+      items: filter.items,
+      deletions: filter.deletions,
+      error: filter instanceof NativeCuckoo ? new Double(filter.options.errorRate) : null,
+      load: new Double(load),
+      'estimated-error': new Double(error),
+    });
+  },
+};
