@@ -13,5 +13,5 @@ VOLUME /data
 ENV BLOOMERY_BIND=0.0.0.0
 EXPOSE 6379
 HEALTHCHECK --interval=10s --timeout=5s --start-period=5m \
-  CMD ["node", "/usr/local/lib/node_modules/bloomery/dist/cli/health.js"]
+  CMD ["node", "/usr/local/lib/node_modules/bloomery/dist/health.js"]
 ENTRYPOINT ["bloomery"]

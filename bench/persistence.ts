@@ -34,8 +34,12 @@ async function measureSnapshots(sizeBytes: number): Promise<string[]> {
   // The server has both cores here: its syncs run on other threads.
   const start = (): Promise<Target> =>
     startBloomery(['--save', '', '--auto-aof-rewrite-percentage', '0'], directory, '0,1');
+  const creator = await start();
+  await createFilters(creator, sizeBytes);
+  await creator.stop();
+  // A fresh process, so that no garbage from the set-up hides what the snapshot adds.
   const server = await start();
-  await createFilters(server, sizeBytes);
+  await loaded(server);
   const adds = (items: number, series: number): ItemTraffic =>
     freshAdds((command) => ['BF.MADD', `f${command % FILTERS}`], items, series);
 
@@ -45,15 +49,17 @@ async function measureSnapshots(sizeBytes: number): Promise<string[]> {
   const saveSeconds = await timed(() => server.call('SAVE'));
   await server.stop();
   const restarted = await start();
-  const loadSeconds = await timed(async () => {
-    while (await restarted.info('persistence', 'loading')) await sleep(POLL_MS);
-  });
+  const loadSeconds = await timed(() => loaded(restarted));
   await restarted.stop();
   // The first reply comes after a first slice of loading, so that is added back.
   const speeds = [saveSeconds, loadSeconds + FIRST_SLICE_MS / 1000].map((seconds) =>
     millions(sizeBytes / seconds),
   );
   return [figure(percentile(calm.latenciesMs, 1)), ...during, ...speeds];
+}
+
+async function loaded(server: Target): Promise<void> {
+  while (await server.info('persistence', 'loading')) await sleep(POLL_MS);
 }
 
 /** Filters with every page written, as full ones have, and a quarter of their bits set. */

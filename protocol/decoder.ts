@@ -17,6 +17,9 @@ const LF = 0x0a;
 const DOLLAR = 0x24;
 const STAR = 0x2a;
 const ZERO = 0x30;
+// Pairs of bytes, as one big-endian number.
+const CRLF = (CR << 8) | LF;
+const DOLLAR_ZERO = (DOLLAR << 8) | ZERO;
 
 /** Bounds the work between two looks at the clock. */
 const MAX_RUN_COMMANDS = 4096;
@@ -94,34 +97,39 @@ export class Decoder {
     this.position = input.start;
   }
 
-  /** The hot loop: reads up to `wanted` whole, well-formed bulk strings and judges nothing else. */
+  /** The hot loop: reads up to `wanted` whole bulk strings of 1 to 9,999 bytes, and judges no others. */
   private readPlainBulks(wanted: number): number {
-    const { request } = this;
-    const { bytes, end } = this.input;
-    const maxLength = this.authenticated ? MAX_BULK_BYTES : MAX_BULK_BYTES_BEFORE_AUTH;
+    const { request, input } = this;
+    const { bytes, view, end } = input;
     let at = this.position;
-    let read = 0;
-    for (; read < wanted && at + 6 <= end && bytes[at] === DOLLAR; read++) {
-      let length = bytes[at + 1] - ZERO;
-      if (length < 1 || length > 9) break;
+    // Each takes six bytes at least, so this makes room only for what has really arrived.
+    const most = Math.min(wanted, Math.floor((end - at) / 6));
+    const bounds = request.reserve(most);
+    const first = 2 * request.count;
+    let next = first;
+    for (const last = first + 2 * most; next < last && at + 6 <= end; next += 2) {
+      let length = view.getUint16(at) - DOLLAR_ZERO;
       let cursor = at + 2;
-      for (; cursor < end && length < 1e8; cursor++) {
-        const digit = bytes[cursor] - ZERO;
-        if (digit < 0 || digit > 9) break;
+      if (length < 1 || length > 9) break;
+      for (
+        let digit = bytes[cursor] - ZERO;
+        digit >= 0 && digit <= 9 && cursor < at + 5;
+        digit = bytes[++cursor] - ZERO
+      ) {
         length = length * 10 + digit;
       }
       const stop = cursor + 2 + length;
-      if (stop + 2 > end || length > maxLength) break;
-      if (bytes[cursor] !== CR || bytes[cursor + 1] !== LF) break;
-      if (bytes[stop] !== CR || bytes[stop + 1] !== LF) break;
-      request.push(cursor + 2, stop);
+      if (stop + 2 > end || view.getUint16(cursor) !== CRLF || view.getUint16(stop) !== CRLF) break;
+      bounds[next] = cursor + 2;
+      bounds[next + 1] = stop;
       at = stop + 2;
     }
-    if (read > 0) this.advance(at);
-    return read;
+    request.count = next / 2;
+    if (next > first) this.advance(at);
+    return (next - first) / 2;
   }
 
-  /** Reads a bulk string that may be empty, incomplete or malformed. */
+  /** Reads a bulk string that may be empty, long, incomplete or malformed. */
   private readAnyBulk(): boolean {
     const { bytes, end } = this.input;
     const lineEnd = this.findLineEnd(CR, 1, 'too big bulk count string');

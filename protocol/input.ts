@@ -1,14 +1,10 @@
 import { ProtocolError } from './errors.ts';
 import { MAX_PENDING_INPUT_BYTES } from './limits.ts';
+import { ViewCache } from './view-cache.ts';
 
 const EMPTY = Buffer.alloc(0);
-const EMPTY_VIEW = viewOf(EMPTY);
 const SMALLEST_BUFFER_BYTES = 1024;
 const KEPT_BUFFER_BYTES = 256 * 1024;
-
-function viewOf(bytes: Buffer): DataView {
-  return new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
-}
 
 /**
  * The bytes a decoder has yet to consume. A chunk is read where it lies; only a request that
@@ -19,8 +15,12 @@ export class Input {
   start = 0;
   end = 0;
   private own: Buffer = EMPTY;
-  private viewed: Buffer = EMPTY;
-  private view = EMPTY_VIEW;
+  private readonly views = new ViewCache();
+
+  /** `bytes`, for reading several at a time. */
+  get view(): DataView {
+    return this.views.of(this.bytes);
+  }
 
   /** Answers how far `start` moved. */
   append(chunk: Buffer, length: number): number {
@@ -54,10 +54,6 @@ export class Input {
   repeats(earlier: number, length: number): boolean {
     const { start } = this;
     if (start + length > this.end) return false;
-    if (this.viewed !== this.bytes) {
-      this.viewed = this.bytes;
-      this.view = viewOf(this.bytes);
-    }
     // Four bytes at a time, and from the end, where the keys are.
     const { view } = this;
     for (let at = length - 4; at > 0; at -= 4) {
@@ -79,7 +75,6 @@ export class Input {
 
   private dropOwn(): void {
     this.own = EMPTY;
-    this.viewed = EMPTY;
-    this.view = EMPTY_VIEW;
+    this.views.forget();
   }
 }

@@ -1,5 +1,6 @@
 import { FrameWriter } from './frame-writer.ts';
 import { MAX_REPLY_BYTES } from './limits.ts';
+import { ViewCache } from './view-cache.ts';
 
 export type Protocol = 2 | 3;
 
@@ -29,18 +30,27 @@ export class Double {
 
 /** Both protocols' booleans are four bytes, so each is written as one word. */
 const asWord = (frame: string): number => Buffer.from(frame).readInt32LE();
-const FALSE_WORDS = { 2: asWord(':0\r\n'), 3: asWord('#f\r\n') };
-const TRUE_WORDS = { 2: asWord(':1\r\n'), 3: asWord('#t\r\n') };
+const [RESP2_FALSE, RESP2_TRUE, RESP3_FALSE, RESP3_TRUE] = [
+  ':0\r\n',
+  ':1\r\n',
+  '#f\r\n',
+  '#t\r\n',
+].map(asWord);
 
 /** Encodes replies in the protocol that the client chose. */
 export class ReplyWriter extends FrameWriter {
   protocol: Protocol = 2;
   /** The replies passed their limit and some were dropped: the connection must close. */
   overflowed = false;
-  private words = new DataView(this.bytes.buffer);
+  private readonly views = new ViewCache();
 
   constructor(private readonly onError?: (message: string) => void) {
     super();
+  }
+
+  override reset(keptBytes: number): void {
+    if (this.bytes.length > keptBytes) this.views.forget();
+    super.reset(keptBytes);
   }
 
   ok(): void {
@@ -74,11 +84,10 @@ export class ReplyWriter extends FrameWriter {
 
   /** A boolean for each mark from `start` up to `end`: whether it equals `truth`. */
   booleans(marks: Uint8Array, start: number, end: number, truth: number): void {
-    let at = this.claim(4 * (end - start)) + this.bytes.byteOffset;
-    if (this.words.buffer !== this.bytes.buffer) this.words = new DataView(this.bytes.buffer);
-    const { words } = this;
-    const no = FALSE_WORDS[this.protocol];
-    const flip = TRUE_WORDS[this.protocol] ^ no;
+    let at = this.claim(4 * (end - start));
+    const words = this.views.of(this.bytes);
+    const no = this.protocol === 3 ? RESP3_FALSE : RESP2_FALSE;
+    const flip = no ^ (this.protocol === 3 ? RESP3_TRUE : RESP2_TRUE);
     for (let index = start; index < end; index++, at += 4) {
       // Answers are unpredictable, so no branch: the shift gives all ones exactly for a match.
       words.setInt32(at, no ^ (flip & (((marks[index] ^ truth) - 1) >> 31)), true);

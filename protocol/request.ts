@@ -1,11 +1,10 @@
 import { ReplyError } from './errors.ts';
+import { cachedKey, LONGEST_CACHED_KEY_BYTES } from './key-cache.ts';
 import { MAX_TEXT_BYTES } from './limits.ts';
 import { parseDouble, parseInteger } from './numbers.ts';
 
 const INITIAL_ARGUMENTS = 16;
 const KEPT_ARGUMENTS = 16 * 1024;
-/** Up to this length, building a string by hand beats the call into Node's native code. */
-const SHORT_TEXT_BYTES = 12;
 
 /**
  * A command's arguments, its name first, as spans of the buffer they arrived in. Each is framed
@@ -27,16 +26,20 @@ export class Request {
   }
 
   push(start: number, end: number): void {
-    const at = 2 * this.count++;
-    if (at === this.bounds.length) this.grow();
-    this.bounds[at] = start;
-    this.bounds[at + 1] = end;
+    const bounds = this.reserve(1);
+    bounds[2 * this.count] = start;
+    bounds[2 * this.count++ + 1] = end;
   }
 
-  private grow(): void {
-    const larger = new Int32Array(2 * this.bounds.length);
-    larger.set(this.bounds);
-    this.bounds = larger;
+  /** Makes room for `more` arguments, and answers `bounds`. */
+  reserve(more: number): Int32Array {
+    const needed = 2 * (this.count + more);
+    if (needed > this.bounds.length) {
+      const larger = new Int32Array(Math.max(needed, 2 * this.bounds.length));
+      larger.set(this.bounds);
+      this.bounds = larger;
+    }
+    return this.bounds;
   }
 
   start(index: number): number {
@@ -62,10 +65,13 @@ export class Request {
     if (end - start > MAX_TEXT_BYTES) {
       throw new ReplyError(`ERR a key or option is limited to ${MAX_TEXT_BYTES} bytes`);
     }
-    if (end - start > SHORT_TEXT_BYTES) return this.bytes.toString('latin1', start, end);
-    let text = '';
-    for (let at = start; at < end; at++) text += String.fromCharCode(this.bytes[at]);
-    return text;
+    return this.bytes.toString('latin1', start, end);
+  }
+
+  /** The same as `text`, but quicker for a string that comes often. */
+  key(index: number): string {
+    const isShort = this.length(index) <= LONGEST_CACHED_KEY_BYTES;
+    return isShort ? cachedKey(this.bytes, this.start(index), this.end(index)) : this.text(index);
   }
 
   /** The arguments from `first` on. */

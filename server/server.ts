@@ -146,6 +146,7 @@ export class Server implements Host {
 
   private tick(): void {
     this.store.expireDue(EXPIRY_BUDGET_MS);
+    this.store.writes.flush();
     this.persistence?.tick();
     if (++this.ticks % TICKS_PER_SECOND !== 0) return;
     this.clients.sweep();

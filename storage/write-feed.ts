@@ -9,7 +9,7 @@ const EARLY_FLUSH_BYTES = 4 * 1024 * 1024;
 
 /**
  * The one door that writes leave by, as RESP commands whose effect depends on no setting and no
- * clock. They gather for a turn of the event loop, so that all of them share one write and one sync.
+ * clock. They gather until the next flush, so that many share one write and one sync.
  */
 export class WriteFeed {
   readonly sinks = new Set<WriteSink>();
@@ -18,13 +18,6 @@ export class WriteFeed {
   private readonly pending = new CommandWriter();
   private database = -1;
   private transaction: 'none' | 'empty' | 'begun' = 'none';
-  /** Defined from the first write of a turn until the turn's flush. */
-  private waiting: (() => void)[] | undefined;
-
-  /** Whether some write has yet to reach the sinks, so that replies must wait. */
-  get isPending(): boolean {
-    return this.waiting !== undefined;
-  }
 
   record(database: number, words: readonly Word[]): void {
     this.changes++;
@@ -68,11 +61,6 @@ export class WriteFeed {
     this.transaction = 'none';
   }
 
-  /** Calls back once the pending writes have reached the sinks. Only while `isPending`. */
-  afterFlush(callback: () => void): void {
-    this.waiting?.push(callback);
-  }
-
   /** Flushes, and makes what follows readable without what came before. */
   cut(): void {
     this.flush();
@@ -89,10 +77,6 @@ export class WriteFeed {
   private begin(database: number): boolean {
     if (this.sinks.size === 0) return false;
     if (this.transaction !== 'begun' && this.pending.length > EARLY_FLUSH_BYTES) this.flush();
-    if (!this.waiting) {
-      this.waiting = [];
-      setImmediate(this.endTurn);
-    }
     if (this.transaction === 'empty') {
       this.pending.command(['MULTI']);
       this.transaction = 'begun';
@@ -103,11 +87,4 @@ export class WriteFeed {
     }
     return true;
   }
-
-  private readonly endTurn = (): void => {
-    const waiting = this.waiting ?? [];
-    this.waiting = undefined;
-    this.flush();
-    for (const callback of waiting) callback();
-  };
 }

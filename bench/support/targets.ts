@@ -8,7 +8,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { Redis } from 'ioredis';
 
-const PROGRAM = fileURLToPath(new URL('../../cli/main.js', import.meta.url));
+const PROGRAM = fileURLToPath(new URL('../../../dist/bloomery.js', import.meta.url));
 const FLOOR = fileURLToPath(new URL('./floor.js', import.meta.url));
 export const NO_PERSISTENCE = ['--save', '', '--appendonly', 'no'];
 
@@ -16,6 +16,12 @@ export const NO_PERSISTENCE = ['--save', '', '--appendonly', 'no'];
 export const isPinned =
   os.availableParallelism() > 1 &&
   spawnSync('taskset', ['-a', '-p', '-c', '1', String(process.pid)]).status === 0;
+
+const cleanUps: (() => unknown)[] = [];
+process.on('SIGINT', () => process.exit(1)).on('SIGTERM', () => process.exit(1));
+process.on('exit', () => {
+  for (const cleanUp of cleanUps.reverse()) cleanUp();
+});
 
 /** A server under measurement. */
 export class Target {
@@ -65,7 +71,7 @@ export class Target {
 
 export function scratchDirectory(): string {
   const directory = fs.mkdtempSync(path.join(os.tmpdir(), 'bloomery-bench-'));
-  process.on('exit', () => fs.rmSync(directory, { recursive: true, force: true }));
+  cleanUps.push(() => fs.rmSync(directory, { recursive: true, force: true }));
   return directory;
 }
 
@@ -90,7 +96,7 @@ async function start(cores: string, argsFor: (port: number) => string[]): Promis
     ...argsFor(port),
   ];
   const child = spawn(command, args, { stdio: ['ignore', 'ignore', 'inherit'] });
-  process.on('exit', () => child.kill('SIGKILL'));
+  cleanUps.push(() => child.kill('SIGKILL'));
   while (!(await answers(port))) {
     if (child.exitCode !== null) throw new Error('the server did not start');
     await sleep(2);

@@ -58,7 +58,7 @@ function addItems(
   options?: RedisBloomOptions | 'nocreate',
 ): void {
   const { args, reply, store, db, settings } = session;
-  const key = args.text(1);
+  const key = args.key(1);
   const filter =
     bloomAccess.findForWrite(session, key) ??
     (options === 'nocreate'

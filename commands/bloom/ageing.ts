@@ -7,7 +7,7 @@ import { bloomAccess } from './access.ts';
 
 /** Ages a timed filter before an add. The time is recorded, since a replay must not read a clock. */
 export function age(session: Session, key: string, filter: BloomChain): void {
-  if (!(filter instanceof RollingBloom) || session.isReplay) return;
+  if (!filter.observe || !(filter instanceof RollingBloom) || session.isReplay) return;
   if (filter.advance(session.store.steadyMs()))
     session.record('BF.ADVANCE', key, filter.startedAtMs);
 }

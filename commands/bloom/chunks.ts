@@ -33,7 +33,7 @@ export const loadchunk: Command = {
       session.recordRequest();
     } else {
       if (cursor !== HEADER_CURSOR) refuse(NOT_FOUND);
-      bloomAccess.create(session, args.text(1), (heap) =>
+      bloomAccess.create(session, args.key(1), (heap) =>
         decoding(BAD_DATA, () => bloomFromHeader(data, heap)),
       );
     }

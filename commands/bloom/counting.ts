@@ -23,7 +23,7 @@ const del: Command = {
   keys: FIRST_KEY,
   run(session) {
     const { args, reply, store, db } = session;
-    const key = args.text(1);
+    const key = args.key(1);
     const marks = marksFor(args);
     asCounting(bloomAccess.findForWrite(session, key) ?? refuse(NOT_FOUND)).delete(args, 2, marks);
     store.writes.recordChanged(db.index, ['BF.DEL', key], args, 2, marks);

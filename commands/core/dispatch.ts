@@ -1,3 +1,4 @@
+import { performance } from 'node:perf_hooks';
 import { OptionError } from '../../filters/filter.ts';
 import { MemoryLimitError, OutOfMemoryError } from '../../kernel/out-of-memory.ts';
 import type { Decoder } from '../../protocol/decoder.ts';

@@ -20,7 +20,7 @@ export function createWithExpiry<Type extends Filter>(
   build: (heap: Heap) => Type,
 ): void {
   const { args, db, store, reply } = session;
-  const key = args.text(1);
+  const key = args.key(1);
   store.atomically(() => {
     access.create(session, key, build);
     const entry = db.get(key);

@@ -21,7 +21,7 @@ export class FilterAccess<Type extends Filter> {
   ) {}
 
   /** The filter to read, or undefined if the key is missing. */
-  find(session: Session, key = session.args.text(1)): Type | undefined {
+  find(session: Session, key = session.args.key(1)): Type | undefined {
     const filter = read(session, key);
     return filter === undefined || this.holds(filter) ? filter : refuse(WRONG_TYPE);
   }
@@ -33,12 +33,12 @@ export class FilterAccess<Type extends Filter> {
   /** For lookups, which take a missing or wrong-typed key for an empty filter unless `bf-strict`. */
   findForLookup(session: Session): Type | undefined {
     if (session.settings['bf-strict']) return this.get(session);
-    const filter = read(session, session.args.text(1));
+    const filter = read(session, session.args.key(1));
     return filter !== undefined && this.holds(filter) ? filter : undefined;
   }
 
   /** The filter to change, or undefined if the key is missing. */
-  findForWrite({ db, args }: Session, key = args.text(1)): Type | undefined {
+  findForWrite({ db, args }: Session, key = args.key(1)): Type | undefined {
     const entry = db.get(key);
     if (!entry) return undefined;
     if (!this.holds(entry.filter)) refuse(WRONG_TYPE);

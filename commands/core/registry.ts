@@ -2,6 +2,7 @@ import type { Request } from '../../protocol/request.ts';
 import type { Command, Group } from './command.ts';
 
 const LONGEST_NAME_BYTES = 32;
+const SLOTS = 512;
 
 /** A command as dispatch wants it: one shape for all, with its flags unpacked. */
 export class Registered {
@@ -34,26 +35,31 @@ export class Registered {
 /** Finds a command by the bytes of its name, in any letter case, without making a string. */
 class NameIndex {
   readonly all: Registered[] = [];
-  private readonly byHash = new Map<number, { name: Buffer; command: Registered }>();
+  /** Open addressing: a Map's lookup would cost as much as the rest of the dispatch. */
+  private slots: ({ name: Buffer; command: Registered } | undefined)[] = [];
 
   add(word: string, command: Registered): void {
     const name = Buffer.from(word);
-    const hash = hashName(name, 0, name.length);
-    if (this.byHash.has(hash))
-      throw new Error(`the command name ${command.name} collides with another`);
-    this.byHash.set(hash, { name, command });
+    if (this.all.length === 0) this.slots = Array(SLOTS).fill(undefined);
+    let slot = hashName(name, 0, name.length);
+    while (this.slots[slot]) slot = (slot + 1) % SLOTS;
+    this.slots[slot] = { name, command };
     this.all.push(command);
   }
 
   find(bytes: Uint8Array, start: number, end: number): Registered | undefined {
     if (end - start > LONGEST_NAME_BYTES) return undefined;
-    const found = this.byHash.get(hashName(bytes, start, end));
-    if (found?.name.length !== end - start) return undefined;
-    const { name } = found;
-    for (let at = start; at < end; at++)
-      if (lowerCase(bytes[at]) !== name[at - start]) return undefined;
-    return found.command;
+    for (let slot = hashName(bytes, start, end); ; slot = (slot + 1) % SLOTS) {
+      const found = this.slots[slot];
+      if (!found || spells(found.name, bytes, start, end)) return found?.command;
+    }
   }
+}
+
+function spells(name: Buffer, bytes: Uint8Array, start: number, end: number): boolean {
+  if (name.length !== end - start) return false;
+  for (let at = start; at < end; at++) if (lowerCase(bytes[at]) !== name[at - start]) return false;
+  return true;
 }
 
 function lowerCase(byte: number): number {
@@ -62,8 +68,7 @@ function lowerCase(byte: number): number {
 
 function hashName(bytes: Uint8Array, start: number, end: number): number {
   let hash = 0;
-  for (let at = start; at < end; at++)
-    hash = (Math.imul(hash, 31) + (bytes[at] | 0x20)) & 0x3fffffff;
+  for (let at = start; at < end; at++) hash = (31 * hash + (bytes[at] | 0x20)) & (SLOTS - 1);
   return hash;
 }
 

@@ -29,7 +29,7 @@ export const mdel: Command = {
 
 function deleteItems(session: Session, isArray: boolean): void {
   const { args, reply, store, db } = session;
-  const key = args.text(1);
+  const key = args.key(1);
   const filter = isArray
     ? (cuckooAccess.findForWrite(session, key) ?? refuse(NOT_FOUND))
     : getForWrite(session, key, 'Not found');
@@ -49,7 +49,7 @@ export const compact: Command = {
   keys: FIRST_KEY,
   run(session) {
     if (session.args.count > 2) refuse(wrongArity('cf.compact'));
-    const filter = getForWrite(session, session.args.text(1), 'Cuckoo filter was not found');
+    const filter = getForWrite(session, session.args.key(1), 'Cuckoo filter was not found');
     if (filter.deletions > 0 || filter.arrays.length > 1) {
       filter.compact();
       session.recordRequest();

@@ -90,7 +90,7 @@ interface InsertPlan {
 function insertItems(session: Session, plan: InsertPlan, marks: Uint8Array): Refusal | undefined {
   const { args, store, db } = session;
   const { first, unlessPresent, isRun } = plan;
-  const key = args.text(1);
+  const key = args.key(1);
   const filter = cuckooAccess.findForWrite(session, key) ?? create(session, key, plan);
   const maxLayers = maxLayersFor(session);
   if (filter.isAtLayerLimit(maxLayers)) refuse(ERRORS['cannot grow']);

@@ -1,11 +1,18 @@
-// CRC-64/Jones, sixteen bytes a step ("slicing", Kounavis and Berry 2005). The tables take the
-// work area, so a kernel that checksums does nothing else.
+// CRC-64/Jones. Its table takes the work area, so a kernel that checksums does nothing else.
+//
+// A table costs a lookup for each byte, so long inputs are first folded down with SIMD. The
+// polynomial x^2366 + the sum of x^(2366 - lag), over the eight lags in `folded`, is a multiple of
+// the CRC's (found by Wagner's birthday search), and so is its eighth power. Hence a byte can be
+// replaced by copies of itself that many bytes later, without changing the CRC.
 
 import { PAYLOAD, WORK } from '../memory-map';
 
 const POLYNOMIAL: u64 = 0x95ac9329ac4bc9b5;
 const TABLE_BYTES = 256 * 8;
-const TABLES = 16;
+const TABLES = 8;
+const LONGEST_LAG = 2366;
+/** Where the end of a folded input goes. The work area after it stays zero. */
+const TAIL = WORK + TABLES * TABLE_BYTES;
 
 function entry(table: i32, word: u64, byte: i32): u64 {
   return load<u64>(((u32(word >> (byte * 8)) & 255) << 3) + table * TABLE_BYTES, WORK);
@@ -26,24 +33,41 @@ export function crc64Prepare(): void {
   }
 }
 
-/** The effect of a word that `following` more bytes come after. */
-function stepWord(word: u64, following: i32): u64 {
-  return (
-    entry(following + 7, word, 0) ^
-    entry(following + 6, word, 1) ^
-    (entry(following + 5, word, 2) ^ entry(following + 4, word, 3)) ^
-    (entry(following + 3, word, 4) ^
-      entry(following + 2, word, 5) ^
-      (entry(following + 1, word, 6) ^ entry(following, word, 7)))
-  );
-}
-
-export function crc64(initial: u64, length: i32): u64 {
+/** Eight bytes a step ("slicing", Kounavis and Berry 2005). */
+function byTable(initial: u64, address: usize, length: i32): u64 {
   let crc = initial;
   let at = 0;
-  for (; at + 16 <= length; at += 16) {
-    crc = stepWord(load<u64>(at, PAYLOAD + 8), 0) ^ stepWord(load<u64>(at, PAYLOAD) ^ crc, 8);
+  for (; at + 8 <= length; at += 8) {
+    const word = crc ^ load<u64>(address + at);
+    const low = entry(7, word, 0) ^ entry(6, word, 1) ^ entry(5, word, 2) ^ entry(4, word, 3);
+    crc = low ^ (entry(3, word, 4) ^ entry(2, word, 5) ^ entry(1, word, 6) ^ entry(0, word, 7));
   }
-  for (; at < length; at++) crc = stepByte(crc ^ u64(load<u8>(at, PAYLOAD)));
+  for (; at < length; at++) crc = stepByte(crc ^ u64(load<u8>(address + at)));
   return crc;
+}
+
+/** Sixteen bytes of the input, plus the copies that earlier bytes send there. */
+function folded(at: i32): v128 {
+  let sum = v128.xor(v128.load(at, PAYLOAD), v128.load(at, PAYLOAD - 178));
+  sum = v128.xor(sum, v128.load(at, PAYLOAD - 777));
+  sum = v128.xor(sum, v128.load(at, PAYLOAD - 800));
+  sum = v128.xor(sum, v128.load(at, PAYLOAD - 1720));
+  sum = v128.xor(sum, v128.load(at, PAYLOAD - 2024));
+  sum = v128.xor(sum, v128.load(at, PAYLOAD - 2035));
+  sum = v128.xor(sum, v128.load(at, PAYLOAD - 2363));
+  return v128.xor(sum, v128.load(at, PAYLOAD - LONGEST_LAG));
+}
+
+/** Destroys its input. */
+export function crc64(initial: u64, length: i32): u64 {
+  if (length < 2 * LONGEST_LAG) return byTable(initial, PAYLOAD, length);
+  store<u64>(PAYLOAD, load<u64>(PAYLOAD) ^ initial);
+  const tailStart = (length - LONGEST_LAG) & ~15;
+  for (let at = 0; at < tailStart; at += 16) v128.store(at, folded(at), PAYLOAD);
+  // The tail's own bytes have nowhere to be sent, so they are moved out of reach.
+  for (let at = tailStart; at < length; at += 16) {
+    v128.store(at - tailStart, folded(at), TAIL);
+    v128.store(at, i64x2.splat(0), PAYLOAD);
+  }
+  return byTable(0, TAIL, length - tailStart);
 }

@@ -19,6 +19,7 @@ import {
 /** For each active item, the bit offsets of its two buckets. */
 const BUCKETS = SPARE;
 const FINGERPRINTS = BUCKETS + BATCH_ITEMS * 16;
+const TOUCHED_ITEMS = 64;
 const EVERY_BYTE: u64 = 0x0101010101010101;
 
 function hashWord(item: i32, index: i32): u32 {
@@ -35,10 +36,14 @@ function bucketBit(slot: i32, which: i32): u64 {
   return load<u64>(slot * 16 + which * 8, BUCKETS);
 }
 
-/** Brings every noted bucket into the cache, with all the misses in flight at once. */
-function touchBuckets(active: i32, base: usize): void {
+/**
+ * Call for each slot in turn. Every so often it brings the next buckets into the cache, with their
+ * misses in flight at once: few enough that their pages are still in the TLB when they are tested.
+ */
+function touchAhead(first: i32, active: i32, base: usize): void {
+  if (first % TOUCHED_ITEMS !== 0) return;
   let sum: u32 = 0;
-  for (let slot = 0; slot < active; slot++) {
+  for (let slot = first, end = min(first + TOUCHED_ITEMS, active); slot < end; slot++) {
     sum +=
       u32(load<u8>(base + usize(bucketBit(slot, 0) >> 3))) +
       u32(load<u8>(base + usize(bucketBit(slot, 1) >> 3)));
@@ -80,9 +85,9 @@ export function byteCuckooLookup(bucketMask: u32, bucketSize: i32): i32 {
       fingerprint,
     );
   }
-  touchBuckets(active, base);
   let kept = 0;
   for (let slot = 0; slot < active; slot++) {
+    touchAhead(slot, active, base);
     const fingerprint = load<u32>(slot * 4, FINGERPRINTS);
     const matches =
       matchBytes(base + usize(bucketBit(slot, 0) >> 3), bucketSize, fingerprint) |
@@ -145,9 +150,9 @@ export function packedCuckooLookup(
       fingerprint,
     );
   }
-  touchBuckets(active, base);
   let kept = 0;
   for (let slot = 0; slot < active; slot++) {
+    touchAhead(slot, active, base);
     const fingerprint = load<u32>(slot * 4, FINGERPRINTS);
     const matches =
       matchPacked(base, bucketBit(slot, 0), width, fingerprint) |

@@ -99,11 +99,16 @@ export function doubleHashLookup(bitCount: f64, hashes: i32, shift: i32): i32 {
   let active = beginLookup();
   if (active === 0) return 0;
   startWalks(active, bits, reciprocal, shift);
+  if (probesInRound(0, hashes, active) === hashes) {
+    findSteps(active, bits, reciprocal, shift);
+    readValues(locate(0, active, hashes, true, bits, wrap));
+    return endLookup(keepPassing(active, hashes));
+  }
   readValues(active);
   active = keepPassing(active, 1);
   findSteps(active, bits, reciprocal, shift);
   for (let done = 1; done < hashes && active > 0; ) {
-    const probes = probesInRound(done, hashes);
+    const probes = probesInRound(done, hashes, active);
     readValues(locate(0, active, probes, false, bits, wrap));
     active = keepPassing(active, probes);
     done += probes;

@@ -24,10 +24,17 @@ const VALUES = LOCATED + MAX_LOCATED * 8;
 export const PAST_LOCATED = VALUES + MAX_LOCATED;
 /** Bits added at a time: few enough that their cache lines and pages are all still at hand. */
 const ADD_GROUP_BITS = 256;
+const OVERLAPPING_MISSES = 16;
 
-/** Lookups probe in rounds of 1, 1, 2, 4, ... bits, and drop an item in the round that rules it out. */
-export function probesInRound(done: i32, hashes: i32): i32 {
-  return min(min(max(done, 1), MAX_LOCATED / BATCH_ITEMS), hashes - done);
+/**
+ * Lookups probe in rounds of 1, 1, 2, 4, ... bits, and drop an item in the round that rules it out.
+ * A few items are probed all at once instead: their misses overlap, where rounds would wait in turn.
+ */
+export function probesInRound(done: i32, hashes: i32, active: i32): i32 {
+  return min(
+    max(min(max(done, 1), MAX_LOCATED / BATCH_ITEMS), OVERLAPPING_MISSES / active),
+    hashes - done,
+  );
 }
 
 export function itemsInAddGroup(hashes: i32): i32 {

@@ -27,10 +27,13 @@ const MAX_WINDOW_BYTES = 512;
 /** For each byte of a window: which byte of a random word it takes, and what to subtract. */
 const SELECTORS = PAST_WINDOWS;
 const PLACES = SELECTORS + MAX_WINDOW_BYTES;
+/** In memory, because V8 would rebuild a vector constant each time round a loop. */
+const POWERS = PLACES + MAX_WINDOW_BYTES;
 
 function prepare(width: i32, wordBytes: i32): void {
   const lanes = i64x2(0x0706050403020100, 0x0f0e0d0c0b0a0908);
-  for (let at = 0; at < width; at += 16) {
+  v128.store(POWERS, i64x2(0x8040201008040201, 0));
+  for (let at = 0; at < max(width, 32); at += 16) {
     const offsets = i8x16.add(lanes, i8x16.splat(i8(at & 63)));
     v128.store(at, v128.and(i8x16.shr_u(offsets, ctz(wordBytes)), i8x16.splat(7)), SELECTORS);
     const places = i8x16.shl(v128.and(offsets, i8x16.splat(i8(wordBytes - 1))), 3);
@@ -40,26 +43,37 @@ function prepare(width: i32, wordBytes: i32): void {
   }
 }
 
-/** Tests an item's bits, sets the missing ones if `sets`, and answers whether any were. */
+function randomBytes(slot: i32, word: i32, wordBytes: i32): v128 {
+  return i64x2.splat(
+    randomWord(activeItem(slot), word) & (u64(8 * wordBytes - 1) * 0x0101010101010101),
+  );
+}
+
+/** Tests sixteen bytes of a window, sets the missing bits if `sets`, and answers those bits. */
+function visitVector(window: usize, at: i32, random: v128, sets: bool, reports: bool): v128 {
+  const spread = i8x16.swizzle(random, v128.load(at, SELECTORS));
+  const mask = i8x16.swizzle(v128.load(POWERS), i8x16.sub(spread, v128.load(at, PLACES)));
+  const old = v128.load(window + at);
+  if (reports) reportWrite(window + at, nonZeroBytes(v128.andnot(mask, old)));
+  if (sets) v128.store(window + at, v128.or(old, mask));
+  return v128.andnot(mask, old);
+}
+
+/** Answers whether any of an item's bits was missing. */
 function visit(slot: i32, width: i32, wordBytes: i32, sets: bool, reports: bool): bool {
   const window = windowAt(slot);
-  const powers = i64x2(0x8040201008040201, 0);
-  const bytesPerRandomWord = 8 * wordBytes;
-  let anyMissing = i64x2.splat(0);
-  for (let at = 0, word = 0; at < width; word++) {
-    const random = i64x2.splat(
-      randomWord(activeItem(slot), word) & (u64(8 * wordBytes - 1) * 0x0101010101010101),
-    );
-    for (const stop = min(at + bytesPerRandomWord, width); at < stop; at += 16) {
-      const spread = i8x16.swizzle(random, v128.load(at, SELECTORS));
-      const mask = i8x16.swizzle(powers, i8x16.sub(spread, v128.load(at, PLACES)));
-      const old = v128.load(window + at);
-      if (reports) reportWrite(window + at, nonZeroBytes(v128.andnot(mask, old)));
-      if (sets) v128.store(window + at, v128.or(old, mask));
-      anyMissing = v128.or(anyMissing, v128.andnot(mask, old));
-    }
+  let random = randomBytes(slot, 0, wordBytes);
+  // The usual rates need no more than these two vectors, and so no loop.
+  let missing = v128.or(
+    visitVector(window, 0, random, sets, reports),
+    visitVector(window, 16, random, sets, reports),
+  );
+  for (let at = 32; at < width; at += 16) {
+    if ((at & (8 * wordBytes - 1)) === 0)
+      random = randomBytes(slot, at >> ctz(8 * wordBytes), wordBytes);
+    missing = v128.or(missing, visitVector(window, at, random, sets, reports));
   }
-  return v128.any_true(anyMissing);
+  return v128.any_true(missing);
 }
 
 export function multiblockLookup(bits: f64, hashes: i32, stride: i32, wordBytes: i32): i32 {

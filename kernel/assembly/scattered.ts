@@ -43,7 +43,7 @@ function locate(
 function lookUp(cells: u64, hashes: i32, cellBits: i32): i32 {
   let active = beginLookup();
   for (let done = 0; done < hashes && active > 0; ) {
-    const probes = probesInRound(done, hashes);
+    const probes = probesInRound(done, hashes, active);
     const located = locate(0, active, done, probes, cells, cellBits);
     readValues(located);
     if (cellBits === 4) testCounters(located);

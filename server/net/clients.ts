@@ -4,6 +4,7 @@ import type { Session } from '../../commands/core/session.ts';
 import type { Settings } from '../config/settings.ts';
 import { Connection } from './connection.ts';
 import { isLocal } from './endpoints.ts';
+import { Outbox } from './outbox.ts';
 
 const REFUSAL_LINGER_MS = 1000;
 /** What all clients together may leave unread. */
@@ -16,13 +17,16 @@ const PROTECTED =
 /** Decides who may connect, and keeps the list of those who have. */
 export class Clients {
   readonly sessions = new Set<Session>();
+  private readonly outbox: Outbox;
   private nextId = 1;
 
   constructor(
     private readonly host: Host,
     private readonly settings: Settings,
     private readonly mayUseInternals: boolean,
-  ) {}
+  ) {
+    this.outbox = new Outbox(host.store.writes);
+  }
 
   accept(socket: net.Socket): void {
     const { host, settings } = this;
@@ -39,7 +43,13 @@ export class Clients {
     socket
       .setNoDelay(true)
       .setKeepAlive(settings['tcp-keepalive'] > 0, settings['tcp-keepalive'] * 1000);
-    const connection = new Connection(host, socket, this.nextId++, this.mayUseInternals);
+    const connection = new Connection(
+      host,
+      this.outbox,
+      socket,
+      this.nextId++,
+      this.mayUseInternals,
+    );
     this.sessions.add(connection.session);
     connection.socket.once('close', () => this.sessions.delete(connection.session));
     host.stats.connections++;

@@ -1,20 +1,17 @@
 import type net from 'node:net';
+import { performance } from 'node:perf_hooks';
 import { dispatch } from '../../commands/core/dispatch.ts';
 import type { Host, Link } from '../../commands/core/host.ts';
 import { Session } from '../../commands/core/session.ts';
 import { Decoder } from '../../protocol/decoder.ts';
 import { ProtocolError } from '../../protocol/errors.ts';
 import { endpointsOf } from './endpoints.ts';
+import type { Outbox } from './outbox.ts';
 import { READ_BYTES, Transport } from './transport.ts';
 
 /** A connection's turn ends after this long, or once it has this much to send. */
 const TURN_MS = 5;
 const TURN_REPLY_BYTES = 256 * 1024;
-/**
- * A client with this much unread is paused. Some clients send a whole pipeline before they read
- * any of it, and pausing those sooner would deadlock them.
- */
-const PAUSE_BYTES = 32 * 1024 * 1024;
 /** Messages that a client did not ask for cannot be paused, so past this it is dropped. */
 const MAX_PUSHED_BYTES = 32 * 1024 * 1024;
 /** Closing with input unread resets the connection, which could destroy our last reply. */
@@ -30,12 +27,12 @@ export class Connection implements Link {
   private readonly decoder = new Decoder();
   private state: 'open' | 'ending' | 'closed' = 'open';
   private isPaused = false;
-  private isWorking = false;
-  private isAwaitingLog = false;
+  private isInOutbox = false;
   private hasInputEnded = false;
 
   constructor(
     private readonly host: Host,
+    private readonly outbox: Outbox,
     accepted: net.Socket,
     id: number,
     mayUseInternals: boolean,
@@ -67,7 +64,7 @@ export class Connection implements Link {
   push(): void {
     if (this.pendingOutputBytes + this.session.reply.length > MAX_PUSHED_BYTES) {
       this.drop(`it is more than ${MAX_PUSHED_BYTES} bytes behind`);
-    } else if (!this.isWorking) {
+    } else {
       this.flush();
     }
   }
@@ -75,7 +72,7 @@ export class Connection implements Link {
   end(): void {
     if (this.state !== 'open') return;
     this.state = 'ending';
-    if (!this.isWorking) this.flush();
+    this.flush();
   }
 
   destroy(): void {
@@ -92,7 +89,6 @@ export class Connection implements Link {
   private takeTurn(chunk?: Buffer, length = 0): void {
     // After a full read, more is waiting, and Node would hand us many more reads in a row.
     let hasMore = length === READ_BYTES;
-    this.isWorking = true;
     try {
       if (chunk) this.decoder.feed(chunk, length);
       if (!this.isPaused) hasMore = this.runCommands() || hasMore;
@@ -100,10 +96,9 @@ export class Connection implements Link {
     } catch (error) {
       this.fail(error);
     }
-    this.isWorking = false;
     this.flush();
     if (this.state !== 'open' || this.isPaused) return;
-    if (hasMore || this.socket.writableLength > PAUSE_BYTES) this.pause();
+    if (hasMore || this.transport.isBackedUp) this.pause();
     else if (this.hasInputEnded) this.end();
   }
 
@@ -126,7 +121,7 @@ export class Connection implements Link {
   private pause(): void {
     this.isPaused = true;
     this.socket.pause();
-    if (this.socket.writableLength > PAUSE_BYTES) this.socket.once('drain', this.resume);
+    if (this.transport.isBackedUp) this.socket.once('drain', this.resume);
     else setImmediate(this.resume);
   }
 
@@ -136,21 +131,15 @@ export class Connection implements Link {
     if (!this.isPaused && this.state !== 'closed') this.socket.resume();
   };
 
-  /** No reply leaves before the writes that came before it have reached the log. */
   private flush(): void {
-    const { writes } = this.host.store;
-    if (this.isAwaitingLog) return;
-    if (writes.isPending) {
-      this.isAwaitingLog = true;
-      writes.afterFlush(this.send);
-    } else {
-      this.send();
-    }
+    if (!this.isInOutbox) this.outbox.add(this);
+    this.isInOutbox = true;
   }
 
-  private readonly send = (): void => {
+  /** For the outbox. */
+  send(): void {
     const { reply, acknowledgements } = this.session;
-    this.isAwaitingLog = false;
+    this.isInOutbox = false;
     if (reply.overflowed) this.drop('its replies passed their limit');
     if (this.state === 'closed') return;
     if (!acknowledgements.isEmpty) {
@@ -162,7 +151,7 @@ export class Connection implements Link {
     this.host.stats.outputBytes += reply.length;
     reply.reset(2 * TURN_REPLY_BYTES);
     if (this.state === 'ending') this.hangUp();
-  };
+  }
 
   private hangUp(): void {
     this.state = 'closed';

@@ -7,6 +7,11 @@ import net from 'node:net';
 import { TLSSocket } from 'node:tls';
 
 export const READ_BYTES = 64 * 1024;
+/**
+ * A client with this much unread is paused. Some clients send a whole pipeline before they read
+ * any of it, and pausing those sooner would deadlock them.
+ */
+const PAUSE_BYTES = 32 * 1024 * 1024;
 const sharedBuffer = Buffer.allocUnsafeSlow(READ_BYTES);
 
 interface Internals {
@@ -21,6 +26,8 @@ export class Transport {
   readonly socket: net.Socket;
   /** -1 when the socket is used through the public API alone. */
   readonly fd: number = -1;
+  /** Whether the stream may hold unsent bytes, which anything new must queue behind. */
+  private isQueueing = false;
 
   constructor(accepted: net.Socket, receive: Receiver, mayUseInternals = true) {
     const handle = (accepted as Internals)._handle;
@@ -39,12 +46,21 @@ export class Transport {
     this.fd = handle.fd ?? -1;
   }
 
+  /** Whether the client has left so much unread that it must wait for the socket to drain. */
+  get isBackedUp(): boolean {
+    return this.isQueueing && this.socket.writableLength > PAUSE_BYTES;
+  }
+
   /** Sends the first `length` bytes, and copies any that the kernel does not take at once. */
   send(bytes: Buffer, length: number): void {
     const { socket } = this;
-    if (!socket.writable) return;
-    const sent = this.fd >= 0 && socket.writableLength === 0 ? this.sendNow(bytes, length) : 0;
-    if (sent < length) socket.write(Buffer.from(bytes.subarray(sent, length)));
+    this.isQueueing &&= socket.writableLength > 0;
+    // Once the socket is destroyed, its descriptor may be another client's.
+    if (socket.destroyed) return;
+    const sent = this.fd >= 0 && !this.isQueueing ? this.sendNow(bytes, length) : 0;
+    if (sent === length) return;
+    this.isQueueing = true;
+    socket.write(Buffer.from(bytes.subarray(sent, length)));
   }
 
   private sendNow(bytes: Buffer, length: number): number {

@@ -61,7 +61,7 @@ export class Database {
   /** Must come before any change to an entry's filter. */
   beforeChange(entry: Entry): void {
     this.store.snapshot?.beforeChange(this, entry);
-    this.store.totals.reopen(entry.filter);
+    this.store.totals.reopen(entry);
     this.touch(entry.key);
   }
 
@@ -81,7 +81,7 @@ export class Database {
     entry.slot = this.entries.push(entry) - 1;
     this.byKey.set(key, entry);
     this.store.heap.chargeObjects(keyBytes(key));
-    this.store.totals.add(filter);
+    this.store.totals.add(entry);
     this.setExpiry(entry, expiresAtMs);
     return entry;
   }
@@ -103,7 +103,7 @@ export class Database {
     }
     this.byKey.delete(entry.key);
     this.store.heap.chargeObjects(-keyBytes(entry.key));
-    this.store.totals.remove(entry.filter);
+    this.store.totals.remove(entry);
     return entry.filter;
   }
 

@@ -6,6 +6,8 @@ export class Entry {
   slot = 0;
   /** Its place in the expiry queue, while it has an expiry. */
   queueSlot = 0;
+  /** Whether the totals include its filter. */
+  tally: 'counted' | 'open' | 'removed' = 'open';
   expiresAtMs: bigint | undefined = undefined;
 
   constructor(

@@ -1,4 +1,8 @@
 import { arrayBytes, type Family, type Filter } from '../../filters/filter.ts';
+import type { Entry } from './entry.ts';
+
+/** Bounds the work of bringing the sums up to date. */
+const MAX_OPEN_ENTRIES = 16_384;
 
 export class FamilyTotals {
   filters = 0;
@@ -9,38 +13,43 @@ export class FamilyTotals {
 }
 
 /**
- * Sums over all filters, kept current so that INFO need not visit each. The filter being
- * written to is left out of them until another's turn comes, so repeated writes cost nothing.
+ * Sums over all filters, kept so that INFO need not visit each. A filter that is being written
+ * to is left out of them until they are next read, so repeated writes cost nothing.
  */
 export class Totals {
   private readonly families = new Map<Family, FamilyTotals>();
-  private open: Filter | undefined;
+  private open: Entry[] = [];
 
   of(family: Family): Readonly<FamilyTotals> {
     this.close();
     return this.totalsFor(family);
   }
 
-  add(filter: Filter): void {
-    this.close();
-    this.open = filter;
+  add(entry: Entry): void {
+    if (this.open.length === MAX_OPEN_ENTRIES) this.close();
+    entry.tally = 'open';
+    this.open.push(entry);
   }
 
-  /** Call before the filter changes. */
-  reopen(filter: Filter): void {
-    if (this.open === filter) return;
-    this.count(filter, -1);
-    this.add(filter);
+  /** Call before the entry's filter changes. */
+  reopen(entry: Entry): void {
+    if (entry.tally === 'open') return;
+    this.count(entry.filter, -1);
+    this.add(entry);
   }
 
-  remove(filter: Filter): void {
-    this.reopen(filter);
-    this.open = undefined;
+  remove(entry: Entry): void {
+    if (entry.tally === 'counted') this.count(entry.filter, -1);
+    entry.tally = 'removed';
   }
 
   private close(): void {
-    if (this.open) this.count(this.open, 1);
-    this.open = undefined;
+    for (const entry of this.open) {
+      if (entry.tally !== 'open') continue;
+      entry.tally = 'counted';
+      this.count(entry.filter, 1);
+    }
+    this.open = [];
   }
 
   private count(filter: Filter, sign: 1 | -1): void {

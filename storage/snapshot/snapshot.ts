@@ -8,7 +8,7 @@ import type { SnapshotHook, Store } from '../keyspace/store.ts';
 import { type Aux, Capture } from './capture.ts';
 
 const SHORTEST_SLICE_MS = 1;
-const LONGEST_SLICE_MS = 10;
+const LONGEST_SLICE_MS = 4;
 /** Syncing as we go keeps the kernel from ever blocking a write until the disk has caught up. */
 const SYNC_INTERVAL_BYTES = 16 * 1024 * 1024;
 

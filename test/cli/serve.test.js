@@ -83,7 +83,7 @@ test("the container's health check passes only while a server answers", async ()
   const server = await spawnServer();
   const check = async () =>
     (
-      await run(process.execPath, [path.join(ROOT, 'dist/cli/health.js')], {
+      await run(process.execPath, [path.join(ROOT, 'dist/health.js')], {
         env: { BLOOMERY_PORT: server.port },
       })
     ).code;

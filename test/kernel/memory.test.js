@@ -13,6 +13,10 @@ test('CRC-64 agrees with the bit-by-bit definition, in one call or two', () => {
       return crc;
     }, 0n);
   expect(crc64(Buffer.from('123456789'))).toBe(0xe9c6d914c4b8d9can);
+  for (const length of [4731, 4732, 4749, 65_536, 70_001, 140_000]) {
+    const bytes = Uint8Array.from({ length }, (_, index) => Math.sin(index) * 1e6);
+    expect(crc64(bytes.subarray(3), crc64(bytes.subarray(0, 3)))).toBe(plain(bytes));
+  }
   fc.assert(
     fc.property(fc.uint8Array({ maxLength: 100, size: 'max' }), fc.nat(100), (bytes, cut) => {
       expect(crc64(bytes.subarray(cut), crc64(bytes.subarray(0, cut)))).toBe(plain(bytes));

@@ -7,7 +7,7 @@ import { connect } from './client.js';
 import { flagsOf, temporaryDirectory } from './server.js';
 
 export const ROOT = path.join(import.meta.dirname, '../..');
-export const PROGRAM = path.join(ROOT, 'dist/cli/main.js');
+export const PROGRAM = path.join(ROOT, 'dist/bloomery.js');
 
 export async function freePort() {
   const listener = net.createServer().listen(0, '127.0.0.1');
