@@ -1,5 +1,5 @@
 import { ITEM_BYTES, isPresent, lookupItem } from './support/items.ts';
-import { fill, freshAdds } from './support/load.ts';
+import { drive, fill, freshAdds } from './support/load.ts';
 import type { Target } from './support/targets.ts';
 import { ItemTraffic } from './support/traffic.ts';
 
@@ -55,15 +55,15 @@ function single(capacity: number, filled: number, itemBytes = ITEM_BYTES): Datas
 }
 
 const full = single(FILTER_ITEMS, FILTER_ITEMS);
-const started = single(FILTER_ITEMS, 1e6);
+/** Adds are timed in the middle of a filter's life. */
+const started = single(FILTER_ITEMS, 4e6);
 const mixedKey = (index: number): string => `${KEY}:${String(index).padStart(3, '0')}`;
 const mixed: Dataset = {
   keys: Array.from({ length: MIXED_KEYS }, (_, index) => mixedKey(index)),
   async create(target) {
     await target.call('DEL', ...this.keys);
-    await Promise.all(
-      this.keys.map((key) => target.call('BF.RESERVE', key, 0.01, FILTER_ITEMS / MIXED_KEYS)),
-    );
+    await Promise.all(this.keys.map((key) => target.call('BF.RESERVE', key, 0.01, FILTER_ITEMS / MIXED_KEYS)));
+    await drive(target, freshAdds((command) => ['BF.MADD', mixedKey(command % MIXED_KEYS)], 4e6), { connections: 4 });
   },
 };
 

@@ -20,6 +20,7 @@ export interface KernelFunctions {
   multiblockLookup(bits: number, hashes: number, stride: number, wordBytes: number): number;
   multiblockAdd(bits: number, hashes: number, stride: number, wordBytes: number): number;
   byteCuckooLookup(bucketMask: number, bucketSize: number): number;
+  byteCuckooPlace(bucketMask: number, bucketSize: number): number;
   packedCuckooLookup(
     buckets: number,
     width: number,

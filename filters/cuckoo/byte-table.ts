@@ -19,6 +19,10 @@ export class ByteTable extends Table {
     return kernel.byteCuckooLookup(this.mask, this.bucketSize);
   }
 
+  override placeMany(kernel: KernelFunctions): number {
+    return kernel.byteCuckooPlace(this.mask, this.bucketSize);
+  }
+
   bucketOf(index: number): number {
     return (hashes[index * HASH_WORDS] & this.mask) >>> 0;
   }

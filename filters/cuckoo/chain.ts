@@ -2,9 +2,15 @@ import type { HashFunction, Spans } from '../../kernel/batch.ts';
 import type { ByteArray } from '../../kernel/byte-array.ts';
 import type { Allocator } from '../../kernel/heap.ts';
 import { ABSENT, CHANGED, PRESENT, REFUSED } from '../../kernel/marks.ts';
-import { beginBatch, lookUp, type Probe, type Stretch } from '../../kernel/probe.ts';
+import { beginBatch, lookUp, type Probe, type Stretch, write } from '../../kernel/probe.ts';
 import type { Filter, ItemFilter, Refusal } from '../filter.ts';
 import { EMPTY, type Table } from './table.ts';
+
+/** Items offered to the kernel at a time: few, since an eviction sends the rest there again. */
+const PLACED_ITEMS = 64;
+
+const probe: Probe<Table> = (kernel, table) => table.probe(kernel);
+const placeMany: Probe<Table> = (kernel, table) => table.placeMany?.(kernel) ?? 0;
 
 export interface InsertOptions {
   /** Leave out an item that the filter already reports. */
@@ -82,19 +88,25 @@ export abstract class CuckooChain implements ItemFilter {
     { unlessPresent, maxLayers, isRun }: InsertOptions,
   ): Refusal | undefined {
     let refusal: Refusal | undefined;
+    const isBarred = (): boolean => isRun && this.isAtLayerLimit(maxLayers);
+    const usesKernel = !unlessPresent && this.tables[0].placeMany !== undefined;
     for (let start = first; start < items.count; ) {
-      const { batchStart, end } = this.prefetch(items, start, marks);
-      for (; start < end; start++) {
-        if (isRun && this.isAtLayerLimit(maxLayers)) {
-          marks[start] = REFUSED;
-          refusal = 'cannot grow';
-        } else if (unlessPresent && this.copiesOf(start - batchStart) > 0) {
-          marks[start] = PRESENT;
-        } else {
-          const refused = this.insertOne(start - batchStart, maxLayers);
-          marks[start] = refused ? REFUSED : CHANGED;
-          refusal ??= refused;
+      const { batchStart, end } = usesKernel
+        ? beginBatch(items, start, marks, this.hash)
+        : this.prefetch(items, start, marks);
+      while (start < end) {
+        if (usesKernel && !isBarred()) {
+          const stretch = { marks, batchStart, start, end: Math.min(end, start + PLACED_ITEMS) };
+          start += this.placeInNewest(stretch);
+          if (start === stretch.end) continue;
         }
+        if (!isBarred() && unlessPresent && this.copiesOf(start - batchStart) > 0) {
+          marks[start++] = PRESENT;
+          continue;
+        }
+        const refused = isBarred() ? 'cannot grow' : this.insertOne(start - batchStart, maxLayers);
+        marks[start++] = refused ? REFUSED : CHANGED;
+        refusal ??= refused;
       }
     }
     return refusal;
@@ -161,6 +173,15 @@ export abstract class CuckooChain implements ItemFilter {
     return batch;
   }
 
+  /** Lets the kernel take the items that need no eviction. Answers how many it took. */
+  private placeInNewest(stretch: Stretch): number {
+    const newest = this.tables[this.tables.length - 1];
+    const placed =
+      newest.array.segments.length === 1 ? write(stretch, newest.array, placeMany, newest) : 0;
+    this.items += placed;
+    return placed;
+  }
+
   private copiesOf(index: number): number {
     let copies = 0;
     for (const table of this.tables)
@@ -195,8 +216,6 @@ export abstract class CuckooChain implements ItemFilter {
 export function isCuckoo(filter: Filter): filter is CuckooChain {
   return filter.family === 'cuckoo';
 }
-
-const probe: Probe<Table> = (kernel, table) => table.probe(kernel);
 
 function lookUpIn(table: Table, batch: Stretch): void {
   if (table.array.segments.length === 1) {

@@ -21,6 +21,8 @@ export abstract class Table {
 
   /** The kernel's lookup, for an array of one segment. */
   abstract probe(kernel: KernelFunctions): number;
+  /** Where the kernel has one: places items in order, up to the first with no free slot. */
+  placeMany?(kernel: KernelFunctions): number;
   /** The first bucket, and the fingerprint, of the latest batch's item number `index`. */
   abstract bucketOf(index: number): number;
   abstract fingerprintOf(index: number): number;

@@ -1,15 +1,19 @@
-// Hashes and lookups for both kinds of cuckoo filter. The lookups take arrays of one segment.
+// Hashes and probes for both kinds of cuckoo filter. The probes take arrays of one segment.
 
 import { BATCH_ITEMS, HASH_BYTES, HASHES } from '../memory-map';
 import { scale, streamWord } from './arithmetic';
+import { beforeWrite } from './host';
 import { murmur64 } from './murmur';
 import {
   activeItem,
+  beginAdd,
   beginLookup,
   endLookup,
+  isFrozen,
   itemAddress,
   itemLength,
   keepAlive,
+  markChanged,
   SPARE,
   segmentAddress,
   setActiveItem,
@@ -20,6 +24,7 @@ import {
 const BUCKETS = SPARE;
 const FINGERPRINTS = BUCKETS + BATCH_ITEMS * 16;
 const TOUCHED_ITEMS = 64;
+const OTHER_BUCKET: u32 = 0x5bd1e995;
 const EVERY_BYTE: u64 = 0x0101010101010101;
 
 function hashWord(item: i32, index: i32): u32 {
@@ -59,16 +64,54 @@ export function byteCuckooHash(items: i32, origin: i32): void {
   }
 }
 
-/** Not zero if one of `count` bytes equals the fingerprint, by the usual test for a zero byte. */
+/** The usual test for a zero byte: the lowest set bit of the result is in the first that matches. */
+function matchWord(address: usize, count: i32, fingerprint: u32): u64 {
+  const differences = load<u64>(address) ^ (u64(fingerprint) * EVERY_BYTE);
+  return (differences - EVERY_BYTE) & ~differences & ((EVERY_BYTE << 7) >> (8 * max(8 - count, 0)));
+}
+
+/** Not zero if one of `count` bytes equals the fingerprint. */
 function matchBytes(address: usize, count: i32, fingerprint: u32): u64 {
-  let matches: u64 = 0;
-  for (let at = 0; at < count; at += 8) {
-    const differences = load<u64>(address + at) ^ (u64(fingerprint) * EVERY_BYTE);
-    matches |=
-      ((differences - EVERY_BYTE) & ~differences & (EVERY_BYTE << 7)) <<
-      (8 * max(at + 8 - count, 0));
-  }
+  let matches = matchWord(address, count, fingerprint);
+  for (let at = 8; at < count; at += 8) matches |= matchWord(address + at, count - at, fingerprint);
   return matches;
+}
+
+function byteBucket(hash: u32, bucketMask: u32, bucketSize: i32): usize {
+  return segmentAddress() + usize(hash & bucketMask) * bucketSize;
+}
+
+/** The address of a bucket's first free slot, or 0. */
+function freeSlot(bucket: usize, bucketSize: i32): usize {
+  for (let at = 0; at < bucketSize; at += 8) {
+    const free = matchWord(bucket + at, bucketSize - at, 0);
+    if (free !== 0) return bucket + at + usize(ctz(free) >> 3);
+  }
+  return 0;
+}
+
+/** Puts items in free slots, in order, up to the first that has none. Answers how many. */
+export function byteCuckooPlace(bucketMask: u32, bucketSize: i32): i32 {
+  const items = beginAdd();
+  let sum: u32 = 0;
+  for (let item = 0; item < items; item++)
+    sum += load<u8>(byteBucket(hashWord(item, 0), bucketMask, bucketSize));
+  keepAlive(sum);
+  for (let item = 0; item < items; item++) {
+    const hash = hashWord(item, 0);
+    const fingerprint = hashWord(item, 2);
+    let slot = freeSlot(byteBucket(hash, bucketMask, bucketSize), bucketSize);
+    if (slot === 0)
+      slot = freeSlot(
+        byteBucket(hash ^ (fingerprint * OTHER_BUCKET), bucketMask, bucketSize),
+        bucketSize,
+      );
+    if (slot === 0) return item;
+    if (isFrozen()) beforeWrite(slot, 1);
+    store<u8>(slot, fingerprint);
+    markChanged(item, true);
+  }
+  return items;
 }
 
 export function byteCuckooLookup(bucketMask: u32, bucketSize: i32): i32 {
@@ -80,7 +123,7 @@ export function byteCuckooLookup(bucketMask: u32, bucketSize: i32): i32 {
     noteBuckets(
       slot,
       hash & bucketMask,
-      (hash ^ (fingerprint * 0x5bd1e995)) & bucketMask,
+      (hash ^ (fingerprint * OTHER_BUCKET)) & bucketMask,
       8 * bucketSize,
       fingerprint,
     );

@@ -2,7 +2,13 @@ export { blockAdd, blockLookup } from './block';
 export { combinePiece, comparePiece, countCells } from './bulk';
 export { cacheLineAdd, cacheLineLookup } from './cache-line';
 export { crc64, crc64Prepare } from './crc64';
-export { byteCuckooHash, byteCuckooLookup, packedCuckooHash, packedCuckooLookup } from './cuckoo';
+export {
+  byteCuckooHash,
+  byteCuckooLookup,
+  byteCuckooPlace,
+  packedCuckooHash,
+  packedCuckooLookup,
+} from './cuckoo';
 export { doubleHashAdd, doubleHashLookup } from './double-hashing';
 export { md5Hash } from './md5';
 export { multiblockAdd, multiblockLookup } from './multiblock';
