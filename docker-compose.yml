@@ -1,3 +1,23 @@
+x-node: &node
+  profiles: [failover]
+  build: .
+  environment:
+    BLOOMERY_PROTECTED_MODE: "no"
+  stop_grace_period: 1m
+
+# Sentinel rewrites its file, so each one starts from a copy of its own.
+x-sentinel: &sentinel
+  profiles: [failover]
+  image: redis:8
+  depends_on: [primary, replica]
+  volumes: ["./examples/sentinel.conf:/etc/sentinel.conf:ro"]
+  command:
+    [
+      "sh",
+      "-c",
+      "cp -n /etc/sentinel.conf /data/; exec redis-server /data/sentinel.conf --sentinel",
+    ]
+
 services:
   bloomery:
     build: .
@@ -18,5 +38,45 @@ services:
     cpuset: "0"
     ports: ["127.0.0.1:6380:6379"]
 
+  # `docker compose --profile failover up primary replica sentinel-1 sentinel-2 sentinel-3`
+  # Addresses are fixed because Docker forgets the name of a container that has stopped. Each node
+  # keeps its role in a file in its volume, which Sentinel has it rewrite after a failover.
+  primary:
+    <<: *node
+    entrypoint: ["sh", "-c", "touch node.conf; exec bloomery node.conf"]
+    networks: { failover: { ipv4_address: 172.29.0.10 } }
+    ports: ["127.0.0.1:6381:6379"]
+    volumes: ["primary:/data"]
+  replica:
+    <<: *node
+    entrypoint:
+      [
+        "sh",
+        "-c",
+        "[ -f node.conf ] || echo replicaof 172.29.0.10 6379 > node.conf; exec bloomery node.conf",
+      ]
+    networks: { failover: { ipv4_address: 172.29.0.11 } }
+    ports: ["127.0.0.1:6382:6379"]
+    volumes: ["replica:/data"]
+  sentinel-1:
+    <<: *sentinel
+    networks: [failover]
+    ports: ["127.0.0.1:26381:26379"]
+  sentinel-2:
+    <<: *sentinel
+    networks: [failover]
+    ports: ["127.0.0.1:26382:26379"]
+  sentinel-3:
+    <<: *sentinel
+    networks: [failover]
+    ports: ["127.0.0.1:26383:26379"]
+
+networks:
+  failover:
+    ipam:
+      config: [{ subnet: 172.29.0.0/24, ip_range: 172.29.0.128/25 }]
+
 volumes:
   data:
+  primary:
+  replica:

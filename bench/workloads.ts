@@ -62,8 +62,14 @@ const mixed: Dataset = {
   keys: Array.from({ length: MIXED_KEYS }, (_, index) => mixedKey(index)),
   async create(target) {
     await target.call('DEL', ...this.keys);
-    await Promise.all(this.keys.map((key) => target.call('BF.RESERVE', key, 0.01, FILTER_ITEMS / MIXED_KEYS)));
-    await drive(target, freshAdds((command) => ['BF.MADD', mixedKey(command % MIXED_KEYS)], 4e6), { connections: 4 });
+    await Promise.all(
+      this.keys.map((key) => target.call('BF.RESERVE', key, 0.01, FILTER_ITEMS / MIXED_KEYS)),
+    );
+    await drive(
+      target,
+      freshAdds((command) => ['BF.MADD', mixedKey(command % MIXED_KEYS)], 4e6),
+      { connections: 4 },
+    );
   },
 };
 

@@ -4,6 +4,8 @@ import { connectionGroup } from './connection/index.ts';
 import { Registry } from './core/registry.ts';
 import { cuckooGroup } from './cuckoo/index.ts';
 import { keysGroup } from './keys/index.ts';
+import { pubsubGroup } from './pubsub.ts';
+import { replicationGroup } from './replication.ts';
 import { transactionsGroup } from './transactions.ts';
 
 /** Every command. Dispatch, COMMAND and docs/commands.md all come from here. */
@@ -14,4 +16,6 @@ export const COMMANDS = new Registry([
   transactionsGroup,
   connectionGroup,
   adminGroup,
+  replicationGroup,
+  pubsubGroup,
 ]);

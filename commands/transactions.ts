@@ -36,7 +36,7 @@ const exec: Command = {
       session.leaveTransaction();
       if (transaction.isAborted)
         refuse('EXECABORT Transaction discarded because of previous errors.');
-      const refusal = dataRefusal(session, transaction.hasWrites);
+      const refusal = dataRefusal(session, transaction.hasWrites, transaction.hasReads);
       if (refusal) refuse(`EXECABORT Transaction discarded because of: ${refusal}`);
       if (isStale) session.reply.nullArray();
       else runQueued(session, transaction);

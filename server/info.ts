@@ -8,6 +8,7 @@ import {
 import type { Family } from '../filters/filter.ts';
 import { toLatin1 } from './config/kinds.ts';
 import { availableBytes } from './memory.ts';
+import { replicationSection } from './replication/report.ts';
 import type { Server } from './server.ts';
 import { VERSION } from './version.ts';
 
@@ -19,7 +20,7 @@ export function infoSections(server: Server): Host['info'] {
     Memory: () => memorySection(server),
     Persistence: () => persistenceSection(server),
     Stats: () => statsSection(server),
-    Replication: () => ({ role: 'master', connected_slaves: 0 }),
+    Replication: () => replicationSection(server),
     CPU: cpuSection,
     Modules: () => ({
       module: `name=bf,ver=${REDISBLOOM_VERSION},api=1,filters=0,usedby=[],using=[],options=[]`,
@@ -55,12 +56,12 @@ function serverSection({ runId, settings, startedAtMs, store, configuration }: S
   };
 }
 
-function clientsSection({ sessions, settings }: Server): InfoFields {
+function clientsSection({ sessions, settings, replication }: Server): InfoFields {
   const all = [...sessions];
   return {
     connected_clients: all.filter(({ kind }) => kind !== 'replica').length,
     maxclients: settings.maxclients,
-    blocked_clients: 0,
+    blocked_clients: replication.waiters.size,
     pubsub_clients: all.filter(({ kind }) => kind === 'pubsub').length,
     watching_clients: all.filter(({ watched }) => watched.size > 0).length,
   };
@@ -114,7 +115,13 @@ function persistenceSection({ persistence, settings, store }: Server): InfoField
   };
 }
 
-function statsSection({ stats, store, commandsPerSecond }: Server): InfoFields {
+function statsSection({
+  stats,
+  store,
+  commandsPerSecond,
+  replication,
+  channels,
+}: Server): InfoFields {
   return {
     total_connections_received: stats.connections,
     total_commands_processed: stats.commandCount,
@@ -122,6 +129,10 @@ function statsSection({ stats, store, commandsPerSecond }: Server): InfoFields {
     total_net_input_bytes: stats.inputBytes,
     total_net_output_bytes: stats.outputBytes,
     rejected_connections: stats.rejectedConnections,
+    sync_full: replication.replicas.counts.full,
+    sync_partial_ok: replication.replicas.counts.resumed,
+    sync_partial_err: replication.replicas.counts.notResumed,
+    pubsub_channels: channels.size,
     expired_keys: store.expiredKeys,
     evicted_keys: 0,
     keyspace_hits: stats.keyspaceHits,

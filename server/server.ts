@@ -1,4 +1,5 @@
 import { randomBytes } from 'node:crypto';
+import { Channels } from '../commands/core/channels.ts';
 import type { Host } from '../commands/core/host.ts';
 import { createReplayer } from '../commands/core/replayer.ts';
 import type { Session } from '../commands/core/session.ts';
@@ -21,6 +22,7 @@ import { createLogger } from './logger.ts';
 import { availableBytes } from './memory.ts';
 import { Clients } from './net/clients.ts';
 import { Listeners } from './net/listeners.ts';
+import { Replication } from './replication/replication.ts';
 import { VERSION } from './version.ts';
 
 const TICK_MS = 100;
@@ -47,13 +49,15 @@ export class Server implements Host {
   readonly stats = new Stats();
   readonly slowLog: SlowLog;
   readonly monitors = new Set<Session>();
+  readonly channels = new Channels();
+  readonly replication = new Replication(this);
   readonly info = infoSections(this);
   readonly runId = randomBytes(20).toString('hex');
   readonly startedAtMs = performance.now();
   persistence: Persistence | undefined = undefined;
   commandsPerSecond = 0;
 
-  private readonly clients: Clients;
+  readonly clients: Clients;
   private readonly listeners: Listeners;
   private readonly stopping = new AbortController();
   private unlock: Unlock | undefined;
@@ -129,18 +133,22 @@ export class Server implements Host {
     const loading = Persistence.open(settings, store, createReplayer(this), logger);
     this.persistence = await runInSlices(loading, this.stopped);
     store.expiry = 'delete';
-    store.expireDue(Number.POSITIVE_INFINITY);
     this.stats.reset();
     this.slowLog.clear();
     this.applySettings();
+    store.expireDue(Number.POSITIVE_INFINITY);
   }
 
-  private applySettings(): void {
+  /** Makes the running server follow its settings. */
+  applySettings(): void {
     if (!this.persistence) return;
+    const { maxmemory, replicaof } = this.settings;
+    // A replica must hold whatever its primary does.
     this.store.heap.limitBytes = Math.min(
-      this.settings.maxmemory || Number.POSITIVE_INFINITY,
+      (!replicaof && maxmemory) || Number.POSITIVE_INFINITY,
       availableBytes(),
     );
+    this.replication.applySettings();
     this.persistence.applyLogSetting();
   }
 
@@ -148,7 +156,9 @@ export class Server implements Host {
     this.store.expireDue(EXPIRY_BUDGET_MS);
     this.store.writes.flush();
     this.persistence?.tick();
-    if (++this.ticks % TICKS_PER_SECOND !== 0) return;
+    const isNewSecond = ++this.ticks % TICKS_PER_SECOND === 0;
+    this.replication.tick(isNewSecond);
+    if (!isNewSecond) return;
     this.clients.sweep();
     this.commandsPerSecond = Math.max(0, this.stats.commandCount - this.commandsAtLastSecond);
     this.commandsAtLastSecond = this.stats.commandCount;
@@ -157,6 +167,7 @@ export class Server implements Host {
   private stop(): void {
     clearInterval(this.ticker);
     this.listeners.close();
+    this.replication.follower?.stop();
     for (const { link } of this.sessions) link.end();
     setTimeout(() => {
       for (const { link } of this.sessions) link.destroy();

@@ -11,6 +11,8 @@ import type { Steps } from './steps.ts';
 
 const SYNC_INTERVAL_MS = 1000;
 const RETRY_INTERVAL_MS = 2000;
+/** Our own aux fields pass from one snapshot to the next. */
+const CARRIED_AUX_PREFIX = 'bloomery-';
 const IMPORTED_AUX = 'bloomery-imported';
 
 /** Save once this many changes have been made and this long has passed since the last save. */
@@ -35,6 +37,8 @@ export interface PersistenceSettings {
 export class Persistence {
   /** A snapshot to take as soon as none is under way. */
   scheduled: SaveReason | undefined;
+  /** The number of the first snapshot that will hold the data after it was last replaced. */
+  private firstWholeSave = 0;
   private lastSyncAtMs = 0;
   private reportedFailure = false;
 
@@ -59,7 +63,9 @@ export class Persistence {
 
     const { log, snapshot } = yield* recover(snapshotPath, store, replay, logger);
     const saver = new Saver(snapshotPath, store, log, logger, snapshot?.sizeBytes ?? 0);
-    const before = snapshot?.aux.get(IMPORTED_AUX);
+    for (const [name, value] of snapshot?.aux ?? [])
+      if (name.startsWith(CARRIED_AUX_PREFIX)) saver.aux[name] = value;
+    const before = saver.aux[IMPORTED_AUX];
     const imported = importPath ? yield* importRdb(importPath, store, before, logger) : before;
     if (imported) saver.aux[IMPORTED_AUX] = imported;
     if (imported !== before) saver.save();
@@ -77,6 +83,11 @@ export class Persistence {
     return this.store.writes.sinks.has(this.append);
   }
 
+  /** Whether the files describe data that has since been replaced, so the log cannot go on. */
+  get isBehind(): boolean {
+    return this.saver.saves < this.firstWholeSave;
+  }
+
   /** The error for writes that the log has not taken, while there are any. */
   get logRefusal(): string | undefined {
     const failure = this.isLogging && this.log.failure;
@@ -86,6 +97,8 @@ export class Persistence {
   /** The error for any new write, while the disk cannot be trusted with it. */
   get writeRefusal(): string | undefined {
     const { failure } = this.saver;
+    if (this.isBehind)
+      return `MISCONF The copy from the former primary is not on disk yet${failure ? `: ${failure}` : ''}`;
     if (
       !failure ||
       this.settings.save.length === 0 ||
@@ -108,6 +121,17 @@ export class Persistence {
     }
   }
 
+  /** Changes the whole data set without logging it. Until it is saved, a crash brings back the old one. */
+  replaceData(replace: () => void): void {
+    this.store.writes.flush();
+    this.saver.cancel();
+    replace();
+    this.store.writes.changes++;
+    if (!this.isLogging && this.settings.save.length === 0) return;
+    this.firstWholeSave = this.saver.saves + 1;
+    void this.saver.saveInBackground('replica');
+  }
+
   /** Call several times a second. */
   tick(): void {
     const nowMs = this.store.nowMs();
@@ -127,7 +151,7 @@ export class Persistence {
   }
 
   /** Makes the data safe for an exit. Throws if something that should be kept is not on disk. */
-  prepareToStop(save = this.settings.save.length > 0): void {
+  prepareToStop(save = this.settings.save.length > 0 || this.isBehind): void {
     this.syncLog();
     if (save) this.saver.save();
     else if (this.logRefusal) throw this.log.failure;
@@ -170,7 +194,8 @@ export class Persistence {
     const { settings, saver, log } = this;
     if (saver.failure && Math.abs(nowMs - saver.lastAttemptAtMs) < RETRY_INTERVAL_MS)
       return undefined;
-    if (log.syncFailure || (saver.failure && settings.save.length > 0)) return 'recovery';
+    if (log.syncFailure || this.isBehind || (saver.failure && settings.save.length > 0))
+      return 'recovery';
 
     const isDue = ({ seconds, changes }: SaveRule): boolean =>
       this.unsavedChanges >= Math.max(changes, 1) && nowMs - saver.lastSaveAtMs >= seconds * 1000;

@@ -19,6 +19,10 @@ export class WriteFeed {
   private database = -1;
   private transaction: 'none' | 'empty' | 'begun' = 'none';
 
+  get hasPending(): boolean {
+    return this.pending.length > 0;
+  }
+
   record(database: number, words: readonly Word[]): void {
     this.changes++;
     if (this.begin(database)) this.pending.command(words);
@@ -63,6 +67,11 @@ export class WriteFeed {
 
   /** Flushes, and makes what follows readable without what came before. */
   cut(): void {
+    // A REPLICAOF inside a transaction ends the part before it.
+    if (this.transaction === 'begun') {
+      this.endTransaction();
+      this.beginTransaction();
+    }
     this.flush();
     this.database = -1;
   }

@@ -28,7 +28,7 @@ function describe(client: Session): string {
     idle: secondsSince(client.activeAtMs),
     flags: flags || 'N',
     db: client.db.index,
-    sub: 0,
+    sub: client.channels.size,
     psub: 0,
     ssub: 0,
     multi: transaction?.count ?? -1,

@@ -71,7 +71,7 @@ const hello: Command = {
       proto: protocol,
       id: session.id,
       mode: 'standalone',
-      role: 'master',
+      role: session.host.replication.isReplica ? 'replica' : 'master',
       modules: MODULES,
     });
   },

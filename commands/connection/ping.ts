@@ -4,12 +4,15 @@ import { refuse, wrongArity } from '../core/errors.ts';
 const ping: Command = {
   name: 'ping',
   syntax: '[message]',
-  summary: 'Answers PONG, or the message. It fails while the data set is loading.',
+  summary:
+    'Answers PONG, or the message. It fails when lookups would: while loading, and on a replica without its primary.',
   arity: -1,
   flags: ['fast'],
-  run({ args, reply }) {
+  run({ args, reply, kind }) {
     if (args.count > 2) refuse(wrongArity('ping'));
-    if (args.count === 2) reply.bulk(args.view(1));
+    if (kind === 'pubsub' && reply.protocol === 2)
+      reply.value(['pong', args.count === 2 ? args.view(1) : '']);
+    else if (args.count === 2) reply.bulk(args.view(1));
     else reply.status('PONG');
   },
 };

@@ -4,7 +4,8 @@ import type { Registered } from './registry.ts';
 import { LOADING, type Session } from './session.ts';
 
 const ECHOED_BYTES = 128;
-export const NO_AUTH = 'NOAUTH Authentication required.';
+const WHILE_SUBSCRIBED = ['subscribe', 'unsubscribe', 'ping', 'quit', 'reset'];
+const NO_AUTH = 'NOAUTH Authentication required.';
 
 export function unknownCommand(args: Request): string {
   let echoed = '';
@@ -30,11 +31,34 @@ export function refusalOf(
   if (session.transaction && command.flags.includes('no_multi')) {
     return 'ERR Command not allowed inside a transaction';
   }
+  if (
+    session.kind === 'pubsub' &&
+    session.reply.protocol === 2 &&
+    !WHILE_SUBSCRIBED.includes(command.name)
+  ) {
+    return `ERR Can't execute '${command.name}': only (P|S)SUBSCRIBE / (P|S)UNSUBSCRIBE / PING / QUIT / RESET are allowed in this context`;
+  }
   if (!session.host.persistence) return command.flags.includes('loading') ? undefined : LOADING;
-  return dataRefusal(session, registered.isWrite);
+  return dataRefusal(session, registered.isWrite, registered.needsFreshData);
 }
 
 /** Why the data cannot be used this way now; undefined if it can. */
-export function dataRefusal(session: Session, writes: boolean): string | undefined {
-  return writes && !session.isReplay ? session.persistence.writeRefusal : undefined;
+export function dataRefusal(
+  { host, isReplay }: Session,
+  writes: boolean,
+  reads: boolean,
+): string | undefined {
+  if (isReplay) return undefined;
+  if (writes) return host.replication.writeRefusal ?? host.persistence?.writeRefusal;
+  return reads ? host.replication.readRefusal : undefined;
+}
+
+/** EXEC admitted its commands as a whole. Only a REPLICAOF among them can have changed that since. */
+export function refusalInExec(
+  session: Session,
+  { isWrite, needsFreshData }: Registered,
+): string | undefined {
+  return session.host.replication.isReplica
+    ? dataRefusal(session, isWrite, needsFreshData)
+    : undefined;
 }

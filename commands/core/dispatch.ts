@@ -4,7 +4,7 @@ import { MemoryLimitError, OutOfMemoryError } from '../../kernel/out-of-memory.t
 import type { Decoder } from '../../protocol/decoder.ts';
 import { ReplyError } from '../../protocol/errors.ts';
 import type { Request } from '../../protocol/request.ts';
-import { refusalOf, unknownCommand } from './admission.ts';
+import { refusalInExec, refusalOf, unknownCommand } from './admission.ts';
 import { OUT_OF_MEMORY } from './errors.ts';
 import { feedMonitors } from './monitor-feed.ts';
 import type { Registered } from './registry.ts';
@@ -23,8 +23,9 @@ export function dispatch(session: Session, decoder: Decoder, startMs: number): n
     return startMs;
   }
   session.commandName = command.name;
-  // EXEC has admitted its commands as a whole: refusing one now would split the transaction.
-  const refusal = session.isInExec ? undefined : refusalOf(session, command, args);
+  const refusal = session.isInExec
+    ? refusalInExec(session, command)
+    : refusalOf(session, command, args);
   if (refusal) {
     reject(session, command, refusal);
     return startMs;
@@ -83,7 +84,7 @@ function enqueue(
     return;
   }
   transaction.hasWrites ||= command.isWrite;
-  transaction.hasReads ||= command.isRead;
+  transaction.hasReads ||= command.needsFreshData;
   session.reply.status('QUEUED');
 }
 

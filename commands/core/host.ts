@@ -1,8 +1,11 @@
 // What commands need from the server that runs them.
 
+import type { Word } from '../../protocol/command-writer.ts';
+import type { Value } from '../../protocol/reply-writer.ts';
 import type { Store } from '../../storage/keyspace/store.ts';
 import type { Logger } from '../../storage/logger.ts';
 import type { Persistence } from '../../storage/persistence.ts';
+import type { Channels } from './channels.ts';
 import type { Registry } from './registry.ts';
 import type { Session } from './session.ts';
 import type { SlowLog } from './slow-log.ts';
@@ -36,6 +39,23 @@ export interface ConfigAccess {
 
 export type InfoFields = Readonly<Record<string, string | number | undefined>>;
 
+export interface ReplicationControl {
+  readonly isReplica: boolean;
+  /** Why the data cannot be read, or written, in this role and state. */
+  readonly readRefusal: string | undefined;
+  readonly writeRefusal: string | undefined;
+  role(): Value;
+  /** Follows a primary, or none. Answers false if that was so already. */
+  follow(primary: { host: string; port: number } | undefined): boolean;
+  /** Turns a client into a replica that wants a stream from byte `next` on. */
+  serve(session: Session, streamId: string, next: number): void;
+  acknowledge(session: Session, offset: number): void;
+  /** Writes the reply to WAIT, now or later. */
+  wait(session: Session, replicas: number, timeoutMs: number): void;
+  /** Sends the replicas a command that is no write. */
+  announce(words: readonly Word[]): void;
+}
+
 export interface Host {
   readonly commands: Registry;
   readonly store: Store;
@@ -43,6 +63,8 @@ export interface Host {
   readonly config: ConfigAccess;
   /** Undefined until the data set has loaded. */
   readonly persistence: Persistence | undefined;
+  readonly replication: ReplicationControl;
+  readonly channels: Channels;
   readonly logger: Logger;
   readonly stats: Stats;
   readonly slowLog: SlowLog;
@@ -63,7 +85,26 @@ export interface Link {
   readonly pendingOutputBytes: number;
   /** Sends what was written to the session outside a command of its own. */
   push(): void;
+  /** Runs no more of its commands until `unblock`. */
+  block(): void;
+  unblock(): void;
   /** Sends the replies so far, and then hangs up. */
   end(): void;
   destroy(): void;
+}
+
+/** The link of a session that has no client to answer: the log's, or a primary's. */
+export function silentLink(address: string, destroy = (): void => {}): Link {
+  const ignore = (): void => {};
+  const sizes = { fd: -1, pendingInputBytes: 0, pendingOutputBytes: 0 };
+  return {
+    address,
+    localAddress: '',
+    ...sizes,
+    push: ignore,
+    block: ignore,
+    unblock: ignore,
+    end: destroy,
+    destroy,
+  };
 }

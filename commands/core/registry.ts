@@ -11,7 +11,7 @@ export class Registered {
   readonly name: string;
   readonly arity: number;
   readonly isWrite: boolean;
-  readonly isRead: boolean;
+  readonly needsFreshData: boolean;
   readonly takesRuns: boolean;
 
   constructor(
@@ -23,7 +23,7 @@ export class Registered {
     this.name = command.name;
     this.arity = command.arity;
     this.isWrite = command.flags.includes('write');
-    this.isRead = command.flags.includes('readonly');
+    this.needsFreshData = !command.flags.includes('stale');
     this.takesRuns = command.takesRuns ?? false;
   }
 

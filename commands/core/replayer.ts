@@ -1,25 +1,14 @@
 import { Decoder } from '../../protocol/decoder.ts';
 import type { Replayer } from '../../storage/log/replay.ts';
 import { dispatch } from './dispatch.ts';
-import type { Host, Link } from './host.ts';
+import { type Host, silentLink } from './host.ts';
 import { Session } from './session.ts';
 
 const KEPT_REPLY_BYTES = 1024 * 1024;
 
 /** Runs logged commands through the same dispatch as a client's, and throws on any error reply. */
 export function createReplayer(host: Host): Replayer {
-  const ignore = (): void => {};
-  const link: Link = {
-    address: 'log',
-    localAddress: 'log',
-    fd: -1,
-    pendingInputBytes: 0,
-    pendingOutputBytes: 0,
-    push: ignore,
-    end: ignore,
-    destroy: ignore,
-  };
-  const session = new Session(host, link, 0, true, (message) => {
+  const session = new Session(host, silentLink('log'), 0, true, (message) => {
     throw new Error(`${session.commandName} failed: ${message}`);
   });
   const decoder = new Decoder(Number.POSITIVE_INFINITY);

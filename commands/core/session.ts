@@ -30,6 +30,9 @@ export class Session {
   /** Whether the running command is part of an EXEC. */
   isInExec = false;
   readonly watched = new WatchList();
+  readonly channels = new Set<string>();
+  /** Where a replica says that it can be reached. */
+  readonly announced: { host?: string; port?: number } = {};
   commandName = 'NULL';
   readonly createdAtMs = performance.now();
   activeAtMs = this.createdAtMs;
@@ -76,5 +79,6 @@ export class Session {
   release(): void {
     this.leaveTransaction();
     this.host.monitors.delete(this);
+    for (const channel of this.channels) this.host.channels.unsubscribe(this, channel);
   }
 }

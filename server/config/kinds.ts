@@ -136,3 +136,51 @@ export const saveRules: Kind<readonly SaveRule[]> = {
   },
   format: (rules) => rules.map(({ seconds, changes }) => `${seconds} ${changes}`).join(' '),
 };
+
+export interface Address {
+  readonly host: string;
+  readonly port: number;
+}
+
+export const hostName: Kind<string> = {
+  parse: (text) =>
+    /^[\w.:%-]{0,255}$/.test(text) ? text : invalid('argument must be a host name or an address'),
+  format: String,
+};
+
+/** A host and a port; or, empty or "no one", none. */
+export const primaryAddress: Kind<Address | undefined> = {
+  isList: true,
+  parse(text) {
+    const words = wordsOf(text);
+    if (words.length === 0 || text.toLowerCase() === 'no one') return undefined;
+    if (words.length !== 2) invalid('argument must be a host and a port');
+    return { host: hostName.parse(words[0]), port: integer(1, 65535).parse(words[1]) };
+  },
+  format: (address) => (address ? `${address.host} ${address.port}` : ''),
+};
+
+export function memoryIn(min: number, max: number): Kind<number> {
+  return { parse: (text) => integer(min, max).parse(String(memory.parse(text))), format: String };
+}
+
+export const replicaOutputLimit: Kind<{
+  hardBytes: number;
+  softBytes: number;
+  softSeconds: number;
+}> = {
+  isList: true,
+  parse(text) {
+    const [kind, hard, soft, seconds, ...rest] = wordsOf(text);
+    if (!/^(replica|slave)$/i.test(kind) || !seconds || rest.length > 0) {
+      invalid('argument must be "replica", a hard limit, a soft limit and its seconds');
+    }
+    return {
+      hardBytes: memory.parse(hard),
+      softBytes: memory.parse(soft),
+      softSeconds: integer(0).parse(seconds),
+    };
+  },
+  format: ({ hardBytes, softBytes, softSeconds }) =>
+    `replica ${hardBytes} ${softBytes} ${softSeconds}`,
+};

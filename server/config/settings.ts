@@ -7,14 +7,18 @@ import {
   directory,
   fileName,
   filePath,
+  hostName,
   integer,
   invalid,
   type Kind,
   memory,
+  memoryIn,
   oneOf,
   permissions,
   port,
+  primaryAddress,
   rate,
+  replicaOutputLimit,
   saveRules,
   secret,
   yesNo,
@@ -105,6 +109,61 @@ export const SETTINGS = {
     'An RDB file to take the filters from at the start. It is never written to.',
   ),
 
+  replicaof: fixed(
+    primaryAddress,
+    '',
+    'Host and port of the primary to follow. The REPLICAOF command changes it.',
+  ),
+  masterauth: live(secret, '', "The primary's password."),
+  masteruser: live(secret, '', 'The user to authenticate as, for a Redis primary with ACLs.'),
+  'tls-replication': live(yesNo, 'no', 'Connect to the primary over TLS.'),
+  'replica-serve-stale-data': live(
+    yesNo,
+    'no',
+    'Answer lookups from an old copy while the link to the primary is down.',
+  ),
+  'replica-priority': live(
+    integer(0),
+    '100',
+    'Sentinel promotes the replica with the lowest, and never one with 0.',
+  ),
+  'replica-announce-ip': live(hostName, '', 'The address that a replica gives as its own.'),
+  'replica-announce-port': live(
+    port,
+    '0',
+    'The port that a replica gives as its own; 0 for the one it listens on.',
+  ),
+  'repl-backlog-size': live(
+    memoryIn(1, 2 ** 30),
+    '64mb',
+    'Latest writes kept so that a replica can resume without a full copy.',
+  ),
+  'repl-timeout': live(
+    integer(1),
+    '60',
+    'Seconds of silence before a replication link is dropped.',
+  ),
+  'repl-ping-replica-period': live(
+    integer(1),
+    '10',
+    'Seconds between pings to replicas. Keep it below their repl-timeout.',
+  ),
+  'client-output-buffer-limit': live(
+    replicaOutputLimit,
+    'replica 256mb 64mb 60',
+    'Drop a replica this far behind, or for so many seconds past the second limit; 0 for no limit.',
+  ),
+  'min-replicas-to-write': live(
+    integer(0),
+    '0',
+    'Refuse writes with fewer good replicas than this.',
+  ),
+  'min-replicas-max-lag': live(
+    integer(0),
+    '10',
+    'Seconds since its last ack within which a replica is good.',
+  ),
+
   databases: fixed(integer(1, 1024), '16', 'How many databases SELECT can choose from.'),
   maxmemory: {
     ...live(
@@ -188,9 +247,9 @@ export type Settings = {
 
 export const SETTING_NAMES = Object.keys(SETTINGS) as SettingName[];
 
-/** The setting that a name stands for, in any letter case. */
+/** The setting that a name stands for, in any letter case, and in Redis's older words too. */
 export function settingNamed(name: string): SettingName | undefined {
-  return SETTING_NAMES.find((known) => known === name.toLowerCase());
+  return SETTING_NAMES.find((known) => known === name.toLowerCase().replace('slave', 'replica'));
 }
 
 export function parseSetting(name: SettingName, text: string): Partial<Settings> {

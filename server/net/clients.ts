@@ -28,6 +28,10 @@ export class Clients {
     this.outbox = new Outbox(host.store.writes);
   }
 
+  takeId(): number {
+    return this.nextId++;
+  }
+
   accept(socket: net.Socket): void {
     const { host, settings } = this;
     const refusal = this.refusalOf(socket);
@@ -47,7 +51,7 @@ export class Clients {
       host,
       this.outbox,
       socket,
-      this.nextId++,
+      this.takeId(),
       this.mayUseInternals,
     );
     this.sessions.add(connection.session);
@@ -63,15 +67,19 @@ export class Clients {
       timeout > 0 ? performance.now() - timeout * 1000 : Number.NEGATIVE_INFINITY;
     let outputBytes = 0;
     for (const session of this.sessions) {
-      const onlyListens = session.kind !== 'normal' || this.host.monitors.has(session);
+      const onlyListens =
+        session.kind !== 'normal' ||
+        this.host.monitors.has(session) ||
+        session.commandName === 'wait';
       if (session.activeAtMs < idleBeforeMs && !onlyListens) session.link.destroy();
-      outputBytes += session.link.pendingOutputBytes;
+      if (session.kind !== 'replica') outputBytes += session.link.pendingOutputBytes;
     }
     if (outputBytes > MAX_TOTAL_OUTPUT_BYTES) this.shed(outputBytes - MAX_TOTAL_OUTPUT_BYTES);
   }
 
   private shed(excessBytes: number): void {
     const links = [...this.sessions]
+      .filter(({ kind }) => kind !== 'replica')
       .map(({ link }) => link)
       .sort((a, b) => b.pendingOutputBytes - a.pendingOutputBytes);
     let left = excessBytes;

@@ -23,10 +23,11 @@ export class Connection implements Link {
   readonly address: string;
   readonly localAddress: string;
   readonly socket: net.Socket;
-  private readonly transport: Transport;
+  readonly transport: Transport;
   private readonly decoder = new Decoder();
   private state: 'open' | 'ending' | 'closed' = 'open';
   private isPaused = false;
+  private isBlocked = false;
   private isInOutbox = false;
   private hasInputEnded = false;
 
@@ -61,12 +62,27 @@ export class Connection implements Link {
     return this.socket.writableLength;
   }
 
+  /** A replica's acks are read however far behind it is: it has limits of its own. */
+  private get isBackedUp(): boolean {
+    return this.transport.isBackedUp && this.session.kind !== 'replica';
+  }
+
   push(): void {
     if (this.pendingOutputBytes + this.session.reply.length > MAX_PUSHED_BYTES) {
       this.drop(`it is more than ${MAX_PUSHED_BYTES} bytes behind`);
     } else {
       this.flush();
     }
+  }
+
+  block(): void {
+    this.isBlocked = true;
+  }
+
+  unblock(): void {
+    this.isBlocked = false;
+    this.flush();
+    if (this.state === 'open' && !this.isPaused) this.pause();
   }
 
   end(): void {
@@ -98,7 +114,7 @@ export class Connection implements Link {
     }
     this.flush();
     if (this.state !== 'open' || this.isPaused) return;
-    if (hasMore || this.transport.isBackedUp) this.pause();
+    if (hasMore || this.isBackedUp) this.pause();
     else if (this.hasInputEnded) this.end();
   }
 
@@ -112,7 +128,7 @@ export class Connection implements Link {
       nowMs - startMs < TURN_MS && session.reply.length < TURN_REPLY_BYTES;
     ) {
       decoder.authenticated = !session.needsAuthentication;
-      if (this.state !== 'open' || !decoder.next()) return false;
+      if (this.state !== 'open' || this.isBlocked || !decoder.next()) return false;
       nowMs = dispatch(session, decoder, nowMs);
     }
     return true;
@@ -121,7 +137,7 @@ export class Connection implements Link {
   private pause(): void {
     this.isPaused = true;
     this.socket.pause();
-    if (this.transport.isBackedUp) this.socket.once('drain', this.resume);
+    if (this.isBackedUp) this.socket.once('drain', this.resume);
     else setImmediate(this.resume);
   }
 
@@ -147,7 +163,9 @@ export class Connection implements Link {
       if (refusal) acknowledgements.revoke(reply, refusal);
       acknowledgements.clear();
     }
-    if (reply.length > 0) this.transport.send(reply.bytes, reply.length);
+    // A reply to a replica would land in the middle of its stream.
+    if (reply.length > 0 && this.session.kind !== 'replica')
+      this.transport.send(reply.bytes, reply.length);
     this.host.stats.outputBytes += reply.length;
     reply.reset(2 * TURN_REPLY_BYTES);
     if (this.state === 'ending') this.hangUp();

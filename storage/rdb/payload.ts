@@ -7,7 +7,7 @@ import { Source } from '../source.ts';
 import { runToEnd } from '../steps.ts';
 import { MODULE_VALUE, VERSION } from './format.ts';
 import { RdbReader } from './reader.ts';
-import { readValue, writeFilter } from './values.ts';
+import { readValue, TYPE_NAMES, writeFilter } from './values.ts';
 import { RdbWriter } from './writer.ts';
 
 const TRAILER_BYTES = 10;
@@ -40,4 +40,9 @@ export function decodePayload(payload: Buffer, heap: Heap): Filter {
     throw new FormatError('bytes follow the filter');
   }
   return value;
+}
+
+export function holdsFilter(payload: Buffer): boolean {
+  const reader = new RdbReader(Source.ofBuffer(payload));
+  return reader.source.byte() === MODULE_VALUE && TYPE_NAMES.includes(reader.moduleType().name);
 }

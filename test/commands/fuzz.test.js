@@ -6,7 +6,8 @@ import { dumpAll, startServer } from '../support/server.js';
 import { SAMPLE_FILTERS } from '../support/workload.js';
 
 /** These end the conversation or change its rules, and have tests of their own. */
-const LEFT_OUT = /^(shutdown|quit|monitor|client\|kill|multi)$/;
+const LEFT_OUT =
+  /^(shutdown|quit|monitor|client\|kill|multi|psync|replconf|replicaof|slaveof|wait|subscribe|unsubscribe)$/;
 
 const NUMBERS = [
   '0',

@@ -45,9 +45,9 @@ export class Client {
   #replies = [];
   #waiting = [];
 
-  constructor(socket) {
+  constructor(socket, clean = (text) => text) {
     this.socket = socket.setEncoding('latin1').on('error', () => {});
-    socket.on('data', (chunk) => this.#receive(chunk));
+    socket.on('data', (chunk) => this.#receive(clean(chunk)));
     this.closed = new Promise((resolve) => socket.once('close', resolve)).then(() => {
       for (const { reject } of this.#waiting.splice(0)) reject(new Error('connection closed'));
     });

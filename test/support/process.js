@@ -62,13 +62,14 @@ export const bloomery = (args, options) => run(process.execPath, [PROGRAM, ...ar
 /** The built server in a process of its own, once it is ready. `wrapper` goes before its command line. */
 export async function spawnServer(
   { dir = temporaryDirectory(), ...settings } = {},
-  { wrapper = [], ...options } = {},
+  { wrapper = [], file, ...options } = {},
 ) {
   const port = settings.port ?? (await freePort());
   const [command, ...args] = [
     ...wrapper,
     process.execPath,
     PROGRAM,
+    ...(file ? [file] : []),
     ...flagsOf({ ...settings, port, dir }),
   ];
   const running = launch(command, args, options);

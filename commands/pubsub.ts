@@ -1,0 +1,69 @@
+import type { Command, Flag, Group } from './core/command.ts';
+import { refuse } from './core/errors.ts';
+
+const FLAGS: Flag[] = ['pubsub', 'loading', 'stale'];
+const MAX_CHANNELS = 10_000;
+const MAX_CHANNEL_BYTES = 1024;
+const MAX_MESSAGE_BYTES = 16 * 1024 * 1024;
+
+const subscribe: Command = {
+  name: 'subscribe',
+  syntax: 'channel...',
+  summary: 'Listens for the messages of channels.',
+  arity: -2,
+  flags: [...FLAGS, 'no_multi'],
+  run(session) {
+    const { args, host, reply, channels } = session;
+    if (session.kind === 'replica') refuse('ERR a replica cannot subscribe');
+    if (
+      channels.size + args.count - 1 > MAX_CHANNELS ||
+      args.texts(1).some(({ length }) => length > MAX_CHANNEL_BYTES)
+    ) {
+      refuse(
+        `ERR a client may subscribe to ${MAX_CHANNELS} channels, with names of up to ${MAX_CHANNEL_BYTES} bytes`,
+      );
+    }
+    for (const channel of args.texts(1)) {
+      host.channels.subscribe(session, channel);
+      reply.push(['subscribe', channel, channels.size]);
+    }
+  },
+};
+
+const unsubscribe: Command = {
+  name: 'unsubscribe',
+  syntax: '[channel...]',
+  summary: 'Stops listening to these channels, or to all.',
+  arity: -1,
+  flags: [...FLAGS, 'no_multi'],
+  run(session) {
+    const { args, host, reply, channels } = session;
+    const named = args.count > 1 ? args.texts(1) : [...channels];
+    if (named.length === 0) reply.push(['unsubscribe', null, 0]);
+    for (const channel of named) {
+      host.channels.unsubscribe(session, channel);
+      reply.push(['unsubscribe', channel, channels.size]);
+    }
+  },
+};
+
+const publish: Command = {
+  name: 'publish',
+  syntax: 'channel message',
+  summary:
+    "Sends a message to a channel's subscribers, here and on the replicas. Answers how many are here.",
+  arity: 3,
+  flags: [...FLAGS, 'fast'],
+  run({ args, host, reply, isReplay }) {
+    if (args.length(2) > MAX_MESSAGE_BYTES && !isReplay)
+      refuse(`ERR a message is limited to ${MAX_MESSAGE_BYTES} bytes`);
+    reply.integer(host.channels.publish(args.text(1), args.view(2)));
+    host.replication.announce(['PUBLISH', args.view(1), args.view(2)]);
+  },
+};
+
+export const pubsubGroup: Group = {
+  name: 'pubsub',
+  title: 'Messages',
+  commands: [subscribe, unsubscribe, publish],
+};

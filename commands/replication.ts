@@ -1,0 +1,108 @@
+import { parseInteger } from '../protocol/numbers.ts';
+import type { Command, Group } from './core/command.ts';
+import { integerIn, NOT_AN_INTEGER, refuse, SYNTAX_ERROR } from './core/errors.ts';
+
+/** It goes into INFO, where a comma or a line break could forge a field. */
+const HOST_NAME = /^[\w.:%-]{1,255}$/;
+
+function replicaofCommand(name: string, summary: string): Command {
+  return {
+    name,
+    syntax: '(host port:int | NO ONE)',
+    summary,
+    arity: 3,
+    flags: ['admin', 'stale'],
+    run({ args, host, reply }) {
+      if (args.keyword(1) === 'NO' && args.keyword(2) === 'ONE') {
+        host.replication.follow(undefined);
+        return reply.ok();
+      }
+      const port = integerIn(args, 2, 1, 65535, 'ERR Invalid master port');
+      if (!HOST_NAME.test(args.text(1))) refuse('ERR Invalid master host');
+      return reply.status(
+        host.replication.follow({ host: args.text(1), port })
+          ? 'OK'
+          : 'OK Already connected to specified master',
+      );
+    },
+  };
+}
+
+const role: Command = {
+  name: 'role',
+  summary: 'Answers whether this is a primary or a replica, with its offset and its peers.',
+  arity: 1,
+  flags: ['stale', 'fast'],
+  run: ({ host, reply }) => reply.value(host.replication.role()),
+};
+
+const wait: Command = {
+  name: 'wait',
+  syntax: 'numreplicas:int timeout:int',
+  summary:
+    'Waits until that many replicas have every write so far, or for timeout ms (0 for ever). Answers how many do.',
+  arity: 3,
+  flags: [],
+  run(session) {
+    const { args, host } = session;
+    if (host.replication.isReplica) refuse('ERR WAIT cannot be used with replica instances.');
+    const wanted = args.integer(1) ?? refuse(NOT_AN_INTEGER);
+    const timeoutMs = args.integer(2) ?? refuse('ERR timeout is not an integer or out of range');
+    if (timeoutMs < 0) refuse('ERR timeout is negative');
+    host.replication.wait(session, wanted, timeoutMs);
+  },
+};
+
+const replconf: Command = {
+  name: 'replconf',
+  syntax: '[option value]...',
+  summary: 'Used by replicas, to introduce themselves and to confirm what they have.',
+  arity: -1,
+  flags: ['admin', 'loading', 'stale', 'no_multi'],
+  run(session) {
+    const { args, host, reply, announced } = session;
+    if (args.count % 2 === 0) refuse(SYNTAX_ERROR);
+    for (let at = 1; at < args.count; at += 2) {
+      const [option, value] = [args.keyword(at), args.excerpt(at + 1, 256)];
+      // Neither of these gets a reply.
+      if (option === 'ACK') return host.replication.acknowledge(session, parseInteger(value) ?? 0);
+      if (option === 'GETACK') return;
+      if (option === 'LISTENING-PORT')
+        announced.port = integerIn(args, at + 1, 0, 65535, NOT_AN_INTEGER);
+      else if (option === 'IP-ADDRESS')
+        announced.host = HOST_NAME.test(value) ? value : refuse('ERR Invalid ip-address');
+      else if (option !== 'CAPA') refuse(`ERR Unrecognized REPLCONF option: ${args.excerpt(at)}`);
+    }
+    return reply.ok();
+  },
+};
+
+const psync: Command = {
+  name: 'psync',
+  syntax: 'replicationid offset:int',
+  summary: 'Used by replicas, to resume the stream of writes or to get a full copy.',
+  arity: -3,
+  flags: ['admin', 'no_multi', 'stale'],
+  run(session) {
+    const { args, host, kind } = session;
+    if (kind !== 'normal' || host.monitors.has(session))
+      refuse('ERR this connection is already streaming');
+    host.replication.serve(session, args.excerpt(1), args.integer(2) ?? refuse(NOT_AN_INTEGER));
+  },
+};
+
+export const replicationGroup: Group = {
+  name: 'replication',
+  title: 'Replication',
+  commands: [
+    replicaofCommand(
+      'replicaof',
+      'Makes this server a replica of a Bloomery or Redis primary, or with NO ONE a primary.',
+    ),
+    replicaofCommand('slaveof', 'The same as REPLICAOF.'),
+    role,
+    wait,
+    replconf,
+    psync,
+  ],
+};

@@ -1,0 +1,135 @@
+import { dispatch } from '../../commands/core/dispatch.ts';
+import type { Host, Link } from '../../commands/core/host.ts';
+import { Session } from '../../commands/core/session.ts';
+import { CommandWriter } from '../../protocol/command-writer.ts';
+import { Decoder } from '../../protocol/decoder.ts';
+import { EXPECTED_ERRORS, keysOverwrittenBy } from './foreign-commands.ts';
+
+const KEPT_REPLY_BYTES = 1024 * 1024;
+const MAX_TRANSACTION_BYTES = 1024 * 1024 * 1024;
+
+/** A command that worked on the primary failed here, so the two now differ. */
+export class DivergenceError extends Error {}
+
+/** Runs a primary's stream of commands, in whole commands and whole transactions. */
+export class Applier {
+  readonly session: Session;
+  /** Commands on other types, which only Redis sends. */
+  skippedCommands = 0;
+  /** The primary has asked for our offset. */
+  isAckWanted = false;
+  private isBloomery = true;
+  private decoder = new Decoder(Number.POSITIVE_INFINITY);
+  /** The commands since MULTI. */
+  private transaction: CommandWriter | undefined;
+  /** Received, but not yet part of anything whole. */
+  private partial: Buffer[] = [];
+  private partialBytes = 0;
+  private failure: string | undefined;
+
+  constructor(
+    private readonly host: Host,
+    link: Link,
+    id: number,
+  ) {
+    this.session = new Session(host, link, id, true, (message) => {
+      if (this.isBloomery || !EXPECTED_ERRORS.test(message))
+        this.failure ??= `${this.session.commandName} failed here: ${message}`;
+    });
+    this.session.kind = 'master';
+  }
+
+  /** Forgets what the last connection left unfinished. The selected database stays, as the stream's does. */
+  reconnect(isBloomery: boolean): void {
+    Object.assign(this, {
+      isBloomery,
+      transaction: undefined,
+      partial: [],
+      partialBytes: 0,
+      failure: undefined,
+    });
+    this.decoder = new Decoder(Number.POSITIVE_INFINITY);
+  }
+
+  /** Answers the bytes of the stream that have now taken effect. Throws DivergenceError. */
+  apply(chunk: Buffer): Buffer {
+    const { store } = this.host;
+    this.partial.push(chunk);
+    this.partialBytes += chunk.length;
+    this.session.activeAtMs = performance.now();
+    let wholeBytes = 0;
+    // The primary alone decides when a key has expired.
+    store.expiry = 'ignore';
+    try {
+      this.decoder.feed(chunk);
+      while (this.decoder.next()) {
+        this.take();
+        if (this.failure) throw new Error(this.failure);
+        if (!this.transaction) wholeBytes = this.partialBytes - this.decoder.pendingBytes;
+      }
+      this.decoder.retain();
+    } catch (cause) {
+      throw new DivergenceError((cause as Error).message, { cause });
+    } finally {
+      store.expiry = 'hide';
+    }
+    if (wholeBytes === 0) return chunk.subarray(0, 0);
+    const received = this.partial.length === 1 ? chunk : Buffer.concat(this.partial);
+    this.partialBytes -= wholeBytes;
+    this.partial = this.partialBytes > 0 ? [received.subarray(wholeBytes)] : [];
+    return received.subarray(0, wholeBytes);
+  }
+
+  private take(): void {
+    const { request } = this.decoder;
+    const name = this.host.commands.find(request)?.name;
+    if (name === 'replconf') {
+      this.isAckWanted = true;
+    } else if (name === 'multi') {
+      this.transaction = new CommandWriter();
+    } else if (name === 'exec' && this.transaction) {
+      this.runTransaction(this.transaction);
+    } else if (this.transaction) {
+      if (this.partialBytes > MAX_TRANSACTION_BYTES)
+        throw new Error('a transaction is too large to follow');
+      this.transaction.request(request);
+    } else {
+      this.run(this.decoder);
+    }
+  }
+
+  private runTransaction(commands: CommandWriter): void {
+    const decoder = new Decoder(Number.POSITIVE_INFINITY);
+    decoder.feed(commands.view());
+    this.transaction = undefined;
+    this.host.store.atomically(() => {
+      while (decoder.next()) this.run(decoder);
+    });
+  }
+
+  private run(decoder: Decoder): void {
+    const { session } = this;
+    const command = this.host.commands.find(decoder.request);
+    const overwritten = this.isBloomery
+      ? undefined
+      : keysOverwrittenBy(decoder.request, command !== undefined, session.db);
+    if (overwritten) {
+      this.skippedCommands++;
+      for (const key of overwritten) this.remove(key);
+      return;
+    }
+    // A primary sends data. It has no business changing our settings or stopping us.
+    if (command && !command.isWrite && !['select', 'ping', 'publish'].includes(command.name))
+      return;
+    dispatch(session, decoder, performance.now());
+    session.reply.reset(KEPT_REPLY_BYTES);
+    session.acknowledgements.clear();
+  }
+
+  private remove(key: string): void {
+    const entry = this.session.db.get(key);
+    if (!entry) return;
+    this.session.db.remove(entry);
+    this.session.record('DEL', key);
+  }
+}

@@ -1,0 +1,170 @@
+import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
+import { silentLink } from '../../commands/core/host.ts';
+import { messageOf } from '../../storage/errors.ts';
+import type { Persistence } from '../../storage/persistence.ts';
+import type { Address } from '../config/kinds.ts';
+import { formatEndpoint } from '../net/endpoints.ts';
+import type { Server } from '../server.ts';
+import { Applier, DivergenceError } from './applier.ts';
+import { installCopy, receiveCopy } from './full-copy.ts';
+import { greet } from './handshake.ts';
+import { PrimarySocket } from './primary-socket.ts';
+import type { Replication } from './replication.ts';
+
+const RETRY_MS = 500;
+const SAVE_POLL_MS = 20;
+export const STREAM_DATABASE_AUX = 'repl-stream-db';
+/** In a snapshot: it is a whole copy of this primary's data. */
+export const COPY_OF_AUX = 'bloomery-copy-of';
+
+/** Keeps this server a copy of a primary: connects, copies or resumes, follows, and starts again. */
+export class Follower {
+  /** Redis's names. */
+  state: 'connect' | 'connecting' | 'sync' | 'connected' = 'connect';
+  /** Whether the data is this primary's, however stale. */
+  hasCopy: boolean;
+  downSinceMs: number | undefined;
+  lastError: string | undefined;
+  skippedKeys = 0;
+  readonly applier: Applier;
+  readonly address: string;
+  private socket: PrimarySocket | undefined;
+  private readonly stopping = new AbortController();
+
+  constructor(
+    readonly primary: Address,
+    private readonly server: Server,
+    private readonly replication: Replication,
+    private readonly persistence: Persistence,
+    streamDatabase: number,
+  ) {
+    this.address = formatEndpoint(primary.host, primary.port);
+    this.hasCopy = persistence.saver.aux[COPY_OF_AUX] === this.address;
+    const link = silentLink(this.address, () => this.socket?.close('CLIENT KILL closed the link'));
+    this.applier = new Applier(server, link, server.clients.takeId());
+    this.applier.session.db = server.store.databases[streamDatabase];
+    void this.run();
+  }
+
+  get silentMs(): number {
+    return performance.now() - (this.socket?.heardAtMs ?? 0);
+  }
+
+  stop(): void {
+    this.stopping.abort();
+    this.server.clients.sessions.delete(this.applier.session);
+    this.socket?.close();
+  }
+
+  /** Call each second. */
+  heartbeat(): void {
+    const { socket, state } = this;
+    if (state === 'connected') this.acknowledge();
+    else if (state === 'sync') socket?.keepAlive();
+    if (socket?.isAwaited && this.silentMs > 1000 * this.server.settings['repl-timeout'])
+      socket.close('the primary has timed out');
+  }
+
+  private async run(): Promise<void> {
+    const { signal } = this.stopping;
+    while (!signal.aborted) {
+      try {
+        await this.connectAndFollow(signal);
+      } catch (error) {
+        if (!signal.aborted) this.lose(error);
+      }
+      this.socket?.close();
+      await sleep(RETRY_MS, undefined, { signal }).catch(() => {});
+    }
+  }
+
+  private lose(error: unknown): void {
+    if (this.state === 'connected') this.downSinceMs = performance.now();
+    this.state = 'connect';
+    this.server.clients.sessions.delete(this.applier.session);
+    if (error instanceof DivergenceError) {
+      this.hasCopy = false;
+      this.replication.restartStream();
+    }
+    if (messageOf(error) !== this.lastError)
+      this.server.logger.warning(`cannot follow ${this.address}: ${messageOf(error)}`);
+    this.lastError = messageOf(error);
+  }
+
+  private async connectAndFollow(signal: AbortSignal): Promise<void> {
+    const { server, replication, applier } = this;
+    const { stream } = replication;
+    this.checkLog();
+    this.state = 'connecting';
+    const socket = new PrimarySocket(this.primary, server.settings);
+    this.socket = socket;
+    applier.reconnect(await greet(socket, server.settings));
+
+    const [reply] = await socket.call(
+      'PSYNC',
+      ...(stream.isActive ? [stream.id, stream.offset + 1] : ['?', -1]),
+    );
+    signal.throwIfAborted();
+    const [, kind, id, offset] =
+      /^\+(FULLRESYNC|CONTINUE)(?: (\w{40}))?(?: (\d+))?$/.exec(reply) ?? [];
+    if (kind === 'FULLRESYNC' && offset) await this.takeCopy(socket, id, Number(offset), signal);
+    else if (kind !== 'CONTINUE')
+      throw new Error(`the primary refused PSYNC: ${reply.slice(0, 200)}`);
+    else if (id && id !== stream.id) replication.renameStream(id);
+
+    // The log can only continue a snapshot, so the stream waits until the copy has been saved.
+    while (this.persistence.isBehind) await sleep(SAVE_POLL_MS, undefined, { signal });
+    this.comeUp(kind === 'CONTINUE');
+    for (;;) {
+      const chunk = await socket.read();
+      signal.throwIfAborted();
+      replication.extendStream(applier.apply(chunk));
+      server.store.writes.flush();
+      this.checkLog();
+      if (applier.isAckWanted) this.acknowledge();
+      await nextTurn();
+    }
+  }
+
+  private async takeCopy(
+    socket: PrimarySocket,
+    streamId: string,
+    offset: number,
+    signal: AbortSignal,
+  ): Promise<void> {
+    const { store, settings, logger } = this.server;
+    this.state = 'sync';
+    const copy = await receiveCopy(socket, settings.dir, store, signal);
+    this.persistence.saver.aux[COPY_OF_AUX] = this.address;
+    this.persistence.replaceData(() => installCopy(copy, store));
+    this.replication.restartStream(streamId, offset);
+    this.applier.session.db =
+      store.databases[Number(copy.summary.aux.get(STREAM_DATABASE_AUX))] ?? store.databases[0];
+    this.hasCopy = true;
+    this.skippedKeys = copy.summary.skippedKeys;
+    logger.notice(
+      `copied ${copy.keys.length} filters from ${this.address}; stepped over ${copy.summary.describeSkipped() || 'nothing'}`,
+    );
+  }
+
+  private comeUp(hasResumed: boolean): void {
+    Object.assign(this, { state: 'connected', hasCopy: true, lastError: undefined });
+    this.server.clients.sessions.add(this.applier.session);
+    this.server.logger.notice(
+      `following ${this.address}${hasResumed ? ', resumed without a full copy' : ''}`,
+    );
+    this.acknowledge();
+  }
+
+  /** What cannot be logged is not confirmed, and no more is taken until the disk recovers. */
+  private checkLog(): void {
+    const { logRefusal } = this.persistence;
+    if (logRefusal) throw new Error(logRefusal);
+  }
+
+  private acknowledge(): void {
+    this.applier.isAckWanted = false;
+    if (!this.persistence.logRefusal)
+      this.socket?.send('REPLCONF', 'ACK', this.replication.stream.offset);
+  }
+}

@@ -1,0 +1,104 @@
+import net from 'node:net';
+import tls from 'node:tls';
+import { CommandWriter, type Word } from '../../protocol/command-writer.ts';
+import type { Address } from '../config/kinds.ts';
+import type { Settings } from '../config/settings.ts';
+import { tlsCredentials } from '../net/tls.ts';
+
+const MAX_LINE_BYTES = 64 * 1024;
+const MAX_REPLY_BYTES = 1024 * 1024;
+const MAX_REPLY_ELEMENTS = 1024;
+
+/** The connection to a primary, which mixes replies, a raw snapshot and a stream of commands. */
+export class PrimarySocket {
+  heardAtMs = performance.now();
+  /** Whether we are waiting for the primary, so that its silence means something. */
+  isAwaited = false;
+  private readonly socket: net.Socket;
+  private readonly chunks: AsyncIterator<Buffer>;
+  private unread: Buffer = Buffer.alloc(0);
+
+  constructor({ host, port }: Address, settings: Settings) {
+    // As in Redis, a certificate from the configured authority is trusted under any name.
+    const names = settings['tls-ca-cert-file'] ? { checkServerIdentity: () => undefined } : {};
+    this.socket = settings['tls-replication']
+      ? tls.connect({ host, port, ...tlsCredentials(settings), ...names })
+      : net.connect({ host, port });
+    // Errors surface in the next read.
+    this.socket.setNoDelay(true).on('error', () => {});
+    this.chunks = this.socket[Symbol.asyncIterator]();
+  }
+
+  send(...words: Word[]): void {
+    const writer = new CommandWriter();
+    writer.command(words);
+    this.socket.write(writer.view());
+  }
+
+  /** An empty line, which tells the primary that we are busy but alive. */
+  keepAlive(): void {
+    this.socket.write('\n');
+  }
+
+  /** The strings of a reply, or its one line with the type byte. */
+  async call(...words: Word[]): Promise<string[]> {
+    this.send(...words);
+    const line = await this.readLine();
+    if (line[0] === '$') return [await this.readBulk(line)];
+    if (line[0] !== '*') return [line];
+    const strings: string[] = [];
+    while (strings.length < Math.min(Number(line.slice(1)), MAX_REPLY_ELEMENTS))
+      strings.push(await this.readBulk(await this.readLine()));
+    return strings;
+  }
+
+  /** The next line that is not empty. */
+  async readLine(): Promise<string> {
+    let line = '';
+    while (line.length <= MAX_LINE_BYTES) {
+      const chunk = await this.read();
+      const end = chunk.indexOf('\n');
+      line += chunk.toString('latin1', 0, end < 0 ? chunk.length : end);
+      if (end < 0) continue;
+      this.unshift(chunk.subarray(end + 1));
+      if (line.trim()) return line.trim();
+      line = '';
+    }
+    throw new Error('the primary sent a line that is too long');
+  }
+
+  /** Whatever comes next, up to `maxBytes` of it. Throws once the connection has ended. */
+  async read(maxBytes = Number.POSITIVE_INFINITY): Promise<Buffer> {
+    if (this.unread.length === 0) {
+      this.heardAtMs = performance.now();
+      this.isAwaited = true;
+      const { value, done } = await this.chunks.next();
+      this.isAwaited = false;
+      if (done) throw new Error('the primary closed the connection');
+      this.unread = value;
+      this.heardAtMs = performance.now();
+    }
+    const chunk = this.unread.subarray(0, maxBytes);
+    this.unread = this.unread.subarray(chunk.length);
+    return chunk;
+  }
+
+  /** Puts back the end of what was just read. */
+  unshift(bytes: Buffer): void {
+    this.unread = this.unread.length === 0 ? bytes : Buffer.concat([bytes, this.unread]);
+  }
+
+  close(reason?: string): void {
+    this.socket.destroy(reason === undefined ? undefined : new Error(reason));
+  }
+
+  private async readBulk(header: string): Promise<string> {
+    const length = Number(header.slice(1));
+    if (!(length >= 0 && length <= MAX_REPLY_BYTES))
+      throw new Error('the primary sent a malformed reply');
+    let text = '';
+    while (text.length < length + 2)
+      text += (await this.read(length + 2 - text.length)).toString('latin1');
+    return text.slice(0, length);
+  }
+}

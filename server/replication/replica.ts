@@ -1,0 +1,87 @@
+import { once } from 'node:events';
+import fs from 'node:fs';
+import type { Session } from '../../commands/core/session.ts';
+import type { Connection } from '../net/connection.ts';
+
+const FILE_PIECE_BYTES = 256 * 1024;
+
+/** A replica, as its primary sees it. Its state has Redis's names. */
+export class Replica {
+  state: 'wait_bgsave' | 'send_bulk' | 'online' = 'wait_bgsave';
+  /** Undefined until it has loaded its copy and said so. */
+  ackedOffset: number | undefined;
+  heardAtMs = performance.now();
+  /** Since when it has been past the soft limit on output. */
+  laggingSinceMs: number | undefined;
+  /** The writes after its snapshot began, until it has that snapshot. */
+  private held: Buffer[] | undefined;
+  private heldBytes = 0;
+  private readonly connection: Connection;
+
+  constructor(readonly session: Session) {
+    this.connection = session.link as Connection;
+    // Earlier replies go first. From here on the connection carries the stream alone.
+    this.connection.send();
+    session.kind = 'replica';
+  }
+
+  get host(): string {
+    return this.session.announced.host ?? this.connection.address.replace(/^\[|\]?:\d+$/g, '');
+  }
+
+  get port(): number {
+    return this.session.announced.port ?? 0;
+  }
+
+  get unsentBytes(): number {
+    return this.heldBytes + this.connection.pendingOutputBytes;
+  }
+
+  get isClosed(): boolean {
+    return this.connection.socket.destroyed;
+  }
+
+  sendLine(line: string): void {
+    this.send(Buffer.from(line));
+  }
+
+  /** Passes on a piece of the stream, unless its snapshot has yet to begin. */
+  forward(bytes: Buffer): void {
+    if (this.state === 'online') {
+      this.send(bytes);
+    } else if (this.held) {
+      this.held.push(Buffer.from(bytes));
+      this.heldBytes += bytes.length;
+    }
+  }
+
+  /** Call at the very moment that its snapshot is taken. */
+  holdFromNow(): void {
+    this.held = [];
+    this.heldBytes = 0;
+  }
+
+  /** Sends the snapshot, and then the writes since. The file is opened before this returns. */
+  async sendCopy(path: string, streamId: string, offset: number): Promise<void> {
+    const fd = fs.openSync(path, 'r');
+    this.state = 'send_bulk';
+    this.sendLine(`+FULLRESYNC ${streamId} ${offset}\r\n$${fs.fstatSync(fd).size}\r\n`);
+    const { socket } = this.connection;
+    const closing = new AbortController();
+    socket.once('close', () => closing.abort());
+    for await (const piece of fs.createReadStream('', { fd, highWaterMark: FILE_PIECE_BYTES })) {
+      if (this.isClosed) return;
+      this.heardAtMs = performance.now();
+      this.send(piece);
+      if (socket.writableNeedDrain) await once(socket, 'drain', { signal: closing.signal });
+    }
+    for (const bytes of this.held ?? []) this.send(bytes);
+    this.held = undefined;
+    this.heldBytes = 0;
+    this.state = 'online';
+  }
+
+  private send(bytes: Buffer): void {
+    this.connection.transport.send(bytes, bytes.length);
+  }
+}

@@ -1,0 +1,185 @@
+import { refuse } from '../../commands/core/errors.ts';
+import type { ReplicationControl } from '../../commands/core/host.ts';
+import type { Session } from '../../commands/core/session.ts';
+import { CommandWriter, type Word } from '../../protocol/command-writer.ts';
+import type { Value } from '../../protocol/reply-writer.ts';
+import type { Address } from '../config/kinds.ts';
+import type { Server } from '../server.ts';
+import { COPY_OF_AUX, Follower, STREAM_DATABASE_AUX } from './follower.ts';
+import { ReplicaSet } from './replica-set.ts';
+import { describeRole } from './report.ts';
+import { ReplicationStream } from './stream.ts';
+import { Waiters } from './waiters.ts';
+
+const READ_ONLY = "READONLY You can't write against a read only replica.";
+const NO_COPY = 'MASTERDOWN This replica has no complete copy of its primary yet.';
+const LINK_DOWN =
+  "MASTERDOWN Link with MASTER is down and replica-serve-stale-data is set to 'no'.";
+
+/**
+ * This server's role. A primary's stream is its own writes. A replica's is its primary's, byte for
+ * byte, so that offsets mean the same everywhere and its own replicas can resume after a failover.
+ */
+export class Replication implements ReplicationControl {
+  readonly stream = new ReplicationStream();
+  readonly replicas: ReplicaSet;
+  readonly waiters: Waiters;
+  follower: Follower | undefined = undefined;
+  private seconds = 0;
+  /** Where the last write ends. Pings and requests for acks come after it, and need no confirming. */
+  private writtenOffset = 0;
+  private askedOffset = -1;
+
+  constructor(private readonly server: Server) {
+    this.replicas = new ReplicaSet(server, this.stream, () => ({
+      [STREAM_DATABASE_AUX]: String(this.streamDatabase),
+    }));
+    this.waiters = new Waiters(this.replicas);
+  }
+
+  get isReplica(): boolean {
+    return this.follower !== undefined;
+  }
+
+  get readRefusal(): string | undefined {
+    const { follower } = this;
+    if (!follower || follower.state === 'connected') return undefined;
+    if (!follower.hasCopy) return NO_COPY;
+    return this.server.settings['replica-serve-stale-data'] ? undefined : LINK_DOWN;
+  }
+
+  get writeRefusal(): string | undefined {
+    if (this.follower) return READ_ONLY;
+    const { settings } = this.server;
+    const [wanted, maxLagSeconds] = [
+      settings['min-replicas-to-write'],
+      settings['min-replicas-max-lag'],
+    ];
+    if (wanted === 0 || maxLagSeconds === 0) return undefined;
+    // Lag is counted in whole seconds, and acks come once a second.
+    return this.replicas.countCaughtUp(0, 1000 * (maxLagSeconds + 1)) >= wanted
+      ? undefined
+      : 'NOREPLICAS Not enough good replicas to write.';
+  }
+
+  /** The database that the stream has selected. A primary selects anew after each snapshot. */
+  private get streamDatabase(): number {
+    return this.follower?.applier.session.db.index ?? 0;
+  }
+
+  role(): Value {
+    return describeRole(this);
+  }
+
+  follow(primary: Address | undefined): boolean {
+    this.server.settings.replicaof = primary;
+    const before = this.follower;
+    this.server.applySettings();
+    return this.follower !== before;
+  }
+
+  /** Takes the role, and the backlog, that the settings ask for. */
+  applySettings(): void {
+    const { settings, store, persistence, logger } = this.server;
+    const { replicaof: wanted } = settings;
+    if (!persistence) return;
+    if (this.stream.isActive) this.stream.keepBacklog(settings['repl-backlog-size']);
+    if (!wanted) delete persistence.saver.aux[COPY_OF_AUX];
+    if (
+      wanted?.host === this.follower?.primary.host &&
+      wanted?.port === this.follower?.primary.port
+    )
+      return;
+
+    const { streamDatabase } = this;
+    store.writes.cut();
+    this.follower?.stop();
+    this.follower = wanted && new Follower(wanted, this.server, this, persistence, streamDatabase);
+    store.expiry = wanted ? 'hide' : 'delete';
+    logger.notice(this.follower ? `now a replica of ${this.follower.address}` : 'now a primary');
+    if (wanted) {
+      store.writes.sinks.delete(this.extendStream);
+      this.waiters.failAll(
+        'UNBLOCKED force unblock from blocking operation, instance state changed (master -> replica?)',
+      );
+    } else {
+      this.renameStream();
+      if (this.stream.isActive) store.writes.sinks.add(this.extendStream);
+    }
+  }
+
+  serve(session: Session, streamId: string, next: number): void {
+    if (this.follower && this.follower.state !== 'connected')
+      refuse("NOMASTERLINK Can't SYNC while not connected with my master");
+    const { store, settings } = this.server;
+    if (!this.stream.isActive) {
+      store.writes.cut();
+      store.writes.sinks.add(this.extendStream);
+      // Writes until now went uncounted, so nobody may resume from this stream's past.
+      this.stream.restart();
+      this.stream.keepBacklog(settings['repl-backlog-size']);
+    }
+    this.replicas.admit(session, streamId, next);
+  }
+
+  acknowledge(session: Session, offset: number): void {
+    const replica = this.replicas.replicas.get(session);
+    if (replica?.state !== 'online') return;
+    replica.ackedOffset = Math.max(replica.ackedOffset ?? 0, offset);
+    replica.heardAtMs = performance.now();
+    this.waiters.review();
+  }
+
+  wait(session: Session, wanted: number, timeoutMs: number): void {
+    // Inside EXEC there can be no waiting, and the transaction's own writes have gone nowhere yet.
+    if (!session.isInExec) this.server.store.writes.flush();
+    const count =
+      session.isInExec && this.server.store.writes.hasPending
+        ? 0
+        : this.replicas.countCaughtUp(this.writtenOffset);
+    if (count >= wanted || session.isInExec) {
+      session.reply.integer(count);
+      return;
+    }
+    this.waiters.add(session, this.writtenOffset, wanted, timeoutMs);
+    if (this.askedOffset < this.writtenOffset) this.announce(['REPLCONF', 'GETACK', '*']);
+    this.askedOffset = this.writtenOffset;
+  }
+
+  announce(words: readonly Word[]): void {
+    if (this.follower || this.replicas.replicas.size === 0) return;
+    const writer = new CommandWriter();
+    writer.command(words);
+    this.stream.append(writer.view());
+    this.replicas.forward(writer.view());
+  }
+
+  readonly extendStream = (bytes: Buffer): void => {
+    this.stream.append(bytes);
+    this.writtenOffset = this.stream.offset;
+    this.replicas.forward(bytes);
+  };
+
+  /** Replicas learn of a new name, or a new stream, only by connecting again. */
+  renameStream(id?: string): void {
+    this.stream.rename(id);
+    this.replicas.dropAll('the stream has a new name');
+  }
+
+  restartStream(id?: string, offset = 0): void {
+    this.stream.restart(id, offset);
+    this.stream.keepBacklog(this.server.settings['repl-backlog-size']);
+    this.writtenOffset = offset;
+    this.askedOffset = -1;
+    this.replicas.dropAll('our own data was replaced');
+  }
+
+  tick(isNewSecond: boolean): void {
+    this.replicas.tick(isNewSecond);
+    if (!isNewSecond) return;
+    this.follower?.heartbeat();
+    this.waiters.review();
+    if (++this.seconds % this.server.settings['repl-ping-replica-period'] === 0)
+      this.announce(['PING']);
+  }
+}

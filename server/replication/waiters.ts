@@ -1,0 +1,51 @@
+import type { Session } from '../../commands/core/session.ts';
+import type { ReplicaSet } from './replica-set.ts';
+
+/** Longer delays overflow Node's timers, and are as good as for ever. */
+const LONGEST_TIMER_MS = 2 ** 31 - 1;
+
+interface Wait {
+  readonly offset: number;
+  readonly wanted: number;
+  readonly timer: NodeJS.Timeout | undefined;
+}
+
+/** The clients that are blocked in WAIT. */
+export class Waiters {
+  private readonly waits = new Map<Session, Wait>();
+
+  constructor(private readonly replicas: ReplicaSet) {}
+
+  get size(): number {
+    return this.waits.size;
+  }
+
+  /** A timeout of 0 is none. */
+  add(session: Session, offset: number, wanted: number, timeoutMs: number): void {
+    const expire = (): void => this.finish(session, this.replicas.countCaughtUp(offset));
+    const timer =
+      timeoutMs > 0 ? setTimeout(expire, Math.min(timeoutMs, LONGEST_TIMER_MS)).unref() : undefined;
+    this.waits.set(session, { offset, wanted, timer });
+    session.link.block();
+  }
+
+  /** Answers those whose replicas have caught up, and forgets those who have left. */
+  review(): void {
+    for (const [session, { offset, wanted }] of this.waits) {
+      const count = this.replicas.countCaughtUp(offset);
+      if (count >= wanted || !session.host.sessions.has(session)) this.finish(session, count);
+    }
+  }
+
+  failAll(error: string): void {
+    for (const session of this.waits.keys()) this.finish(session, error);
+  }
+
+  private finish(session: Session, outcome: number | string): void {
+    clearTimeout(this.waits.get(session)?.timer);
+    this.waits.delete(session);
+    if (typeof outcome === 'string') session.reply.error(outcome);
+    else session.reply.integer(outcome);
+    session.link.unblock();
+  }
+}
