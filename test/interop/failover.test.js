@@ -52,9 +52,12 @@ test('Sentinel fails over under a writing client, and nothing that WAIT confirme
     name: 'main',
     maxRetriesPerRequest: null,
   }).on('error', () => {});
-  onTestFinished(() => redis.disconnect());
   const [added, confirmed] = [[], []];
   let isWriting = true;
+  onTestFinished(() => {
+    isWriting = false;
+    redis.disconnect();
+  });
   const writing = (async () => {
     for (let batch = 0; isWriting; batch++) {
       const items = numbered(`${batch}:`, 20);
@@ -69,7 +72,8 @@ test('Sentinel fails over under a writing client, and nothing that WAIT confirme
   })();
   await expect.poll(() => confirmed.length).toBeGreaterThan(2000);
   await primary.kill();
-  await expect.poll(async () => (await replica.client.call('ROLE'))[0], PATIENT).toBe('master');
+  // Sentinel closes every client of a server whose role it changes.
+  await replica.client.closed;
   const addedAtFailover = added.length;
   await expect.poll(() => added.length, PATIENT).toBeGreaterThan(addedAtFailover + 100);
 
@@ -77,7 +81,7 @@ test('Sentinel fails over under a writing client, and nothing that WAIT confirme
     { dir: primary.dir, port: primary.port },
     { file: configFile() },
   );
-  await expect.poll(() => rejoined.client.socket.destroyed, PATIENT).toBe(true);
+  await rejoined.client.closed;
   const [oldPrimary, newPrimary] = [await connect(primary.port), await connect(replica.port)];
   await linkIs('up', oldPrimary);
   isWriting = false;

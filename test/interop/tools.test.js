@@ -76,7 +76,7 @@ bf, cf = r.bf(), r.cf()
 print(bf.create("b", 0.01, 1000), bf.madd("b", "x", "y"), bf.mexists("b", "x", "z"), bf.info("b").insertedNum)
 print(cf.create("c", 1000), cf.add("c", "x"), cf.count("c", "x"), cf.delete("c", "x"), cf.info("c").deletedNum)
 print(r.pipeline().execute_command("BF.ADD", "b", "z").expire("b", 100).execute())
-print(sorted(r.scan_iter()), r.info()["db0"]["expires"], r.client_list()[0]["cmd"], "bf.add" in r.command())`;
+print(sorted(r.scan_iter()), r.info()["db0"]["expires"], r.client_list()[-1]["cmd"], "bf.add" in r.command())`;
   expect(await output('/usr/bin/python3', ['-c', script])).toBe(
     "True [1, 1] [1, 0] 2\nTrue 1 1 1 1\n[1, True]\n[b'b', b'c'] 1 client|list True\n",
   );
