@@ -4,6 +4,7 @@ import { connectionGroup } from './connection/index.ts';
 import { Registry } from './core/registry.ts';
 import { cuckooGroup } from './cuckoo/index.ts';
 import { keysGroup } from './keys/index.ts';
+import { kmerGroup } from './kmer.ts';
 import { pubsubGroup } from './pubsub.ts';
 import { replicationGroup } from './replication.ts';
 import { transactionsGroup } from './transactions.ts';
@@ -12,6 +13,7 @@ import { transactionsGroup } from './transactions.ts';
 export const COMMANDS = new Registry([
   bloomGroup,
   cuckooGroup,
+  kmerGroup,
   keysGroup,
   transactionsGroup,
   connectionGroup,

@@ -3,6 +3,8 @@
 import type { ByteArray } from '../kernel/byte-array.ts';
 import type { Filter } from './filter.ts';
 
+/** The cursor that comes with the header. After it, cursor `c` is offset `c - 1` of the arrays. */
+export const HEADER_CURSOR = 1;
 export const MAX_CHUNK_BYTES = 16 * 1024 * 1024;
 
 function locate(filter: Filter, offset: number): { array: ByteArray; at: number } | undefined {
@@ -30,4 +32,19 @@ export function writeChunk(
   if (place.at + chunk.length > place.array.length) return 'overrun';
   place.array.write(place.at, chunk);
   return 'written';
+}
+
+/** A piece of a filter, as SCANDUMP gives it and LOADCHUNK takes it. */
+export interface Chunk {
+  readonly cursor: number;
+  readonly data: Uint8Array;
+}
+
+export function* chunksOf(filter: Filter): Generator<Chunk, void> {
+  let cursor = HEADER_CURSOR;
+  yield { cursor, data: filter.header() };
+  for (let data = readChunk(filter, 0); data; data = readChunk(filter, cursor - 1)) {
+    cursor += data.length;
+    yield { cursor, data };
+  }
 }

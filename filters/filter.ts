@@ -3,7 +3,7 @@ import type { ByteArray } from '../kernel/byte-array.ts';
 import type { Allocator } from '../kernel/heap.ts';
 
 /** Filters of one family answer the same commands. */
-export type Family = 'bloom' | 'cuckoo';
+export type Family = 'bloom' | 'cuckoo' | 'kmer';
 
 /** What every filter is, to the code that stores, copies and dumps it: a header and some arrays. */
 export interface Filter {

@@ -28,6 +28,18 @@ export interface KernelFunctions {
     baseWidth: number,
   ): number;
 
+  analyseBlock(
+    length: number,
+    k: number,
+    s: number,
+    m: number,
+    symbolBits: number,
+    isCanonical: boolean,
+    hashes: number,
+    shards: number,
+  ): number;
+  probeRuns(runs: number, k: number, s: number, hashes: number, sets: boolean): void;
+
   combinePiece(address: number, length: number, operation: number): void;
   comparePiece(address: number, length: number, hasCounters: boolean): number;
   countCells(address: number, length: number, hasCounters: boolean): number;

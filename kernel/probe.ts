@@ -76,13 +76,22 @@ export function write<Shape>(
   let changed = 0;
   for (let segment = 0; segment < array.segments.length; segment++) {
     const arena = beginTask(stretch, array, segment);
-    arena.words[TASK_FROZEN / 4] = array.freezer ? 1 : 0;
-    if (array.freezer) arena.beforeWrite = reporter(array, segment);
     changed += probe(arena.functions, shape);
-    arena.beforeWrite = undefined;
     endTask(stretch, arena);
   }
   return changed;
+}
+
+/** Points a segment's kernel at that segment. Clear its `beforeWrite` when the task is done. */
+export function enterSegment(array: ByteArray, segment: number): Arena {
+  const arena = array.segments[segment];
+  const { words } = arena;
+  words[TASK_ADDRESS / 4] = array.address;
+  words[TASK_SEGMENTS / 4] = array.segments.length;
+  words[TASK_SEGMENT / 4] = segment;
+  words[TASK_FROZEN / 4] = array.freezer ? 1 : 0;
+  if (array.freezer) arena.beforeWrite = reporter(array, segment);
+  return arena;
 }
 
 function reporter({ freezer, address }: ByteArray, segment: number): Arena['beforeWrite'] {
@@ -95,11 +104,8 @@ function beginTask(
   array: ByteArray,
   segment: number,
 ): Arena {
-  const arena = array.segments[segment];
+  const arena = enterSegment(array, segment);
   const { words } = arena;
-  words[TASK_ADDRESS / 4] = array.address;
-  words[TASK_SEGMENTS / 4] = array.segments.length;
-  words[TASK_SEGMENT / 4] = segment;
   words[TASK_ITEMS / 4] = end - start;
   copyWords(
     hashes,
@@ -113,5 +119,6 @@ function beginTask(
 }
 
 function endTask({ marks, start, end }: Stretch, arena: Arena): void {
+  arena.beforeWrite = undefined;
   copyBytes(arena.bytes, MARKS, MARKS + end - start, marks, start);
 }

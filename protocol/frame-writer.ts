@@ -8,8 +8,12 @@ const SHORT_BYTES = 32;
 
 /** A growing buffer of RESP frames. Strings are latin1: one character a byte. */
 export class FrameWriter {
-  bytes: Buffer = Buffer.allocUnsafe(INITIAL_BYTES);
+  bytes: Buffer;
   length = 0;
+
+  constructor(expectedBytes = INITIAL_BYTES) {
+    this.bytes = Buffer.allocUnsafe(expectedBytes);
+  }
 
   /** What was written; valid until the next write. */
   view(): Buffer {
@@ -54,16 +58,19 @@ export class FrameWriter {
   }
 
   protected numberLine(type: string, value: number | bigint): void {
-    if (typeof value === 'bigint' || value < 0 || value > 9) {
+    if (typeof value === 'bigint' || value < 0 || value > 0x7fffffff) {
       this.rawText(`${type}${value}\r\n`);
       return;
     }
-    const at = this.claim(4);
+    let digits = 1;
+    for (let limit = 10; value >= limit; limit *= 10) digits++;
+    const at = this.claim(digits + 3);
     const { bytes } = this;
     bytes[at] = type.charCodeAt(0);
-    bytes[at + 1] = ZERO + value;
-    bytes[at + 2] = CR;
-    bytes[at + 3] = LF;
+    for (let place = digits, rest = value | 0; place > 0; place--, rest = (rest / 10) | 0)
+      bytes[at + place] = ZERO + (rest % 10);
+    bytes[at + digits + 1] = CR;
+    bytes[at + digits + 2] = LF;
   }
 
   /** Makes room for `count` more bytes and answers where they start. It may replace `bytes`. */

@@ -5,6 +5,7 @@ import {
   REDIS_VERSION,
   REDISBLOOM_VERSION,
 } from '../commands/core/host.ts';
+import { FAMILIES } from '../filters/families.ts';
 import type { Family } from '../filters/filter.ts';
 import { toLatin1 } from './config/kinds.ts';
 import { availableBytes } from './memory.ts';
@@ -25,7 +26,7 @@ export function infoSections(server: Server): Host['info'] {
     Modules: () => ({
       module: `name=bf,ver=${REDISBLOOM_VERSION},api=1,filters=0,usedby=[],using=[],options=[]`,
     }),
-    bf: () => ({ ...familyTotals(server, 'bloom'), ...familyTotals(server, 'cuckoo') }),
+    bf: () => Object.assign({}, ...FAMILIES.map(({ name }) => familyTotals(server, name))),
     Commandstats: () => commandSection(server),
     Errorstats: () =>
       Object.fromEntries(

@@ -1,6 +1,6 @@
 import { bloomFromHeader } from '../../filters/bloom/build.ts';
-import { writeChunk } from '../../filters/chunks.ts';
-import { HEADER_CURSOR, LOADCHUNK, nextChunk, SCANDUMP } from '../core/chunk-commands.ts';
+import { HEADER_CURSOR, writeChunk } from '../../filters/chunks.ts';
+import { LOADCHUNK, nextChunk, SCANDUMP } from '../core/chunk-commands.ts';
 import type { Command } from '../core/command.ts';
 import { decoding, NOT_FOUND, refuse } from '../core/errors.ts';
 import { bloomAccess } from './access.ts';

@@ -1,10 +1,7 @@
-import { readChunk } from '../../filters/chunks.ts';
+import { HEADER_CURSOR, readChunk } from '../../filters/chunks.ts';
 import type { Filter } from '../../filters/filter.ts';
 import type { Value } from '../../protocol/reply-writer.ts';
 import { type Command, FIRST_KEY } from './command.ts';
-
-/** The cursor that comes with the header. After it, cursor `c` is offset `c - 1` of the arrays. */
-export const HEADER_CURSOR = 1;
 
 /** What every family's SCANDUMP and LOADCHUNK have in common. */
 export const SCANDUMP: Omit<Command, 'name' | 'run'> = {

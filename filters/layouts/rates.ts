@@ -90,10 +90,10 @@ export function windowedRate(
   return { expected, bound: Math.min(1, expected + DEVIATIONS * deviation) };
 }
 
-/** Exact moments for `hashes` bits drawn from one block, repeats included. */
-export function blockMoments(blockBits: number, hashes: number): WindowMoments {
+/** Exact moments for `hashes` bits drawn from one block, repeats included, by lookups of `tested` bits. */
+export function blockMoments(blockBits: number, hashes: number, tested = hashes): WindowMoments {
   return function* (spread) {
-    const queries = [hashes, 2 * hashes].map((draws) => distinctDraws(draws, blockBits));
+    const queries = [tested, 2 * tested].map((draws) => distinctDraws(draws, blockBits));
     // covered[j] is the chance that j given bits are all set.
     const covered = new Float64Array(queries[1].length);
     covered[0] = 1;

@@ -11,7 +11,9 @@ export {
 } from './cuckoo';
 export { doubleHashAdd, doubleHashLookup } from './double-hashing';
 export { md5Hash } from './md5';
+export { analyseBlock } from './minimizers';
 export { multiblockAdd, multiblockLookup } from './multiblock';
 export { redisBloomHash, seededHash } from './murmur';
 export { guavaHash } from './murmur3';
 export { countersLookup, listCells, scatteredAdd, scatteredLookup } from './scattered';
+export { probeRuns } from './shards';

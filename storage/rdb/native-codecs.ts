@@ -1,18 +1,11 @@
 // Bloomery's own types are stored as their header, and then each of their arrays.
 
-import { bloomFromHeader } from '../../filters/bloom/build.ts';
-import { NATIVE_BLOOM_TYPE } from '../../filters/bloom/native-state.ts';
-import { cuckooFromHeader } from '../../filters/cuckoo/native-cuckoo.ts';
-import { NATIVE_CUCKOO_TYPE } from '../../filters/cuckoo/native-state.ts';
-import { check, type Filter } from '../../filters/filter.ts';
-import type { Allocator } from '../../kernel/heap.ts';
+import { FAMILIES, type FamilyTraits } from '../../filters/families.ts';
+import { check } from '../../filters/filter.ts';
 import type { Codec } from './codec.ts';
 import { Field } from './format.ts';
 
-function nativeCodec(
-  name: string,
-  fromHeader: (header: Buffer, allocator: Allocator) => Filter,
-): Codec {
+function nativeCodec({ nativeType: name, fromHeader }: FamilyTraits): Codec {
   return {
     name,
     version: 1,
@@ -33,7 +26,4 @@ function nativeCodec(
   };
 }
 
-export const nativeCodecs = [
-  nativeCodec(NATIVE_BLOOM_TYPE, bloomFromHeader),
-  nativeCodec(NATIVE_CUCKOO_TYPE, cuckooFromHeader),
-];
+export const nativeCodecs = FAMILIES.map(nativeCodec);

@@ -102,3 +102,30 @@ export function nativeCells(layout, item, { bits, hashes, stride }, seed) {
     return 8 * start + field(Math.floor(probe / 10), 6 * (probe % 10), wordBits);
   });
 }
+
+/** The bits of one window of a sequence, or undefined if it is no k-mer. */
+export function kmerBits(window, { s, m, alphabet, isCanonical, hashes, shards }) {
+  const codes = [...window.toUpperCase()].map((letter) => alphabet.letters.indexOf(letter));
+  if (codes.includes(-1)) return undefined;
+  const pack = (symbols) =>
+    symbols.reduce((word, code) => (word << BigInt(alphabet.symbolBits)) | BigInt(code), 0n);
+  const hashesOf = (length, multiplier) =>
+    codes.slice(length - 1).map((_, at) => {
+      const symbols = codes.slice(at, at + length);
+      const [forward, reverse] = [pack(symbols), pack(symbols.map((code) => 3 - code).reverse())];
+      const product = u64(
+        ((isCanonical && reverse < forward ? reverse : forward) + 1n) * multiplier,
+      );
+      return u64((product ^ (product >> 32n)) * multiplier);
+    });
+  const minimizer = Math.min(
+    ...hashesOf(m, 0x9e3779b97f4a7c15n).map((hash) => Number(hash >> 32n) || 1),
+  );
+  const shard = scale(streamWord(BigInt(minimizer), 0), shards);
+  return hashesOf(s, 0xd6e8feb86659fd93n).flatMap((hash) =>
+    Array.from(
+      { length: hashes },
+      (_, index) => 256 * shard + Number(((hash ^ (hash >> 32n)) >> BigInt(56 - 8 * index)) & 255n),
+    ),
+  );
+}

@@ -50,6 +50,12 @@ export function randomWrite({ below, pick }) {
         ['CF.CLEAR', cuckoo()],
       ]),
     () => ['DEL', key()],
+    () => [
+      'KMER.ADD',
+      'dna',
+      ...range(1 + below(3), () => range(below(200), () => pick('ACGT')).join('')),
+    ],
+    () => (below(9) === 0 ? ['KMER.CLEAR', 'dna'] : ['KMER.RESERVE', 'dna', 0.05, 20_000]),
     () => [pick(['DEL', 'PERSIST']), key()],
     () => [pick(['RENAME', 'RENAMENX', 'COPY']), key(), key()],
     () => ['COPY', key(), key(), 'DB', 2, 'REPLACE'],
@@ -81,6 +87,8 @@ export const SAMPLE_FILTERS = [
   ]),
   'CF.CREATE packed CAPACITY 2 ERROR 0.01',
   'CF.INSERT packed ITEMS a b c',
+  'KMER.RESERVE kmers 0.1 10 K 9 CANONICAL',
+  'KMER.ADD kmers GATTACAGATTACCA',
 ];
 
 /** Filters, under the keys that random writes use, too large for a snapshot to copy at once. */

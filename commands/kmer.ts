@@ -1,0 +1,195 @@
+import { MAX_CAPACITY } from '../filters/bloom/plan.ts';
+import { HEADER_CURSOR, writeChunk } from '../filters/chunks.ts';
+import { isKmer, KmerFilter } from '../filters/kmer/kmer-filter.ts';
+import { planKmers } from '../filters/kmer/sizing.ts';
+import { ALPHABETS, longestWord, type Windowing } from '../filters/kmer/state.ts';
+import { MAX_K, MAX_SMERS, SHARD_BYTES } from '../kernel/sequence-map.ts';
+import { Double } from '../protocol/reply-writer.ts';
+import type { Request } from '../protocol/request.ts';
+import { LOADCHUNK, nextChunk, SCANDUMP } from './core/chunk-commands.ts';
+import { type Command, FIRST_KEY, type Group } from './core/command.ts';
+import { decoding, integerIn, NOT_AN_INTEGER, NOT_FOUND, refuse } from './core/errors.ts';
+import { clearCommand } from './core/family-commands.ts';
+import { FilterAccess } from './core/filter-access.ts';
+import { Options, parseRate } from './core/options.ts';
+
+const MIN_ERROR_RATE = 1e-9;
+const BAD_DATA = 'ERR received bad data';
+const access = new FilterAccess(isKmer, 'KMER.LOADCHUNK');
+
+const reserve: Command = {
+  name: 'kmer.reserve',
+  syntax:
+    'key error:double capacity:int [K k:int] [S s:int] [M m:int] [ALPHABET (DNA | PROTEIN)] [CANONICAL]',
+  summary: 'Creates a filter for so many k-mers, at a false-positive rate on random ones.',
+  arity: -4,
+  flags: ['write', 'denyoom'],
+  keys: FIRST_KEY,
+  run(session) {
+    const { args, reply } = session;
+    const errorRate = parseRate(args, 2, 'the error rate', MIN_ERROR_RATE);
+    const capacity = integerIn(
+      args,
+      3,
+      1,
+      MAX_CAPACITY,
+      `ERR the capacity must be an integer from 1 to ${MAX_CAPACITY}`,
+    );
+    const windowing = parseWindowing(args);
+    access.create(
+      session,
+      args.key(1),
+      (heap) => new KmerFilter(planKmers(windowing, capacity, errorRate), heap),
+    );
+    reply.ok();
+  },
+};
+
+/** S and M, where they are left out, follow K. */
+function parseWindowing(args: Request): Windowing {
+  const options = new Options(args, 4, {
+    K: 'value',
+    S: 'value',
+    M: 'value',
+    ALPHABET: 'value',
+    CANONICAL: 'flag',
+  });
+  const name = options.text('ALPHABET')?.toUpperCase() ?? 'DNA';
+  const alphabet =
+    ALPHABETS.find((known) => known.name === name) ?? refuse('ERR ALPHABET must be DNA or PROTEIN');
+  const { defaults } = alphabet;
+  const k = options.integer('K', 1, MAX_K) ?? defaults.k;
+  const s =
+    options.integer('S', 1, MAX_K) ??
+    Math.max(1, k - MAX_SMERS + 1, Math.min(k - (defaults.k - defaults.s), longestWord(alphabet)));
+  const m = options.integer('M', 1, MAX_K) ?? Math.min(defaults.m, s);
+  return { k, s, m, alphabet, isCanonical: options.has('CANONICAL') };
+}
+
+const add: Command = {
+  name: 'kmer.add',
+  syntax: 'key sequence...',
+  summary: 'Adds the k-mers of each sequence, and answers how many it has.',
+  arity: -3,
+  flags: ['write', 'denyoom'],
+  keys: FIRST_KEY,
+  run(session) {
+    const filter = access.findForWrite(session) ?? refuse(NOT_FOUND);
+    const before = filter.items;
+    const { kmers } = filter.add(session.args, 2);
+    if (filter.items > before) session.recordRequest();
+    session.reply.array(kmers.length);
+    for (const count of kmers) session.reply.integer(count);
+  },
+};
+
+const query: Command = {
+  name: 'kmer.query',
+  syntax: 'key sequence...',
+  summary: 'Answers, for each sequence, its k-mers and how many of them may be present.',
+  arity: -3,
+  flags: ['readonly'],
+  keys: FIRST_KEY,
+  run(session) {
+    const { reply } = session;
+    const { kmers, hits } = access.get(session).query(session.args, 2);
+    reply.array(kmers.length);
+    for (let index = 0; index < kmers.length; index++) {
+      reply.array(2);
+      reply.integer(kmers[index]);
+      reply.integer(hits[index]);
+    }
+  },
+};
+
+const hits: Command = {
+  name: 'kmer.hits',
+  syntax: 'key sequence',
+  summary:
+    'Answers a string with 1 for each window whose k-mer may be present, and 0 for the others.',
+  arity: 3,
+  flags: ['readonly'],
+  keys: FIRST_KEY,
+  run: (session) => session.reply.bulk(access.get(session).hitsOf(session.args.view(2))),
+};
+
+const info: Command = {
+  name: 'kmer.info',
+  syntax: 'key',
+  summary: "Answers a filter's geometry, its fill, and the error rate that its bits imply.",
+  arity: 2,
+  flags: ['readonly'],
+  keys: FIRST_KEY,
+  run(session) {
+    const filter = access.get(session);
+    const { k, s, m, alphabet, isCanonical, hashes, shards, capacity, errorRate } = filter.shape;
+    const { fill, error } = filter.estimate();
+    const size = {
+      shards,
+      bits: 8 * SHARD_BYTES * shards,
+      bytes: SHARD_BYTES * shards,
+      hashes,
+      capacity,
+      items: filter.items,
+    };
+    const rates = {
+      error: new Double(errorRate),
+      fill: new Double(fill),
+      'estimated-error': new Double(error),
+    };
+    session.reply.value({
+      k,
+      s,
+      m,
+      alphabet: alphabet.name,
+      canonical: isCanonical,
+      ...size,
+      ...rates,
+    });
+  },
+};
+
+const scandump: Command = {
+  ...SCANDUMP,
+  name: 'kmer.scandump',
+  run: (session) =>
+    session.reply.value(
+      nextChunk(access.get(session), session.args.integer(2) ?? refuse(NOT_AN_INTEGER)) ?? [0, ''],
+    ),
+};
+
+const loadchunk: Command = {
+  ...LOADCHUNK,
+  name: 'kmer.loadchunk',
+  run(session) {
+    const { args, reply } = session;
+    const cursor = args.integer(2) ?? refuse(NOT_AN_INTEGER);
+    const data = args.view(3);
+    if (cursor === HEADER_CURSOR) {
+      access.create(session, args.key(1), (heap) =>
+        decoding(BAD_DATA, () => KmerFilter.fromHeader(data, heap)),
+      );
+    } else {
+      const filter = access.findForWrite(session) ?? refuse(NOT_FOUND);
+      if (writeChunk(filter, cursor - data.length - 1, data) !== 'written')
+        refuse('ERR the chunk lies outside the filter');
+      session.recordRequest();
+    }
+    reply.ok();
+  },
+};
+
+export const kmerGroup: Group = {
+  name: 'kmer',
+  title: 'Sequence filters',
+  commands: [
+    reserve,
+    add,
+    query,
+    hits,
+    info,
+    clearCommand('kmer.clear', access),
+    scandump,
+    loadchunk,
+  ],
+};

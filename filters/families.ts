@@ -1,0 +1,50 @@
+import type { Allocator } from '../kernel/heap.ts';
+import { bloomFromHeader } from './bloom/build.ts';
+import { NATIVE_BLOOM_TYPE } from './bloom/native-state.ts';
+import { REDIS_BLOOM_TYPE } from './bloom/redis-bloom.ts';
+import { cuckooFromHeader } from './cuckoo/native-cuckoo.ts';
+import { NATIVE_CUCKOO_TYPE } from './cuckoo/native-state.ts';
+import { REDIS_CUCKOO_TYPE } from './cuckoo/redis-cuckoo.ts';
+import type { Family, Filter } from './filter.ts';
+import { KmerFilter } from './kmer/kmer-filter.ts';
+import { KMER_TYPE } from './kmer/state.ts';
+
+export interface FamilyTraits {
+  readonly name: Family;
+  /** Its commands start with this. */
+  readonly prefix: string;
+  readonly nativeType: string;
+  readonly redisType?: string;
+  /** A filter with arrays of zeros. Throws FormatError. */
+  fromHeader(header: Buffer, allocator: Allocator): Filter;
+}
+
+export const BLOOM: FamilyTraits = {
+  name: 'bloom',
+  prefix: 'BF',
+  nativeType: NATIVE_BLOOM_TYPE,
+  redisType: REDIS_BLOOM_TYPE,
+  fromHeader: bloomFromHeader,
+};
+export const CUCKOO: FamilyTraits = {
+  name: 'cuckoo',
+  prefix: 'CF',
+  nativeType: NATIVE_CUCKOO_TYPE,
+  redisType: REDIS_CUCKOO_TYPE,
+  fromHeader: cuckooFromHeader,
+};
+export const KMER: FamilyTraits = {
+  name: 'kmer',
+  prefix: 'KMER',
+  nativeType: KMER_TYPE,
+  fromHeader: KmerFilter.fromHeader,
+};
+
+/** A family's place here is its number in exported files. */
+export const FAMILIES = [BLOOM, CUCKOO, KMER];
+
+export function familyOfType(typeName: string): FamilyTraits | undefined {
+  return FAMILIES.find(
+    ({ nativeType, redisType }) => typeName === nativeType || typeName === redisType,
+  );
+}

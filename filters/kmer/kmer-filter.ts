@@ -1,0 +1,171 @@
+import type { Spans } from '../../kernel/batch.ts';
+import { countCells } from '../../kernel/bulk.ts';
+import type { ByteArray } from '../../kernel/byte-array.ts';
+import type { Allocator } from '../../kernel/heap.ts';
+import { BLOCK_WINDOWS, SHARD_BYTES } from '../../kernel/sequence-map.ts';
+import { hitBits, kmerBits, probeBlock, visitRuns } from '../../kernel/sequences.ts';
+import type { Filter } from '../filter.ts';
+import { decodeKmerHeader, encodeKmerHeader, KMER_TYPE, type KmerShape } from './state.ts';
+
+/** Blocks of random text behind an estimate of the rate. */
+const SAMPLED_BLOCKS = 128;
+
+/** For each sequence, its k-mers, and how many of them the filter reported. */
+export interface KmerCounts {
+  readonly kmers: Int32Array;
+  readonly hits: Int32Array;
+}
+
+/**
+ * The Super Bloom filter. A k-mer's minimizer chooses its shard, so neighbouring k-mers share one
+ * memory access, and it is reported only if every one of its s-mers is set there.
+ */
+export class KmerFilter implements Filter {
+  private array: ByteArray;
+
+  /** `items` counts the k-mers that were new when they were added. */
+  constructor(
+    readonly shape: KmerShape,
+    heap: Allocator,
+    public items = 0,
+  ) {
+    [this.array] = heap.allocateAll([shape.shards * SHARD_BYTES]);
+  }
+
+  static fromHeader(header: Buffer, heap: Allocator): KmerFilter {
+    const { shape, items } = decodeKmerHeader(header);
+    return new KmerFilter(shape, heap, items);
+  }
+
+  get family(): 'kmer' {
+    return 'kmer';
+  }
+
+  get typeName(): string {
+    return KMER_TYPE;
+  }
+
+  get arrays(): ByteArray[] {
+    return [this.array];
+  }
+
+  get capacity(): number {
+    return this.shape.capacity;
+  }
+
+  header(): Buffer {
+    return encodeKmerHeader(this.shape, this.items);
+  }
+
+  blankCopy(heap: Allocator): KmerFilter {
+    return new KmerFilter(this.shape, heap, this.items);
+  }
+
+  clear(): void {
+    this.array = this.array.cleared();
+    this.items = 0;
+  }
+
+  add(sequences: Spans, first: number): KmerCounts {
+    const counts = this.count(sequences, first, true);
+    this.items += counts.kmers.reduce((sum, kmers, index) => sum + kmers - counts.hits[index], 0);
+    return counts;
+  }
+
+  query(sequences: Spans, first: number): KmerCounts {
+    return this.count(sequences, first, false);
+  }
+
+  /** The character 1 or 0 for each window. */
+  hitsOf(sequence: Uint8Array): Buffer {
+    const hits = Buffer.allocUnsafe(Math.max(0, sequence.length - this.shape.k + 1));
+    this.slide(sequence, 0, sequence.length, false, (start, end) => {
+      for (let bit = 0; bit < end - start; bit++)
+        hits[start + bit] = 0x30 | ((hitBits[bit >> 5] >> bit) & 1);
+    });
+    return hits;
+  }
+
+  /** The share of bits set, and the rate that random k-mers would meet in the shards they go to. */
+  estimate(): { fill: number; error: number } {
+    const { array, shape } = this;
+    const testedBits = shape.hashes * (shape.k - shape.s + 1);
+    const { letters } = shape.alphabet;
+    const text = new Uint8Array(BLOCK_WINDOWS + shape.k - 1);
+    let error = 0;
+    for (let block = 0, state = 1; block < SAMPLED_BLOCKS; block++) {
+      for (let at = 0; at < text.length; at++) {
+        state = Math.imul(state, 1664525) + 1013904223;
+        text[at] = letters.charCodeAt(((state >>> 16) * letters.length) >> 16);
+      }
+      visitRuns(array, text, shape, (shard, kmers) => {
+        const setBits = array
+          .view(shard * SHARD_BYTES, SHARD_BYTES)
+          .reduce((sum, byte) => sum + bitCount(byte), 0);
+        error += kmers * (setBits / (8 * SHARD_BYTES)) ** testedBits;
+      });
+    }
+    return {
+      fill: countCells(array, false) / (8 * array.length),
+      error: error / (SAMPLED_BLOCKS * BLOCK_WINDOWS),
+    };
+  }
+
+  /**
+   * Slides over all the sequences as one text, so that short reads fill whole blocks. What lies
+   * between two of them must hold no letter; RESP's framing holds none.
+   */
+  private count({ bytes, bounds, count }: Spans, first: number, sets: boolean): KmerCounts {
+    const counts = { kmers: new Int32Array(count - first), hits: new Int32Array(count - first) };
+    let sequence = first;
+    this.slide(bytes, bounds[2 * first], bounds[2 * count - 1], sets, (start, end) => {
+      for (; sequence < count && bounds[2 * sequence] < end; sequence++) {
+        const from = Math.max(bounds[2 * sequence], start) - start;
+        const to = Math.min(bounds[2 * sequence + 1], end) - start;
+        counts.kmers[sequence - first] += countBits(kmerBits, from, to);
+        counts.hits[sequence - first] += countBits(hitBits, from, to);
+        if (bounds[2 * sequence + 1] > end) return;
+      }
+    });
+    return counts;
+  }
+
+  /** Probes block after block, and tells `visit` where the windows of each start and end. */
+  private slide(
+    text: Uint8Array,
+    start: number,
+    end: number,
+    sets: boolean,
+    visit: (start: number, end: number) => void,
+  ): void {
+    const overlap = this.shape.k - 1;
+    for (let at = start; at + overlap < end; at += BLOCK_WINDOWS) {
+      const stop = Math.min(at + BLOCK_WINDOWS, end - overlap);
+      probeBlock(
+        this.array,
+        new Uint8Array(text.buffer, text.byteOffset + at, stop + overlap - at),
+        this.shape,
+        sets,
+      );
+      visit(at, stop);
+    }
+  }
+}
+
+export function isKmer(filter: Filter): filter is KmerFilter {
+  return filter.family === 'kmer';
+}
+
+function bitCount(word: number): number {
+  const pairs = word - ((word >>> 1) & 0x55555555);
+  const nibbles = (pairs & 0x33333333) + ((pairs >>> 2) & 0x33333333);
+  return Math.imul((nibbles + (nibbles >>> 4)) & 0x0f0f0f0f, 0x01010101) >>> 24;
+}
+
+function countBits(bitmap: Int32Array, from: number, to: number): number {
+  let count = 0;
+  for (let at = from; at < to; at = (at | 31) + 1) {
+    count += bitCount((bitmap[at >> 5] >>> at) & (-1 >>> (32 - Math.min(to - at, 32))));
+  }
+  return count;
+}
