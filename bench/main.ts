@@ -1,38 +1,79 @@
+import fs from 'node:fs';
 import os from 'node:os';
 import { parseArgs } from 'node:util';
+import { benchAccuracy } from './accuracy.ts';
 import { benchFootprint } from './footprint.ts';
+import { benchKernel } from './kernel.ts';
+import { benchKmer } from './kmer.ts';
 import { benchPersistence } from './persistence.ts';
+import { rateChart, ratioChart } from './support/chart.ts';
 import { isPinned, Target } from './support/targets.ts';
 import { benchThroughput } from './throughput.ts';
-import { FURTHER_WORKLOADS, HEADLINE_WORKLOADS } from './workloads.ts';
+import { FURTHER_WORKLOADS, HEADLINE_WORKLOADS, type Workload } from './workloads.ts';
+
+const USAGE = `Usage: npm run bench -- [SUITE ...] [--peer HOST:PORT] [--rounds N] [--only PATTERN] [--charts]
+
+Suites: headline, kernel and persistence (the default); throughput (the headline rows and five more),
+footprint, accuracy, kmer; or all.
+  --peer     A running Redis with RedisBloom, of your own, with persistence off. Keys that start with
+             "bench:" are overwritten, and its log is turned on and off.
+  --only     Only the workloads whose names match.
+  --charts   Rewrite the charts in docs/.`;
 
 const { values, positionals } = parseArgs({
   allowPositionals: true,
   options: {
     peer: { type: 'string' },
-    rounds: { type: 'string', default: '5' },
+    rounds: { type: 'string', default: '3' },
     only: { type: 'string', default: '' },
+    charts: { type: 'boolean' },
+    help: { type: 'boolean' },
   },
 });
 const rounds = Number(values.rounds);
-const [peerHost, peerPort] = values.peer?.split(':') ?? [];
-const peer = values.peer ? new Target(peerHost, Number(peerPort)) : undefined;
+const [, peerHost, peerPort] = /^(?:redis:\/\/)?(.+):(\d+)$/.exec(values.peer ?? '') ?? [];
+const peer = peerHost ? new Target(peerHost, Number(peerPort)) : undefined;
 
-const SUITES: Record<string, () => Promise<unknown>> = {
-  throughput: () =>
-    benchThroughput(
-      [...HEADLINE_WORKLOADS, ...FURTHER_WORKLOADS].filter(({ name }) =>
-        new RegExp(values.only).test(name),
-      ),
-      peer,
-      rounds,
-    ),
-  footprint: () => benchFootprint(rounds),
+function saveChart(name: string, chart: string): void {
+  if (values.charts) fs.writeFileSync(new URL(`../../docs/${name}.svg`, import.meta.url), chart);
+}
+
+async function throughput(workloads: readonly Workload[]): Promise<void> {
+  const ratios = await benchThroughput(
+    workloads.filter(({ name }) => new RegExp(values.only).test(name)),
+    peer,
+    rounds,
+  );
+  if (peer)
+    saveChart(
+      'speed',
+      ratioChart("Items a second of server CPU, as a multiple of RedisBloom's", ratios),
+    );
+}
+
+const SUITES: Record<string, () => unknown> = {
+  headline: () => throughput(HEADLINE_WORKLOADS),
+  throughput: () => throughput([...HEADLINE_WORKLOADS, ...FURTHER_WORKLOADS]),
+  kernel: benchKernel,
   persistence: () => benchPersistence(rounds),
+  footprint: () => benchFootprint(rounds),
+  accuracy: () => saveChart('rates', rateChart(benchAccuracy())),
+  kmer: benchKmer,
 };
 
+const named = positionals.includes('all') ? Object.keys(SUITES).slice(1) : positionals;
+if (
+  values.help ||
+  !(rounds >= 1) ||
+  (values.peer && !peer) ||
+  named.some((name) => !Object.hasOwn(SUITES, name))
+) {
+  console.log(USAGE);
+  process.exit(values.help ? 0 : 2);
+}
 console.log(
   `${os.cpus().length} × ${os.cpus()[0].model}, Node ${process.versions.node}, ${isPinned ? 'server on core 0 and load on core 1' : 'not pinned to cores'}`,
 );
-for (const name of positionals) await SUITES[name]();
+for (const name of named.length > 0 ? named : ['headline', 'kernel', 'persistence'])
+  await SUITES[name]();
 await peer?.stop();

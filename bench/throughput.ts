@@ -1,5 +1,7 @@
 // The server over TCP, beside a peer or, without one, beside a server that does nothing.
 
+import type { Ratio } from './support/chart.ts';
+import { exercise } from './support/exercise.ts';
 import { drive, type Measurement } from './support/load.ts';
 import { figure, median, millions, percentile, table } from './support/report.ts';
 import { NO_PERSISTENCE, startBloomery, startFloor, type Target } from './support/targets.ts';
@@ -8,11 +10,6 @@ import { type Dataset, type FilterKind, keyOf, type Workload } from './workloads
 
 /** More wrong answers than this mean a broken server. RedisBloom's cuckoo filter gives 1.5% a layer. */
 const MAX_FALSE_POSITIVES = 0.05;
-
-export interface Ratio {
-  readonly label: string;
-  readonly value: number;
-}
 
 interface Contender {
   readonly target: Target;
@@ -29,6 +26,7 @@ export async function benchThroughput(
   rounds: number,
 ): Promise<Ratio[]> {
   const ours = await startBloomery(NO_PERSISTENCE);
+  await exercise(ours);
   const other = peer ?? (await startFloor());
   const name = peer ? 'peer' : 'floor';
   const row = table(`Throughput in M items a second (ours / ${name}), median of ${rounds} rounds`, [

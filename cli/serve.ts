@@ -1,8 +1,22 @@
+import { ConfigError } from '../server/config/kinds.ts';
 import { configure } from '../server/config/sources.ts';
+import { printable } from '../server/logger.ts';
 import { Server } from '../server/server.ts';
+import { codeOf, messageOf, StorageError } from '../storage/errors.ts';
 
 /** Starts the server, which runs until SHUTDOWN or a signal. */
 export async function serve(args: readonly string[]): Promise<void> {
+  try {
+    await start(args);
+  } catch (error) {
+    if (!(error instanceof ConfigError || error instanceof StorageError || codeOf(error)))
+      throw error;
+    process.stderr.write(`bloomery: ${printable(messageOf(error))}\n`);
+    process.exitCode = 1;
+  }
+}
+
+async function start(args: readonly string[]): Promise<void> {
   const server = new Server(configure(args, process.env));
   // A closed pipe or a full disk under the log must not stop the server.
   process.stdout.on('error', () => {});

@@ -35,5 +35,28 @@ test.each(Object.keys(SOURCES))(
       1,
       [1, 0],
     ]);
+
+    const exported = await run(
+      path.join(cwd, 'node_modules/.bin/bloomery'),
+      ['export', 'k', 'file', '--url', `redis://127.0.0.1:${port}`],
+      { cwd },
+    );
+    const script =
+      "import { BloomFilter } from 'bloomery'; import fs from 'fs'; console.log(BloomFilter.from(fs.readFileSync('file')).has('x'))";
+    const used = await run(process.execPath, ['--input-type=module', '-e', script], { cwd });
+    expect([exported.stderr, used.stdout]).toEqual(['', 'true\n']);
+
+    fs.writeFileSync(
+      path.join(cwd, 'typed.mts'),
+      "import { BloomFilter } from 'bloomery'; new BloomFilter({ capacity: '1' });",
+    );
+    const checked = await run(
+      path.join(ROOT, 'node_modules/.bin/tsc'),
+      ['--noEmit', '--strict', '--module', 'nodenext', 'typed.mts'],
+      { cwd },
+    );
+    expect(checked.stdout.trim()).toMatch(
+      /^typed.mts.*Type 'string' is not assignable to type 'number'.$/,
+    );
   },
 );

@@ -1,0 +1,143 @@
+import { KMER } from '../../filters/families.ts';
+import { CommandWriter } from '../../protocol/command-writer.ts';
+import { Exit, fail, reporting } from '../failure.ts';
+import { InputFile } from '../input/bytes.ts';
+import { type Piece, readSequences } from '../input/sequences.ts';
+import { counted, note, print, withProgress } from '../output.ts';
+import { Client, CONNECTION_OPTIONS, fieldsOf, type Reply } from '../remote/client.ts';
+import { fillFilter, findFamily, type Key, requireFamily } from '../remote/keys.ts';
+import { pipelined } from '../remote/pipeline.ts';
+import { parseCount, parseRate, type Subcommand } from '../subcommand.ts';
+
+const SHAPE_OPTIONS = ['k', 's', 'm', 'alphabet'];
+
+export const kmerLoad: Subcommand = {
+  name: 'kmer load',
+  operands: ['KEY', 'FILE'],
+  summary: 'Adds the k-mers of a FASTA or FASTQ file to a filter, which it creates if need be.',
+  options: {
+    capacity: {
+      value: 'N',
+      help: "A new filter's k-mers, such as 5M; by default, the file's symbols.",
+    },
+    error: { value: 'RATE', help: "A new filter's false-positive rate; 1% by default." },
+    k: { value: 'N', help: 'Symbols in a k-mer; 31 for DNA by default.' },
+    s: { value: 'N', help: 'Symbols in an s-mer.' },
+    m: { value: 'N', help: 'Symbols in a minimizer.' },
+    alphabet: { value: 'NAME', help: 'dna or protein.' },
+    canonical: { help: 'Make a k-mer and its reverse complement the same.' },
+    replace: { help: 'Build a new filter aside, and swap it in once it is whole.' },
+    ...CONNECTION_OPTIONS,
+  },
+
+  async run([key, path], values) {
+    const errorRate = parseRate(values.error);
+    const givenCapacity =
+      values.capacity === undefined ? undefined : parseCount('capacity', values.capacity);
+    const shape = [
+      ...SHAPE_OPTIONS.flatMap((name) => (values[name] ? [name, values[name]] : [])),
+      ...(values.canonical ? ['CANONICAL'] : []),
+    ];
+    const file = new InputFile(path);
+    const client = await Client.connect(values);
+    const existing = await findFamily(client, key);
+    if (existing && existing !== KMER)
+      fail(Exit.failed, `${key} is a ${existing.name} filter, not a k-mer filter`);
+    if (existing && !values.replace && (shape.length > 0 || values.capacity || values.error))
+      note(`${key} exists, so it keeps its own parameters`);
+
+    const create = async (name: Key): Promise<void> => {
+      await client.call(
+        'KMER.RESERVE',
+        name,
+        errorRate,
+        givenCapacity ?? (await countSymbols(file)),
+        ...shape,
+      );
+    };
+    const tally = { records: 0, kmers: 0 };
+    const loaded = (): string =>
+      `${counted(tally.kmers, 'k-mer')} of ${counted(tally.records, 'record')}`;
+    await reporting(
+      () => (values.replace ? `${key} is unchanged` : `${loaded()} loaded`),
+      () =>
+        fillFilter(
+          client,
+          key,
+          { exists: existing !== undefined, replaces: values.replace !== undefined, create },
+          (name) =>
+            sendPieces(client, 'KMER.ADD', name, file, (replies, pieces) => {
+              for (const kmers of replies) tally.kmers += Number(kmers);
+              tally.records += pieces.filter(({ endsRecord }) => endsRecord).length;
+            }),
+        ),
+    );
+    await print(`loaded ${loaded()} into ${key}\n`);
+  },
+};
+
+export const kmerQuery: Subcommand = {
+  name: 'kmer query',
+  operands: ['KEY', 'FILE'],
+  summary:
+    'Prints a TSV row for each record of a FASTA or FASTQ file: its name, its k-mers, and how many the filter may hold.',
+  options: CONNECTION_OPTIONS,
+
+  async run([key, path], values) {
+    const file = new InputFile(path);
+    const client = await Client.connect(values);
+    if ((await requireFamily(client, key)) !== KMER)
+      fail(Exit.failed, `${key} is not a k-mer filter`);
+    let [kmers, hits] = [0, 0];
+    await sendPieces(client, 'KMER.QUERY', key, file, (replies, pieces) => {
+      let rows = '';
+      for (const [index, { name, endsRecord }] of pieces.entries()) {
+        const counts = replies[index] as number[];
+        [kmers, hits] = [kmers + counts[0], hits + counts[1]];
+        if (!endsRecord) continue;
+        rows += `${name}\t${kmers}\t${hits}\n`;
+        [kmers, hits] = [0, 0];
+      }
+      return print(Buffer.from(rows, 'latin1'));
+    });
+  },
+};
+
+/** A k-mer filter cannot grow, so its size is never guessed. */
+function countSymbols(file: InputFile): Promise<number> {
+  if (!file.isRereadable)
+    fail(Exit.usage, `a new filter needs --capacity, since ${file.name} cannot be counted first`);
+  return withProgress('counting', file.sizeBytes, 'symbol', async (advance) => {
+    let symbols = 0;
+    for await (const pieces of readSequences(file, 1)) {
+      for (const { sequence } of pieces) symbols += sequence.length;
+      advance(file.readBytes, symbols);
+    }
+    return Math.max(1, symbols);
+  });
+}
+
+async function sendPieces(
+  client: Client,
+  command: string,
+  key: Key,
+  file: InputFile,
+  accept: (replies: Reply[], pieces: Piece[]) => void | Promise<void>,
+): Promise<void> {
+  const k = Number(fieldsOf(await client.call('KMER.INFO', key)).k);
+  const send = async (pieces: Piece[]): Promise<Reply[]> => {
+    if (pieces.length === 0) return [];
+    const writer = new CommandWriter();
+    writer.command([command, Buffer.from(key)], pieces.length);
+    for (const { sequence } of pieces) writer.bulkText(sequence);
+    return (await client.send(writer.view())) as Reply[];
+  };
+  let symbols = 0;
+  await withProgress('reading', file.sizeBytes, 'symbol', (advance) =>
+    pipelined(readSequences(file, k), send, async (replies, pieces) => {
+      await accept(replies, pieces);
+      for (const { sequence } of pieces) symbols += sequence.length;
+      advance(file.readBytes, symbols);
+    }),
+  );
+}

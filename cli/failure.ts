@@ -1,0 +1,30 @@
+/** What went wrong, as the program's exit code. */
+export const Exit = { failed: 1, usage: 2, input: 3, unreachable: 4 } as const;
+export type ExitCode = (typeof Exit)[keyof typeof Exit];
+
+/** Ends a subcommand with one line on stderr. */
+export class Failure extends Error {
+  constructor(
+    readonly exitCode: ExitCode,
+    message: string,
+  ) {
+    super(message);
+  }
+}
+
+export function fail(exitCode: ExitCode, message: string): never {
+  throw new Failure(exitCode, message);
+}
+
+/** Adds to a failure how far the work had got. */
+export async function reporting<Result>(
+  progress: () => string,
+  work: () => Promise<Result>,
+): Promise<Result> {
+  try {
+    return await work();
+  } catch (error) {
+    if (error instanceof Failure) error.message += ` (${progress()})`;
+    throw error;
+  }
+}

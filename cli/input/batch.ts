@@ -1,0 +1,53 @@
+import type { Spans } from '../../kernel/batch.ts';
+import type { InputFile } from './bytes.ts';
+
+/** Some items of a file. */
+export interface ItemBatch extends Spans {
+  readonly bytes: Buffer;
+  /** The line that the last one is on. */
+  readonly lastLine: number;
+  /** Rows whose cell or field was empty. */
+  readonly emptyValues: number;
+}
+
+/** What to do with spaces around an item. Unless told, we refuse to guess. */
+export type Spaces = 'keep' | 'trim' | undefined;
+
+/** Invisible characters that a copy from a web page leaves behind count as spaces too. */
+export const trim = (text: string): string =>
+  text.replace(/^[\s\u200b]+/, '').replace(/(?<![\s\u200b])[\s\u200b]+$/, '');
+
+/** The item in a value, or '' if it is blank. */
+export function withoutSpaces(
+  value: string,
+  spaces: Spaces,
+  file: InputFile,
+  line: number,
+): string {
+  const trimmed = trim(value);
+  if (trimmed === value || trimmed === '' || spaces === 'trim') return trimmed;
+  if (spaces === 'keep') return value;
+  const shown = JSON.stringify(value.slice(0, 60));
+  return file.refuse(
+    line,
+    `${shown} starts or ends with a space. Say whether that is part of the item: --spaces keep, or --spaces trim`,
+  );
+}
+
+export function batchOf(values: readonly string[], lastLine: number): ItemBatch {
+  const items = values.filter((value) => value !== '');
+  const bounds = new Int32Array(2 * items.length);
+  let end = 0;
+  for (const [index, item] of items.entries()) {
+    bounds[2 * index] = end;
+    end += Buffer.byteLength(item);
+    bounds[2 * index + 1] = end;
+  }
+  return {
+    bytes: Buffer.from(items.join('')),
+    bounds,
+    count: items.length,
+    lastLine,
+    emptyValues: values.length - items.length,
+  };
+}

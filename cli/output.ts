@@ -1,0 +1,57 @@
+import { once } from 'node:events';
+import { SingleBar } from 'cli-progress';
+import { printable } from '../server/logger.ts';
+
+export const formatCount = (count: number): string => count.toLocaleString('en');
+
+export function counted(count: number, noun: string): string {
+  return `${formatCount(count)} ${noun}${count === 1 ? '' : 's'}`;
+}
+
+export function formatBytes(sizeBytes: number): string {
+  const power = Math.min(4, Math.floor(Math.log10(Math.max(1, sizeBytes * 1.0005)) / 3));
+  return `${Number((sizeBytes / 1000 ** power).toPrecision(3))} ${['B', 'kB', 'MB', 'GB', 'TB'][power]}`;
+}
+
+/** Writes a result, and waits while the reader is behind. */
+export async function print(data: string | Uint8Array): Promise<void> {
+  if (!process.stdout.write(data)) await once(process.stdout, 'drain');
+}
+
+export function note(message: string): void {
+  process.stderr.write(`bloomery: ${printable(message)}\n`);
+}
+
+/** Says how far the work is: `done` of the total's units, which come to `count` of the noun. */
+export type Advance = (done: number, count: number) => void;
+
+/** Shows a bar on stderr while `work` runs, if that is a terminal. A total of 0 is unknown. */
+export async function withProgress<Result>(
+  label: string,
+  total: number,
+  noun: string,
+  work: (advance: Advance) => Promise<Result>,
+): Promise<Result> {
+  if (!process.stderr.isTTY) return work(() => {});
+  const format = `${label} ${total > 0 ? '[{bar}] {percentage}% | ' : ''}{count} | {rate}/s${total > 0 ? ' | {eta_formatted} left' : ''}`;
+  const bar = new SingleBar({
+    format,
+    stream: process.stderr,
+    barsize: 20,
+    clearOnComplete: true,
+    linewrap: true,
+    etaBuffer: 200,
+  });
+  const startMs = performance.now();
+  bar.start(total, 0, { count: counted(0, noun), rate: 0 });
+  try {
+    return await work((done, count) => {
+      bar.update(done, {
+        count: counted(count, noun),
+        rate: formatCount(Math.round((1000 * count) / (performance.now() - startMs))),
+      });
+    });
+  } finally {
+    bar.stop();
+  }
+}

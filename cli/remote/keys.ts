@@ -1,0 +1,101 @@
+import { randomBytes } from 'node:crypto';
+import { type FamilyTraits, familyOfType } from '../../filters/families.ts';
+import { Exit, fail } from '../failure.ts';
+import type { Client, Word } from './client.ts';
+
+export type Key = string | Buffer;
+
+const ASIDE_MARK = ':bloomery-building:';
+/** A filter being built expires this long after its builder dies. */
+const ASIDE_TTL_SECONDS = 600;
+const ASIDE_REFRESH_MS = 30_000;
+
+export async function typeOf(client: Client, key: Key): Promise<string> {
+  return String(await client.call('TYPE', key));
+}
+
+/** The family of the filter at a key, or undefined if there is no such key. */
+export async function findFamily(client: Client, key: Key): Promise<FamilyTraits | undefined> {
+  const type = await typeOf(client, key);
+  return type === 'none'
+    ? undefined
+    : (familyOfType(type) ?? fail(Exit.failed, `${key} holds a ${type}, not a filter`));
+}
+
+export async function requireFamily(client: Client, key: Key): Promise<FamilyTraits> {
+  return (
+    (await findFamily(client, key)) ??
+    fail(Exit.failed, `there is no filter named ${key} on ${client.address}`)
+  );
+}
+
+export function keyTaken(key: Key): never {
+  fail(Exit.failed, `${key} exists already: --replace would swap it for the new one`);
+}
+
+export const isAside = (key: Buffer): boolean => key.includes(ASIDE_MARK);
+
+/** A filter under a name of its own, which takes its real one only when it is whole. */
+export class Aside {
+  readonly key: Buffer;
+  private timer: NodeJS.Timeout | undefined;
+
+  constructor(
+    private readonly client: Client,
+    private readonly finalKey: Key,
+  ) {
+    this.key = Buffer.concat([
+      Buffer.from(finalKey),
+      Buffer.from(ASIDE_MARK + randomBytes(6).toString('hex')),
+    ]);
+  }
+
+  /** Call once the key exists. */
+  async guard(): Promise<void> {
+    const refresh = (): Promise<unknown> => this.client.call('EXPIRE', this.key, ASIDE_TTL_SECONDS);
+    this.timer ??= setInterval(() => refresh().catch(() => {}), ASIDE_REFRESH_MS).unref();
+    await refresh();
+  }
+
+  /** `expiry` is a command and its time, such as PEXPIREAT 1800000000000. */
+  async publish(replaces: boolean, [command, ...time]: Word[] = ['PERSIST']): Promise<void> {
+    clearInterval(this.timer);
+    const rename = [replaces ? 'RENAME' : 'RENAMENX', this.key, this.finalKey];
+    const [, renamed] = await this.client.atomically([[command, this.key, ...time], rename]);
+    if (renamed === 0) keyTaken(this.finalKey);
+  }
+
+  /** Removes the key, unless it has been published. */
+  async discard(): Promise<void> {
+    clearInterval(this.timer);
+    await this.client.call('DEL', this.key).catch(() => {});
+  }
+}
+
+export interface FillPlan {
+  readonly exists: boolean;
+  readonly replaces: boolean;
+  create(key: Key): Promise<void>;
+}
+
+/** Fills the filter at a key, creating it if need be; or fills a new one aside and swaps it in. */
+export async function fillFilter(
+  client: Client,
+  key: Key,
+  { exists, replaces, create }: FillPlan,
+  fill: (key: Key) => Promise<void>,
+): Promise<void> {
+  if (!replaces) {
+    if (!exists) await create(key);
+    return fill(key);
+  }
+  const aside = new Aside(client, key);
+  try {
+    await create(aside.key);
+    await aside.guard();
+    await fill(aside.key);
+    await aside.publish(true);
+  } finally {
+    await aside.discard();
+  }
+}

@@ -1,0 +1,78 @@
+import { parseArgs } from 'node:util';
+import { messageOf } from '../storage/errors.ts';
+import { Exit, fail } from './failure.ts';
+
+export interface Option {
+  /** What its value is called in the help; a flag has none. */
+  readonly value?: string;
+  readonly help: string;
+}
+
+export type Values = Readonly<Record<string, string | undefined>>;
+
+export interface Subcommand {
+  readonly name: string;
+  readonly operands: readonly string[];
+  readonly summary: string;
+  readonly options: Readonly<Record<string, Option>>;
+  /** A flag that was given has the value "yes". */
+  run(operands: string[], values: Values): Promise<void>;
+}
+
+export function usageOf({ name, operands }: Subcommand): string {
+  return ['bloomery', name, ...operands].join(' ');
+}
+
+export function helpOf(subcommand: Subcommand): string {
+  const lines = Object.entries(subcommand.options).map(
+    ([name, { value = '', help }]) => `  ${`--${name} ${value}`.padEnd(22)}${help}\n`,
+  );
+  return `Usage: ${usageOf(subcommand)} [options]\n\n${subcommand.summary}\n\n${lines.join('')}`;
+}
+
+export function runSubcommand(subcommand: Subcommand, args: string[]): Promise<void> {
+  const hint = `see "bloomery ${subcommand.name} --help"`;
+  const options = Object.fromEntries(
+    Object.entries(subcommand.options).map(([name, { value }]) => [
+      name,
+      { type: value ? 'string' : 'boolean' } as const,
+    ]),
+  );
+  let parsed: ReturnType<typeof parseArgs>;
+  try {
+    parsed = parseArgs({ args, options, allowPositionals: true });
+  } catch (error) {
+    fail(Exit.usage, `${messageOf(error).split(/\.\s/)[0]}; ${hint}`);
+  }
+  if (parsed.positionals.length !== subcommand.operands.length)
+    fail(Exit.usage, `usage: ${usageOf(subcommand)} [options]; ${hint}`);
+  const values = Object.entries(parsed.values).map(([name, value]) => [
+    name,
+    value === true ? 'yes' : String(value),
+  ]);
+  return subcommand.run(parsed.positionals, Object.fromEntries(values));
+}
+
+/** A count such as 250000, 1_000_000, 1e6, 2.5M or 5B. */
+export function parseCount(option: string, text: string): number {
+  const [, digits, unit] =
+    /^(\d+(?:\.\d+)?(?:e\d+)?)([kmgb]?)$/i.exec(
+      text.replace(/(?<=\d)[_,](?=\d{3}\b)/g, '').replaceAll('_', ''),
+    ) ?? [];
+  const count = Number(digits) * ({ k: 1e3, m: 1e6, g: 1e9, b: 1e9 }[unit?.toLowerCase()] ?? 1);
+  const whole = Math.round(count);
+  if (!(whole >= 1 && Number.isSafeInteger(whole) && Math.abs(count - whole) < 1e-3)) {
+    fail(Exit.usage, `--${option} takes a whole number such as 250000 or 100M, not "${text}"`);
+  }
+  return whole;
+}
+
+/** A rate such as 0.001 or 0.1%. */
+export function parseRate(text = '1%'): number {
+  const rate = text.endsWith('%')
+    ? Number((Number(text.slice(0, -1)) / 100).toPrecision(12))
+    : Number(text);
+  return rate > 0 && rate < 1
+    ? rate
+    : fail(Exit.usage, `--error takes a rate such as 0.001 or 0.1%, not "${text}"`);
+}

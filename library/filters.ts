@@ -1,0 +1,181 @@
+import { buildBloom } from '../filters/bloom/build.ts';
+import type { BloomChain } from '../filters/bloom/chain.ts';
+import { MAX_CAPACITY, planBloom } from '../filters/bloom/plan.ts';
+import { RollingBloom } from '../filters/bloom/rolling-bloom.ts';
+import type { CuckooChain } from '../filters/cuckoo/chain.ts';
+import { NativeCuckoo } from '../filters/cuckoo/native-cuckoo.ts';
+import { DEFAULT_EXPANSION, planCuckoo } from '../filters/cuckoo/native-state.ts';
+import { BLOOM, CUCKOO } from '../filters/families.ts';
+import { type ItemFilter, need, type Refusal } from '../filters/filter.ts';
+import { layoutNamed } from '../filters/layouts/index.ts';
+import type { Spans } from '../kernel/batch.ts';
+import { CHANGED, PRESENT } from '../kernel/marks.ts';
+import { decodeFile, encodeFile, heap, hold, spansOf } from './held.ts';
+
+/** A string stands for its UTF-8 bytes, as it does in Redis clients. */
+export type Item = string | Uint8Array;
+
+export interface CuckooFilterOptions {
+  /** How many items it holds before it grows. */
+  readonly capacity: number;
+  /** The false-positive rate, which holds as it grows. 0.01 by default. */
+  readonly error?: number;
+}
+
+export interface BloomFilterOptions extends CuckooFilterOptions {
+  readonly layout?:
+    | 'classic'
+    | 'block32'
+    | 'block64'
+    | 'block512'
+    | 'multiblock32'
+    | 'multiblock64';
+}
+
+const DEFAULT_ERROR = 0.01;
+/** Lets `from` hand a filter to a constructor, which the public types do not allow. */
+const READ = Symbol('read');
+
+function parseOptions(options: CuckooFilterOptions): { capacity: number; errorRate: number } {
+  const { capacity, error = DEFAULT_ERROR, ...others } = options;
+  need(Object.keys(others).length === 0, `unknown option ${Object.keys(others)[0]}`);
+  need(
+    Number.isInteger(capacity) && capacity >= 1 && capacity <= MAX_CAPACITY,
+    `capacity must be an integer from 1 to ${MAX_CAPACITY}`,
+  );
+  need(error > 0 && error < 1, 'error must be above 0 and below 1');
+  return { capacity, errorRate: error };
+}
+
+/** Runs a batch, and answers for each item whether it got the mark `wanted`. */
+function mark(
+  items: Iterable<Item>,
+  wanted: number,
+  run: (spans: Spans, marks: Uint8Array) => Refusal | undefined,
+): boolean[] {
+  const spans = spansOf(items);
+  const marks = new Uint8Array(spans.count);
+  const refusal = run(spans, marks);
+  if (refusal)
+    throw new RangeError(
+      `some items were not added: ${refusal === 'full' ? 'the filter is full' : refusal}`,
+    );
+  return Array.from(marks, (given) => given === wanted);
+}
+
+function lookUp(filter: ItemFilter, items: Iterable<Item>): boolean[] {
+  filter.observe?.(Date.now());
+  return mark(items, PRESENT, (spans, marks) => void filter.lookUp(spans, 0, marks));
+}
+
+/** A Bloom filter in this process. `has` is never false for an item that was added. */
+export class BloomFilter {
+  readonly #filter: BloomChain;
+
+  constructor(options: BloomFilterOptions) {
+    this.#filter = hold(this, (options as { [READ]?: BloomChain })[READ] ?? createBloom(options));
+  }
+
+  /** Reads what `bloomery export` or `toBytes` wrote. Throws if it is damaged. */
+  static from(file: Uint8Array): BloomFilter {
+    return new BloomFilter({ [READ]: decodeFile(BLOOM, file) } as never);
+  }
+
+  /** How many items were new when they were added. */
+  get size(): number {
+    return this.#filter.liveItems;
+  }
+
+  /** Answers true if the item is new. */
+  add(item: Item): boolean {
+    return this.addMany([item])[0];
+  }
+
+  addMany(items: Iterable<Item>): boolean[] {
+    if (this.#filter instanceof RollingBloom) this.#filter.advance(Date.now());
+    return mark(items, CHANGED, (spans, marks) => this.#filter.add(spans, 0, marks));
+  }
+
+  has(item: Item): boolean {
+    return this.hasMany([item])[0];
+  }
+
+  hasMany(items: Iterable<Item>): boolean[] {
+    return lookUp(this.#filter, items);
+  }
+
+  /** A file for `from` or `bloomery import`. */
+  toBytes(): Uint8Array {
+    return encodeFile(BLOOM, this.#filter);
+  }
+}
+
+function createBloom({ layout: name = 'classic', ...options }: BloomFilterOptions): BloomChain {
+  const layout = layoutNamed(name);
+  need(layout !== undefined, `unknown layout ${name}`);
+  const request = {
+    ...parseOptions(options),
+    layout,
+    mode: 'grow',
+    expansion: 2,
+    hashes: 0,
+    stride: 0,
+    seed: 0n,
+  } as const;
+  return buildBloom(planBloom(request), heap);
+}
+
+/** A cuckoo filter in this process: a filter that can also delete. */
+export class CuckooFilter {
+  readonly #filter: CuckooChain;
+
+  constructor(options: CuckooFilterOptions) {
+    const read = (options as { [READ]?: CuckooChain })[READ];
+    this.#filter = hold(
+      this,
+      read ??
+        new NativeCuckoo(
+          planCuckoo({ ...parseOptions(options), expansion: DEFAULT_EXPANSION }),
+          heap,
+        ),
+    );
+  }
+
+  /** Reads what `bloomery export` or `toBytes` wrote. Throws if it is damaged. */
+  static from(file: Uint8Array): CuckooFilter {
+    return new CuckooFilter({ [READ]: decodeFile(CUCKOO, file) } as never);
+  }
+
+  /** How many copies of items it holds. */
+  get size(): number {
+    return this.#filter.items;
+  }
+
+  /** Adds one more copy of the item. Answers true, or throws if there is no room. */
+  add(item: Item): boolean {
+    return this.addMany([item])[0];
+  }
+
+  addMany(items: Iterable<Item>): boolean[] {
+    const options = { unlessPresent: false, maxLayers: Number.POSITIVE_INFINITY, isRun: false };
+    return mark(items, CHANGED, (spans, marks) => this.#filter.insert(spans, 0, marks, options));
+  }
+
+  has(item: Item): boolean {
+    return this.hasMany([item])[0];
+  }
+
+  hasMany(items: Iterable<Item>): boolean[] {
+    return lookUp(this.#filter, items);
+  }
+
+  /** Removes one copy. Deleting an item that was never added can make another absent. */
+  delete(item: Item): boolean {
+    return mark([item], CHANGED, (spans, marks) => void this.#filter.delete(spans, 0, marks))[0];
+  }
+
+  /** A file for `from` or `bloomery import`. */
+  toBytes(): Uint8Array {
+    return encodeFile(CUCKOO, this.#filter);
+  }
+}

@@ -1,0 +1,81 @@
+import fs from 'node:fs';
+import path from 'node:path';
+import { expect, test } from 'vitest';
+import * as library from '../index.ts';
+import { connect } from './support/client.js';
+import { bloomery, ROOT, run } from './support/process.js';
+import { numbered } from './support/random.js';
+import { temporaryDirectory } from './support/server.js';
+
+const { BloomFilter, CuckooFilter, createServer } = library;
+
+test('the exports are these, for good', () => {
+  expect(Object.keys(library).sort()).toEqual(['BloomFilter', 'CuckooFilter', 'createServer']);
+});
+
+test('createServer takes a free port, and keeps data only in a dir', async () => {
+  const dir = temporaryDirectory();
+  for (const [settings, expected] of [
+    [{}, 1],
+    [{}, 1],
+    [{ dir }, 1],
+    [{ dir }, 0],
+  ]) {
+    const server = await createServer(settings);
+    expect(await (await connect(server.port)).call('BF.ADD k x')).toBe(expected);
+    await server.close();
+    await expect(connect(server.port)).rejects.toThrow('ECONNREFUSED');
+  }
+  await expect(createServer({ prot: 1 })).rejects.toThrow('unknown setting "prot"');
+});
+
+test.each([BloomFilter, CuckooFilter])(
+  '%o grows, and goes to a server and back',
+  async (Filter) => {
+    const filter = new Filter({ capacity: 100, error: 1e-6 });
+    const items = [...numbered('é', 1000), Uint8Array.of(0, 255)];
+    expect([
+      filter.addMany(items).includes(false),
+      filter.has(Buffer.from('é7')),
+      filter.has('other'),
+      filter.size,
+    ]).toEqual([false, true, false, 1001]);
+
+    const [server, file] = [await createServer(), path.join(temporaryDirectory(), 'filter')];
+    fs.writeFileSync(file, filter.toBytes());
+    await bloomery(['import', 'k', file, '--url', server.url]);
+    await bloomery(['load', 'k', '-', '--url', server.url], { input: 'from the server' });
+    await bloomery(['export', 'k', file, '--url', server.url]);
+    await server.close();
+    const bytes = fs.readFileSync(file);
+    expect(Filter.from(bytes).hasMany([...items, 'from the server'])).not.toContain(false);
+    expect(() => Filter.from(bytes.with(200, bytes[200] ^ 1))).toThrow('damaged');
+    expect(() => (Filter === BloomFilter ? CuckooFilter : BloomFilter).from(bytes)).toThrow(
+      'it holds a',
+    );
+  },
+);
+
+test('a cuckoo filter deletes, and bad arguments are named', () => {
+  const filter = new CuckooFilter({ capacity: 10 });
+  expect([filter.add('x'), filter.delete('x'), filter.delete('x'), filter.has('x')]).toEqual([
+    true,
+    true,
+    false,
+    false,
+  ]);
+  expect(() => filter.has(7)).toThrow('a string or a Uint8Array');
+  expect(() => filter.addMany('abc')).toThrow('not one string');
+  expect(() => new BloomFilter({ capacity: 0 })).toThrow('capacity must be');
+  expect(() => new BloomFilter({ capacity: 1, errorRate: 0.1 })).toThrow(
+    'unknown option errorRate',
+  );
+});
+
+test('the SQLite example runs, and saves queries', async () => {
+  const { code, stdout, stderr } = await run(process.execPath, ['examples/guard-sqlite.js'], {
+    cwd: ROOT,
+  });
+  expect([code, stderr]).toEqual([0, '']);
+  expect(Number(/(\d+) saved/.exec(stdout)[1])).toBeGreaterThan(37_000);
+});
