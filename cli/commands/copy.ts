@@ -56,7 +56,7 @@ export const copy: Subcommand = {
           ),
         ),
     );
-    if (tally.others > 0) note(`stepped over ${counted(tally.others, 'key')} of other types`);
+    if (tally.others > 0) note(`stepped over ${counted(tally.others, 'key')} with no filter`);
     await noteOtherDatabases(from, values.from);
     await print(`copied ${counted(tally.copied, 'filter')} (${formatBytes(tally.sizeBytes)})\n`);
     if (tally.failed > 0)

@@ -5,7 +5,7 @@ import { InputFile } from '../input/bytes.ts';
 import { type Piece, readSequences } from '../input/sequences.ts';
 import { counted, note, print, withProgress } from '../output.ts';
 import { Client, CONNECTION_OPTIONS, fieldsOf, type Reply } from '../remote/client.ts';
-import { fillFilter, findFamily, type Key, requireFamily } from '../remote/keys.ts';
+import { fillFilter, findFamily, type Key, refuseEmpty, requireFamily } from '../remote/keys.ts';
 import { pipelined } from '../remote/pipeline.ts';
 import { parseCount, parseRate, type Subcommand } from '../subcommand.ts';
 
@@ -58,19 +58,17 @@ export const kmerLoad: Subcommand = {
     const tally = { records: 0, kmers: 0 };
     const loaded = (): string =>
       `${counted(tally.kmers, 'k-mer')} of ${counted(tally.records, 'record')}`;
+    const replaces = values.replace !== undefined;
+    const fill = async (name: Key): Promise<void> => {
+      await sendPieces(client, 'KMER.ADD', name, file, (replies, pieces) => {
+        for (const kmers of replies) tally.kmers += Number(kmers);
+        tally.records += pieces.filter(({ endsRecord }) => endsRecord).length;
+      });
+      if (tally.kmers === 0 && (replaces || !existing)) refuseEmpty(file.name, 'k-mers');
+    };
     await reporting(
-      () => (values.replace ? `${key} is unchanged` : `${loaded()} loaded`),
-      () =>
-        fillFilter(
-          client,
-          key,
-          { exists: existing !== undefined, replaces: values.replace !== undefined, create },
-          (name) =>
-            sendPieces(client, 'KMER.ADD', name, file, (replies, pieces) => {
-              for (const kmers of replies) tally.kmers += Number(kmers);
-              tally.records += pieces.filter(({ endsRecord }) => endsRecord).length;
-            }),
-        ),
+      () => (replaces ? `${key} is unchanged` : `${loaded()} loaded`),
+      () => fillFilter(client, key, { exists: existing !== undefined, replaces, create }, fill),
     );
     await print(`loaded ${loaded()} into ${key}\n`);
   },
@@ -113,7 +111,7 @@ function countSymbols(file: InputFile): Promise<number> {
       for (const { sequence } of pieces) symbols += sequence.length;
       advance(file.readBytes, symbols);
     }
-    return Math.max(1, symbols);
+    return symbols || refuseEmpty(file.name, 'k-mers');
   });
 }
 

@@ -12,7 +12,7 @@ import {
   ServerError,
   throwErrorsIn,
 } from '../remote/client.ts';
-import { fillFilter, findFamily, type Key } from '../remote/keys.ts';
+import { fillFilter, findFamily, type Key, refuseEmpty } from '../remote/keys.ts';
 import { pipelined } from '../remote/pipeline.ts';
 import { parseCount, parseRate, type Subcommand, type Values } from '../subcommand.ts';
 
@@ -74,28 +74,28 @@ export const load: Subcommand = {
           : UNCOUNTED_CAPACITY);
       await createFilter(client, name, family, capacity, errorRate, values);
     };
+    const replaces = values.replace !== undefined;
     const tally = { items: 0, line: 0, emptyValues: 0 };
-    const progress = (): string =>
-      values.replace
-        ? `${key} is unchanged`
-        : `${counted(tally.items, 'item')} loaded, up to line ${formatCount(tally.line)}`;
+    const fill = async (name: Key): Promise<void> => {
+      await withProgress('loading', file.sizeBytes, 'item', (advance) =>
+        pipelined(
+          nonEmpty(batches(), tally),
+          (batch) => addBatch(client, name, family, batch),
+          (_, { count, lastLine }) => {
+            Object.assign(tally, { items: tally.items + count, line: lastLine });
+            advance(file.readBytes, tally.items);
+          },
+        ),
+      );
+      if (tally.items === 0 && (replaces || !existing)) refuseEmpty(file.name, 'items');
+    };
+    const progress = (): string => {
+      if (replaces) return `${key} is unchanged`;
+      if (tally.items === 0) return 'nothing was loaded';
+      return `${counted(tally.items, 'item')} loaded, up to line ${formatCount(tally.line)}`;
+    };
     await reporting(progress, () =>
-      fillFilter(
-        client,
-        key,
-        { exists: existing !== undefined, replaces: values.replace !== undefined, create },
-        (name) =>
-          withProgress('loading', file.sizeBytes, 'item', (advance) =>
-            pipelined(
-              nonEmpty(batches(), tally),
-              (batch) => addBatch(client, name, family, batch),
-              (_, { count, lastLine }) => {
-                Object.assign(tally, { items: tally.items + count, line: lastLine });
-                advance(file.readBytes, tally.items);
-              },
-            ),
-          ),
-      ),
+      fillFilter(client, key, { exists: existing !== undefined, replaces, create }, fill),
     );
     if (tally.emptyValues > 0) note(`${counted(tally.emptyValues, 'row')} had no value to load`);
     await print(`loaded ${counted(tally.items, 'item')} into ${key}\n`);
@@ -119,7 +119,7 @@ function countItems(file: InputFile, batches: AsyncIterable<ItemBatch>): Promise
       items += count;
       advance(file.readBytes, items);
     }
-    return items;
+    return items || refuseEmpty(file.name, 'items');
   });
 }
 

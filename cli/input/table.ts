@@ -1,4 +1,5 @@
 import { CsvError, Parser } from 'csv-parse';
+import { counted } from '../output.ts';
 import { batchOf, type ItemBatch, type Spaces, trim, withoutSpaces } from './batch.ts';
 import { type InputFile, peek } from './bytes.ts';
 import { findHeader, type Header } from './table-header.ts';
@@ -83,7 +84,7 @@ class RowReader {
     if (used > names.length || record.length <= column) {
       this.file.refuse(
         line,
-        `the row has ${record.length} cells, but the header on line ${this.header.line} has ${names.length}`,
+        `the row has ${counted(record.length, 'cell')}, but the header on line ${this.header.line} has ${names.length}`,
       );
     }
     // Spreadsheets write ="007" to keep the zeros of 007.

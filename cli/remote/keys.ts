@@ -78,6 +78,14 @@ export interface FillPlan {
   create(key: Key): Promise<void>;
 }
 
+/** An export that failed often leaves an empty file, and a filter made of it would deny every record. */
+export function refuseEmpty(fileName: string, noun: string): never {
+  fail(
+    Exit.input,
+    `${fileName} holds no ${noun}, so a filter made of it would answer "absent" to everything`,
+  );
+}
+
 /** Fills the filter at a key, creating it if need be; or fills a new one aside and swaps it in. */
 export async function fillFilter(
   client: Client,

@@ -1,5 +1,6 @@
 // Configuration files in the style of redis.conf.
 
+import { isUtf8 } from 'node:buffer';
 import fs from 'node:fs';
 import { quote, splitWords } from '../../protocol/words.ts';
 import { messageOf } from '../../storage/errors.ts';
@@ -28,7 +29,11 @@ export function readDirectives(file: string): Directive[] {
   return readLines(file).flatMap((line, index) => {
     const origin = `${file}, line ${index + 1}`;
     const [name, ...words] = wordsOf(line) ?? invalid(`${origin}: unbalanced quotes`);
-    return name === undefined ? [] : [{ origin, name, words }];
+    if (name === undefined) return [];
+    // In a legacy code page, a password or a path is not the bytes that its owner types elsewhere.
+    if (!isUtf8(Buffer.from(line, 'latin1')))
+      invalid(`${origin}: it is not UTF-8: save it as UTF-8, or write a byte as "\\xNN"`);
+    return [{ origin, name, words }];
   });
 }
 

@@ -208,3 +208,19 @@ test('kmer load and kmer query', async () => {
   );
   expect((await run('kmer query k reads.fq')).stdout).toBe('in\t3\t3\nout\t2\t0\n');
 });
+
+test.each([
+  ['load', 'BF.ADD old a'],
+  ['kmer load', 'KMER.RESERVE old 0.01 100'],
+])('%s makes no filter of an empty file, and swaps none for it', async (load, create) => {
+  const { client, run, write } = await setUp();
+  await client.call(create);
+  const before = await dumpAll(client);
+  write('empty', '\n');
+  for (const line of ['new empty', 'old empty --replace', 'old - --replace --capacity 10']) {
+    const { code, stderr } = await run(`${load} ${line}`);
+    expect([code, stderr], line).toEqual([3, expect.stringContaining('holds no')]);
+  }
+  expect((await run(`${load} old empty`)).code).toBe(0);
+  expect(await dumpAll(client)).toEqual(before);
+});

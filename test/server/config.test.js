@@ -62,6 +62,7 @@ test.each([
   ['dir "open', /unbalanced quotes/],
   ['save 60', /pairs of seconds and changes/],
   ['dbfilename ../x.rdb', /not a path/],
+  [Buffer.from('# é\nrequirepass é', 'latin1'), /line 2: it is not UTF-8/],
   [Buffer.from('port 1', 'utf16le'), /save it as UTF-8/],
 ])('%j is refused with its cause', (contents, message) => {
   expect(() => configure([fileOf(contents)], {})).toThrow(message);
