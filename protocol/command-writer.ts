@@ -1,6 +1,10 @@
 import { FrameWriter } from './frame-writer.ts';
 import type { Request } from './request.ts';
 
+const CRLF = 0x0d0a;
+/** "$", ten digits, and two line ends. */
+const MOST_FRAMING_BYTES = 15;
+
 export type Word = string | number | bigint | Uint8Array;
 
 /** Encodes commands, as a client sends them. */
@@ -11,6 +15,26 @@ export class CommandWriter extends FrameWriter {
     for (const word of words) {
       if (typeof word === 'object') this.bulk(word);
       else this.bulkText(String(word));
+    }
+  }
+
+  /** Adds `count` arguments that lie apart in `source`, copying four bytes at a time. */
+  bulks(source: Uint8Array, bounds: Int32Array, count: number): void {
+    // With room for all of them, the buffer under `target` is never replaced.
+    this.length = this.claim(source.length + count * MOST_FRAMING_BYTES);
+    const { bytes } = this;
+    const words = new DataView(source.buffer, source.byteOffset, source.length);
+    const target = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+    for (let index = 0; index < count; index++) {
+      let from = bounds[2 * index];
+      const end = bounds[2 * index + 1];
+      this.numberLine('$', end - from);
+      let at = this.length;
+      for (; from + 4 <= end; from += 4, at += 4)
+        target.setInt32(at, words.getInt32(from, true), true);
+      while (from < end) bytes[at++] = source[from++];
+      target.setUint16(at, CRLF);
+      this.length = at + 2;
     }
   }
 

@@ -4,7 +4,7 @@ import { Exit, fail, reporting } from '../failure.ts';
 import type { ItemBatch } from '../input/batch.ts';
 import { InputFile } from '../input/bytes.ts';
 import { commandWith, INPUT_OPTIONS, itemReader } from '../input/items.ts';
-import { LF } from '../input/text.ts';
+import { LF } from '../input/line-feeds.ts';
 import { counted, print, withProgress } from '../output.ts';
 import { Client, CONNECTION_OPTIONS, type Reply } from '../remote/client.ts';
 import { requireFamily } from '../remote/keys.ts';

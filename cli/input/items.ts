@@ -50,12 +50,11 @@ export function commandWith(
   words: readonly (string | Buffer)[],
   { bytes, bounds, count }: ItemBatch,
 ): Buffer {
-  const writer = new CommandWriter(2 * bytes.length + 8 * count);
+  const writer = new CommandWriter();
   writer.command(
     words.map((word) => Buffer.from(word)),
     count,
   );
-  for (let item = 0; item < count; item++)
-    writer.bulk(bytes, bounds[2 * item], bounds[2 * item + 1]);
+  writer.bulks(bytes, bounds, count);
   return writer.view();
 }

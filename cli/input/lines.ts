@@ -1,25 +1,23 @@
 import { type ItemBatch, type Spaces, withoutSpaces } from './batch.ts';
 import type { InputFile } from './bytes.ts';
-import { LF, type Lines } from './text.ts';
+import type { Lines } from './text.ts';
 
 const isPlain = (byte: number): boolean => byte > 0x20 && byte < 0x80;
 
 /** One item a line, without a string for any that starts and ends in plain ASCII. */
 export function itemsOfLines(
-  { bytes, firstLine }: Lines,
+  { bytes, ends, firstLine }: Lines,
   file: InputFile,
   spaces: Spaces | 'raw',
 ): ItemBatch {
-  const bounds = new Int32Array(bytes.length);
+  const bounds = new Int32Array(2 * ends.length);
   let count = 0;
-  let line = firstLine;
-  for (let start = 0, end = 0; end < bytes.length; start = ++end, line++) {
-    while (bytes[end] !== LF) end++;
-    let from = start;
-    let to = end;
+  for (let index = 0; index < ends.length; index++) {
+    let from = index === 0 ? 0 : ends[index - 1] + 1;
+    let to = ends[index];
     if (to > from && spaces !== 'raw' && !(isPlain(bytes[from]) && isPlain(bytes[to - 1]))) {
       const value = bytes.toString('utf8', from, to);
-      const item = withoutSpaces(value, spaces, file, line);
+      const item = withoutSpaces(value, spaces, file, firstLine + index);
       from += Buffer.byteLength(value.slice(0, value.indexOf(item)));
       to = from + Buffer.byteLength(item);
     }
@@ -27,5 +25,5 @@ export function itemsOfLines(
     bounds[2 * count] = from;
     bounds[2 * count++ + 1] = to;
   }
-  return { bytes, bounds, count, lastLine: line - 1, emptyValues: 0 };
+  return { bytes, bounds, count, lastLine: firstLine + ends.length - 1, emptyValues: 0 };
 }

@@ -1,7 +1,8 @@
 // Streams FASTA and FASTQ in constant memory, however long a line or a record is.
 
 import type { InputFile } from './bytes.ts';
-import { LF, normalisedChunks } from './text.ts';
+import { LF } from './line-feeds.ts';
+import { normalisedChunks } from './text.ts';
 
 const PIECE_BYTES = 256 * 1024;
 const MAX_NAME_BYTES = 64 * 1024;

@@ -2,8 +2,9 @@ import { CsvError, Parser } from 'csv-parse';
 import { counted } from '../output.ts';
 import { batchOf, type ItemBatch, type Spaces, trim, withoutSpaces } from './batch.ts';
 import { type InputFile, peek } from './bytes.ts';
+import { LF } from './line-feeds.ts';
 import { findHeader, type Header } from './table-header.ts';
-import { LF, type Lines, MAX_LINE_BYTES } from './text.ts';
+import { type Lines, MAX_LINE_BYTES } from './text.ts';
 
 const HEADER_SEARCH_BYTES = 64 * 1024;
 

@@ -4,8 +4,8 @@ import { isUtf8 } from 'node:buffer';
 import iconv from 'iconv-lite';
 import { Exit, fail } from '../failure.ts';
 import { type InputFile, peek } from './bytes.ts';
+import { findLineFeeds, LF } from './line-feeds.ts';
 
-export const LF = 0x0a;
 const CR = 0x0d;
 export const MAX_LINE_BYTES = 16 * 1024 * 1024;
 const SNIFFED_BYTES = 64;
@@ -24,6 +24,8 @@ const CONTROL_Z = 0x1a;
 /** Whole lines, each ending in LF. */
 export interface Lines {
   readonly bytes: Buffer;
+  /** The offset of each LF. */
+  readonly ends: Int32Array;
   readonly firstLine: number;
 }
 
@@ -50,17 +52,14 @@ export async function* textLines(
   file: InputFile,
   encoding: string | undefined,
 ): AsyncGenerator<Lines> {
-  for await (const { bytes, firstLine } of wholeLines(file, normalisedChunks(file, encoding))) {
-    if (!isClean(bytes)) explain(file, bytes, firstLine);
+  for await (const lines of wholeLines(file, normalisedChunks(file, encoding))) {
+    let { bytes } = lines;
+    if (!isClean(bytes)) explain(file, bytes, lines.firstLine);
     // Files that were joined have a mark at the start of each part.
-    const text = bytes.includes(UTF8_MARK)
-      ? Buffer.from(bytes.toString().replace(/^\ufeff+/gm, ''))
-      : bytes;
-    yield {
-      bytes:
-        text.at(-2) === CONTROL_Z ? Buffer.concat([text.subarray(0, -2), text.subarray(-1)]) : text,
-      firstLine,
-    };
+    if (bytes.includes(UTF8_MARK)) bytes = Buffer.from(bytes.toString().replace(/^\ufeff+/gm, ''));
+    if (bytes.at(-2) === CONTROL_Z)
+      bytes = Buffer.concat([bytes.subarray(0, -2), bytes.subarray(-1)]);
+    yield bytes === lines.bytes ? lines : linesOf(bytes, lines.firstLine);
   }
 }
 
@@ -75,9 +74,9 @@ export async function* wholeLines(
   for await (const chunk of chunks) {
     const end = chunk.lastIndexOf(LF) + 1;
     if (end > 0) {
-      const bytes = Buffer.concat([...partial, chunk.subarray(0, end)]);
-      yield { bytes, firstLine };
-      firstLine += countLines(bytes);
+      const lines = linesOf(Buffer.concat([...partial, chunk.subarray(0, end)]), firstLine);
+      yield lines;
+      firstLine += lines.ends.length;
       [partial, partialBytes] = [[], 0];
     }
     partial.push(chunk.subarray(end));
@@ -85,13 +84,11 @@ export async function* wholeLines(
     if (partialBytes > MAX_LINE_BYTES)
       file.refuse(firstLine, `the line is longer than ${MAX_LINE_BYTES} bytes`);
   }
-  if (partialBytes > 0) yield { bytes: Buffer.concat([...partial, Buffer.of(LF)]), firstLine };
+  if (partialBytes > 0) yield linesOf(Buffer.concat([...partial, Buffer.of(LF)]), firstLine);
 }
 
-function countLines(bytes: Buffer): number {
-  let lines = 0;
-  for (let at = 0; at < bytes.length; at++) lines += bytes[at] === LF ? 1 : 0;
-  return lines;
+function linesOf(bytes: Buffer, firstLine: number): Lines {
+  return { bytes, ends: findLineFeeds(bytes), firstLine };
 }
 
 function markedEncoding(head: Buffer): string | undefined {
