@@ -1,6 +1,10 @@
 // Moves a filter out of a server, or into one, by chunks.
 
-import { decodeNativeState, NATIVE_BLOOM_TYPE } from '../../filters/bloom/native-state.ts';
+import {
+  decodeNativeState,
+  isRolling,
+  NATIVE_BLOOM_TYPE,
+} from '../../filters/bloom/native-state.ts';
 import { type Chunk, HEADER_CURSOR, MAX_CHUNK_BYTES } from '../../filters/chunks.ts';
 import { HEADER } from '../../filters/cuckoo/redis-state.ts';
 import { CUCKOO, type FamilyTraits } from '../../filters/families.ts';
@@ -150,7 +154,7 @@ export class FilterReader {
   private onlyGainsBits(header: Buffer): boolean {
     if (!hasPreamble(header, NATIVE_BLOOM_TYPE)) return this.family !== CUCKOO;
     const { layout, mode } = decodeNativeState(header).spec;
-    return layout.cellBits === 1 && mode !== 'window' && mode !== 'keep';
+    return layout.cellBits === 1 && !isRolling(mode);
   }
 
   private async *atOnce(): AsyncGenerator<Chunk> {

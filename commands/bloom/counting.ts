@@ -41,8 +41,8 @@ const count: Command = {
   keys: FIRST_KEY,
   takesRuns: true,
   run(session) {
-    const { args, reply, settings } = session;
-    const filter = settings['bf-strict'] ? bloomAccess.get(session) : bloomAccess.find(session);
+    const { args, reply } = session;
+    const filter = bloomAccess.findUnlessStrict(session);
     for (const copies of filter
       ? asCounting(filter).count(args, 2, marksFor(args))
       : Array(args.commands).fill(0))

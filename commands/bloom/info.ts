@@ -54,9 +54,7 @@ export const card: Command = {
   flags: ['readonly', 'fast'],
   keys: FIRST_KEY,
   run(session) {
-    const filter = session.settings['bf-strict']
-      ? bloomAccess.get(session)
-      : bloomAccess.find(session);
+    const filter = bloomAccess.findUnlessStrict(session);
     session.reply.integer(filter?.liveItems ?? 0);
   },
 };

@@ -30,6 +30,11 @@ export class FilterAccess<Type extends Filter> {
     return this.find(session, key) ?? refuse(NOT_FOUND);
   }
 
+  /** The same as `find`, but with `bf-strict` a missing key is an error. */
+  findUnlessStrict(session: Session): Type | undefined {
+    return session.settings['bf-strict'] ? this.get(session) : this.find(session);
+  }
+
   /** For lookups, which take a missing or wrong-typed key for an empty filter unless `bf-strict`. */
   findForLookup(session: Session): Type | undefined {
     if (session.settings['bf-strict']) return this.get(session);

@@ -4,8 +4,6 @@ import { dispatch } from './dispatch.ts';
 import { type Host, silentLink } from './host.ts';
 import { Session } from './session.ts';
 
-const KEPT_REPLY_BYTES = 1024 * 1024;
-
 /** Runs logged commands through the same dispatch as a client's, and throws on any error reply. */
 export function createReplayer(host: Host): Replayer {
   const session = new Session(host, silentLink('log'), 0, true, (message) => {
@@ -16,8 +14,7 @@ export function createReplayer(host: Host): Replayer {
     decoder.feed(commands);
     while (decoder.next()) {
       dispatch(session, decoder, performance.now());
-      session.reply.reset(KEPT_REPLY_BYTES);
-      session.acknowledgements.clear();
+      session.discardReplies();
       yield;
     }
     if (decoder.pendingBytes > 0 || session.transaction)

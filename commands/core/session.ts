@@ -9,6 +9,8 @@ import { refuse } from './errors.ts';
 import type { CommandSettings, Host, Link } from './host.ts';
 import { type Transaction, WatchList } from './transaction.ts';
 
+const KEPT_REPLY_BYTES = 1024 * 1024;
+
 export const LOADING = 'LOADING Redis is loading the dataset in memory';
 
 /** The state of one client, which is also all that a running command can reach. */
@@ -68,6 +70,12 @@ export class Session {
   /** Records the running command as it came. */
   recordRequest(): void {
     this.store.writes.recordRequest(this.db.index, this.args);
+  }
+
+  /** For a session with no client to read them. */
+  discardReplies(): void {
+    this.reply.reset(KEPT_REPLY_BYTES);
+    this.acknowledgements.clear();
   }
 
   leaveTransaction(): void {

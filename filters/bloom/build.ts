@@ -4,14 +4,19 @@ import { hasPreamble } from '../native-header.ts';
 import type { BloomChain } from './chain.ts';
 import { CountingBloom } from './counting-bloom.ts';
 import { EmptyBloom, NativeBloom } from './native-bloom.ts';
-import { decodeNativeState, NATIVE_BLOOM_TYPE, type NativeState } from './native-state.ts';
+import {
+  decodeNativeState,
+  isRolling,
+  NATIVE_BLOOM_TYPE,
+  type NativeState,
+} from './native-state.ts';
 import { RedisBloom } from './redis-bloom.ts';
 import { RollingBloom } from './rolling-bloom.ts';
 
 /** A filter in this state, with arrays of zeros. */
 export function buildBloom(state: NativeState, heap: Allocator): NativeBloom {
   const { layout, mode } = state.spec;
-  if (mode === 'window' || mode === 'keep') return new RollingBloom(state, heap);
+  if (isRolling(mode)) return new RollingBloom(state, heap);
   if (layout === counting) return new CountingBloom(state, heap);
   return state.layers[0].shape.bits === 0
     ? new EmptyBloom(state, heap)

@@ -16,6 +16,10 @@ export const GENERATIONS = 3;
 const MODES = ['grow', 'refuse', 'overfill', 'window', 'keep'] as const;
 export type Mode = (typeof MODES)[number];
 
+export function isRolling(mode: Mode): boolean {
+  return mode === 'window' || mode === 'keep';
+}
+
 /** What was asked for. It never changes. */
 export interface NativeSpec extends Constraints {
   readonly mode: Mode;
@@ -118,7 +122,7 @@ function checkSpec(
     'the window does not suit the mode',
   );
   check(!layout.foreign || mode === 'overfill', 'the layout does not suit the mode');
-  if (mode === 'window' || mode === 'keep') {
+  if (isRolling(mode)) {
     const isAlike = ({ shape }: BlankLayer): boolean =>
       JSON.stringify(shape) === JSON.stringify(layers[0].shape);
     check(

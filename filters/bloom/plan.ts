@@ -6,7 +6,7 @@ import { classic } from '../layouts/classic.ts';
 import type { Layout } from '../layouts/layout.ts';
 import { multiblock32, multiblock64 } from '../layouts/multiblock.ts';
 import type { LayerShape } from './chain.ts';
-import { GENERATIONS, layerRate, type Mode, type NativeState } from './native-state.ts';
+import { GENERATIONS, isRolling, layerRate, type Mode, type NativeState } from './native-state.ts';
 import { type Constraints, clampRate, sizeByBits, sizeByRate } from './sizing.ts';
 
 export const MAX_CAPACITY = 2 ** 40;
@@ -33,7 +33,7 @@ export interface BloomRequest extends Constraints {
 export function planBloom(request: BloomRequest, nowMs = 0): NativeState {
   const { layout, mode, seed, hashes, stride, windowMs = 0 } = request;
   checkRequest(request);
-  const copies = mode === 'window' || mode === 'keep' ? GENERATIONS : 1;
+  const copies = isRolling(mode) ? GENERATIONS : 1;
   // Each generation of a timed filter may see all of a window's items; of a KEEP filter, half.
   const capacity = mode === 'keep' ? Math.ceil(request.capacity / 2) : request.capacity;
   const share = mode === 'grow' ? layerRate(1, 0) : 1 / copies;
@@ -98,7 +98,7 @@ function checkRequest({ layout, mode, seed, hashes, stride, errorRate }: BloomRe
     `a ${layout.name} filter has a fixed size, overfills, and takes no seed`,
   );
   need(
-    layout.cellBits === 1 || (mode !== 'window' && mode !== 'keep'),
+    layout.cellBits === 1 || !isRolling(mode),
     'a rolling filter cannot use the counting layout',
   );
 }

@@ -5,7 +5,6 @@ import { CommandWriter } from '../../protocol/command-writer.ts';
 import { Decoder } from '../../protocol/decoder.ts';
 import { EXPECTED_ERRORS, keysOverwrittenBy } from './foreign-commands.ts';
 
-const KEPT_REPLY_BYTES = 1024 * 1024;
 const MAX_TRANSACTION_BYTES = 1024 * 1024 * 1024;
 
 /** A command that worked on the primary failed here, so the two now differ. */
@@ -122,8 +121,7 @@ export class Applier {
     if (command && !command.isWrite && !['select', 'ping', 'publish'].includes(command.name))
       return;
     dispatch(session, decoder, performance.now());
-    session.reply.reset(KEPT_REPLY_BYTES);
-    session.acknowledgements.clear();
+    session.discardReplies();
   }
 
   private remove(key: string): void {
