@@ -29,7 +29,7 @@ function missingBits(slot: i32, hashes: i32, width: i32): u64 {
 
 export function blockLookup(bits: f64, hashes: i32, stride: i32, width: i32): i32 {
   const active = beginLookup();
-  locateWindows(active, bits, width, stride);
+  locateWindows(active, bits, width, stride, 8);
   let kept = 0;
   for (let slot = 0; slot < active; slot++) {
     const passes = missingBits(slot, hashes, width) === 0;
@@ -41,7 +41,7 @@ export function blockLookup(bits: f64, hashes: i32, stride: i32, width: i32): i3
 
 export function blockAdd(bits: f64, hashes: i32, stride: i32, width: i32): i32 {
   const active = beginAdd();
-  locateWindows(active, bits, width, stride);
+  locateWindows(active, bits, width, stride, 8);
   let added = 0;
   for (let slot = 0; slot < active; slot++) {
     const missing = missingBits(slot, hashes, width);

@@ -52,7 +52,7 @@ function visit(slot: i32, hashes: i32, sets: bool): bool {
 
 export function cacheLineLookup(bits: f64, hashes: i32, stride: i32): i32 {
   const active = beginLookup();
-  locateWindows(active, bits, WIDTH, stride);
+  locateWindows(active, bits, WIDTH, stride, WIDTH);
   let kept = 0;
   for (let slot = 0; slot < active; slot++) {
     const passes = !visit(slot, hashes, false);
@@ -64,7 +64,7 @@ export function cacheLineLookup(bits: f64, hashes: i32, stride: i32): i32 {
 
 export function cacheLineAdd(bits: f64, hashes: i32, stride: i32): i32 {
   const active = beginAdd();
-  locateWindows(active, bits, WIDTH, stride);
+  locateWindows(active, bits, WIDTH, stride, WIDTH);
   let added = 0;
   for (let slot = 0; slot < active; slot++)
     added += markChanged(activeItem(slot), visit(slot, hashes, true));

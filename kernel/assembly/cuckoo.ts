@@ -2,28 +2,26 @@
 
 import { BATCH_ITEMS, HASH_BYTES, HASHES } from '../memory-map';
 import { scale, streamWord } from './arithmetic';
+import { gather, listLines, PAST_GATHERED } from './gather';
 import { beforeWrite } from './host';
 import { murmur64 } from './murmur';
 import {
   activeItem,
   beginAdd,
   beginLookup,
-  endLookup,
   isFrozen,
   itemAddress,
   itemLength,
-  keepAlive,
   markChanged,
-  SPARE,
+  markPassed,
   segmentAddress,
   setActiveItem,
   storeHashes,
 } from './task';
 
-/** For each active item, the bit offsets of its two buckets. */
-const BUCKETS = SPARE;
+/** For each item, the bit offsets of its two buckets. */
+const BUCKETS = PAST_GATHERED;
 const FINGERPRINTS = BUCKETS + BATCH_ITEMS * 16;
-const TOUCHED_ITEMS = 64;
 const OTHER_BUCKET: u32 = 0x5bd1e995;
 const EVERY_BYTE: u64 = 0x0101010101010101;
 
@@ -31,29 +29,46 @@ function hashWord(item: i32, index: i32): u32 {
   return load<u32>(item * HASH_BYTES + 4 * index, HASHES);
 }
 
-function noteBuckets(slot: i32, first: u64, second: u64, bucketBits: i32, fingerprint: u32): void {
-  store<u64>(slot * 16, first * u64(bucketBits), BUCKETS);
-  store<u64>(slot * 16, second * u64(bucketBits), BUCKETS + 8);
-  store<u32>(slot * 4, fingerprint, FINGERPRINTS);
+function noteBuckets(item: i32, first: u64, second: u64, bucketBits: i32, fingerprint: u32): void {
+  store<u64>(item * 16, first * u64(bucketBits), BUCKETS);
+  store<u64>(item * 16, second * u64(bucketBits), BUCKETS + 8);
+  store<u32>(item * 4, fingerprint, FINGERPRINTS);
 }
 
-function bucketBit(slot: i32, which: i32): u64 {
-  return load<u64>(slot * 16 + which * 8, BUCKETS);
+function bucketBit(item: i32, which: i32): u64 {
+  return load<u64>(item * 16 + which * 8, BUCKETS);
 }
 
-/**
- * Call for each slot in turn. Every so often it brings the next buckets into the cache, with their
- * misses in flight at once: few enough that their pages are still in the TLB when they are tested.
- */
-function touchAhead(first: i32, active: i32, base: usize): void {
-  if (first % TOUCHED_ITEMS !== 0) return;
-  let sum: u32 = 0;
-  for (let slot = first, end = min(first + TOUCHED_ITEMS, active); slot < end; slot++) {
-    sum +=
-      u32(load<u8>(base + usize(bucketBit(slot, 0) >> 3))) +
-      u32(load<u8>(base + usize(bucketBit(slot, 1) >> 3)));
+/** Tests the noted buckets. Most items are in their first, so the second is fetched only for the rest. */
+function testBuckets(items: i32, slots: i32, width: i32, isPacked: bool): i32 {
+  const base = segmentAddress();
+  // The last packed slot is read as a whole word.
+  const loadedBytes = isPacked ? ((slots - 1) * width) / 8 + 9 : slots;
+  let active = items;
+  for (let which = 0; which < 2; which++) {
+    let listed = 0;
+    for (let slot = 0; slot < active; slot++)
+      listed = listLines(
+        listed,
+        base + usize(bucketBit(activeItem(slot), which) >> 3),
+        loadedBytes,
+      );
+    gather(listed);
+    let missing = 0;
+    for (let slot = 0; slot < active; slot++) {
+      const item = activeItem(slot);
+      const bit = bucketBit(item, which);
+      const fingerprint = load<u32>(item * 4, FINGERPRINTS);
+      const isHeld = isPacked
+        ? matchPacked(base, bit, width, fingerprint) !== 0
+        : matchBytes(base + usize(bit >> 3), slots, fingerprint) !== 0;
+      markPassed(item, isHeld);
+      setActiveItem(missing, item);
+      missing += i32(!isHeld);
+    }
+    active = missing;
   }
-  keepAlive(sum);
+  return items - active;
 }
 
 /** RedisBloom's: the hash in words 0 and 1, and a one-byte fingerprint, never 0, in word 2. */
@@ -64,9 +79,15 @@ export function byteCuckooHash(items: i32, origin: i32): void {
   }
 }
 
+/** Reads no more than it must: a longer load might wait for a second cache line. */
+function loadAtLeast(address: usize, count: i32): u64 {
+  if (count <= 2) return load<u16>(address);
+  return count <= 4 ? load<u32>(address) : load<u64>(address);
+}
+
 /** The usual test for a zero byte: the lowest set bit of the result is in the first that matches. */
 function matchWord(address: usize, count: i32, fingerprint: u32): u64 {
-  const differences = load<u64>(address) ^ (u64(fingerprint) * EVERY_BYTE);
+  const differences = loadAtLeast(address, count) ^ (u64(fingerprint) * EVERY_BYTE);
   return (differences - EVERY_BYTE) & ~differences & ((EVERY_BYTE << 7) >> (8 * max(8 - count, 0)));
 }
 
@@ -93,10 +114,10 @@ function freeSlot(bucket: usize, bucketSize: i32): usize {
 /** Puts items in free slots, in order, up to the first that has none. Answers how many. */
 export function byteCuckooPlace(bucketMask: u32, bucketSize: i32): i32 {
   const items = beginAdd();
-  let sum: u32 = 0;
+  let listed = 0;
   for (let item = 0; item < items; item++)
-    sum += load<u8>(byteBucket(hashWord(item, 0), bucketMask, bucketSize));
-  keepAlive(sum);
+    listed = listLines(listed, byteBucket(hashWord(item, 0), bucketMask, bucketSize), bucketSize);
+  gather(listed);
   for (let item = 0; item < items; item++) {
     const hash = hashWord(item, 0);
     const fingerprint = hashWord(item, 2);
@@ -115,30 +136,15 @@ export function byteCuckooPlace(bucketMask: u32, bucketSize: i32): i32 {
 }
 
 export function byteCuckooLookup(bucketMask: u32, bucketSize: i32): i32 {
-  const base = segmentAddress();
   const active = beginLookup();
   for (let slot = 0; slot < active; slot++) {
-    const hash = hashWord(activeItem(slot), 0);
-    const fingerprint = hashWord(activeItem(slot), 2);
-    noteBuckets(
-      slot,
-      hash & bucketMask,
-      (hash ^ (fingerprint * OTHER_BUCKET)) & bucketMask,
-      8 * bucketSize,
-      fingerprint,
-    );
+    const item = activeItem(slot);
+    const hash = hashWord(item, 0);
+    const fingerprint = hashWord(item, 2);
+    const other = hash ^ (fingerprint * OTHER_BUCKET);
+    noteBuckets(item, hash & bucketMask, other & bucketMask, 8 * bucketSize, fingerprint);
   }
-  let kept = 0;
-  for (let slot = 0; slot < active; slot++) {
-    touchAhead(slot, active, base);
-    const fingerprint = load<u32>(slot * 4, FINGERPRINTS);
-    const matches =
-      matchBytes(base + usize(bucketBit(slot, 0) >> 3), bucketSize, fingerprint) |
-      matchBytes(base + usize(bucketBit(slot, 1) >> 3), bucketSize, fingerprint);
-    setActiveItem(kept, activeItem(slot));
-    kept += i32(matches !== 0);
-  }
-  return endLookup(kept);
+  return testBuckets(active, bucketSize, 8, false);
 }
 
 /**
@@ -175,7 +181,6 @@ export function packedCuckooLookup(
   baseBuckets: u32,
   baseWidth: i32,
 ): i32 {
-  const base = segmentAddress();
   const active = beginLookup();
   const multiple = buckets / baseBuckets;
   for (let slot = 0; slot < active; slot++) {
@@ -186,22 +191,12 @@ export function packedCuckooLookup(
     pivot = (pivot ^ (pivot >> 15)) * 0x2c1b3c6d;
     const second = u64(pivot % buckets) - first;
     noteBuckets(
-      slot,
+      item,
       first,
       second + (u64(buckets) & u64(i64(second) >> 63)),
       4 * width,
       fingerprint,
     );
   }
-  let kept = 0;
-  for (let slot = 0; slot < active; slot++) {
-    touchAhead(slot, active, base);
-    const fingerprint = load<u32>(slot * 4, FINGERPRINTS);
-    const matches =
-      matchPacked(base, bucketBit(slot, 0), width, fingerprint) |
-      matchPacked(base, bucketBit(slot, 1), width, fingerprint);
-    setActiveItem(kept, activeItem(slot));
-    kept += matches;
-  }
-  return endLookup(kept);
+  return testBuckets(active, 4, width, true);
 }

@@ -9,8 +9,8 @@ import {
   LOCATED,
   PAST_LOCATED,
   probesInRound,
-  readValues,
   setLocated,
+  testLocated,
 } from './located';
 import { activeItem, beginAdd, beginLookup, endLookup, firstHash, secondHash } from './task';
 
@@ -101,15 +101,15 @@ export function doubleHashLookup(bitCount: f64, hashes: i32, shift: i32): i32 {
   startWalks(active, bits, reciprocal, shift);
   if (probesInRound(0, hashes, active) === hashes) {
     findSteps(active, bits, reciprocal, shift);
-    readValues(locate(0, active, hashes, true, bits, wrap));
+    testLocated(locate(0, active, hashes, true, bits, wrap), 1);
     return endLookup(keepPassing(active, hashes));
   }
-  readValues(active);
+  testLocated(active, 1);
   active = keepPassing(active, 1);
   findSteps(active, bits, reciprocal, shift);
   for (let done = 1; done < hashes && active > 0; ) {
     const probes = probesInRound(done, hashes, active);
-    readValues(locate(0, active, probes, false, bits, wrap));
+    testLocated(locate(0, active, probes, false, bits, wrap), 1);
     active = keepPassing(active, probes);
     done += probes;
   }

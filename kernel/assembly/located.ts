@@ -1,8 +1,7 @@
 // What the layouts that scatter an item's bits share: a list of located bits, and passes over it.
-// Locating and loading are separate, because only a very short loop lets the processor keep many
-// cache misses in flight.
 
 import { BATCH_ITEMS } from '../memory-map';
+import { ADDRESSES, addressAt, GATHERED, gather, MAX_ADDRESSES } from './gather';
 import { beforeWrite } from './host';
 import {
   activeItem,
@@ -10,18 +9,18 @@ import {
   isFrozen,
   isWholeArray,
   markChanged,
-  SPARE,
   segmentAddress,
   setActiveItem,
 } from './task';
 
-/** Room for two items of 2,048 hashes, the most that a filter has. */
-const MAX_LOCATED = 4096;
-/** Bit numbers, of 64 bits each. Items are located in pairs, and the bits of a pair alternate. */
-export const LOCATED = SPARE;
-/** A byte for each located bit, whose lowest bit is that bit's value. */
-const VALUES = LOCATED + MAX_LOCATED * 8;
-export const PAST_LOCATED = VALUES + MAX_LOCATED;
+/**
+ * Bit numbers, of 64 bits each, until their addresses overwrite them. Items are located in pairs,
+ * and the bits of a pair alternate.
+ */
+export const LOCATED = ADDRESSES;
+/** For each located cell: its mask within its byte; after a test, whether it passed. */
+const MASKS = LOCATED + MAX_ADDRESSES * 8;
+export const PAST_LOCATED = MASKS + MAX_ADDRESSES;
 /** Bits added at a time: few enough that their cache lines and pages are all still at hand. */
 const ADD_GROUP_BITS = 256;
 const OVERLAPPING_MISSES = 16;
@@ -32,7 +31,7 @@ const OVERLAPPING_MISSES = 16;
  */
 export function probesInRound(done: i32, hashes: i32, active: i32): i32 {
   return min(
-    max(min(max(done, 1), MAX_LOCATED / BATCH_ITEMS), OVERLAPPING_MISSES / active),
+    max(min(max(done, 1), MAX_ADDRESSES / BATCH_ITEMS), OVERLAPPING_MISSES / active),
     hashes - done,
   );
 }
@@ -41,40 +40,60 @@ export function itemsInAddGroup(hashes: i32): i32 {
   return max(ADD_GROUP_BITS / hashes, 2) & ~1;
 }
 
-function readValue(index: i32, base: usize, isWhole: bool): void {
-  const bit = load<u64>(index * 8, LOCATED);
-  store<u8>(index, u32(load<u8>(addressOf(bit >> 3, base, isWhole))) >> u32(bit & 7), VALUES);
+function lowHalves(a: v128, b: v128): v128 {
+  return i32x4.shuffle(a, b, 0, 2, 4, 6);
 }
 
-export function readValues(located: i32): void {
-  const base = segmentAddress();
+/** Lists the addresses of four located bits, and answers their places within their bytes. */
+function splitFour(index: i32, base: v128): v128 {
+  const a = v128.load(index * 8, LOCATED);
+  const b = v128.load(index * 8, LOCATED + 16);
+  const offsets = lowHalves(i64x2.shr_u(a, 3), i64x2.shr_u(b, 3));
+  v128.store(index * 4, i32x4.add(offsets, base), ADDRESSES);
+  return v128.and(lowHalves(a, b), i32x4.splat(7));
+}
+
+function splitEight(index: i32, base: v128): v128 {
+  return i16x8.narrow_i32x4_u(splitFour(index, base), splitFour(index + 4, base));
+}
+
+/** Turns each located bit into an address, and the mask of the cell that starts there. */
+function split(located: i32, cellBits: i32): void {
+  let base = segmentAddress();
   if (!isWholeArray()) {
-    for (let index = 0; index < located; index++) readValue(index, base, false);
-    return;
+    // Only one segment is here, so bits are renumbered from the start of this memory.
+    for (let index = 0; index < located; index++) {
+      const bit = load<u64>(index * 8, LOCATED);
+      store<u64>(index * 8, (u64(addressOf(bit >> 3, base, false)) << 3) | (bit & 7), LOCATED);
+    }
+    base = 0;
   }
-  let index = located & 1;
-  readValue(0, base, true);
-  for (; index < located; index += 2) {
-    readValue(index, base, true);
-    readValue(index + 1, base, true);
-  }
-}
-
-/** Makes each value tell whether the four-bit counter that starts at its bit is above zero. */
-export function testCounters(located: i32): void {
-  for (let index = 0; index < located; index++) {
-    store<u8>(index, ((load<u8>(index, VALUES) & 15) + 15) >> 4, VALUES);
+  const bases = i32x4.splat(i32(base));
+  const masks = i64x2.splat(cellBits === 4 ? 0x000000f00000000f : 0x8040201008040201);
+  for (let index = 0; index < located; index += 16) {
+    const places = i8x16.narrow_i16x8_u(splitEight(index, bases), splitEight(index + 8, bases));
+    v128.store(index, i8x16.swizzle(masks, places), MASKS);
   }
 }
 
-/** Keeps the active items whose `probes` values are all set, and answers how many. */
+/** Tests whether each located cell is above zero. */
+export function testLocated(located: i32, cellBits: i32): void {
+  split(located, cellBits);
+  gather(located);
+  for (let index = 0; index < located; index += 16) {
+    const cells = v128.and(v128.load(index, GATHERED), v128.load(index, MASKS));
+    v128.store(index, i8x16.min_u(cells, i8x16.splat(1)), MASKS);
+  }
+}
+
+/** Keeps the active items whose `probes` cells all passed, and answers how many. */
 export function keepPassing(active: i32, probes: i32): i32 {
   let kept = 0;
   let index = 0;
   for (let slot = 0; slot < active; slot += 2) {
     let passed: u32 = slot + 1 < active ? 0x0101 : 0x0001;
     for (const stop = index + 2 * probes; index < stop; index += 2)
-      passed &= load<u16>(index, VALUES);
+      passed &= load<u16>(index, MASKS);
     const right = activeItem(slot + 1);
     setActiveItem(kept, activeItem(slot));
     kept += passed & 1;
@@ -85,18 +104,16 @@ export function keepPassing(active: i32, probes: i32): i32 {
 }
 
 /** In item order, so that a duplicate finds its twin's bits. */
-function setBits(first: i32, end: i32, hashes: i32, isPlain: bool): i32 {
-  const base = segmentAddress();
+function setBits(first: i32, end: i32, hashes: i32, reports: bool): i32 {
   let added = 0;
   for (let slot = 0; slot < end - first; slot++) {
     let fresh = 0;
     let index = (slot & ~1) * hashes + (slot & 1);
     for (const stop = index + 2 * hashes; index < stop; index += 2) {
-      const bit = load<u64>(index * 8, LOCATED);
-      const address = addressOf(bit >> 3, base, isPlain);
+      const address = addressAt(index);
       const old = i32(load<u8>(address));
-      const set = old | (1 << i32(bit & 7));
-      if (!isPlain && set !== old && isFrozen()) beforeWrite(address, 1);
+      const set = old | load<u8>(index, MASKS);
+      if (reports && set !== old) beforeWrite(address, 1);
       store<u8>(address, set);
       fresh |= set ^ old;
     }
@@ -107,9 +124,7 @@ function setBits(first: i32, end: i32, hashes: i32, isPlain: bool): i32 {
 
 /** Sets the bits located for the active items from `first` up to `end`. Answers how many were new. */
 export function setLocated(first: i32, end: i32, hashes: i32, located: i32): i32 {
-  // The values go unused: reading them is what brings their cache lines in.
-  readValues(located);
-  return isWholeArray() && !isFrozen()
-    ? setBits(first, end, hashes, true)
-    : setBits(first, end, hashes, false);
+  split(located, 1);
+  gather(located);
+  return isFrozen() ? setBits(first, end, hashes, true) : setBits(first, end, hashes, false);
 }

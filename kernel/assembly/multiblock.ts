@@ -30,10 +30,15 @@ const PLACES = SELECTORS + MAX_WINDOW_BYTES;
 /** In memory, because V8 would rebuild a vector constant each time round a loop. */
 const POWERS = PLACES + MAX_WINDOW_BYTES;
 
+/** Whole vectors, and two at the least. */
+function loadedBytes(width: i32): i32 {
+  return max((width + 15) & ~15, 32);
+}
+
 function prepare(width: i32, wordBytes: i32): void {
   const lanes = i64x2(0x0706050403020100, 0x0f0e0d0c0b0a0908);
   v128.store(POWERS, i64x2(0x8040201008040201, 0));
-  for (let at = 0; at < max(width, 32); at += 16) {
+  for (let at = 0; at < loadedBytes(width); at += 16) {
     const offsets = i8x16.add(lanes, i8x16.splat(i8(at & 63)));
     v128.store(at, v128.and(i8x16.shr_u(offsets, ctz(wordBytes)), i8x16.splat(7)), SELECTORS);
     const places = i8x16.shl(v128.and(offsets, i8x16.splat(i8(wordBytes - 1))), 3);
@@ -80,7 +85,7 @@ export function multiblockLookup(bits: f64, hashes: i32, stride: i32, wordBytes:
   const width = hashes * wordBytes;
   const active = beginLookup();
   prepare(width, wordBytes);
-  locateWindows(active, bits, width, stride);
+  locateWindows(active, bits, width, stride, loadedBytes(width));
   let kept = 0;
   for (let slot = 0; slot < active; slot++) {
     const passes = !visit(slot, width, wordBytes, false, false);
@@ -101,7 +106,7 @@ export function multiblockAdd(bits: f64, hashes: i32, stride: i32, wordBytes: i3
   const width = hashes * wordBytes;
   const active = beginAdd();
   prepare(width, wordBytes);
-  locateWindows(active, bits, width, stride);
+  locateWindows(active, bits, width, stride, loadedBytes(width));
   return isFrozen()
     ? addAll(active, width, wordBytes, true)
     : addAll(active, width, wordBytes, false);

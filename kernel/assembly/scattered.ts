@@ -8,9 +8,8 @@ import {
   keepPassing,
   LOCATED,
   probesInRound,
-  readValues,
   setLocated,
-  testCounters,
+  testLocated,
 } from './located';
 import { activeItem, beginAdd, beginLookup, endLookup, firstHash, secondHash } from './task';
 
@@ -44,9 +43,7 @@ function lookUp(cells: u64, hashes: i32, cellBits: i32): i32 {
   let active = beginLookup();
   for (let done = 0; done < hashes && active > 0; ) {
     const probes = probesInRound(done, hashes, active);
-    const located = locate(0, active, done, probes, cells, cellBits);
-    readValues(located);
-    if (cellBits === 4) testCounters(located);
+    testLocated(locate(0, active, done, probes, cells, cellBits), cellBits);
     active = keepPassing(active, probes);
     done += probes;
   }

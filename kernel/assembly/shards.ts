@@ -1,5 +1,6 @@
 // Tests and sets the s-mers of each run in its 256-bit shard. A random byte names a bit.
 
+import { KEPT_ALIVE } from '../memory-map';
 import {
   BITS_BYTES,
   HIT_BITS,
@@ -11,7 +12,7 @@ import {
   RUNS,
   SHARD_BYTES,
 } from '../sequence-map';
-import { addressOf, isFrozen, keepAlive, segmentAddress } from './task';
+import { addressOf, isFrozen, segmentAddress } from './task';
 import { nonZeroBytes, reportWrite } from './windows';
 
 const ROW_BYTES = 2 * SHARD_BYTES;
@@ -92,10 +93,11 @@ export function probeRuns(runs: i32, k: i32, s: i32, hashes: i32, sets: bool): v
   const planes = (hashes + 1) >> 1;
   for (let at = 0; at < 2 * BITS_BYTES; at += 16) v128.store(at, i64x2.splat(0), KMER_BITS);
   if (sets) prepareRows();
-  let sum: u32 = 0;
   for (let run = 0; run < runs; run++) store<u32>(run * RUN_BYTES, shardOf(run), RUNS);
+  // As in gather.ts, whose list has no room here. Storing the sum keeps the loads from being dropped.
+  let sum: u32 = 0;
   for (let run = 0; run < runs; run++) sum += load<u8>(load<u32>(run * RUN_BYTES, RUNS));
-  keepAlive(sum);
+  store<u32>(KEPT_ALIVE, sum);
 
   for (let run = 0; run < runs; run++) {
     const shard = load<u32>(run * RUN_BYTES, RUNS);

@@ -4,7 +4,6 @@ import {
   BOUNDS,
   HASH_BYTES,
   HASHES,
-  KEPT_ALIVE,
   MARKS,
   ONES,
   PAYLOAD,
@@ -92,6 +91,10 @@ export function beginLookup(): i32 {
   return active;
 }
 
+export function markPassed(item: i32, passed: bool): void {
+  store<u8>(item, load<u8>(TASK_PASSED_MARK) & u8(maskIf(passed)), MARKS);
+}
+
 /** Marks the first `active` items as having passed, and answers how many that is. */
 export function endLookup(active: i32): i32 {
   const passed = load<u8>(TASK_PASSED_MARK);
@@ -115,9 +118,4 @@ export function markChanged(item: i32, changed: bool): i32 {
   const mark = load<u8>(item, MARKS);
   store<u8>(item, mark | u8(CHANGED * i32(changed)), MARKS);
   return i32(changed) & i32(mark === ABSENT);
-}
-
-/** WebAssembly has no prefetch: loads stand in for it, and storing their sum keeps them alive. */
-export function keepAlive(sum: u32): void {
-  store<u32>(KEPT_ALIVE, sum);
 }
