@@ -29,22 +29,40 @@ export type HashFunction = (
   seed: bigint,
 ) => void;
 
-const hasher = new Kernel(128 * 1024);
+const COPIED_BYTES = 128 * 1024;
+const INTAKE_BYTES = 64 * 1024;
+const hasher = new Kernel(COPIED_BYTES + INTAKE_BYTES);
+
+/** A buffer to receive input in. Items that lie here are hashed in place, and others are copied. */
+export const intake = Buffer.from(hasher.bytes.buffer, PAYLOAD + COPIED_BYTES, INTAKE_BYTES);
 
 /** The hashes of the latest batch, `HASH_WORDS` words an item. */
 export const hashes = new Int32Array(hasher.bytes.buffer, HASHES, BATCH_ITEMS * HASH_WORDS);
 
 /** Hashes a batch of items, from number `first` on, into `hashes`. Answers how many it took. */
-export function hashBatch(items: Spans, first: number, hash: HashFunction, seed = 0n): number {
-  const { bounds } = items;
+export function hashBatch(items: Spans, first: number, hash: HashFunction, seed: bigint): number {
+  const count = Math.min(items.count - first, BATCH_ITEMS);
+  if (items.bytes !== intake) return hashCopies(items, first, count, hash, seed);
+  copyWords(items.bounds, 2 * first, 2 * (first + count), hasher.words, BOUNDS / 4);
+  hash(hasher.functions, count, -COPIED_BYTES, seed);
+  return count;
+}
+
+function hashCopies(
+  { bytes, bounds }: Spans,
+  first: number,
+  most: number,
+  hash: HashFunction,
+  seed: bigint,
+): number {
   const origin = bounds[2 * first];
-  let count = Math.min(items.count - first, BATCH_ITEMS);
-  while (count > 1 && bounds[2 * (first + count) - 1] - origin > hasher.payloadBytes) count >>= 1;
+  let count = most;
+  while (count > 1 && bounds[2 * (first + count) - 1] - origin > COPIED_BYTES) count >>= 1;
 
   // One copy takes the whole stretch, framing included: far cheaper than a copy for each item.
   const end = bounds[2 * (first + count) - 1];
-  const kernel = end - origin <= hasher.payloadBytes ? hasher : new Kernel(end - origin);
-  copyBytes(items.bytes, origin, end, kernel.bytes, PAYLOAD);
+  const kernel = end - origin <= COPIED_BYTES ? hasher : new Kernel(end - origin);
+  copyBytes(bytes, origin, end, kernel.bytes, PAYLOAD);
   copyWords(bounds, 2 * first, 2 * (first + count), kernel.words, BOUNDS / 4);
   hash(kernel.functions, count, origin, seed);
 

@@ -36,7 +36,7 @@ export function beginBatch(
   start: number,
   marks: Uint8Array,
   hash: HashFunction,
-  seed?: bigint,
+  seed = 0n,
 ): Stretch {
   const end = start + hashBatch(items, start, hash, seed);
   if (end - start > FILL_ITEMS) marks.fill(ABSENT, start, end);

@@ -9,7 +9,9 @@ import {
   MAX_INLINE_BYTES,
 } from './limits.ts';
 import { parseInteger } from './numbers.ts';
+import { readArguments, readRun } from './plain-bulks.ts';
 import { Request } from './request.ts';
+import { ViewCache } from './view-cache.ts';
 import { splitWords } from './words.ts';
 
 const CR = 0x0d;
@@ -17,20 +19,20 @@ const LF = 0x0a;
 const DOLLAR = 0x24;
 const STAR = 0x2a;
 const ZERO = 0x30;
-// Pairs of bytes, as one big-endian number.
-const CRLF = (CR << 8) | LF;
-const DOLLAR_ZERO = (DOLLAR << 8) | ZERO;
+/** A count of this many digits needs no check of its range. */
+const SAFE_DIGITS = 9;
 
 /** Bounds the work between two looks at the clock. */
 const MAX_RUN_COMMANDS = 4096;
 
 /** Turns a stream of bytes into requests, in time linear in its length however it is cut. */
 export class Decoder {
-  readonly request = new Request();
+  private readonly views = new ViewCache();
+  readonly request = new Request(this.views);
   /** False holds the client to the small limits that apply before AUTH. */
   authenticated = true;
 
-  private readonly input = new Input();
+  private readonly input = new Input(this.views);
   /** Where decoding goes on. The request under way begins at `input.start`. */
   private position = 0;
   private missingArguments = 0;
@@ -71,13 +73,11 @@ export class Decoder {
       input.start = this.position;
       if (this.request.count > 0) return true;
     }
-    while (this.missingArguments > 0) {
-      this.missingArguments -= this.readPlainBulks(this.missingArguments);
-      if (this.missingArguments === 0) break;
-      if (!this.readAnyBulk()) return false;
-      this.missingArguments--;
-    }
     this.request.bytes = input.bytes;
+    while (this.missingArguments > 0) {
+      this.readPlainBulks();
+      if (this.missingArguments > 0 && !this.readAnyBulk()) return false;
+    }
     this.requestStart = input.start;
     input.start = this.position;
     return true;
@@ -86,47 +86,17 @@ export class Decoder {
   /** Folds into `request` the commands that follow and differ from it only in their last argument. */
   extendRun(): void {
     if (this.isInline) return;
-    const { input, request, requestStart } = this;
-    const prefixBytes = request.end(request.count - 2) + 2 - requestStart;
-    while (request.commands < MAX_RUN_COMMANDS && input.repeats(requestStart, prefixBytes)) {
-      this.position += prefixBytes;
-      if (this.readPlainBulks(1) === 0) break;
-      input.start = this.position;
-      request.commands++;
-    }
-    this.position = input.start;
+    const { input, request, requestStart, position } = this;
+    this.position = readRun(request, requestStart, position, input.end, MAX_RUN_COMMANDS - 1);
+    input.start = this.position;
   }
 
-  /** The hot loop: reads up to `wanted` whole bulk strings of 1 to 9,999 bytes, and judges no others. */
-  private readPlainBulks(wanted: number): number {
-    const { request, input } = this;
-    const { bytes, view, end } = input;
-    let at = this.position;
-    // Each takes six bytes at least, so this makes room only for what has really arrived.
-    const most = Math.min(wanted, Math.floor((end - at) / 6));
-    const bounds = request.reserve(most);
-    const first = 2 * request.count;
-    let next = first;
-    for (const last = first + 2 * most; next < last && at + 6 <= end; next += 2) {
-      let length = view.getUint16(at) - DOLLAR_ZERO;
-      let cursor = at + 2;
-      if (length < 1 || length > 9) break;
-      for (
-        let digit = bytes[cursor] - ZERO;
-        digit >= 0 && digit <= 9 && cursor < at + 5;
-        digit = bytes[++cursor] - ZERO
-      ) {
-        length = length * 10 + digit;
-      }
-      const stop = cursor + 2 + length;
-      if (stop + 2 > end || view.getUint16(cursor) !== CRLF || view.getUint16(stop) !== CRLF) break;
-      bounds[next] = cursor + 2;
-      bounds[next + 1] = stop;
-      at = stop + 2;
-    }
-    request.count = next / 2;
-    if (next > first) this.advance(at);
-    return (next - first) / 2;
+  private readPlainBulks(): void {
+    const { request, position } = this;
+    const { count } = request;
+    const stop = readArguments(request, position, this.input.end, this.missingArguments);
+    this.missingArguments -= request.count - count;
+    if (stop > position) this.advance(stop);
   }
 
   /** Reads a bulk string that may be empty, long, incomplete or malformed. */
@@ -150,6 +120,7 @@ export class Decoder {
     if (bytes[stop] !== CR || bytes[stop + 1] !== LF)
       throw new ProtocolError('invalid CRLF in request');
     this.request.push(lineEnd + 2, stop);
+    this.missingArguments--;
     this.advance(stop + 2);
     return true;
   }
@@ -199,9 +170,13 @@ export class Decoder {
   private parseCount(lineEnd: number): number | undefined {
     const { bytes } = this.input;
     if (bytes[lineEnd + 1] !== LF) return undefined;
-    const digit = bytes[this.position + 1] - ZERO;
-    if (lineEnd === this.position + 2 && digit >= 0 && digit <= 9) return digit;
-    return parseInteger(bytes.toString('latin1', this.position + 1, lineEnd));
+    const first = this.position + 1;
+    let count = 0;
+    let at = first;
+    for (; at < first + SAFE_DIGITS && bytes[at] >= ZERO && bytes[at] <= ZERO + 9; at++)
+      count = 10 * count + bytes[at] - ZERO;
+    const isPlain = at === lineEnd && at > first && bytes[first] !== ZERO;
+    return isPlain ? count : parseInteger(bytes.toString('latin1', first, lineEnd));
   }
 
   private advance(position: number): void {

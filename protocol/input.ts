@@ -1,6 +1,6 @@
 import { ProtocolError } from './errors.ts';
 import { MAX_PENDING_INPUT_BYTES } from './limits.ts';
-import { ViewCache } from './view-cache.ts';
+import type { ViewCache } from './view-cache.ts';
 
 const EMPTY = Buffer.alloc(0);
 const SMALLEST_BUFFER_BYTES = 1024;
@@ -15,12 +15,9 @@ export class Input {
   start = 0;
   end = 0;
   private own: Buffer = EMPTY;
-  private readonly views = new ViewCache();
 
-  /** `bytes`, for reading several at a time. */
-  get view(): DataView {
-    return this.views.of(this.bytes);
-  }
+  /** `views` must not keep a buffer alive once it is dropped. */
+  constructor(private readonly views: ViewCache) {}
 
   /** Answers how far `start` moved. */
   append(chunk: Buffer, length: number): number {
@@ -48,18 +45,6 @@ export class Input {
       this.moveToOwn(0);
     }
     return this.start - start;
-  }
-
-  /** Whether the pending bytes begin with a copy of `length` earlier ones, four at the least. */
-  repeats(earlier: number, length: number): boolean {
-    const { start } = this;
-    if (start + length > this.end) return false;
-    // Four bytes at a time, and from the end, where the keys are.
-    const { view } = this;
-    for (let at = length - 4; at > 0; at -= 4) {
-      if (view.getInt32(earlier + at, true) !== view.getInt32(start + at, true)) return false;
-    }
-    return view.getInt32(earlier, true) === view.getInt32(start, true);
   }
 
   private moveToOwn(extraBytes: number): void {

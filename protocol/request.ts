@@ -2,6 +2,7 @@ import { ReplyError } from './errors.ts';
 import { cachedKey, LONGEST_CACHED_KEY_BYTES } from './key-cache.ts';
 import { MAX_TEXT_BYTES } from './limits.ts';
 import { parseDouble, parseInteger } from './numbers.ts';
+import { ViewCache } from './view-cache.ts';
 
 const INITIAL_ARGUMENTS = 16;
 const KEPT_ARGUMENTS = 16 * 1024;
@@ -17,6 +18,13 @@ export class Request {
   count = 0;
   /** How many commands this stands for. In a run, each adds its last argument to the first's. */
   commands = 1;
+
+  constructor(private readonly views = new ViewCache()) {}
+
+  /** `bytes`, for reading several at a time. */
+  get words(): DataView {
+    return this.views.of(this.bytes);
+  }
 
   clear(): void {
     this.count = 0;

@@ -24,7 +24,7 @@ const ACTIVE = WORK;
 /** What is left of the work area. */
 export const SPARE = ACTIVE + BATCH_ITEMS * 2 + 64;
 
-/** The address of an item's bytes. `origin` is the offset of the first byte that was copied in. */
+/** The address of an item's bytes. `origin` is the offset, in the items' buffer, of the payload's start. */
 export function itemAddress(item: i32, origin: i32): usize {
   return PAYLOAD + load<i32>(item * 8, BOUNDS) - origin;
 }
@@ -77,12 +77,23 @@ export function setActiveItem(slot: i32, item: i32): void {
   store<u16>(slot * 2, item, ACTIVE);
 }
 
+/** Activates the ABSENT items that a task begins with, eight at a time. Usually that is nearly all. */
+function activateLeading(items: i32): i32 {
+  let numbers = i16x8(0, 1, 2, 3, 4, 5, 6, 7);
+  let item = 0;
+  for (; item + 8 <= items && load<u64>(item, MARKS) === 0; item += 8) {
+    v128.store(item * 2, numbers, ACTIVE);
+    numbers = i16x8.add(numbers, i16x8.splat(8));
+  }
+  return item;
+}
+
 /** Activates the items a lookup must test, and marks them ABSENT (0) until they pass. */
 export function beginLookup(): i32 {
   const items = load<i32>(TASK_ITEMS);
   const tested = load<u8>(TASK_TESTED_MARK);
-  let active = 0;
-  for (let item = 0; item < items; item++) {
+  let active = tested === ABSENT ? activateLeading(items) : 0;
+  for (let item = active; item < items; item++) {
     const mark = load<u8>(item, MARKS);
     setActiveItem(active, item);
     active += i32(mark === tested);
@@ -105,8 +116,8 @@ export function endLookup(active: i32): i32 {
 /** Activates the items an add must write: those that no older layer has reported. */
 export function beginAdd(): i32 {
   const items = load<i32>(TASK_ITEMS);
-  let active = 0;
-  for (let item = 0; item < items; item++) {
+  let active = activateLeading(items);
+  for (let item = active; item < items; item++) {
     setActiveItem(active, item);
     active += i32(load<u8>(item, MARKS) !== PRESENT);
   }

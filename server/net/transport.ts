@@ -1,18 +1,18 @@
 // The only file that touches Node's internals. Unpipelined traffic is all system calls, and
 // streams add a fresh buffer to each read and a request object to each write. Where the socket's
-// handle is within reach, we read into one shared buffer and write straight to the descriptor.
+// handle is within reach, we read straight into the kernel's memory, and write straight to the descriptor.
 
 import fs from 'node:fs';
 import net from 'node:net';
 import { TLSSocket } from 'node:tls';
+import { intake } from '../../kernel/batch.ts';
 
-export const READ_BYTES = 64 * 1024;
+export const READ_BYTES = intake.length;
 /**
  * A client with this much unread is paused. Some clients send a whole pipeline before they read
  * any of it, and pausing those sooner would deadlock them.
  */
 const PAUSE_BYTES = 32 * 1024 * 1024;
-const sharedBuffer = Buffer.allocUnsafeSlow(READ_BYTES);
 
 interface Internals {
   _handle?: { fd?: number; useUserBuffer?: unknown } | null;
@@ -40,8 +40,8 @@ export class Transport {
     // `onread` can be given only to a new Socket, so the handle moves to one.
     (accepted as Internals)._handle = null;
     accepted.destroy();
-    const callback = (length: number): void => receive(sharedBuffer, length);
-    const options = { handle, allowHalfOpen: true, onread: { buffer: sharedBuffer, callback } };
+    const callback = (length: number): void => receive(intake, length);
+    const options = { handle, allowHalfOpen: true, onread: { buffer: intake, callback } };
     this.socket = new net.Socket(options as net.SocketConstructorOpts);
     this.fd = handle.fd ?? -1;
   }

@@ -1,0 +1,119 @@
+// The decoder's hot loops. They take whole, well-formed bulk strings of 1 to 999 bytes, and stop at
+// anything else without judging it. Each notes what it took in the request, and answers where it
+// stopped. V8 spends ten instructions on any read of a buffer, so they read as seldom as they can.
+
+import type { Request } from './request.ts';
+
+const ZERO = 0x30;
+const DOLLAR = 0x24;
+/** As one little-endian number. */
+const CRLF = 0x0a0d;
+/** Past a command's name, its key and its first item. */
+const FIRST_LIKE_BOUND = 6;
+/** "$1", a byte, and two line ends. */
+const SHORTEST_BYTES = 7;
+
+/** Reads up to `wanted` arguments of one request. */
+export function readArguments(
+  request: Request,
+  position: number,
+  end: number,
+  wanted: number,
+): number {
+  const { words } = request;
+  // This makes room only for what has really arrived.
+  const most = Math.min(wanted, Math.floor((end - position) / SHORTEST_BYTES));
+  const bounds = request.reserve(most);
+  let next = 2 * request.count;
+  let at = position;
+  for (const last = next + 2 * most; next < last; next += 2) {
+    const length = plainLength(words, at, end);
+    if (length === 0) break;
+    const headerBytes = headerBytesFor(length);
+    let start = at + headerBytes;
+    if (next >= FIRST_LIKE_BOUND) {
+      // Items are often all one length. Then two words show that the next is framed like the last.
+      const stride = headerBytes + length + 2;
+      const opening = CRLF | (words.getUint16(at, true) << 16);
+      const closing = words.getInt32(start - 4, true);
+      while (
+        next + 2 < last &&
+        start + stride <= end &&
+        words.getInt32(start + stride - 4, true) === closing &&
+        words.getInt32(start + length, true) === opening
+      ) {
+        bounds[next++] = start;
+        bounds[next++] = start + length;
+        start += stride;
+      }
+      at = start - headerBytes;
+    }
+    if (!endsLine(words, start + length, end)) break;
+    bounds[next] = start;
+    bounds[next + 1] = start + length;
+    at = start + length + 2;
+  }
+  request.count = next / 2;
+  return at;
+}
+
+/** Reads the last arguments of up to `wanted` commands that begin as the one at `model` does. */
+export function readRun(
+  request: Request,
+  model: number,
+  position: number,
+  end: number,
+  wanted: number,
+): number {
+  const { words } = request;
+  const prefixBytes = request.end(request.count - 2) + 2 - model;
+  let at = position;
+  for (let left = wanted; left > 0; left--) {
+    const bulk = at + prefixBytes;
+    if (bulk > end || !areSame(words, model, at, prefixBytes)) break;
+    const length = plainLength(words, bulk, end);
+    const start = bulk + headerBytesFor(length);
+    if (length === 0 || !endsLine(words, start + length, end)) break;
+    request.push(start, start + length);
+    request.commands++;
+    at = start + length + 2;
+  }
+  return at;
+}
+
+/** The length that the header at `at` gives, or 0 if it is no plain header. */
+function plainLength(words: DataView, at: number, end: number): number {
+  if (at + SHORTEST_BYTES > end) return 0;
+  const head = words.getInt32(at, true);
+  const first = ((head >> 8) & 0xff) - ZERO;
+  if ((head & 0xff) !== DOLLAR || first < 1 || first > 9) return 0;
+  if (head >> 16 === CRLF) return first;
+  const second = ((head >> 16) & 0xff) - ZERO;
+  if (second < 0 || second > 9) return 0;
+  if (endsLine(words, at + 3, end)) return 10 * first + second;
+  const third = (head >> 24) - ZERO;
+  return third >= 0 && third <= 9 && endsLine(words, at + 4, end)
+    ? 100 * first + 10 * second + third
+    : 0;
+}
+
+function headerBytesFor(length: number): number {
+  if (length < 10) return 4;
+  return length < 100 ? 5 : 6;
+}
+
+function endsLine(words: DataView, at: number, end: number): boolean {
+  return at + 2 <= end && words.getUint16(at, true) === CRLF;
+}
+
+/**
+ * Compares eight bytes or more, eight at a time and from the end, where the keys are. Equal doubles
+ * have equal bytes, except for 0 and -0. Those, and NaN, only end a run early.
+ */
+function areSame(words: DataView, one: number, other: number, length: number): boolean {
+  for (let at = length - 8; ; at = Math.max(at - 8, 0)) {
+    const word = words.getFloat64(one + at, true);
+    if (word !== words.getFloat64(other + at, true) || word === 0) return false;
+    if (at === 0) return true;
+  }
+}
