@@ -38,7 +38,6 @@ const reserve: Command = {
     const windowing = parseWindowing(args);
     access.create(
       session,
-      args.key(1),
       (heap) => new KmerFilter(planKmers(windowing, capacity, errorRate), heap),
     );
     reply.ok();
@@ -166,9 +165,7 @@ const loadchunk: Command = {
     const cursor = args.integer(2) ?? refuse(NOT_AN_INTEGER);
     const data = args.view(3);
     if (cursor === HEADER_CURSOR) {
-      access.create(session, args.key(1), (heap) =>
-        decoding(BAD_DATA, () => KmerFilter.fromHeader(data, heap)),
-      );
+      access.create(session, (heap) => decoding(BAD_DATA, () => KmerFilter.fromHeader(data, heap)));
     } else {
       const filter = access.findForWrite(session) ?? refuse(NOT_FOUND);
       if (writeChunk(filter, cursor - data.length - 1, data) !== 'written')

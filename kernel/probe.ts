@@ -1,7 +1,7 @@
 import type { Arena } from './arena.ts';
 import { HASH_WORDS, type HashFunction, hashBatch, hashes, type Spans } from './batch.ts';
 import type { ByteArray } from './byte-array.ts';
-import { copyBytes, copyWords } from './copy.ts';
+import { copyWords } from './copy.ts';
 import type { KernelFunctions } from './functions.ts';
 import { ABSENT, PRESENT, UNDECIDED } from './marks.ts';
 import {
@@ -107,18 +107,23 @@ function beginTask(
   const arena = enterSegment(array, segment);
   const { words } = arena;
   words[TASK_ITEMS / 4] = end - start;
-  copyWords(
-    hashes,
-    (start - batchStart) * HASH_WORDS,
-    (end - batchStart) * HASH_WORDS,
-    words,
-    HASHES / 4,
-  );
-  copyBytes(marks, start, end, arena.bytes, MARKS);
+  const first = (start - batchStart) * HASH_WORDS;
+  if (end - start === 1) {
+    // Most commands have one item, and would spend longer entering the loops than in them.
+    words[HASHES / 4] = hashes[first];
+    words[HASHES / 4 + 1] = hashes[first + 1];
+    words[HASHES / 4 + 2] = hashes[first + 2];
+    words[HASHES / 4 + 3] = hashes[first + 3];
+    arena.bytes[MARKS] = marks[start];
+  } else {
+    copyWords(hashes, first, (end - batchStart) * HASH_WORDS, words, HASHES / 4);
+    arena.bytes.set(marks.subarray(start, end), MARKS);
+  }
   return arena;
 }
 
 function endTask({ marks, start, end }: Stretch, arena: Arena): void {
   arena.beforeWrite = undefined;
-  copyBytes(arena.bytes, MARKS, MARKS + end - start, marks, start);
+  if (end - start === 1) marks[start] = arena.bytes[MARKS];
+  else marks.set(arena.bytes.subarray(MARKS, MARKS + end - start), start);
 }

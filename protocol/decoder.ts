@@ -126,6 +126,14 @@ export class Decoder {
   }
 
   private readArgumentCount(): boolean {
+    const { bytes, end } = this.input;
+    const at = this.position;
+    // Nine arguments or fewer are within every limit.
+    if (at + 4 <= end && bytes[at + 2] === CR && bytes[at + 3] === LF && isDigit(bytes[at + 1])) {
+      this.missingArguments = bytes[at + 1] - ZERO;
+      this.advance(at + 4);
+      return true;
+    }
     const lineEnd = this.findLineEnd(CR, 1, 'too big mbulk count string');
     if (lineEnd < 0) return false;
     const count = this.parseCount(lineEnd);
@@ -173,7 +181,7 @@ export class Decoder {
     const first = this.position + 1;
     let count = 0;
     let at = first;
-    for (; at < first + SAFE_DIGITS && bytes[at] >= ZERO && bytes[at] <= ZERO + 9; at++)
+    for (; at < first + SAFE_DIGITS && isDigit(bytes[at]); at++)
       count = 10 * count + bytes[at] - ZERO;
     const isPlain = at === lineEnd && at > first && bytes[first] !== ZERO;
     return isPlain ? count : parseInteger(bytes.toString('latin1', first, lineEnd));
@@ -191,4 +199,8 @@ export class Decoder {
     const { bounds, count } = this.request;
     for (let index = 0; index < 2 * count; index++) bounds[index] += distance;
   }
+}
+
+function isDigit(byte: number): boolean {
+  return byte >= ZERO && byte <= ZERO + 9;
 }

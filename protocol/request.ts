@@ -1,5 +1,4 @@
 import { ReplyError } from './errors.ts';
-import { cachedKey, LONGEST_CACHED_KEY_BYTES } from './key-cache.ts';
 import { MAX_TEXT_BYTES } from './limits.ts';
 import { parseDouble, parseInteger } from './numbers.ts';
 import { ViewCache } from './view-cache.ts';
@@ -74,12 +73,6 @@ export class Request {
       throw new ReplyError(`ERR a key or option is limited to ${MAX_TEXT_BYTES} bytes`);
     }
     return this.bytes.toString('latin1', start, end);
-  }
-
-  /** The same as `text`, but quicker for a string that comes often. */
-  key(index: number): string {
-    const isShort = this.length(index) <= LONGEST_CACHED_KEY_BYTES;
-    return isShort ? cachedKey(this.bytes, this.start(index), this.end(index)) : this.text(index);
   }
 
   /** The arguments from `first` on. */

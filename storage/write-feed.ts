@@ -5,6 +5,12 @@ import type { Request } from '../protocol/request.ts';
 /** Takes whole commands and whole transactions. The bytes are valid only during the call. */
 export type WriteSink = (commands: Buffer) => void;
 
+/** A command that takes a key, then these options, and then items. */
+export interface ItemCommand {
+  readonly name: string;
+  readonly options: readonly string[];
+}
+
 const EARLY_FLUSH_BYTES = 4 * 1024 * 1024;
 
 /**
@@ -34,10 +40,10 @@ export class WriteFeed {
     if (this.begin(database)) this.pending.request(request);
   }
 
-  /** Records `words` followed by the items marked CHANGED or RENEWED, if there are any. */
+  /** Records a command on the request's key and its items marked CHANGED or RENEWED, if there are any. */
   recordChanged(
     database: number,
-    words: readonly Word[],
+    { name, options }: ItemCommand,
     items: Request,
     first: number,
     marks: Uint8Array,
@@ -47,7 +53,10 @@ export class WriteFeed {
     this.changes += changed;
     if (changed === 0 || !this.begin(database)) return;
 
-    this.pending.command(words, changed);
+    this.pending.array(2 + options.length + changed);
+    this.pending.bulkText(name);
+    this.pending.argumentsOf(items, 1, 2);
+    for (const option of options) this.pending.bulkText(option);
     for (let start = first; start < items.count; start++) {
       let end = start;
       while (end < items.count && marks[end] & CHANGED) end++;

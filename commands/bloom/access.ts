@@ -22,11 +22,11 @@ export function defaultOptions(settings: CommandSettings): RedisBloomOptions {
 }
 
 /** Creates a filter for RedisBloom's commands: one of its own kind, unless `bf-default-layout` is set. */
-export function createBloom(session: Session, key: string, options: RedisBloomOptions): BloomChain {
+export function createBloom(session: Session, options: RedisBloomOptions): BloomChain {
   // Only a Redis primary replays such commands, and what it made was of its own kind.
   const layout =
     (!session.isReplay && layoutNamed(session.settings['bf-default-layout'])) || classic;
-  return bloomAccess.create(session, key, (heap) => {
+  return bloomAccess.create(session, (heap) => {
     if (layout === classic)
       return decoding('ERR could not create filter', () => RedisBloom.create(options, heap));
     const mode = options.nonScaling || options.expansion === 0 ? 'refuse' : 'grow';

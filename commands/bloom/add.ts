@@ -16,6 +16,8 @@ const ERRORS: Record<Refusal, string> = {
   'cannot grow': 'ERR problem inserting into filter',
 };
 
+const RECORDED = { name: 'BF.INSERT', options: ['NOCREATE', 'ITEMS'] };
+
 export const add: Command = {
   name: 'bf.add',
   syntax: 'key item',
@@ -58,16 +60,15 @@ function addItems(
   options?: RedisBloomOptions | 'nocreate',
 ): void {
   const { args, reply, store, db, settings } = session;
-  const key = args.key(1);
   const filter =
-    bloomAccess.findForWrite(session, key) ??
+    bloomAccess.findForWrite(session) ??
     (options === 'nocreate'
       ? refuse(NOT_FOUND)
-      : createBloom(session, key, options ?? defaultOptions(settings)));
-  age(session, key, filter);
+      : createBloom(session, options ?? defaultOptions(settings)));
+  age(session, filter);
   const marks = marksFor(args);
   const refusal = filter.add(args, first, marks);
-  store.writes.recordChanged(db.index, ['BF.INSERT', key, 'NOCREATE', 'ITEMS'], args, first, marks);
+  store.writes.recordChanged(db.index, RECORDED, args, first, marks);
 
   // RedisBloom ends an array at the first item that a full filter refuses.
   const end = isArray && refusal === 'full' ? marks.indexOf(REFUSED, first) + 1 : args.count;

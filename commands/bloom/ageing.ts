@@ -6,10 +6,10 @@ import type { Session } from '../core/session.ts';
 import { bloomAccess } from './access.ts';
 
 /** Ages a timed filter before an add. The time is recorded, since a replay must not read a clock. */
-export function age(session: Session, key: string, filter: BloomChain): void {
+export function age(session: Session, filter: BloomChain): void {
   if (!filter.observe || !(filter instanceof RollingBloom) || session.isReplay) return;
   if (filter.advance(session.store.steadyMs()))
-    session.record('BF.ADVANCE', key, filter.startedAtMs);
+    session.record('BF.ADVANCE', session.args.text(1), filter.startedAtMs);
 }
 
 export const advance: Command = {

@@ -33,9 +33,7 @@ export const loadchunk: Command = {
       session.recordRequest();
     } else {
       if (cursor !== HEADER_CURSOR) refuse(NOT_FOUND);
-      bloomAccess.create(session, args.key(1), (heap) =>
-        decoding(BAD_DATA, () => bloomFromHeader(data, heap)),
-      );
+      bloomAccess.create(session, (heap) => decoding(BAD_DATA, () => bloomFromHeader(data, heap)));
     }
     reply.ok();
   },

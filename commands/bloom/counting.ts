@@ -23,10 +23,9 @@ const del: Command = {
   keys: FIRST_KEY,
   run(session) {
     const { args, reply, store, db } = session;
-    const key = args.key(1);
     const marks = marksFor(args);
-    asCounting(bloomAccess.findForWrite(session, key) ?? refuse(NOT_FOUND)).delete(args, 2, marks);
-    store.writes.recordChanged(db.index, ['BF.DEL', key], args, 2, marks);
+    asCounting(bloomAccess.findForWrite(session) ?? refuse(NOT_FOUND)).delete(args, 2, marks);
+    store.writes.recordChanged(db.index, { name: 'BF.DEL', options: [] }, args, 2, marks);
     reply.array(args.count - 2);
     reply.booleans(marks, 2, args.count, CHANGED);
   },

@@ -26,10 +26,10 @@ const importCommand: Command = {
   keys: FIRST_KEY,
   run(session) {
     const { args, db, store, reply } = session;
-    const key = args.key(1);
+    const key = args.text(1);
     const format = formatOf(args);
     const replaces = new Options(args, 4, { REPLACE: 'flag' }).has('REPLACE');
-    if (!replaces && bloomAccess.find(session, key)) refuse(ITEM_EXISTS);
+    if (!replaces && bloomAccess.find(session)) refuse(ITEM_EXISTS);
     if (!db.get(key)) db.ensureRoomFor(key);
     try {
       db.set(key, importFilter(format, args.view(3), store.heap));

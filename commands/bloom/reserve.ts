@@ -16,7 +16,7 @@ export const reserve: Command = {
   flags: ['write', 'denyoom'],
   keys: FIRST_KEY,
   run(session) {
-    createBloom(session, session.args.key(1), parseOptions(session));
+    createBloom(session, parseOptions(session));
     session.reply.ok();
   },
 };

@@ -46,7 +46,7 @@ const match: Command = {
         const list = args.keyword(at);
         if ((list !== 'ALLOW' && list !== 'DENY') || at + 1 === args.count)
           refuse('ERR expected ALLOW key or DENY key');
-        lists[list].push(bloomAccess.get(session, args.text(at + 1)));
+        lists[list].push(bloomAccess.get(session, at + 1));
       }
       reply.boolean(
         !lists.DENY.some(reports) && (lists.ALLOW.length === 0 || lists.ALLOW.some(reports)),

@@ -20,9 +20,9 @@ export function createWithExpiry<Type extends Filter>(
   build: (heap: Heap) => Type,
 ): void {
   const { args, db, store, reply } = session;
-  const key = args.key(1);
+  const key = args.text(1);
   store.atomically(() => {
-    access.create(session, key, build);
+    access.create(session, build);
     const entry = db.get(key);
     if (!entry || seconds === undefined) return;
     db.setExpiry(entry, BigInt(store.nowMs() + 1000 * seconds));
@@ -64,7 +64,7 @@ export function compareCommand<Type extends Filter>(
     flags: ['readonly'],
     keys: TWO_KEYS,
     run(session) {
-      const [a, b] = session.args.texts(1).map((key) => access.get(session, key));
+      const [a, b] = [access.get(session, 1), access.get(session, 2)];
       session.reply.value({ ...compare(a, b, session.store.heap) });
     },
   };
@@ -99,8 +99,8 @@ export function mergeCommand<Type extends Filter, Operation extends string>(
       // At one instant, so that no source expires between being found and being read.
       store.atomically(() => {
         const [key, ...sourceKeys] = args.texts(2);
-        const sources = sourceKeys.map((source) => access.get(session, source));
-        const destination = access.findForWrite(session, key);
+        const sources = sourceKeys.map((_, source) => access.get(session, 3 + source));
+        const destination = access.findForWrite(session, 2);
         if (!destination) db.ensureRoomFor(key);
         const result = merge(session, operation, sources, destination);
         if (result !== destination)

@@ -12,7 +12,7 @@ export function marksFor(args: Request): Uint8Array {
   return args.count <= sharedMarks.length ? sharedMarks : new Uint8Array(args.count);
 }
 
-/** How the commands of one family reach their filters. */
+/** How the commands of one family reach their filters. The key is the first argument, unless an `index` is given. */
 export class FilterAccess<Type extends Filter> {
   constructor(
     readonly holds: (filter: Filter) => filter is Type,
@@ -21,13 +21,13 @@ export class FilterAccess<Type extends Filter> {
   ) {}
 
   /** The filter to read, or undefined if the key is missing. */
-  find(session: Session, key = session.args.key(1)): Type | undefined {
-    const filter = read(session, key);
+  find(session: Session, index = 1): Type | undefined {
+    const filter = read(session, index);
     return filter === undefined || this.holds(filter) ? filter : refuse(WRONG_TYPE);
   }
 
-  get(session: Session, key?: string): Type {
-    return this.find(session, key) ?? refuse(NOT_FOUND);
+  get(session: Session, index = 1): Type {
+    return this.find(session, index) ?? refuse(NOT_FOUND);
   }
 
   /** The same as `find`, but with `bf-strict` a missing key is an error. */
@@ -38,13 +38,13 @@ export class FilterAccess<Type extends Filter> {
   /** For lookups, which take a missing or wrong-typed key for an empty filter unless `bf-strict`. */
   findForLookup(session: Session): Type | undefined {
     if (session.settings['bf-strict']) return this.get(session);
-    const filter = read(session, session.args.key(1));
+    const filter = read(session, 1);
     return filter !== undefined && this.holds(filter) ? filter : undefined;
   }
 
   /** The filter to change, or undefined if the key is missing. */
-  findForWrite({ db, args }: Session, key = args.key(1)): Type | undefined {
-    const entry = db.get(key);
+  findForWrite({ db, args }: Session, index = 1): Type | undefined {
+    const entry = db.find(args, index);
     if (!entry) return undefined;
     if (!this.holds(entry.filter)) refuse(WRONG_TYPE);
     db.beforeChange(entry);
@@ -52,8 +52,9 @@ export class FilterAccess<Type extends Filter> {
   }
 
   /** Gives a vacant key a blank filter. It is recorded by its header, so replay needs no defaults. */
-  create(session: Session, key: string, build: (heap: Heap) => Type): Type {
-    const { db, store } = session;
+  create(session: Session, build: (heap: Heap) => Type): Type {
+    const { db, store, args } = session;
+    const key = args.text(1);
     const taken = db.get(key);
     if (taken) refuse(this.holds(taken.filter) ? ITEM_EXISTS : WRONG_TYPE);
     db.ensureRoomFor(key);
@@ -64,8 +65,8 @@ export class FilterAccess<Type extends Filter> {
   }
 }
 
-function read({ db, host, store }: Session, key: string): Filter | undefined {
-  const entry = db.get(key);
+function read({ db, host, store, args }: Session, index: number): Filter | undefined {
+  const entry = db.find(args, index);
   if (entry) host.stats.keyspaceHits++;
   else host.stats.keyspaceMisses++;
   entry?.filter.observe?.(store.steadyMs());

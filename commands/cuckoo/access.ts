@@ -17,17 +17,13 @@ export function defaultOptions(settings: CommandSettings): RedisCuckooOptions {
 }
 
 /** Creates a filter as RedisBloom's commands do. */
-export function createCuckoo(
-  session: Session,
-  key: string,
-  options: RedisCuckooOptions,
-): CuckooChain {
-  return cuckooAccess.create(session, key, (heap) => RedisCuckoo.create(options, heap));
+export function createCuckoo(session: Session, options: RedisCuckooOptions): CuckooChain {
+  return cuckooAccess.create(session, (heap) => RedisCuckoo.create(options, heap));
 }
 
 /** For the commands that give one error for a missing key and for one of another type. */
-export function getForWrite(session: Session, key: string, error: string): CuckooChain {
-  const entry = session.db.get(key);
+export function getForWrite(session: Session, error: string): CuckooChain {
+  const entry = session.db.find(session.args, 1);
   if (!entry || !isCuckoo(entry.filter)) refuse(error);
   session.db.beforeChange(entry);
   return entry.filter;

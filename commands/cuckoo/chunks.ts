@@ -30,7 +30,7 @@ export const loadchunk: Command = {
     const cursor = args.integer(2) || refuse(INVALID_POSITION);
     const data = args.view(3);
     if (cursor === HEADER_CURSOR) {
-      cuckooAccess.create(session, args.key(1), (heap) => {
+      cuckooAccess.create(session, (heap) => {
         if (data.length !== HEADER.sizeBytes && !data.includes(NATIVE_CUCKOO_TYPE))
           refuse('Invalid header');
         return decoding("Couldn't create filter!", () => cuckooFromHeader(data, heap));

@@ -29,13 +29,12 @@ export const mdel: Command = {
 
 function deleteItems(session: Session, isArray: boolean): void {
   const { args, reply, store, db } = session;
-  const key = args.key(1);
   const filter = isArray
-    ? (cuckooAccess.findForWrite(session, key) ?? refuse(NOT_FOUND))
-    : getForWrite(session, key, 'Not found');
+    ? (cuckooAccess.findForWrite(session) ?? refuse(NOT_FOUND))
+    : getForWrite(session, 'Not found');
   const marks = marksFor(args);
   filter.delete(args, 2, marks);
-  store.writes.recordChanged(db.index, ['CF.MDEL', key], args, 2, marks);
+  store.writes.recordChanged(db.index, { name: 'CF.MDEL', options: [] }, args, 2, marks);
   if (isArray) reply.array(args.count - 2);
   reply.booleans(marks, 2, args.count, CHANGED);
 }
@@ -49,7 +48,7 @@ export const compact: Command = {
   keys: FIRST_KEY,
   run(session) {
     if (session.args.count > 2) refuse(wrongArity('cf.compact'));
-    const filter = getForWrite(session, session.args.key(1), 'Cuckoo filter was not found');
+    const filter = getForWrite(session, 'Cuckoo filter was not found');
     if (filter.deletions > 0 || filter.arrays.length > 1) {
       filter.compact();
       session.recordRequest();

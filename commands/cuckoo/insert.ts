@@ -9,6 +9,7 @@ import { marksFor } from '../core/filter-access.ts';
 import type { Session } from '../core/session.ts';
 import { createCuckoo, cuckooAccess, defaultOptions, maxLayersFor } from './access.ts';
 
+const RECORDED = { name: 'CF.INSERT', options: ['NOCREATE', 'ITEMS'] };
 const ERRORS: Record<Refusal, string> = {
   full: 'Filter is full',
   'out of memory': OUT_OF_MEMORY,
@@ -90,19 +91,18 @@ interface InsertPlan {
 function insertItems(session: Session, plan: InsertPlan, marks: Uint8Array): Refusal | undefined {
   const { args, store, db } = session;
   const { first, unlessPresent, isRun } = plan;
-  const key = args.key(1);
-  const filter = cuckooAccess.findForWrite(session, key) ?? create(session, key, plan);
+  const filter = cuckooAccess.findForWrite(session) ?? create(session, plan);
   const maxLayers = maxLayersFor(session);
   if (filter.isAtLayerLimit(maxLayers)) refuse(ERRORS['cannot grow']);
   const refusal = filter.insert(args, first, marks, { unlessPresent, maxLayers, isRun });
-  store.writes.recordChanged(db.index, ['CF.INSERT', key, 'NOCREATE', 'ITEMS'], args, first, marks);
+  store.writes.recordChanged(db.index, RECORDED, args, first, marks);
   return refusal;
 }
 
-function create(session: Session, key: string, { creates, capacity }: InsertPlan): CuckooChain {
+function create(session: Session, { creates, capacity }: InsertPlan): CuckooChain {
   if (!creates) refuse(NOT_FOUND);
   const defaults = defaultOptions(session.settings);
-  return createCuckoo(session, key, { ...defaults, capacity: capacity ?? defaults.capacity });
+  return createCuckoo(session, { ...defaults, capacity: capacity ?? defaults.capacity });
 }
 
 /** RedisBloom tells these options apart by their first letter, and so must we. */

@@ -30,7 +30,7 @@ export const reserve: Command = {
     if (options.capacity < 2 * options.bucketSize || options.capacity > MAX_CAPACITY) {
       refuse(`Capacity must be in the range [2 * BUCKETSIZE, ${MAX_CAPACITY}]`);
     }
-    createCuckoo(session, args.key(1), options);
+    createCuckoo(session, options);
     session.reply.ok();
   },
 };

@@ -51,10 +51,7 @@ export class Replication implements ReplicationControl {
   get writeRefusal(): string | undefined {
     if (this.follower) return READ_ONLY;
     const { settings } = this.server;
-    const [wanted, maxLagSeconds] = [
-      settings['min-replicas-to-write'],
-      settings['min-replicas-max-lag'],
-    ];
+    const { 'min-replicas-to-write': wanted, 'min-replicas-max-lag': maxLagSeconds } = settings;
     if (wanted === 0 || maxLagSeconds === 0) return undefined;
     // Lag is counted in whole seconds, and acks come once a second.
     return this.replicas.countCaughtUp(0, 1000 * (maxLagSeconds + 1)) >= wanted

@@ -1,5 +1,6 @@
 import { type Filter, releaseFilter } from '../../filters/filter.ts';
 import { OutOfMemoryError } from '../../kernel/out-of-memory.ts';
+import type { Request } from '../../protocol/request.ts';
 import { Entry } from './entry.ts';
 import { ExpiryQueue } from './expiry-queue.ts';
 import type { Store } from './store.ts';
@@ -47,6 +48,15 @@ export class Database {
     if (entry === undefined || !this.hasExpired(entry)) return entry;
     if (this.store.expiry === 'delete') this.expire(entry);
     return undefined;
+  }
+
+  /** The same as `get`, for a key that is an argument, and quicker for one that comes often. */
+  find(args: Request, index: number): Entry | undefined {
+    const known = this.store.recent.find(args, index);
+    if (known && this.holds(known) && !this.hasExpired(known)) return known;
+    const entry = this.get(args.text(index));
+    if (entry) this.store.recent.keep(args, index, entry);
+    return entry;
   }
 
   hasExpired(entry: Entry): boolean {
@@ -130,6 +140,10 @@ export class Database {
   unwatch(key: string, watcher: Watcher): void {
     const watchers = this.watchers.get(key);
     if (watchers?.delete(watcher) && watchers.size === 0) this.watchers.delete(key);
+  }
+
+  private holds(entry: Entry): boolean {
+    return entry.slot < this.size && this.entries[entry.slot] === entry;
   }
 
   private touch(key: string): void {

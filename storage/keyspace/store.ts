@@ -2,6 +2,7 @@ import { Heap } from '../../kernel/heap.ts';
 import { WriteFeed } from '../write-feed.ts';
 import { Database } from './database.ts';
 import type { Entry } from './entry.ts';
+import { RecentEntries } from './recent-entries.ts';
 import { type Clock, steady } from './steady-clock.ts';
 import { Totals } from './totals.ts';
 
@@ -16,6 +17,7 @@ export class Store {
   readonly heap = new Heap();
   readonly writes = new WriteFeed();
   readonly totals = new Totals();
+  readonly recent = new RecentEntries();
   /** What becomes of a key past its time. Replayed writes carry their own deletions. */
   expiry: 'delete' | 'hide' | 'ignore' = 'delete';
   expiredKeys = 0;
