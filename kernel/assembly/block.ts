@@ -1,5 +1,6 @@
 // block32 and block64: an item's bits lie in one word.
 
+import { fetchAhead, placeAt } from './places';
 import {
   activeItem,
   beginAdd,
@@ -9,8 +10,9 @@ import {
   markChanged,
   setActiveItem,
 } from './task';
-import { locateWindows, nonZeroBytes, randomWord, reportWrite, windowAt } from './windows';
+import { locateWindows, nonZeroBytes, randomWord, reportWrite } from './windows';
 
+const LOADED_BYTES = 8;
 /** Each bit takes six bits of a random word. */
 const BITS_PER_WORD = 10;
 
@@ -24,14 +26,15 @@ function missingBits(slot: i32, hashes: i32, width: i32): u64 {
       random >>= 6;
     }
   }
-  return mask & ~load<u64>(windowAt(slot));
+  return mask & ~load<u64>(placeAt(slot));
 }
 
 export function blockLookup(bits: f64, hashes: i32, stride: i32, width: i32): i32 {
   const active = beginLookup();
-  locateWindows(active, bits, width, stride, 8);
+  locateWindows(active, bits, width, stride);
   let kept = 0;
   for (let slot = 0; slot < active; slot++) {
+    fetchAhead(slot, active, LOADED_BYTES);
     const passes = missingBits(slot, hashes, width) === 0;
     setActiveItem(kept, activeItem(slot));
     kept += i32(passes);
@@ -41,12 +44,13 @@ export function blockLookup(bits: f64, hashes: i32, stride: i32, width: i32): i3
 
 export function blockAdd(bits: f64, hashes: i32, stride: i32, width: i32): i32 {
   const active = beginAdd();
-  locateWindows(active, bits, width, stride, 8);
+  locateWindows(active, bits, width, stride);
   let added = 0;
   for (let slot = 0; slot < active; slot++) {
+    fetchAhead(slot, active, LOADED_BYTES);
     const missing = missingBits(slot, hashes, width);
-    if (isFrozen()) reportWrite(windowAt(slot), nonZeroBytes(i64x2(missing, 0)));
-    store<u64>(windowAt(slot), load<u64>(windowAt(slot)) | missing);
+    if (isFrozen()) reportWrite(placeAt(slot), nonZeroBytes(i64x2(missing, 0)));
+    store<u64>(placeAt(slot), load<u64>(placeAt(slot)) | missing);
     added += markChanged(activeItem(slot), missing !== 0);
   }
   return added;

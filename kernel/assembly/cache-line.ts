@@ -2,6 +2,7 @@
 // the first chooses each one's byte, and a byte of the second its bit.
 
 import { beforeWrite } from './host';
+import { fetchAhead, placeAt } from './places';
 import {
   activeItem,
   beginAdd,
@@ -11,7 +12,7 @@ import {
   markChanged,
   setActiveItem,
 } from './task';
-import { locateWindows, nonZeroBytes, randomWord, windowAt } from './windows';
+import { locateWindows, nonZeroBytes, randomWord } from './windows';
 
 const WIDTH = 64;
 
@@ -30,7 +31,7 @@ function gather(line: usize, indexes: v128): v128 {
 
 /** Tests an item's bits, sets the missing ones if `sets`, and answers whether any were. */
 function visit(slot: i32, hashes: i32, sets: bool): bool {
-  const line = windowAt(slot);
+  const line = placeAt(slot);
   const powers = i64x2(0x8040201008040201, 0);
   let anyMissing = 0;
   for (let first = 0; first < hashes; first += 8) {
@@ -52,9 +53,10 @@ function visit(slot: i32, hashes: i32, sets: bool): bool {
 
 export function cacheLineLookup(bits: f64, hashes: i32, stride: i32): i32 {
   const active = beginLookup();
-  locateWindows(active, bits, WIDTH, stride, WIDTH);
+  locateWindows(active, bits, WIDTH, stride);
   let kept = 0;
   for (let slot = 0; slot < active; slot++) {
+    fetchAhead(slot, active, WIDTH);
     const passes = !visit(slot, hashes, false);
     setActiveItem(kept, activeItem(slot));
     kept += i32(passes);
@@ -64,9 +66,11 @@ export function cacheLineLookup(bits: f64, hashes: i32, stride: i32): i32 {
 
 export function cacheLineAdd(bits: f64, hashes: i32, stride: i32): i32 {
   const active = beginAdd();
-  locateWindows(active, bits, WIDTH, stride, WIDTH);
+  locateWindows(active, bits, WIDTH, stride);
   let added = 0;
-  for (let slot = 0; slot < active; slot++)
+  for (let slot = 0; slot < active; slot++) {
+    fetchAhead(slot, active, WIDTH);
     added += markChanged(activeItem(slot), visit(slot, hashes, true));
+  }
   return added;
 }

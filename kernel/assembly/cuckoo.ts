@@ -2,9 +2,9 @@
 
 import { BATCH_ITEMS, HASH_BYTES, HASHES } from '../memory-map';
 import { scale, streamWord } from './arithmetic';
-import { gather, listLines, PAST_GATHERED } from './gather';
 import { beforeWrite } from './host';
 import { murmur64 } from './murmur';
+import { fetchAhead, PAST_PLACES, placeAt, setPlace } from './places';
 import {
   activeItem,
   beginAdd,
@@ -20,7 +20,7 @@ import {
 } from './task';
 
 /** For each item, the bit offsets of its two buckets. */
-const BUCKETS = PAST_GATHERED;
+const BUCKETS = PAST_PLACES;
 const FINGERPRINTS = BUCKETS + BATCH_ITEMS * 16;
 const OTHER_BUCKET: u32 = 0x5bd1e995;
 const EVERY_BYTE: u64 = 0x0101010101010101;
@@ -46,22 +46,16 @@ function testBuckets(items: i32, slots: i32, width: i32, isPacked: bool): i32 {
   const loadedBytes = isPacked ? ((slots - 1) * width) / 8 + 9 : slots;
   let active = items;
   for (let which = 0; which < 2; which++) {
-    let listed = 0;
     for (let slot = 0; slot < active; slot++)
-      listed = listLines(
-        listed,
-        base + usize(bucketBit(activeItem(slot), which) >> 3),
-        loadedBytes,
-      );
-    gather(listed);
+      setPlace(slot, base + usize(bucketBit(activeItem(slot), which) >> 3));
     let missing = 0;
     for (let slot = 0; slot < active; slot++) {
+      fetchAhead(slot, active, loadedBytes);
       const item = activeItem(slot);
-      const bit = bucketBit(item, which);
       const fingerprint = load<u32>(item * 4, FINGERPRINTS);
       const isHeld = isPacked
-        ? matchPacked(base, bit, width, fingerprint) !== 0
-        : matchBytes(base + usize(bit >> 3), slots, fingerprint) !== 0;
+        ? matchPacked(base, bucketBit(item, which), width, fingerprint) !== 0
+        : matchBytes(placeAt(slot), slots, fingerprint) !== 0;
       markPassed(item, isHeld);
       setActiveItem(missing, item);
       missing += i32(!isHeld);
@@ -114,14 +108,13 @@ function freeSlot(bucket: usize, bucketSize: i32): usize {
 /** Puts items in free slots, in order, up to the first that has none. Answers how many. */
 export function byteCuckooPlace(bucketMask: u32, bucketSize: i32): i32 {
   const items = beginAdd();
-  let listed = 0;
   for (let item = 0; item < items; item++)
-    listed = listLines(listed, byteBucket(hashWord(item, 0), bucketMask, bucketSize), bucketSize);
-  gather(listed);
+    setPlace(item, byteBucket(hashWord(item, 0), bucketMask, bucketSize));
   for (let item = 0; item < items; item++) {
+    fetchAhead(item, items, bucketSize);
     const hash = hashWord(item, 0);
     const fingerprint = hashWord(item, 2);
-    let slot = freeSlot(byteBucket(hash, bucketMask, bucketSize), bucketSize);
+    let slot = freeSlot(placeAt(item), bucketSize);
     if (slot === 0)
       slot = freeSlot(
         byteBucket(hash ^ (fingerprint * OTHER_BUCKET), bucketMask, bucketSize),

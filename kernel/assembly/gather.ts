@@ -5,7 +5,6 @@
 import { ONES } from '../memory-map';
 import { SPARE } from './task';
 
-const CACHE_LINE_BYTES: usize = 64;
 /** Room for two items of 2,048 hashes, the most that a filter has. */
 export const MAX_ADDRESSES = 4096;
 /** Loads in each turn of the loop. */
@@ -21,12 +20,8 @@ export function addressAt(index: i32): usize {
   return load<u32>(index * 4, ADDRESSES);
 }
 
-/** Lists a stretch of bytes, and its end too if that is in another cache line. Answers the new count. */
-export function listLines(count: i32, address: usize, length: i32): i32 {
-  const last = address + length - 1;
-  store<u32>(count * 4, address, ADDRESSES);
-  store<u32>(count * 4, last, ADDRESSES + 4);
-  return count + 1 + i32((address ^ last) >= CACHE_LINE_BYTES);
+export function setAddress(index: i32, address: usize): void {
+  store<u32>(index * 4, address, ADDRESSES);
 }
 
 /** Loads a byte from each listed address, which also brings its line into the cache. */

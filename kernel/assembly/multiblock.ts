@@ -5,6 +5,7 @@
 // random byte over all the bytes of that word. Less eight times a byte's place in its word, the
 // value is 0 to 7 in exactly one of them, and the second swizzle turns that into a power of two.
 
+import { fetchAhead, PAST_PLACES, placeAt } from './places';
 import {
   activeItem,
   beginAdd,
@@ -14,21 +15,14 @@ import {
   markChanged,
   setActiveItem,
 } from './task';
-import {
-  locateWindows,
-  nonZeroBytes,
-  PAST_WINDOWS,
-  randomWord,
-  reportWrite,
-  windowAt,
-} from './windows';
+import { locateWindows, nonZeroBytes, randomWord, reportWrite } from './windows';
 
 const MAX_WINDOW_BYTES = 512;
 /** For each byte of a window: which byte of a random word it takes, and what to subtract. */
-const SELECTORS = PAST_WINDOWS;
-const PLACES = SELECTORS + MAX_WINDOW_BYTES;
+const SELECTORS = PAST_PLACES;
+const PLACES_IN_WORD = SELECTORS + MAX_WINDOW_BYTES;
 /** In memory, because V8 would rebuild a vector constant each time round a loop. */
-const POWERS = PLACES + MAX_WINDOW_BYTES;
+const POWERS = PLACES_IN_WORD + MAX_WINDOW_BYTES;
 
 /** Whole vectors, and two at the least. */
 function loadedBytes(width: i32): i32 {
@@ -44,7 +38,7 @@ function prepare(width: i32, wordBytes: i32): void {
     const places = i8x16.shl(v128.and(offsets, i8x16.splat(i8(wordBytes - 1))), 3);
     // Past the window's end, a place of 128 puts every value out of range.
     const isPast = i8x16.ge_s(lanes, i8x16.splat(i8(min(width - at, 16))));
-    v128.store(at, v128.bitselect(i8x16.splat(-128), places, isPast), PLACES);
+    v128.store(at, v128.bitselect(i8x16.splat(-128), places, isPast), PLACES_IN_WORD);
   }
 }
 
@@ -57,7 +51,7 @@ function randomBytes(slot: i32, word: i32, wordBytes: i32): v128 {
 /** Tests sixteen bytes of a window, sets the missing bits if `sets`, and answers those bits. */
 function visitVector(window: usize, at: i32, random: v128, sets: bool, reports: bool): v128 {
   const spread = i8x16.swizzle(random, v128.load(at, SELECTORS));
-  const mask = i8x16.swizzle(v128.load(POWERS), i8x16.sub(spread, v128.load(at, PLACES)));
+  const mask = i8x16.swizzle(v128.load(POWERS), i8x16.sub(spread, v128.load(at, PLACES_IN_WORD)));
   const old = v128.load(window + at);
   if (reports) reportWrite(window + at, nonZeroBytes(v128.andnot(mask, old)));
   if (sets) v128.store(window + at, v128.or(old, mask));
@@ -66,7 +60,7 @@ function visitVector(window: usize, at: i32, random: v128, sets: bool, reports: 
 
 /** Answers whether any of an item's bits was missing. */
 function visit(slot: i32, width: i32, wordBytes: i32, sets: bool, reports: bool): bool {
-  const window = windowAt(slot);
+  const window = placeAt(slot);
   let random = randomBytes(slot, 0, wordBytes);
   // The usual rates need no more than these two vectors, and so no loop.
   let missing = v128.or(
@@ -85,9 +79,10 @@ export function multiblockLookup(bits: f64, hashes: i32, stride: i32, wordBytes:
   const width = hashes * wordBytes;
   const active = beginLookup();
   prepare(width, wordBytes);
-  locateWindows(active, bits, width, stride, loadedBytes(width));
+  locateWindows(active, bits, width, stride);
   let kept = 0;
   for (let slot = 0; slot < active; slot++) {
+    fetchAhead(slot, active, loadedBytes(width));
     const passes = !visit(slot, width, wordBytes, false, false);
     setActiveItem(kept, activeItem(slot));
     kept += i32(passes);
@@ -97,8 +92,10 @@ export function multiblockLookup(bits: f64, hashes: i32, stride: i32, wordBytes:
 
 function addAll(active: i32, width: i32, wordBytes: i32, reports: bool): i32 {
   let added = 0;
-  for (let slot = 0; slot < active; slot++)
+  for (let slot = 0; slot < active; slot++) {
+    fetchAhead(slot, active, loadedBytes(width));
     added += markChanged(activeItem(slot), visit(slot, width, wordBytes, true, reports));
+  }
   return added;
 }
 
@@ -106,7 +103,7 @@ export function multiblockAdd(bits: f64, hashes: i32, stride: i32, wordBytes: i3
   const width = hashes * wordBytes;
   const active = beginAdd();
   prepare(width, wordBytes);
-  locateWindows(active, bits, width, stride, loadedBytes(width));
+  locateWindows(active, bits, width, stride);
   return isFrozen()
     ? addAll(active, width, wordBytes, true)
     : addAll(active, width, wordBytes, false);

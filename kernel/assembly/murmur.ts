@@ -1,5 +1,5 @@
 import { streamWord } from './arithmetic';
-import { firstHash, itemAddress, itemLength, storeHashes } from './task';
+import { firstHash, itemAddress, itemLength, storeFirstHash, storeSecondHash } from './task';
 
 const MURMUR_M: u64 = 0xc6a4a7935bd1e995;
 
@@ -19,22 +19,22 @@ export function murmur64(address: usize, length: usize, seed: u64): u64 {
   return hash ^ (hash >> 47);
 }
 
-/** RedisBloom's two hashes: the first seeds the second. In two loops, so that items overlap. */
-export function redisBloomHash(items: i32, origin: i32): void {
+/** Second hashes get a loop of their own: the shorter each item's chain of products, the more overlap. */
+function hashAll(items: i32, origin: i32, seed: u64): void {
   for (let item = 0; item < items; item++)
-    storeHashes(item, murmur64(itemAddress(item, origin), itemLength(item), MURMUR_M), 0);
-  for (let item = 0; item < items; item++) {
-    const first = firstHash(item);
-    storeHashes(item, first, murmur64(itemAddress(item, origin), itemLength(item), first));
-  }
+    storeFirstHash(item, murmur64(itemAddress(item, origin), itemLength(item), seed));
+}
+
+/** RedisBloom's two hashes: the first seeds the second. */
+export function redisBloomHash(items: i32, origin: i32): void {
+  hashAll(items, origin, MURMUR_M);
+  for (let item = 0; item < items; item++)
+    storeSecondHash(item, murmur64(itemAddress(item, origin), itemLength(item), firstHash(item)));
 }
 
 /** The hash of Bloomery's own layouts, and the first word of its stream. */
 export function seededHash(items: i32, origin: i32, seed: u64): void {
   // Murmur only XORs its seed in, so near seeds would hash near items alike.
-  const mixedSeed = streamWord(seed, 0);
-  for (let item = 0; item < items; item++) {
-    const hash = murmur64(itemAddress(item, origin), itemLength(item), mixedSeed);
-    storeHashes(item, hash, streamWord(hash, 0));
-  }
+  hashAll(items, origin, streamWord(seed, 0));
+  for (let item = 0; item < items; item++) storeSecondHash(item, streamWord(firstHash(item), 0));
 }

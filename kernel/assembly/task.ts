@@ -33,9 +33,17 @@ export function itemLength(item: i32): usize {
   return load<i32>(item * 8, BOUNDS + 4) - load<i32>(item * 8, BOUNDS);
 }
 
+export function storeFirstHash(item: i32, hash: u64): void {
+  store<u64>(item * HASH_BYTES, hash, HASHES);
+}
+
+export function storeSecondHash(item: i32, hash: u64): void {
+  store<u64>(item * HASH_BYTES, hash, HASHES + 8);
+}
+
 export function storeHashes(item: i32, first: u64, second: u64): void {
-  store<u64>(item * HASH_BYTES, first, HASHES);
-  store<u64>(item * HASH_BYTES, second, HASHES + 8);
+  storeFirstHash(item, first);
+  storeSecondHash(item, second);
 }
 
 export function firstHash(item: i32): u64 {

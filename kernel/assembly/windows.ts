@@ -1,13 +1,10 @@
 // What the block layouts share: an item's bits all lie in one window of the array.
 
-import { BATCH_ITEMS, SEGMENT_BYTES } from '../memory-map';
+import { SEGMENT_BYTES } from '../memory-map';
 import { scale, streamWord } from './arithmetic';
-import { gather, listLines, PAST_GATHERED } from './gather';
 import { beforeWrite } from './host';
+import { setPlace } from './places';
 import { activeItem, addressOf, firstHash, isWholeArray, secondHash, segmentAddress } from './task';
-
-const WINDOWS = PAST_GATHERED;
-export const PAST_WINDOWS = WINDOWS + BATCH_ITEMS * 4;
 
 /** Word number `index` of the random bits that choose an item's bits within its window. */
 export function randomWord(item: i32, index: i32): u64 {
@@ -15,44 +12,21 @@ export function randomWord(item: i32, index: i32): u64 {
   return streamWord(firstHash(item), index);
 }
 
-function listWindows(
-  active: i32,
-  windows: u64,
-  width: i32,
-  stride: i32,
-  loadedBytes: i32,
-  isWhole: bool,
-): i32 {
+function placeWindows(active: i32, windows: u64, width: i32, stride: i32, isWhole: bool): void {
   const base = segmentAddress();
-  let listed = 0;
   for (let slot = 0; slot < active; slot++) {
     let start = scale(firstHash(activeItem(slot)), windows) * u64(stride);
     // A window that would straddle two segments ends with the first instead.
     if (!isWhole) start = min(start, (start | u64(SEGMENT_BYTES - 1)) + 1 - u64(width));
-    const address = addressOf(start, base, isWhole);
-    store<u32>(slot * 4, address, WINDOWS);
-    listed = listLines(listed, address, loadedBytes);
+    setPlace(slot, addressOf(start, base, isWhole));
   }
-  return listed;
 }
 
-/** Finds the window of each active item, and brings in the `loadedBytes` that a test reads there. */
-export function locateWindows(
-  active: i32,
-  bits: f64,
-  width: i32,
-  stride: i32,
-  loadedBytes: i32,
-): void {
+/** Makes each active item's window its place. */
+export function locateWindows(active: i32, bits: f64, width: i32, stride: i32): void {
   const windows = (u64(bits) / 8 - u64(width)) / u64(stride) + 1;
-  const listed = isWholeArray()
-    ? listWindows(active, windows, width, stride, loadedBytes, true)
-    : listWindows(active, windows, width, stride, loadedBytes, false);
-  gather(listed);
-}
-
-export function windowAt(slot: i32): usize {
-  return load<u32>(slot * 4, WINDOWS);
+  if (isWholeArray()) placeWindows(active, windows, width, stride, true);
+  else placeWindows(active, windows, width, stride, false);
 }
 
 /** Reports the bytes that a write will change: bit i of `changing` stands for byte `address + i`. */
