@@ -1,12 +1,12 @@
 import { once } from 'node:events';
 import net from 'node:net';
+import { Transport } from '../../server/net/transport.ts';
 import { absentItem, ITEM_BYTES } from './items.ts';
 import type { Target } from './targets.ts';
 import { ItemTraffic, type Traffic } from './traffic.ts';
 
 const STALL_MS = 60_000;
 const FILL_BATCH_ITEMS = 1_000_000;
-const readBuffer = Buffer.alloc(256 * 1024);
 
 export interface Measurement {
   readonly cpuSeconds: number;
@@ -62,25 +62,26 @@ async function connect(
     received = 0;
     sentAtMs = performance.now();
     if (message === undefined) socket.emit('idle');
-    else socket.write(messages[message]);
+    else transport.send(messages[message], messages[message].length);
   };
-  const callback = (length: number): boolean => {
-    if (message === undefined) return socket.emit('idle') || true;
-    readBuffer.copy(replies, message * replyBytes + received, 0, length);
+  const receive = (chunk: Buffer, length: number): void => {
+    if (message === undefined) {
+      socket.emit('idle');
+      return;
+    }
+    chunk.copy(replies, message * replyBytes + received, 0, length);
     received += length;
     if (received > replyBytes)
-      socket.destroy(new Error(`unexpected reply: ${readBuffer.toString('latin1', 0, 80)}`));
-    if (received !== replyBytes) return true;
+      socket.destroy(new Error(`unexpected reply: ${chunk.toString('latin1', 0, 80)}`));
+    if (received !== replyBytes) return;
     latenciesMs[message] = performance.now() - sentAtMs;
     sendNext();
-    return true;
   };
-  const socket = net.connect({
-    host,
-    port,
-    noDelay: true,
-    onread: { buffer: readBuffer, callback },
-  });
+  // The server's own transport: through streams, the generator would be slower than what it measures.
+  const connected = net.connect({ host, port, noDelay: true }).pause();
+  await once(connected, 'connect');
+  const transport = new Transport(connected, receive);
+  const { socket } = transport;
   socket.write(greeting);
   await once(socket, 'idle');
   const watchdog = setInterval(() => {
