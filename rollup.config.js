@@ -9,5 +9,11 @@ export default {
     /^node:/,
     ...Object.keys(manifest.dependencies).map((name) => new RegExp(`^${name}(/|$)`)),
   ],
-  output: { dir: 'dist', chunkFileNames: 'chunks/[name].js' },
+  output: {
+    dir: 'dist',
+    chunkFileNames: 'chunks/[name].js',
+    // V8 folds a constant only within its own module, so all that a request passes through is one.
+    manualChunks: (id) =>
+      /build.(commands|storage|filters|kernel|protocol|server.net)/.test(id) ? 'core' : undefined,
+  },
 };

@@ -36,6 +36,8 @@ const hasher = new Kernel(COPIED_BYTES + INTAKE_BYTES);
 /** A buffer to receive input in. Items that lie here are hashed in place, and others are copied. */
 export const intake = Buffer.from(hasher.bytes.buffer, PAYLOAD + COPIED_BYTES, INTAKE_BYTES);
 
+const hashedBounds = hasher.words.subarray(BOUNDS / 4);
+
 /** The hashes of the latest batch, `HASH_WORDS` words an item. */
 export const hashes = new Int32Array(hasher.bytes.buffer, HASHES, BATCH_ITEMS * HASH_WORDS);
 
@@ -43,7 +45,12 @@ export const hashes = new Int32Array(hasher.bytes.buffer, HASHES, BATCH_ITEMS * 
 export function hashBatch(items: Spans, first: number, hash: HashFunction, seed: bigint): number {
   const count = Math.min(items.count - first, BATCH_ITEMS);
   if (items.bytes !== intake) return hashCopies(items, first, count, hash, seed);
-  copyWords(items.bounds, 2 * first, 2 * (first + count), hasher.words, BOUNDS / 4);
+  if (count === 1) {
+    hashedBounds[0] = items.bounds[2 * first];
+    hashedBounds[1] = items.bounds[2 * first + 1];
+  } else {
+    copyWords(items.bounds, 2 * first, 2 * (first + count), hashedBounds, 0);
+  }
   hash(hasher.functions, count, -COPIED_BYTES, seed);
   return count;
 }

@@ -17,9 +17,6 @@ import {
   TASK_TESTED_MARK,
 } from './memory-map.ts';
 
-/** Below this many, a loop costs less than the call to `fill`. */
-const FILL_ITEMS = 64;
-
 /** A stretch of items whose hashes are in the latest batch. */
 export interface Stretch {
   /** A mark for every item, by item number. */
@@ -39,8 +36,8 @@ export function beginBatch(
   seed = 0n,
 ): Stretch {
   const end = start + hashBatch(items, start, hash, seed);
-  if (end - start > FILL_ITEMS) marks.fill(ABSENT, start, end);
-  else for (let item = start; item < end; item++) marks[item] = ABSENT;
+  if (end - start === 1) marks[start] = ABSENT;
+  else marks.fill(ABSENT, start, end);
   return { marks, batchStart: start, start, end };
 }
 
@@ -54,6 +51,7 @@ export function lookUp<Shape>(
   probe: Probe<Shape>,
   shape: Shape,
 ): number {
+  if (isLoneItem(stretch, array)) return probeLoneItem(stretch, array, probe, shape);
   let passed = 0;
   const last = array.segments.length - 1;
   for (let segment = 0; segment <= last; segment++) {
@@ -73,6 +71,7 @@ export function write<Shape>(
   probe: Probe<Shape>,
   shape: Shape,
 ): number {
+  if (isLoneItem(stretch, array)) return probeLoneItem(stretch, array, probe, shape);
   let changed = 0;
   for (let segment = 0; segment < array.segments.length; segment++) {
     const arena = beginTask(stretch, array, segment);
@@ -107,23 +106,48 @@ function beginTask(
   const arena = enterSegment(array, segment);
   const { words } = arena;
   words[TASK_ITEMS / 4] = end - start;
-  const first = (start - batchStart) * HASH_WORDS;
-  if (end - start === 1) {
-    // Most commands have one item, and would spend longer entering the loops than in them.
-    words[HASHES / 4] = hashes[first];
-    words[HASHES / 4 + 1] = hashes[first + 1];
-    words[HASHES / 4 + 2] = hashes[first + 2];
-    words[HASHES / 4 + 3] = hashes[first + 3];
-    arena.bytes[MARKS] = marks[start];
-  } else {
-    copyWords(hashes, first, (end - batchStart) * HASH_WORDS, words, HASHES / 4);
-    arena.bytes.set(marks.subarray(start, end), MARKS);
-  }
+  copyWords(
+    hashes,
+    (start - batchStart) * HASH_WORDS,
+    (end - batchStart) * HASH_WORDS,
+    words,
+    HASHES / 4,
+  );
+  arena.bytes.set(marks.subarray(start, end), MARKS);
   return arena;
 }
 
 function endTask({ marks, start, end }: Stretch, arena: Arena): void {
   arena.beforeWrite = undefined;
-  if (end - start === 1) marks[start] = arena.bytes[MARKS];
-  else marks.set(arena.bytes.subarray(MARKS, MARKS + end - start), start);
+  marks.set(arena.bytes.subarray(MARKS, MARKS + end - start), start);
+}
+
+function isLoneItem({ start, end }: Stretch, { segments, freezer }: ByteArray): boolean {
+  return end - start === 1 && segments.length === 1 && freezer === undefined;
+}
+
+/** A whole task in a straight line. Most commands have one item, and would spend longer on the loops than in the kernel. */
+function probeLoneItem<Shape>(
+  { marks, batchStart, start }: Stretch,
+  array: ByteArray,
+  probe: Probe<Shape>,
+  shape: Shape,
+): number {
+  const { words, functions } = array.segments[0];
+  const first = (start - batchStart) * HASH_WORDS;
+  words[MARKS / 4] = marks[start];
+  words[TASK_ADDRESS / 4] = array.address;
+  words[TASK_SEGMENTS / 4] = 1;
+  words[TASK_SEGMENT / 4] = 0;
+  words[TASK_FROZEN / 4] = 0;
+  words[TASK_ITEMS / 4] = 1;
+  words[TASK_TESTED_MARK / 4] = ABSENT;
+  words[TASK_PASSED_MARK / 4] = PRESENT;
+  words[HASHES / 4] = hashes[first];
+  words[HASHES / 4 + 1] = hashes[first + 1];
+  words[HASHES / 4 + 2] = hashes[first + 2];
+  words[HASHES / 4 + 3] = hashes[first + 3];
+  const count = probe(functions, shape);
+  marks[start] = words[MARKS / 4];
+  return count;
 }

@@ -19,6 +19,8 @@ const LF = 0x0a;
 const DOLLAR = 0x24;
 const STAR = 0x2a;
 const ZERO = 0x30;
+/** `*`, a gap for one digit, and the line's end, as a little-endian word. */
+const COUNT_FRAME = STAR | (CR << 16) | (LF << 24);
 /** A count of this many digits needs no check of its range. */
 const SAFE_DIGITS = 9;
 
@@ -63,19 +65,17 @@ export class Decoder {
 
   /** Decodes the next request into `request`. Answers false if it has not all arrived. */
   next(): boolean {
-    const { input } = this;
-    while (this.missingArguments === 0) {
-      if (this.position === input.end) return false;
-      this.request.clear();
-      this.isInline = input.bytes[this.position] !== STAR;
-      if (!(this.isInline ? this.readInline() : this.readArgumentCount())) return false;
-      if (this.missingArguments > 0) break;
-      input.start = this.position;
-      if (this.request.count > 0) return true;
+    const { input, request } = this;
+    if (this.missingArguments === 0) {
+      if (!this.readShortCount() && !this.begin()) return false;
+      if (this.isInline) return true;
     }
-    this.request.bytes = input.bytes;
+    request.bytes = input.bytes;
     while (this.missingArguments > 0) {
-      this.readPlainBulks();
+      const { count } = request;
+      const stop = readArguments(request, this.position, input.end, this.missingArguments);
+      if (stop > this.position) this.advance(stop);
+      this.missingArguments -= request.count - count;
       if (this.missingArguments > 0 && !this.readAnyBulk()) return false;
     }
     this.requestStart = input.start;
@@ -91,12 +91,32 @@ export class Decoder {
     input.start = this.position;
   }
 
-  private readPlainBulks(): void {
-    const { request, position } = this;
-    const { count } = request;
-    const stop = readArguments(request, position, this.input.end, this.missingArguments);
-    this.missingArguments -= request.count - count;
-    if (stop > position) this.advance(stop);
+  /** Begins the usual request: one of 1 to 9 arguments, which is within every limit. */
+  private readShortCount(): boolean {
+    const { input, position } = this;
+    if (position + 4 > input.end) return false;
+    const head = this.views.of(input.bytes).getInt32(position, true);
+    const count = ((head >> 8) & 0xff) - ZERO;
+    if ((head & ~0xff00) !== COUNT_FRAME || count < 1 || count > 9) return false;
+    this.request.clear();
+    this.isInline = false;
+    this.missingArguments = count;
+    this.advance(position + 4);
+    return true;
+  }
+
+  /** Steps over empty requests, and reads the next one's count, or all of it if it is inline. */
+  private begin(): boolean {
+    const { input, request } = this;
+    while (this.position < input.end) {
+      request.clear();
+      this.isInline = input.bytes[this.position] !== STAR;
+      if (!(this.isInline ? this.readInline() : this.readArgumentCount())) return false;
+      if (this.missingArguments > 0) return true;
+      input.start = this.position;
+      if (request.count > 0) return true;
+    }
+    return false;
   }
 
   /** Reads a bulk string that may be empty, long, incomplete or malformed. */
@@ -126,14 +146,6 @@ export class Decoder {
   }
 
   private readArgumentCount(): boolean {
-    const { bytes, end } = this.input;
-    const at = this.position;
-    // Nine arguments or fewer are within every limit.
-    if (at + 4 <= end && bytes[at + 2] === CR && bytes[at + 3] === LF && isDigit(bytes[at + 1])) {
-      this.missingArguments = bytes[at + 1] - ZERO;
-      this.advance(at + 4);
-      return true;
-    }
     const lineEnd = this.findLineEnd(CR, 1, 'too big mbulk count string');
     if (lineEnd < 0) return false;
     const count = this.parseCount(lineEnd);

@@ -13,20 +13,17 @@ const FIRST_LIKE_BOUND = 6;
 /** "$1", a byte, and two line ends. */
 const SHORTEST_BYTES = 7;
 
-/** Reads up to `wanted` arguments of one request. */
+/** Reads up to `wanted` arguments of one request, or as many as it has room for. */
 export function readArguments(
   request: Request,
   position: number,
   end: number,
   wanted: number,
 ): number {
-  const { words } = request;
-  // This makes room only for what has really arrived.
-  const most = Math.min(wanted, Math.floor((end - position) / SHORTEST_BYTES));
-  const bounds = request.reserve(most);
+  const { words, bounds } = request;
   let next = 2 * request.count;
   let at = position;
-  for (const last = next + 2 * most; next < last; next += 2) {
+  for (const last = Math.min(next + 2 * wanted, bounds.length); next < last; next += 2) {
     const length = plainLength(words, at, end);
     if (length === 0) break;
     const headerBytes = headerBytesFor(length);

@@ -33,20 +33,10 @@ export class Request {
   }
 
   push(start: number, end: number): void {
-    const bounds = this.reserve(1);
-    bounds[2 * this.count] = start;
-    bounds[2 * this.count++ + 1] = end;
-  }
-
-  /** Makes room for `more` arguments, and answers `bounds`. */
-  reserve(more: number): Int32Array {
-    const needed = 2 * (this.count + more);
-    if (needed > this.bounds.length) {
-      const larger = new Int32Array(Math.max(needed, 2 * this.bounds.length));
-      larger.set(this.bounds);
-      this.bounds = larger;
-    }
-    return this.bounds;
+    const next = 2 * this.count++;
+    if (next === this.bounds.length) this.grow();
+    this.bounds[next] = start;
+    this.bounds[next + 1] = end;
   }
 
   start(index: number): number {
@@ -105,5 +95,11 @@ export class Request {
 
   double(index: number): number | undefined {
     return parseDouble(this.text(index));
+  }
+
+  private grow(): void {
+    const larger = new Int32Array(2 * this.bounds.length);
+    larger.set(this.bounds);
+    this.bounds = larger;
   }
 }

@@ -67,10 +67,13 @@ export class FilterAccess<Type extends Filter> {
 
 function read({ db, host, store, args }: Session, index: number): Filter | undefined {
   const entry = db.find(args, index);
-  if (entry) host.stats.keyspaceHits++;
-  else host.stats.keyspaceMisses++;
-  entry?.filter.observe?.(store.steadyMs());
-  return entry?.filter;
+  if (entry === undefined) {
+    host.stats.keyspaceMisses++;
+    return undefined;
+  }
+  host.stats.keyspaceHits++;
+  entry.filter.observe?.(store.steadyMs());
+  return entry.filter;
 }
 
 /** Writes a boolean for each item from argument 2 on: whether the filter may hold it. */

@@ -7,15 +7,27 @@ import {
   itemsInAddGroup,
   keepPassing,
   LOCATED,
+  listBit,
   PAST_LOCATED,
   probesInRound,
   setLocated,
   testLocated,
+  visitListed,
 } from './located';
-import { activeItem, beginAdd, beginLookup, endLookup, firstHash, secondHash } from './task';
+import {
+  activeItem,
+  beginAdd,
+  beginLookup,
+  endLookup,
+  firstHash,
+  markChanged,
+  secondHash,
+} from './task';
 
 /** For each item, the bit that its walk is at, and b mod bits. Its first hash becomes the sum. */
 const WALKS = PAST_LOCATED;
+/** A lone lookup tries this many bits first. They rule out three in four absent items, or more. */
+const EARLY_PROBES = 2;
 
 function startWalks(active: i32, bits: u64, reciprocal: u64, shift: i32): void {
   for (let slot = 0; slot < active; slot++) {
@@ -92,18 +104,30 @@ function locate(first: i32, end: i32, probes: i32, lag: bool, bits: u64, wrapBit
   return located;
 }
 
+/** Lists bits `first` up to `end` of the only active item. Walking in pairs would cost it more than it saves. */
+function locateLone(first: i32, end: i32, bits: u64, reciprocal: u64, shift: i32): i32 {
+  const item = activeItem(0);
+  for (let probe = first; probe < end; probe++) {
+    const sum = firstHash(item) + u64(probe) * secondHash(item);
+    listBit(probe - first, remainder(sum >> shift, bits, reciprocal));
+  }
+  return end - first;
+}
+
 export function doubleHashLookup(bitCount: f64, hashes: i32, shift: i32): i32 {
   const bits = u64(bitCount);
   const reciprocal = reciprocalOf(bits);
-  const wrap = wrapOf(bits, reciprocal, shift);
   let active = beginLookup();
   if (active === 0) return 0;
-  startWalks(active, bits, reciprocal, shift);
-  if (probesInRound(0, hashes, active) === hashes) {
-    findSteps(active, bits, reciprocal, shift);
-    testLocated(locate(0, active, hashes, true, bits, wrap), 1);
-    return endLookup(keepPassing(active, hashes));
+  if (active === 1) {
+    const early = min(hashes, EARLY_PROBES);
+    const passes =
+      !visitListed(locateLone(0, early, bits, reciprocal, shift), false) &&
+      !visitListed(locateLone(early, hashes, bits, reciprocal, shift), false);
+    return endLookup(i32(passes));
   }
+  const wrap = wrapOf(bits, reciprocal, shift);
+  startWalks(active, bits, reciprocal, shift);
   testLocated(active, 1);
   active = keepPassing(active, 1);
   findSteps(active, bits, reciprocal, shift);
@@ -119,8 +143,13 @@ export function doubleHashLookup(bitCount: f64, hashes: i32, shift: i32): i32 {
 export function doubleHashAdd(bitCount: f64, hashes: i32, shift: i32): i32 {
   const bits = u64(bitCount);
   const reciprocal = reciprocalOf(bits);
-  const wrap = wrapOf(bits, reciprocal, shift);
   const active = beginAdd();
+  if (active === 1)
+    return markChanged(
+      activeItem(0),
+      visitListed(locateLone(0, hashes, bits, reciprocal, shift), true),
+    );
+  const wrap = wrapOf(bits, reciprocal, shift);
   const group = itemsInAddGroup(hashes);
   startWalks(active, bits, reciprocal, shift);
   findSteps(active, bits, reciprocal, shift);

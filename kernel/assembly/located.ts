@@ -1,7 +1,7 @@
 // What the layouts that scatter an item's bits share: a list of located bits, and passes over it.
 
 import { BATCH_ITEMS } from '../memory-map';
-import { ADDRESSES, addressAt, GATHERED, gather, MAX_ADDRESSES } from './gather';
+import { ADDRESSES, addressAt, GATHERED, gather, MAX_ADDRESSES, setAddress } from './gather';
 import { beforeWrite } from './host';
 import {
   activeItem,
@@ -103,20 +103,23 @@ export function keepPassing(active: i32, probes: i32): i32 {
   return kept;
 }
 
+/** Answers the bit's mask if it was not set before, and else 0. */
+function setBit(index: i32, reports: bool): i32 {
+  const address = addressAt(index);
+  const old = i32(load<u8>(address));
+  const set = old | load<u8>(index, MASKS);
+  if (reports && set !== old) beforeWrite(address, 1);
+  store<u8>(address, set);
+  return set ^ old;
+}
+
 /** In item order, so that a duplicate finds its twin's bits. */
 function setBits(first: i32, end: i32, hashes: i32, reports: bool): i32 {
   let added = 0;
   for (let slot = 0; slot < end - first; slot++) {
     let fresh = 0;
     let index = (slot & ~1) * hashes + (slot & 1);
-    for (const stop = index + 2 * hashes; index < stop; index += 2) {
-      const address = addressAt(index);
-      const old = i32(load<u8>(address));
-      const set = old | load<u8>(index, MASKS);
-      if (reports && set !== old) beforeWrite(address, 1);
-      store<u8>(address, set);
-      fresh |= set ^ old;
-    }
+    for (const stop = index + 2 * hashes; index < stop; index += 2) fresh |= setBit(index, reports);
     added += markChanged(activeItem(first + slot), fresh !== 0);
   }
   return added;
@@ -127,4 +130,21 @@ export function setLocated(first: i32, end: i32, hashes: i32, located: i32): i32
   split(located, 1);
   gather(located);
   return isFrozen() ? setBits(first, end, hashes, true) : setBits(first, end, hashes, false);
+}
+
+/** For a lone item, in place of locating and splitting. */
+export function listBit(index: i32, bit: u64): void {
+  setAddress(index, addressOf(bit >> 3, segmentAddress(), isWholeArray()));
+  store<u8>(index, u8(1) << u8(bit & 7), MASKS);
+}
+
+/** Tests a lone item's listed bits, sets the missing ones if `sets`, and answers whether any were. */
+export function visitListed(count: i32, sets: bool): bool {
+  gather(count);
+  let missing = 0;
+  for (let index = 0; index < count; index++)
+    missing |= sets
+      ? setBit(index, isFrozen())
+      : i32(load<u8>(index, MASKS) & ~load<u8>(index, GATHERED));
+  return missing !== 0;
 }

@@ -53,7 +53,7 @@ export class Database {
   /** The same as `get`, for a key that is an argument, and quicker for one that comes often. */
   find(args: Request, index: number): Entry | undefined {
     const known = this.store.recent.find(args, index);
-    if (known && this.holds(known) && !this.hasExpired(known)) return known;
+    if (known !== undefined && this.holds(known) && !this.hasExpired(known)) return known;
     const entry = this.get(args.text(index));
     if (entry) this.store.recent.keep(args, index, entry);
     return entry;
