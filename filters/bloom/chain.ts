@@ -29,7 +29,14 @@ export abstract class BloomChain<Shape extends LayerShape = LayerShape> implemen
   lookups = 0;
   hits = 0;
 
-  constructor(public layers: readonly Layer<Shape>[]) {}
+  private allLayers!: readonly Layer<Shape>[];
+  // Most filters have one layer. Reaching it without the list spares each command two cache misses.
+  private newest!: Layer<Shape>;
+  private hasOlder!: boolean;
+
+  constructor(layers: readonly Layer<Shape>[]) {
+    this.layers = layers;
+  }
 
   abstract get typeName(): string;
   abstract get layout(): Layout;
@@ -44,6 +51,16 @@ export abstract class BloomChain<Shape extends LayerShape = LayerShape> implemen
 
   get family(): 'bloom' {
     return 'bloom';
+  }
+
+  get layers(): readonly Layer<Shape>[] {
+    return this.allLayers;
+  }
+
+  set layers(layers: readonly Layer<Shape>[]) {
+    this.allLayers = layers;
+    this.newest = layers[layers.length - 1];
+    this.hasOlder = layers.length > 1;
   }
 
   get seed(): bigint {
@@ -78,11 +95,12 @@ export abstract class BloomChain<Shape extends LayerShape = LayerShape> implemen
   observe?(nowMs: number): void;
 
   lookUp(items: Spans, first: number, marks: Uint8Array): void {
-    const layers = this.liveLayers;
+    const { newest, layout, seed } = this;
+    const layers = this.hasOlder ? this.liveLayers : undefined;
     this.lookups += items.count - first;
     for (let start = first; start < items.count; ) {
-      const batch = this.hash(items, start, marks);
-      this.hits += this.lookUpIn(layers, layers.length, batch);
+      const batch = beginBatch(items, start, marks, layout.hash, seed);
+      this.hits += layers === undefined ? lookUp(batch, newest.array, layout.lookUp, newest.shape) : this.lookUpIn(layers, layers.length, batch);
       start = batch.end;
     }
   }
@@ -93,7 +111,7 @@ export abstract class BloomChain<Shape extends LayerShape = LayerShape> implemen
     for (let start = first; start < items.count; ) {
       const batch = this.hash(items, start, marks);
       start = batch.end;
-      this.lookUpIn(this.layers, this.layers.length - 1, batch);
+      if (this.hasOlder) this.lookUpIn(this.layers, this.layers.length - 1, batch);
       refusal = this.addToNewest(batch, refusal);
     }
     return refusal;
@@ -126,7 +144,7 @@ export abstract class BloomChain<Shape extends LayerShape = LayerShape> implemen
   private addToNewest(batch: Stretch, earlierRefusal: Refusal | undefined): Refusal | undefined {
     const { marks, end } = batch;
     for (; batch.start < end; batch.end = end) {
-      const newest = this.layers[this.layers.length - 1];
+      const { newest } = this;
       const room = this.roomIn(newest);
       if (room > 0) {
         // No more items than there is room for, so the layer cannot fill in mid-stretch.

@@ -1,6 +1,6 @@
 import type { Spans } from '../../kernel/batch.ts';
 import type { Allocator } from '../../kernel/heap.ts';
-import { REFUSED } from '../../kernel/marks.ts';
+import { ABSENT, REFUSED } from '../../kernel/marks.ts';
 import type { Refusal } from '../filter.ts';
 import type { Layout } from '../layouts/layout.ts';
 import { BloomChain, blankLayers, type Layer, type LayerShape } from './chain.ts';
@@ -70,6 +70,11 @@ export class NativeBloom extends BloomChain implements NativeState {
 export class EmptyBloom extends NativeBloom {
   override get liveLayers(): readonly Layer[] {
     return [];
+  }
+
+  override lookUp(items: Spans, first: number, marks: Uint8Array): void {
+    this.lookups += items.count - first;
+    marks.fill(ABSENT, first, items.count);
   }
 
   override add(items: Spans, first: number, marks: Uint8Array): Refusal {

@@ -2,48 +2,81 @@ import type { Request } from '../../protocol/request.ts';
 import type { Entry } from './entry.ts';
 
 const SLOT_BITS = 13;
+const SLOTS = 1 << SLOT_BITS;
+const MAX_ENTRIES = SLOTS / 2;
+/** Bounds the search, whatever keys a client chooses. */
+const MAX_TRIED_SLOTS = 8;
 const LONGEST_KEY_BYTES = 96;
+const RECORD_WORDS = 2 ** 16;
 const GOLDEN_RATIO = 0x9e3779b1 | 0;
 
 /**
  * Finds an entry by the bytes of its key. Making a string of them, and looking that up in a Map,
  * costs more than a whole lookup in a filter, and clients use the same keys again and again.
+ * It is packed tightly, to stay in the processor's cache, and starts afresh when it is full.
  */
 export class RecentEntries {
-  /** In pairs, the newer first, so that two keys with one hash do not evict each other. */
-  private readonly slots: (Entry | undefined)[] = Array(1 << SLOT_BITS).fill(undefined);
+  /** By open addressing, where each key's record starts; 0 in a free slot. */
+  private readonly slots = new Uint16Array(SLOTS);
+  /** For each key: its entry's number, its length, and its words. */
+  private readonly records = new Int32Array(RECORD_WORDS);
+  private recordsEnd = 1;
+  private entries: Entry[] = [];
 
   /** An entry with this argument for its key. It may be another database's, or removed since. */
   find(args: Request, index: number): Entry | undefined {
-    const start = args.start(index);
-    const end = args.end(index);
-    if (end - start > LONGEST_KEY_BYTES) return undefined;
-    const pair = pairFor(args.words, start, end);
-    for (let slot = pair; slot <= pair + 1; slot++) {
-      const entry = this.slots[slot];
-      if (entry === undefined || spells(entry.key, args.bytes, start, end)) return entry;
-    }
-    return undefined;
+    const slot = this.slotFor(args.words, args.start(index), args.end(index));
+    const record = slot < 0 ? 0 : this.slots[slot];
+    return record === 0 ? undefined : this.entries[this.records[record]];
   }
 
   keep(args: Request, index: number, entry: Entry): void {
-    if (args.length(index) > LONGEST_KEY_BYTES) return;
-    const pair = pairFor(args.words, args.start(index), args.end(index));
-    this.slots[pair + 1] = this.slots[pair];
-    this.slots[pair] = entry;
+    if (this.entries.length === MAX_ENTRIES || this.recordsEnd + 2 + LONGEST_KEY_BYTES / 4 > RECORD_WORDS) this.clear();
+    const { records, slots } = this;
+    const { words } = args;
+    const start = args.start(index);
+    const end = args.end(index);
+    const slot = this.slotFor(words, start, end);
+    if (slot < 0) return;
+    if (slots[slot] === 0) {
+      slots[slot] = this.recordsEnd;
+      records[this.recordsEnd++] = this.entries.length;
+      records[this.recordsEnd++] = end - start;
+      for (let at = end; at > start; at -= 4) records[this.recordsEnd++] = wordBefore(words, at);
+    }
+    this.entries[records[slots[slot]]] = entry;
+  }
+
+  private clear(): void {
+    this.slots.fill(0);
+    this.recordsEnd = 1;
+    this.entries = [];
+  }
+
+  /** The key's slot, or else a free one for it, or -1. */
+  private slotFor(words: DataView, start: number, end: number): number {
+    if (end - start > LONGEST_KEY_BYTES) return -1;
+    let hash = 0;
+    for (let at = end; at > start; at -= 4) hash = Math.imul(hash ^ (hash >>> 15) ^ wordBefore(words, at), GOLDEN_RATIO);
+    for (let tried = 0; tried < MAX_TRIED_SLOTS; tried++) {
+      const slot = ((hash >>> (32 - SLOT_BITS)) + tried) & (SLOTS - 1);
+      const record = this.slots[slot];
+      if (record === 0 || this.spells(record, words, start, end)) return slot;
+    }
+    return -1;
+  }
+
+  private spells(record: number, words: DataView, start: number, end: number): boolean {
+    const { records } = this;
+    if (records[record + 1] !== end - start) return false;
+    for (let at = end, word = record + 2; at > start; at -= 4, word++) {
+      if (records[word] !== wordBefore(words, at)) return false;
+    }
+    return true;
   }
 }
 
-function pairFor(words: DataView, start: number, end: number): number {
-  let hash = 0;
-  // From the end, so that the last word overlaps the key's header, which its length decides.
-  for (let at = end; at > start; at -= 4)
-    hash = Math.imul(hash ^ (hash >>> 15) ^ words.getInt32(at - 4, true), GOLDEN_RATIO);
-  return (hash >>> (32 - SLOT_BITS)) & ~1;
-}
-
-function spells(key: string, bytes: Uint8Array, start: number, end: number): boolean {
-  if (key.length !== end - start) return false;
-  for (let at = start; at < end; at++) if (key.charCodeAt(at - start) !== bytes[at]) return false;
-  return true;
+/** Keys are read from the end. The last word may overlap the key's header, which its length decides. */
+function wordBefore(words: DataView, at: number): number {
+  return words.getInt32(at - 4, true);
 }
