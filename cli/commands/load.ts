@@ -2,7 +2,7 @@ import { MAX_CAPACITY } from '../../filters/bloom/redis-sizing.ts';
 import { BLOOM, CUCKOO, type FamilyTraits, KMER } from '../../filters/families.ts';
 import { Exit, fail, reporting } from '../failure.ts';
 import type { ItemBatch } from '../input/batch.ts';
-import { InputFile } from '../input/bytes.ts';
+import { InputFile, readAhead } from '../input/bytes.ts';
 import { commandWith, INPUT_OPTIONS, itemReader } from '../input/items.ts';
 import { counted, formatCount, note, print, withProgress } from '../output.ts';
 import {
@@ -66,20 +66,24 @@ export const load: Subcommand = {
     if (existing && !values.replace && (values.capacity ?? values.error ?? values.layout))
       note(`${key} exists, so it keeps its own capacity, rate and layout`);
 
+    const tally = { items: 0, line: 0, emptyValues: 0 };
+    let input = nonEmpty(batches(), tally);
     const create = async (name: Key): Promise<void> => {
       const capacity =
         givenCapacity ??
         (file.isRereadable
           ? Math.max(SMALLEST_CAPACITY, await countItems(file, batches()))
           : UNCOUNTED_CAPACITY);
+      const [first, whole] = await readAhead(input, () => true);
+      if (first.length === 0) refuseEmpty(file.name, 'items');
+      input = whole;
       await createFilter(client, name, family, capacity, errorRate, values);
     };
     const replaces = values.replace !== undefined;
-    const tally = { items: 0, line: 0, emptyValues: 0 };
     const fill = async (name: Key): Promise<void> => {
       await withProgress('loading', file.sizeBytes, 'item', (advance) =>
         pipelined(
-          nonEmpty(batches(), tally),
+          input,
           (batch) => addBatch(client, name, family, batch),
           (_, { count, lastLine }) => {
             Object.assign(tally, { items: tally.items + count, line: lastLine });
@@ -87,7 +91,6 @@ export const load: Subcommand = {
           },
         ),
       );
-      if (tally.items === 0 && (replaces || !existing)) refuseEmpty(file.name, 'items');
     };
     const progress = (): string => {
       if (replaces) return `${key} is unchanged`;
@@ -119,7 +122,7 @@ function countItems(file: InputFile, batches: AsyncIterable<ItemBatch>): Promise
       items += count;
       advance(file.readBytes, items);
     }
-    return items || refuseEmpty(file.name, 'items');
+    return items;
   });
 }
 

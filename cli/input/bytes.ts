@@ -81,16 +81,27 @@ export async function peek(
   chunks: AsyncGenerator<Buffer>,
   count: number,
 ): Promise<[Buffer, AsyncGenerator<Buffer>]> {
-  const first: Buffer[] = [];
-  for (let length = 0; length < count; ) {
-    const { value, done } = await chunks.next();
-    if (done) break;
-    first.push(value);
-    length += value.length;
+  let length = 0;
+  const [first, whole] = await readAhead(chunks, (chunk) => {
+    length += chunk.length;
+    return length >= count;
+  });
+  return [Buffer.concat(first), whole];
+}
+
+/** Answers the start of a stream, up to a part of one's choice, and then the whole stream again. */
+export async function readAhead<Part>(
+  stream: AsyncGenerator<Part>,
+  isLast: (part: Part) => boolean,
+): Promise<[Part[], AsyncGenerator<Part>]> {
+  const first: Part[] = [];
+  for (let next = await stream.next(); !next.done; next = await stream.next()) {
+    first.push(next.value);
+    if (isLast(next.value)) break;
   }
-  async function* again(): AsyncGenerator<Buffer> {
+  async function* again(): AsyncGenerator<Part> {
     yield* first;
-    yield* chunks;
+    yield* stream;
   }
-  return [Buffer.concat(first), again()];
+  return [first, again()];
 }

@@ -58,7 +58,8 @@ function execute(session: Session, command: Registered, args: Request, startMs: 
   const counts = stats.forCommand(command.number);
   counts.calls += args.commands;
   counts.durationMs += endMs - startMs;
-  if (stats.errorCount > errorsBefore) counts.failed += Math.min(stats.errorCount - errorsBefore, args.commands);
+  if (stats.errorCount > errorsBefore)
+    counts.failed += Math.min(stats.errorCount - errorsBefore, args.commands);
   stats.commandCount += args.commands;
   host.slowLog.consider(session, command.command, args, endMs - startMs);
   if (host.monitors.size > 0) feedMonitors(session, command.command, args);

@@ -4,11 +4,11 @@ const LONGEST_NAME_BYTES = 32;
 const SLOT_BITS = 10;
 const SLOTS = 1 << SLOT_BITS;
 const GOLDEN_RATIO = 0x9e3779b1 | 0;
-/** With its line end, a name of these lengths is covered by two reads of eight bytes. */
-const SHORTEST_QUICK_BYTES = 6;
-const LONGEST_QUICK_BYTES = 14;
+/** Two reads of eight bytes cover a name of these lengths, and the four bytes of header before it. */
+const SHORTEST_QUICK_BYTES = 4;
+const LONGEST_QUICK_BYTES = 12;
 
-/** A name's first and last eight bytes, its line end included. As text, they are never NaN or zero. */
+/** What those reads give, as doubles. Text is never NaN or zero, so equal doubles mean equal bytes. */
 interface Spelling<Value> {
   readonly length: number;
   readonly first: number;
@@ -16,7 +16,7 @@ interface Spelling<Value> {
   readonly value: Value;
 }
 
-/** Finds a value by its name in any letter case, and makes no string if the name is all in one. */
+/** Finds a value by its name in any letter case, and usually without making a string. */
 export class NameIndex<Value> {
   readonly all: Value[] = [];
   private readonly byName = new Map<string, Value>();
@@ -31,15 +31,13 @@ export class NameIndex<Value> {
     const { length } = name;
     if (!isQuick(length)) return;
     for (const text of [name, name.toUpperCase()]) {
-      const words = new DataView(new TextEncoder().encode(`${text}\r\n`).buffer);
-      let slot = firstSlot(words, 0, length);
+      const words = new DataView(new TextEncoder().encode(`$${length}\r\n${text}`).buffer);
+      const start = words.byteLength - length;
+      const first = words.getFloat64(start - 4, true);
+      const last = words.getFloat64(start + length - 8, true);
+      let slot = firstSlot(words, start, length);
       while (this.slots[slot]) slot = (slot + 1) % SLOTS;
-      this.slots[slot] = {
-        length,
-        first: words.getFloat64(0, true),
-        last: words.getFloat64(length - 6, true),
-        value,
-      };
+      this.slots[slot] = { length, first, last, value };
     }
   }
 
@@ -53,8 +51,8 @@ export class NameIndex<Value> {
   }
 
   private findSpelling(words: DataView, start: number, length: number): Value | undefined {
-    const first = words.getFloat64(start, true);
-    const last = words.getFloat64(start + length - 6, true);
+    const first = words.getFloat64(start - 4, true);
+    const last = words.getFloat64(start + length - 8, true);
     for (let slot = firstSlot(words, start, length); ; slot = (slot + 1) % SLOTS) {
       const found = this.slots[slot];
       if (found === undefined) return undefined;

@@ -100,7 +100,10 @@ export abstract class BloomChain<Shape extends LayerShape = LayerShape> implemen
     this.lookups += items.count - first;
     for (let start = first; start < items.count; ) {
       const batch = beginBatch(items, start, marks, layout.hash, seed);
-      this.hits += layers === undefined ? lookUp(batch, newest.array, layout.lookUp, newest.shape) : this.lookUpIn(layers, layers.length, batch);
+      this.hits +=
+        layers === undefined
+          ? lookUp(batch, newest.array, layout.lookUp, newest.shape)
+          : this.lookUpIn(layers, layers.length, batch);
       start = batch.end;
     }
   }

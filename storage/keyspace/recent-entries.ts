@@ -31,7 +31,11 @@ export class RecentEntries {
   }
 
   keep(args: Request, index: number, entry: Entry): void {
-    if (this.entries.length === MAX_ENTRIES || this.recordsEnd + 2 + LONGEST_KEY_BYTES / 4 > RECORD_WORDS) this.clear();
+    if (
+      this.entries.length === MAX_ENTRIES ||
+      this.recordsEnd + 2 + LONGEST_KEY_BYTES / 4 > RECORD_WORDS
+    )
+      this.clear();
     const { records, slots } = this;
     const { words } = args;
     const start = args.start(index);
@@ -57,7 +61,8 @@ export class RecentEntries {
   private slotFor(words: DataView, start: number, end: number): number {
     if (end - start > LONGEST_KEY_BYTES) return -1;
     let hash = 0;
-    for (let at = end; at > start; at -= 4) hash = Math.imul(hash ^ (hash >>> 15) ^ wordBefore(words, at), GOLDEN_RATIO);
+    for (let at = end; at > start; at -= 4)
+      hash = Math.imul(hash ^ (hash >>> 15) ^ wordBefore(words, at), GOLDEN_RATIO);
     for (let tried = 0; tried < MAX_TRIED_SLOTS; tried++) {
       const slot = ((hash >>> (32 - SLOT_BITS)) + tried) & (SLOTS - 1);
       const record = this.slots[slot];

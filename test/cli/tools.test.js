@@ -209,6 +209,17 @@ test('kmer load and kmer query', async () => {
   expect((await run('kmer query k reads.fq')).stdout).toBe('in\t3\t3\nout\t2\t0\n');
 });
 
+test.each(['-', '- --capacity 10', 'empty --capacity 10'])(
+  'load %s makes no filter when no item comes',
+  async (input) => {
+    const { client, run, write } = await setUp();
+    write('empty', '\n');
+    const { code, stderr } = await run(`load new ${input}`);
+    expect([code, stderr]).toEqual([3, expect.stringContaining('holds no items')]);
+    expect(await client.call('DBSIZE')).toBe(0);
+  },
+);
+
 test.each([
   ['load', 'BF.ADD old a'],
   ['kmer load', 'KMER.RESERVE old 0.01 100'],

@@ -3,6 +3,8 @@ import { expect, test } from 'vitest';
 import { RedisBloom } from '../../filters/bloom/redis-bloom.ts';
 import { FormatError, releaseFilter } from '../../filters/filter.ts';
 import { Heap } from '../../kernel/heap.ts';
+import { CHUNK_BYTES, FrozenArray } from '../../storage/snapshot/frozen-array.ts';
+import { UndoPool } from '../../storage/snapshot/undo-pool.ts';
 import { BloomModel, classicBits } from '../support/models.js';
 import { numbered } from '../support/random.js';
 import { bytesOf, change, has } from '../support/spans.js';
@@ -38,6 +40,8 @@ test('batches answer, and set bits, as one item at a time does', () => {
     maxLength: 4,
   });
   fc.assert(fc.property(options, batches, expectAgreement));
+  const singles = fc.array(fc.tuple(item), { maxLength: 60, size: 'max' });
+  fc.assert(fc.property(options, singles, expectAgreement));
 });
 
 test.each([
@@ -50,7 +54,22 @@ test.each([
 
 test('so do items larger than the kernel takes at once, and a thousand hashes', () => {
   const items = ['a', 'x'.repeat(70_000), 'y'.repeat(70_001), 'z'.repeat(200_003), 'b', 'a'];
-  expectAgreement({ errorRate: 1e-300, capacity: 4, expansion: 2, nonScaling: false }, [items]);
+  expectAgreement({ errorRate: 1e-300, capacity: 4, expansion: 2, nonScaling: false }, [
+    items,
+    ['c'],
+    ['c'],
+  ]);
+});
+
+test('a snapshot sees none of the items that are added one by one after it began', () => {
+  const filter = create({ capacity: 1000 });
+  const before = bytesOf(filter.arrays[0]);
+  const frozen = new FrozenArray(filter.arrays[0], new UndoPool());
+  for (const item of numbered('item', 20)) expect(change(filter, 'add', [item])).toEqual([true]);
+  const [chunk] = Array.from(frozen.chunks(new Uint8Array(CHUNK_BYTES)), (bytes) =>
+    Buffer.from(bytes),
+  );
+  expect(chunk).toEqual(before);
 });
 
 test.each([
@@ -60,10 +79,13 @@ test.each([
   const filter = create({ errorRate, capacity });
   const [{ array, shape }] = filter.layers;
   const items = numbered('item', 300);
+  const alone = items.slice(0, 20);
+  expect(alone.flatMap((item) => change(filter, 'add', [item]))).not.toContain(false);
   expect(change(filter, 'add', [...items, ...items])).toEqual([
-    ...items.map(() => true),
+    ...items.map((item) => !alone.includes(item)),
     ...items.map(() => false),
   ]);
+  expect(items.flatMap((item) => has(filter, [item]))).not.toContain(false);
 
   const bits = items.flatMap((item) => classicBits(item, shape.bits, shape.hashes));
   expect(Math.max(...bits) / 8).toBeGreaterThan(pastBytes);
@@ -77,6 +99,7 @@ test.each([
   // One missing bit, in whichever segment, rules its item out.
   for (let item = 0; item < 50; item++) array.set(Math.floor(bits[item * shape.hashes] / 8), 0);
   expect(has(filter, items.slice(0, 50))).not.toContain(true);
+  expect(alone.flatMap((item) => has(filter, [item]))).not.toContain(true);
   releaseFilter(filter);
 });
 

@@ -27,6 +27,16 @@ function decode(text, sizes = [text.length], { runs = false, authenticated = tru
   return commands;
 }
 
+/** The commands, or the protocol error's message. */
+function outcome(...args) {
+  try {
+    return decode(...args);
+  } catch (error) {
+    expect(error).toBeInstanceOf(ProtocolError);
+    return error.message;
+  }
+}
+
 const pieceSizes = fc.array(fc.integer({ min: 1, max: 90 }), { minLength: 1 });
 
 describe.each([
@@ -125,14 +135,6 @@ test('arbitrary input decodes, or fails, the same way however it is cut', () => 
     fc.constantFrom('*', '$', '\r\n', '\r', '\n', '1', '2', '0', '-', '"', '*1\r\n', '$1\r\n'),
     fc.string({ maxLength: 2 }),
   );
-  const outcome = (...args) => {
-    try {
-      return decode(...args);
-    } catch (error) {
-      expect(error).toBeInstanceOf(ProtocolError);
-      return error.message;
-    }
-  };
   fc.assert(
     fc.property(fc.array(token, { minLength: 1, maxLength: 25 }), pieceSizes, (tokens, sizes) => {
       const text = `${tokens.join('')}\n`;
@@ -140,6 +142,35 @@ test('arbitrary input decodes, or fails, the same way however it is cut', () => 
     }),
     { numRuns: 2000 },
   );
+});
+
+test.each([1, 9, 10, 99, 100, 999, 1000])(
+  'among items of %i bytes, damage to any framing byte is seen',
+  (length) => {
+    const items = [...'abcdef'].map((letter) => letter.repeat(length));
+    const list = encode(['BF.MADD', 'k', ...items]);
+    const run = items.map((item) => encode(['BF.ADD', 'k', item])).join('');
+    expect(decode(list)).toEqual([['BF.MADD', 'k', ...items]]);
+    for (const text of [list, run]) {
+      for (const { index } of text.matchAll(/[^a-f]/g)) {
+        const damaged = `${text.slice(0, index)}2${text.slice(index + 1)}`;
+        // Small pieces never hold two items, so no short cut applies to them.
+        expect(outcome(damaged, undefined, { runs: true }), `byte ${index}`).toEqual(
+          outcome(damaged, [length + 5]),
+        );
+      }
+    }
+  },
+);
+
+test('a run ends at a key that differs in any one bit, even among zeros', () => {
+  const zeros = '\0'.repeat(24);
+  for (let bit = 0; bit < 8 * zeros.length; bit++) {
+    const key = Buffer.from(zeros);
+    key[bit >> 3] = 1 << (bit & 7);
+    const commands = [zeros, key.toString('latin1')].map((name) => ['BF.ADD', name, 'x']);
+    expect(decode(commands.map(encode).join(''), undefined, { runs: true })).toEqual(commands);
+  }
 });
 
 test('a declared length allocates nothing until its bytes arrive', () => {
