@@ -1,6 +1,10 @@
 import fs from 'node:fs';
+import path from 'node:path';
 
 const manifest = JSON.parse(fs.readFileSync('package.json', 'utf8'));
+const CORE = ['server/net', 'commands', 'storage', 'filters', 'kernel', 'protocol'].map((folder) =>
+  path.resolve('build', folder),
+);
 
 // Node takes over a millisecond to load each module, so the compiled files ship as a few bundles.
 export default {
@@ -13,7 +17,6 @@ export default {
     dir: 'dist',
     chunkFileNames: 'chunks/[name].js',
     // V8 folds a constant only within its own module, so all that a request passes through is one.
-    manualChunks: (id) =>
-      /build.(commands|storage|filters|kernel|protocol|server.net)/.test(id) ? 'core' : undefined,
+    manualChunks: (id) => (CORE.some((folder) => id.startsWith(folder)) ? 'core' : undefined),
   },
 };

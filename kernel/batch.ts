@@ -32,11 +32,10 @@ export type HashFunction = (
 const COPIED_BYTES = 128 * 1024;
 const INTAKE_BYTES = 64 * 1024;
 const hasher = new Kernel(COPIED_BYTES + INTAKE_BYTES);
+const hashedBounds = hasher.words.subarray(BOUNDS / 4);
 
 /** A buffer to receive input in. Items that lie here are hashed in place, and others are copied. */
 export const intake = Buffer.from(hasher.bytes.buffer, PAYLOAD + COPIED_BYTES, INTAKE_BYTES);
-
-const hashedBounds = hasher.words.subarray(BOUNDS / 4);
 
 /** The hashes of the latest batch, `HASH_WORDS` words an item. */
 export const hashes = new Int32Array(hasher.bytes.buffer, HASHES, BATCH_ITEMS * HASH_WORDS);

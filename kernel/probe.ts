@@ -126,7 +126,7 @@ function isLoneItem({ start, end }: Stretch, { segments, freezer }: ByteArray): 
   return end - start === 1 && segments.length === 1 && freezer === undefined;
 }
 
-/** A whole task in a straight line. Most commands have one item, and would spend longer on the loops than in the kernel. */
+/** A whole task with no loop. Most commands have one item, and for that the loops cost more than the probe. */
 function probeLoneItem<Shape>(
   { marks, batchStart, start }: Stretch,
   array: ByteArray,

@@ -96,6 +96,7 @@ export abstract class BloomChain<Shape extends LayerShape = LayerShape> implemen
 
   lookUp(items: Spans, first: number, marks: Uint8Array): void {
     const { newest, layout, seed } = this;
+    // Only a filter of several layers forgets any.
     const layers = this.hasOlder ? this.liveLayers : undefined;
     this.lookups += items.count - first;
     for (let start = first; start < items.count; ) {

@@ -144,11 +144,10 @@ export function doubleHashAdd(bitCount: f64, hashes: i32, shift: i32): i32 {
   const bits = u64(bitCount);
   const reciprocal = reciprocalOf(bits);
   const active = beginAdd();
-  if (active === 1)
-    return markChanged(
-      activeItem(0),
-      visitListed(locateLone(0, hashes, bits, reciprocal, shift), true),
-    );
+  if (active === 1) {
+    const isNew = visitListed(locateLone(0, hashes, bits, reciprocal, shift), true);
+    return markChanged(activeItem(0), isNew);
+  }
   const wrap = wrapOf(bits, reciprocal, shift);
   const group = itemsInAddGroup(hashes);
   startWalks(active, bits, reciprocal, shift);

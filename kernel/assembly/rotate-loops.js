@@ -10,7 +10,7 @@ const CHILDREN = ['body', 'ifTrue', 'ifFalse'];
 function rotateWithin(statement) {
   statement.statements &&= statement.statements.map(rotateWithin);
   for (const child of CHILDREN) statement[child] &&= rotateWithin(statement[child]);
-  return statement.kind === NodeKind.For ? rotate(statement) : statement;
+  return statement.kind === NodeKind.For && statement.condition ? rotate(statement) : statement;
 }
 
 function rotate({ initializer, condition, incrementor, body, range }) {
