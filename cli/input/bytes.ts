@@ -4,7 +4,8 @@ import { createGunzip } from 'node:zlib';
 import { codeOf, messageOf } from '../../storage/errors.ts';
 import { Exit, Failure, fail } from '../failure.ts';
 
-const READ_BYTES = 64 * 1024;
+/** About as much makes one command. More would load a little faster, but keep other clients waiting. */
+const READ_BYTES = 128 * 1024;
 /** Files that people take for text, by their first bytes. */
 const NOT_TEXT: Record<string, string> = {
   '504b0304': 'a zip archive or an Excel workbook: save it as CSV',
