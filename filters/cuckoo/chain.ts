@@ -63,10 +63,13 @@ export abstract class CuckooChain implements ItemFilter {
   }
 
   lookUp(items: Spans, first: number, marks: Uint8Array): void {
+    const { tables } = this;
+    // A found item skips the other tables, so start with the largest, or among equals the fullest.
+    const isNewestFirst = this.expansion > 1;
     for (let start = first; start < items.count; ) {
       const batch = beginBatch(items, start, marks, this.hash);
-      for (let layer = this.tables.length - 1; layer >= 0; layer--)
-        lookUpIn(this.tables[layer], batch);
+      for (let step = 0; step < tables.length; step++)
+        lookUpIn(tables[isNewestFirst ? tables.length - 1 - step : step], batch);
       start = batch.end;
     }
   }

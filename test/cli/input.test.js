@@ -39,7 +39,7 @@ const WAYS_TO_SAVE = {
 };
 
 // Enough to span several reads, so that characters and line ends fall across them.
-const ITEMS = ['007', '1234567890123456789', 'café', 'a b', '日本語', ...numbered('é😀', 12_000)];
+const ITEMS = ['007', '1234567890123456789', 'café', 'a b', '日本語', ...numbered('é😀', 24_000)];
 
 describe.each([
   ['lines', {}, `${ITEMS.join('\n')}\n`],

@@ -52,8 +52,8 @@ test('load sizes a filter from its file, and check sorts items by it', async () 
 
 test('each kind of failure has its exit code, and a failure part-way says how far it got', async () => {
   const { client, run, write } = await setUp();
-  await client.call('BF.RESERVE small 0.001 15000 NONSCALING');
-  write('ids', lines(numbered('id', 30_000)));
+  await client.call('BF.RESERVE small 0.001 30000 NONSCALING');
+  write('ids', lines(numbered('id', 60_000)));
   expect(await run('load small ids')).toMatchObject({
     code: 1,
     stderr: expect.stringMatching(
