@@ -10,7 +10,8 @@ import { type ItemFilter, need, type Refusal } from '../filters/filter.ts';
 import { layoutNamed } from '../filters/layouts/index.ts';
 import type { Spans } from '../kernel/batch.ts';
 import { CHANGED, PRESENT } from '../kernel/marks.ts';
-import { decodeFile, encodeFile, heap, hold, spansOf } from './held.ts';
+import { decodeFile, encodeFile, heap, hold } from './held.ts';
+import { spansOf } from './spans.ts';
 
 /** A string stands for its UTF-8 bytes, as it does in Redis clients. */
 export type Item = string | Uint8Array;

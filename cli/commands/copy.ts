@@ -11,7 +11,7 @@ import type { Subcommand } from '../subcommand.ts';
 const SCAN_COUNT = 1000;
 
 /** The bytes that were copied, or why none were. */
-type Outcome = number | 'other type' | 'gone' | Failure;
+type Outcome = number | 'other type' | 'gone' | 'repeat' | Failure;
 
 export const copy: Subcommand = {
   name: 'copy',
@@ -33,6 +33,7 @@ export const copy: Subcommand = {
       await Client.connect(values, values.to),
     ];
     const tally = { copied: 0, sizeBytes: 0, others: 0, failed: 0, seen: 0 };
+    const met = new Set<string>();
     const total = values.match ? 0 : Number(await from.call('DBSIZE'));
     await reporting(
       () => `${counted(tally.copied, 'filter')} copied`,
@@ -40,7 +41,7 @@ export const copy: Subcommand = {
         withProgress('copying', total, 'filter', (advance) =>
           pipelined(
             keysOf(from, values.match ?? '*'),
-            (key) => copyKey(from, to, key, values.replace !== undefined),
+            (key) => copyKey(from, to, key, values.replace !== undefined, met),
             (outcome, key) => {
               if (typeof outcome === 'number')
                 Object.assign(tally, {
@@ -64,9 +65,7 @@ export const copy: Subcommand = {
   },
 };
 
-/** Each key once, though SCAN may repeat some. Only filters' keys are remembered. */
 async function* keysOf(client: Client, pattern: string): AsyncGenerator<Buffer> {
-  const seen = new Set<string>();
   let cursor = '0';
   do {
     const [next, keys] = (await client.call(
@@ -77,21 +76,25 @@ async function* keysOf(client: Client, pattern: string): AsyncGenerator<Buffer> 
       'COUNT',
       SCAN_COUNT,
     )) as [Buffer, Buffer[]];
-    const types = await Promise.all(keys.map((key) => typeOf(client, key)));
-    for (const [index, key] of keys.entries()) {
-      if (isAside(key) || seen.has(key.toString('latin1'))) continue;
-      if (familyOfType(types[index])) seen.add(key.toString('latin1'));
-      yield key;
-    }
+    yield* keys.filter((key) => !isAside(key));
     cursor = String(next);
   } while (cursor !== '0');
 }
 
 /** One filter's failure is reported and the rest go on, unless a server is lost. */
-async function copyKey(from: Client, to: Client, key: Buffer, replaces: boolean): Promise<Outcome> {
+async function copyKey(
+  from: Client,
+  to: Client,
+  key: Buffer,
+  replaces: boolean,
+  met: Set<string>,
+): Promise<Outcome> {
   const type = await typeOf(from, key);
   const family = familyOfType(type);
   if (!family) return type === 'none' ? 'gone' : 'other type';
+  // SCAN may repeat a key. Only filters' keys are remembered.
+  if (met.has(key.toString('latin1'))) return 'repeat';
+  met.add(key.toString('latin1'));
   try {
     if (!replaces && (await typeOf(to, key)) !== 'none') keyTaken(key);
     return await new FilterReader(from, key, family).copyTo(

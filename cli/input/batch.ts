@@ -1,4 +1,5 @@
 import type { Spans } from '../../kernel/batch.ts';
+import { spansOf } from '../../library/spans.ts';
 import type { InputFile } from './bytes.ts';
 
 /** Some items of a file. */
@@ -36,18 +37,5 @@ export function withoutSpaces(
 
 export function batchOf(values: readonly string[], lastLine: number): ItemBatch {
   const items = values.filter((value) => value !== '');
-  const bounds = new Int32Array(2 * items.length);
-  let end = 0;
-  for (const [index, item] of items.entries()) {
-    bounds[2 * index] = end;
-    end += Buffer.byteLength(item);
-    bounds[2 * index + 1] = end;
-  }
-  return {
-    bytes: Buffer.from(items.join('')),
-    bounds,
-    count: items.length,
-    lastLine,
-    emptyValues: values.length - items.length,
-  };
+  return { ...spansOf(items), lastLine, emptyValues: values.length - items.length };
 }

@@ -33,8 +33,8 @@ export class NameIndex<Value> {
     for (const text of [name, name.toUpperCase()]) {
       const words = new DataView(new TextEncoder().encode(`$${length}\r\n${text}`).buffer);
       const start = words.byteLength - length;
-      const first = words.getFloat64(start - 4, true);
-      const last = words.getFloat64(start + length - 8, true);
+      const first = firstEight(words, start);
+      const last = lastEight(words, start + length);
       let slot = firstSlot(words, start, length);
       while (this.slots[slot]) slot = (slot + 1) % SLOTS;
       this.slots[slot] = { length, first, last, value };
@@ -51,8 +51,8 @@ export class NameIndex<Value> {
   }
 
   private findSpelling(words: DataView, start: number, length: number): Value | undefined {
-    const first = words.getFloat64(start - 4, true);
-    const last = words.getFloat64(start + length - 8, true);
+    const first = firstEight(words, start);
+    const last = lastEight(words, start + length);
     for (let slot = firstSlot(words, start, length); ; slot = (slot + 1) % SLOTS) {
       const found = this.slots[slot];
       if (found === undefined) return undefined;
@@ -64,6 +64,14 @@ export class NameIndex<Value> {
 
 function isQuick(length: number): boolean {
   return length >= SHORTEST_QUICK_BYTES && length <= LONGEST_QUICK_BYTES;
+}
+
+function firstEight(words: DataView, start: number): number {
+  return words.getFloat64(start - 4, true);
+}
+
+function lastEight(words: DataView, end: number): number {
+  return words.getFloat64(end - 8, true);
 }
 
 function firstSlot(words: DataView, start: number, length: number): number {

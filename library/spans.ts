@@ -1,0 +1,24 @@
+import type { Spans } from '../kernel/batch.ts';
+
+/** Lays items side by side, strings as UTF-8. */
+export function spansOf(items: Iterable<string | Uint8Array>): Spans & { bytes: Buffer } {
+  if (typeof items === 'string') throw new TypeError('expected a list of items, not one string');
+  const list = Array.from(items);
+  const bounds = new Int32Array(2 * list.length);
+  let end = 0;
+  for (const [index, item] of list.entries()) {
+    // A number could be written in many ways, and the wrong one would be "absent".
+    if (typeof item !== 'string' && !(item instanceof Uint8Array))
+      throw new TypeError('an item must be a string or a Uint8Array');
+    bounds[2 * index] = end;
+    end += Buffer.byteLength(item);
+    bounds[2 * index + 1] = end;
+  }
+  if (end >= 2 ** 30) throw new RangeError('one call takes less than 1 GiB of items');
+  const bytes = Buffer.allocUnsafe(end);
+  for (const [index, item] of list.entries()) {
+    if (typeof item === 'string') bytes.write(item, bounds[2 * index]);
+    else bytes.set(item, bounds[2 * index]);
+  }
+  return { bytes, bounds, count: list.length };
+}
