@@ -74,9 +74,8 @@ const add: Command = {
   keys: FIRST_KEY,
   run(session) {
     const filter = access.findForWrite(session) ?? refuse(NOT_FOUND);
-    const before = filter.items;
-    const { kmers } = filter.add(session.args, 2);
-    if (filter.items > before) session.recordRequest();
+    const { kmers, added } = filter.add(session.args, 2);
+    if (added > 0) session.recordRequest();
     session.reply.array(kmers.length);
     for (const count of kmers) session.reply.integer(count);
   },

@@ -1,3 +1,4 @@
+import { cappedCount } from './counts.ts';
 import { check } from './filter.ts';
 
 /** The fields of a little-endian record with no padding, in order. */
@@ -17,6 +18,10 @@ function unsigned(sizeBytes: number): Codec {
   };
 }
 
+function writeU64(bytes: Buffer, value: number, at: number): void {
+  bytes.writeBigUInt64LE(BigInt(value), at);
+}
+
 const CODECS = {
   u8: unsigned(1),
   u16: unsigned(2),
@@ -25,10 +30,16 @@ const CODECS = {
     sizeBytes: 8,
     read: (bytes, at) => {
       const value = Number(bytes.readBigUInt64LE(at));
-      check(Number.isSafeInteger(value), 'a count passes 2^53');
+      check(Number.isSafeInteger(value), 'a size passes 2^53');
       return value;
     },
-    write: (bytes, value, at) => bytes.writeBigUInt64LE(BigInt(value), at),
+    write: writeU64,
+  },
+  /** A u64 that no probe depends on. One past 2^53 is capped rather than refused. */
+  count: {
+    sizeBytes: 8,
+    read: (bytes, at) => cappedCount(Number(bytes.readBigUInt64LE(at))),
+    write: writeU64,
   },
   f64: {
     sizeBytes: 8,

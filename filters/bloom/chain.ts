@@ -3,6 +3,7 @@ import type { ByteArray } from '../../kernel/byte-array.ts';
 import type { Allocator } from '../../kernel/heap.ts';
 import { ABSENT, PRESENT, REFUSED } from '../../kernel/marks.ts';
 import { beginBatch, lookUp, type Stretch, write } from '../../kernel/probe.ts';
+import { cappedCount, cappedSum } from '../counts.ts';
 import { check, type Filter, type ItemFilter, type Refusal } from '../filter.ts';
 import type { Geometry, Layout } from '../layouts/layout.ts';
 
@@ -73,7 +74,7 @@ export abstract class BloomChain<Shape extends LayerShape = LayerShape> implemen
   }
 
   get liveItems(): number {
-    return this.liveLayers.reduce((sum, layer) => sum + layer.items, 0);
+    return cappedSum(this.liveLayers.map((layer) => layer.items));
   }
 
   get bits(): number {
@@ -85,11 +86,11 @@ export abstract class BloomChain<Shape extends LayerShape = LayerShape> implemen
   }
 
   get items(): number {
-    return this.layers.reduce((sum, layer) => sum + layer.items, 0);
+    return cappedSum(this.layers.map((layer) => layer.items));
   }
 
   get capacity(): number {
-    return this.layers.reduce((sum, layer) => sum + layer.shape.capacity, 0);
+    return cappedSum(this.layers.map((layer) => layer.shape.capacity));
   }
 
   observe?(nowMs: number): void;
@@ -153,7 +154,8 @@ export abstract class BloomChain<Shape extends LayerShape = LayerShape> implemen
       if (room > 0) {
         // No more items than there is room for, so the layer cannot fill in mid-stretch.
         batch.end = Math.min(end, batch.start + room);
-        newest.items += write(batch, newest.array, this.layout.add, newest.shape);
+        const added = write(batch, newest.array, this.layout.add, newest.shape);
+        newest.items = cappedCount(newest.items + added);
         batch.start = batch.end;
         continue;
       }

@@ -1,6 +1,7 @@
 import { cellsOf, type Spans } from '../../kernel/batch.ts';
 import type { ByteArray } from '../../kernel/byte-array.ts';
 import { ABSENT, CHANGED, PRESENT, REFUSED, RENEWED } from '../../kernel/marks.ts';
+import { cappedCount } from '../counts.ts';
 import type { Refusal } from '../filter.ts';
 import { COUNTER_BITS } from '../layouts/counting.ts';
 import type { Layer } from './chain.ts';
@@ -85,5 +86,5 @@ function adjust(layer: Layer, index: number, change: 1 | -1): void {
     const byte = Math.floor(cells[probe] / 2);
     array.set(byte, array.get(byte) + (change << (COUNTER_BITS * (cells[probe] - 2 * byte))));
   }
-  layer.items = Math.max(0, layer.items + change);
+  layer.items = cappedCount(Math.max(0, layer.items + change));
 }

@@ -9,7 +9,7 @@ import { RollingBloom } from './rolling-bloom.ts';
 /** How many different items set this many cells (Swamidass and Baldi 2007). */
 function itemsFor(layout: Layout, { bits, hashes, stride }: Geometry, setCells: number): number {
   const cells = bits / layout.cellBits;
-  if (setCells === 0) return 0;
+  if (setCells === 0 || cells === 0) return 0;
   // A full array could hold any number, so it is taken for one with half a cell to spare.
   const fill = Math.min(setCells, cells - 0.5) / cells;
   return (

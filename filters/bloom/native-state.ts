@@ -65,7 +65,7 @@ const LAYER = new Packed({
   stride: 'u16',
   capacity: 'u64',
   errorRate: 'f64',
-  items: 'u64',
+  items: 'count',
 });
 
 export function encodeNativeState({ spec, startedAtMs, layers }: NativeState): Buffer {

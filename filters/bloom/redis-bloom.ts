@@ -1,4 +1,5 @@
 import type { Allocator } from '../../kernel/heap.ts';
+import { cappedSum } from '../counts.ts';
 import { check, UnsupportedError } from '../filter.ts';
 import type { Layout } from '../layouts/layout.ts';
 import { redisClassic } from '../layouts/redis-classic.ts';
@@ -19,11 +20,11 @@ const HASH_64_BITS = 4;
 const NON_SCALING = 8;
 const KNOWN_OPTIONS = 15;
 
-const HEAD = new Packed({ items: 'u64', layers: 'u32', options: 'u32', expansion: 'u32' });
+const HEAD = new Packed({ items: 'count', layers: 'u32', options: 'u32', expansion: 'u32' });
 const LAYER = new Packed({
   sizeBytes: 'u64',
   storedBits: 'u64',
-  items: 'u64',
+  items: 'count',
   errorRate: 'f64',
   bitsPerItem: 'f64',
   hashes: 'u32',
@@ -145,6 +146,6 @@ export function checkRedisBloom({ items, options, expansion, layers }: RedisBloo
       "a layer's bits do not fit its array",
     );
   }
-  const counted = layers.reduce((sum, layer) => sum + layer.items, 0);
+  const counted = cappedSum(layers.map((layer) => layer.items));
   check(counted === items, "the layers' items do not add up to the filter's");
 }

@@ -2,6 +2,7 @@ import type { Spans } from '../../kernel/batch.ts';
 import { ABSENT, CHANGED, PRESENT, RENEWED } from '../../kernel/marks.ts';
 import { BATCH_ITEMS } from '../../kernel/memory-map.ts';
 import { type Stretch, write } from '../../kernel/probe.ts';
+import { cappedCount } from '../counts.ts';
 import type { Layer } from './chain.ts';
 import { NativeBloom } from './native-bloom.ts';
 import { GENERATIONS } from './native-state.ts';
@@ -70,7 +71,7 @@ export class RollingBloom extends NativeBloom {
       end: end - start,
     };
     const changed = write(all, newest.array, this.layout.add, newest.shape);
-    newest.items += counts ? end - start : changed;
+    newest.items = cappedCount(newest.items + (counts ? end - start : changed));
     for (let item = start; item < end; item++) {
       if (writeMarks[item - start] === CHANGED) marks[item] |= CHANGED;
       else marks[item] = counts ? RENEWED : PRESENT;

@@ -8,6 +8,7 @@ import {
   OR,
 } from '../../kernel/bulk-operations.ts';
 import type { Heap } from '../../kernel/heap.ts';
+import { cappedSum } from '../counts.ts';
 import { copyFilter, need } from '../filter.ts';
 import { INCOMPATIBLE, type Relation, relation } from '../relation.ts';
 import type { BloomChain } from './chain.ts';
@@ -86,7 +87,7 @@ function mergeLayer(
 
   // Which items were common is unknown, so the count is estimated, within what is possible.
   const counts = [layer.items, ...others.map((other) => other.layers[index].items)];
-  const sum = counts.reduce((total, count) => total + count);
+  const sum = cappedSum(counts);
   const [least, most] =
     operation === 'UNION'
       ? [hasCounters ? sum : Math.max(...counts), sum]

@@ -3,6 +3,7 @@ import type { ByteArray } from '../../kernel/byte-array.ts';
 import type { Allocator } from '../../kernel/heap.ts';
 import { ABSENT, CHANGED, PRESENT, REFUSED } from '../../kernel/marks.ts';
 import { beginBatch, lookUp, type Probe, type Stretch, write } from '../../kernel/probe.ts';
+import { cappedCount } from '../counts.ts';
 import type { Filter, ItemFilter, Refusal } from '../filter.ts';
 import { EMPTY, type Table } from './table.ts';
 
@@ -149,12 +150,16 @@ export abstract class CuckooChain implements ItemFilter {
     this.deletions = 0;
   }
 
+  countAdded(items: number): void {
+    this.items = cappedCount(this.items + items);
+  }
+
   /** Empties a slot. */
   remove(table: Table, slot: number): void {
     table.set(slot, EMPTY);
     // Only a forged header can undercount, and a negative count could not be saved.
     this.items = Math.max(0, this.items - 1);
-    this.deletions++;
+    this.deletions = cappedCount(this.deletions + 1);
   }
 
   protected deleteOne(index: number): boolean {
@@ -181,7 +186,7 @@ export abstract class CuckooChain implements ItemFilter {
     const newest = this.tables[this.tables.length - 1];
     const placed =
       newest.array.segments.length === 1 ? write(stretch, newest.array, placeMany, newest) : 0;
-    this.items += placed;
+    this.countAdded(placed);
     return placed;
   }
 
@@ -197,7 +202,7 @@ export abstract class CuckooChain implements ItemFilter {
       const refusal = this.grow(maxLayers);
       if (refusal) return refusal;
     }
-    this.items++;
+    this.countAdded(1);
     return undefined;
   }
 

@@ -1,5 +1,6 @@
 import type { HashFunction } from '../../kernel/batch.ts';
 import type { Allocator } from '../../kernel/heap.ts';
+import { cappedSum } from '../counts.ts';
 import type { Refusal } from '../filter.ts';
 import { hasPreamble } from '../native-header.ts';
 import { CuckooChain } from './chain.ts';
@@ -47,9 +48,8 @@ export class NativeCuckoo extends CuckooChain implements NativeCuckooState {
   }
 
   get capacity(): number {
-    return this.tables.reduce(
-      (sum, { buckets }) => sum + this.options.capacity * (buckets / this.buckets),
-      0,
+    return cappedSum(
+      this.tables.map(({ buckets }) => this.options.capacity * (buckets / this.buckets)),
     );
   }
 

@@ -61,8 +61,8 @@ const HEAD = new Packed({
   capacity: 'u64',
   errorRate: 'f64',
   expansion: 'u16',
-  items: 'u64',
-  deletions: 'u64',
+  items: 'count',
+  deletions: 'count',
   layers: 'u16',
 });
 const TABLE = new Packed({ buckets: 'u32', width: 'u8' });

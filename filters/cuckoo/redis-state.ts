@@ -9,9 +9,9 @@ export const MAX_EXPANSION = 32768;
 export const MAX_LAYERS = 65535;
 
 export const HEADER = new Packed({
-  items: 'u64',
+  items: 'count',
   buckets: 'u64',
-  deletions: 'u64',
+  deletions: 'count',
   layers: 'u64',
   bucketSize: 'u16',
   maxIterations: 'u16',

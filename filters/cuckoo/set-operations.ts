@@ -70,7 +70,7 @@ function addTraces(result: CuckooChain, source: Table, maxLayers: number): void 
       );
       tables = usable();
     }
-    result.items++;
+    result.countAdded(1);
   });
 }
 

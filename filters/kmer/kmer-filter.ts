@@ -4,6 +4,7 @@ import type { ByteArray } from '../../kernel/byte-array.ts';
 import type { Allocator } from '../../kernel/heap.ts';
 import { BLOCK_WINDOWS, SHARD_BYTES } from '../../kernel/sequence-map.ts';
 import { hitBits, kmerBits, probeBlock, visitRuns } from '../../kernel/sequences.ts';
+import { cappedCount } from '../counts.ts';
 import type { Filter } from '../filter.ts';
 import { decodeKmerHeader, encodeKmerHeader, KMER_TYPE, type KmerShape } from './state.ts';
 
@@ -66,10 +67,12 @@ export class KmerFilter implements Filter {
     this.items = 0;
   }
 
-  add(sequences: Spans, first: number): KmerCounts {
-    const counts = this.count(sequences, first, true);
-    this.items += counts.kmers.reduce((sum, kmers, index) => sum + kmers - counts.hits[index], 0);
-    return counts;
+  /** Returns the k-mers of each sequence, and how many of them all were new. */
+  add(sequences: Spans, first: number): KmerCounts & { readonly added: number } {
+    const { kmers, hits } = this.count(sequences, first, true);
+    const added = kmers.reduce((sum, count, index) => sum + count - hits[index], 0);
+    this.items = cappedCount(this.items + added);
+    return { kmers, hits, added };
   }
 
   query(sequences: Spans, first: number): KmerCounts {

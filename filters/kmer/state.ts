@@ -74,7 +74,7 @@ const HEAD = new Packed({
   shards: 'u32',
   capacity: 'u64',
   errorRate: 'f64',
-  items: 'u64',
+  items: 'count',
 });
 
 export function encodeKmerHeader(shape: KmerShape, items: number): Buffer {

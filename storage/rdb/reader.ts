@@ -1,3 +1,4 @@
+import { cappedCount } from '../../filters/counts.ts';
 import { check, FormatError } from '../../filters/filter.ts';
 import { MAX_TEXT_BYTES } from '../../protocol/limits.ts';
 import { gather, type Source } from '../source.ts';
@@ -71,8 +72,14 @@ export class RdbReader {
   unsignedField(): number {
     this.expectField(Field.unsigned);
     const value = this.length();
-    check(Number.isSafeInteger(value), 'a count passes 2^53');
+    check(Number.isSafeInteger(value), 'a size passes 2^53');
     return value;
+  }
+
+  /** A number of items or deletions, which is capped rather than refused. */
+  countField(): number {
+    this.expectField(Field.unsigned);
+    return cappedCount(this.length());
   }
 
   doubleField(): number {

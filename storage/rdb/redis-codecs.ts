@@ -27,7 +27,7 @@ export const redisBloomCodec: Codec<RedisBloom> = {
   },
 
   *read(reader, arrayReader) {
-    const items = reader.unsignedField();
+    const items = reader.countField();
     const layerCount = reader.unsignedField();
     const options = reader.unsignedField();
     const expansion = reader.unsignedField();
@@ -50,7 +50,7 @@ export const redisBloomCodec: Codec<RedisBloom> = {
         log2Bits,
         sizeBytes: array.length,
       });
-      layers[index] = { shape, array, items: reader.unsignedField() };
+      layers[index] = { shape, array, items: reader.countField() };
     }
     checkRedisBloom({ items, options, expansion, layers });
     return new RedisBloom(layers, options, expansion);
@@ -74,8 +74,8 @@ export const redisCuckooCodec: Codec<RedisCuckoo> = {
     const state = {
       layers: reader.unsignedField(),
       buckets: reader.unsignedField(),
-      items: reader.unsignedField(),
-      deletions: reader.unsignedField(),
+      items: reader.countField(),
+      deletions: reader.countField(),
       bucketSize: reader.unsignedField(),
       maxIterations: reader.unsignedField(),
       expansion: reader.unsignedField(),
