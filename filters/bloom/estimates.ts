@@ -1,7 +1,7 @@
 // What a filter's bits say about it, whatever it was told.
 
 import { countCells, countUnion } from '../../kernel/bulk.ts';
-import type { Geometry, Layout } from '../layouts/layout.ts';
+import { expectedRate, type Geometry, type Layout } from '../layouts/layout.ts';
 import { probesForFill } from '../layouts/rates.ts';
 import type { BloomChain, Layer } from './chain.ts';
 import { RollingBloom } from './rolling-bloom.ts';
@@ -30,7 +30,7 @@ export function estimate(filter: BloomChain): { fill: number; items: number; err
   const total = { setCells: 0, items: 0, error: 0 };
   for (const layer of liveLayers) {
     const { setCells, items } = estimateLayer(layout, layer);
-    const error = setCells > 0 ? layout.predict(items, layer.shape).expected : 0;
+    const error = setCells > 0 ? expectedRate(layout, items, layer.shape) : 0;
     total.setCells += setCells;
     total.items += items;
     total.error += error * (1 - total.error);

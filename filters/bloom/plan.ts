@@ -3,8 +3,9 @@
 import { MAX_ARRAY_BYTES } from '../../kernel/heap.ts';
 import { need } from '../filter.ts';
 import { classic } from '../layouts/classic.ts';
-import type { Layout } from '../layouts/layout.ts';
+import { expectedRate, type Layout } from '../layouts/layout.ts';
 import { multiblock32, multiblock64 } from '../layouts/multiblock.ts';
+import { HASH_COLLISION } from '../layouts/rates.ts';
 import type { LayerShape } from './chain.ts';
 import { GENERATIONS, isRolling, layerRate, type Mode, type NativeState } from './native-state.ts';
 import { type Constraints, clampRate, sizeByBits, sizeByRate } from './sizing.ts';
@@ -37,6 +38,7 @@ export function planBloom(request: BloomRequest, nowMs = 0): NativeState {
   // Each generation of a timed filter may see all of a window's items; of a KEEP filter, half.
   const capacity = mode === 'keep' ? Math.ceil(request.capacity / 2) : request.capacity;
   const share = mode === 'grow' ? layerRate(1, 0) : 1 / copies;
+  if (!request.bits) checkHashWidth(request, capacity, share);
   const shape = request.bits
     ? sizeByBits(request, capacity, request.bits / copies)
     : sizeForRate(request, capacity, request.errorRate * share);
@@ -72,7 +74,7 @@ export function describePlan({ spec, layers }: NativeState): {
   error: number;
 } {
   const { shape } = layers[0];
-  const error = 1 - (1 - spec.layout.predict(shape.capacity, shape).expected) ** layers.length;
+  const error = 1 - (1 - expectedRate(spec.layout, shape.capacity, shape)) ** layers.length;
   return {
     bits: shape.bits * layers.length,
     hashes: shape.hashes,
@@ -100,6 +102,19 @@ function checkRequest({ layout, mode, seed, hashes, stride, errorRate }: BloomRe
   need(
     layout.cellBits === 1 || !isRolling(mode),
     'a rolling filter cannot use the counting layout',
+  );
+}
+
+/** A lookup with the same hash as an item is a false positive, however large the array. */
+function checkHashWidth(
+  { layout, errorRate }: BloomRequest,
+  capacity: number,
+  share: number,
+): void {
+  const least = (capacity * HASH_COLLISION) / share;
+  need(
+    errorRate > least || layout.foreign?.size !== undefined,
+    `no amount of memory gives that error rate: a 64-bit hash keeps it above ${least.toPrecision(2)} for so many items`,
   );
 }
 

@@ -2,7 +2,7 @@
 // replayed, so a change here is a change of format.
 
 import { MAX_ARRAY_BYTES } from '../../kernel/heap.ts';
-import type { Geometry, Layout } from '../layouts/layout.ts';
+import { expectedRate, type Geometry, type Layout } from '../layouts/layout.ts';
 import type { LayerShape } from './chain.ts';
 
 /** The search for the fewest bits stops within this share of them. */
@@ -73,7 +73,7 @@ export function sizeByBits(constraints: Constraints, capacity: number, bits: num
       geometry,
     ];
   });
-  return shapeOf(best, capacity, clampRate(rateOf(best)));
+  return shapeOf(best, capacity, clampRate(expectedRate(layout, capacity, best)));
 }
 
 /** Keeps a computed rate strictly between 0 and 1, as stored ones must be. */

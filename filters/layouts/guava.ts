@@ -1,4 +1,5 @@
 import { classic } from './classic.ts';
+import { doubleHashingFloor } from './double-hashing-floor.ts';
 import type { Layout } from './layout.ts';
 
 /** Guava's MURMUR128_MITZ_64 strategy: double hashing over MurmurHash3, in 63 bits. */
@@ -9,6 +10,7 @@ export const guava: Layout = {
   hash: (kernel, items, origin) => kernel.guavaHash(items, origin),
   lookUp: (kernel, { bits, hashes }) => kernel.doubleHashLookup(bits, hashes, 1),
   add: (kernel, { bits, hashes }) => kernel.doubleHashAdd(bits, hashes, 1),
+  floor: doubleHashingFloor,
   foreign: {
     unitBits: 64,
     size(capacity, errorRate) {

@@ -30,10 +30,23 @@ export interface Layout {
   /** How many different cells an item sets, on average. */
   cellsPerItem(hashes: number): number;
   predict(items: number, geometry: Geometry): Prediction;
+  /**
+   * What its hashing adds to that prediction. It is left out of sizing, where it would make a small
+   * filter many times larger than the system that the layout comes from would.
+   */
+  floor?(items: number, geometry: Geometry): number;
   /** Present if the layout is another system's, and its filters must be sized and filled as there. */
   readonly foreign?: {
     /** Its arrays come in multiples of this many bits. */
     readonly unitBits: number;
     size?(capacity: number, errorRate: number): { bits: number; hashes: number };
   };
+}
+
+/** The rate that measuring such a filter gives, on average. */
+export function expectedRate(layout: Layout, items: number, geometry: Geometry): number {
+  return Math.min(
+    1,
+    layout.predict(items, geometry).expected + (layout.floor?.(items, geometry) ?? 0),
+  );
 }

@@ -4,7 +4,7 @@ import type { Geometry, Prediction } from './layout.ts';
 
 const DEVIATIONS = 3;
 /** A query with the same 64-bit hash as an item is a false positive in any array. */
-const HASH_COLLISION = 2 ** -64;
+export const HASH_COLLISION = 2 ** -64;
 /** With this many probes for each bit, every bit is set. */
 const SATURATED = 40;
 
