@@ -60,3 +60,50 @@ test.each(Object.keys(SOURCES))(
     );
   },
 );
+
+/** The commands of the README's block that installs from a checkout. */
+function readmeSteps() {
+  const blocks = fs.readFileSync(path.join(ROOT, 'README.md'), 'utf8').split('```');
+  const lines = blocks
+    .find((block) => block.startsWith('sh') && block.includes('--global'))
+    .split('\n');
+  return lines
+    .map((line) => line.replace(/#.*/, '').trim())
+    .filter((line) => /^npm (ci|install)/.test(line));
+}
+
+test.each([10, 11, 12])(
+  "the README's steps install the program with npm %i",
+  { timeout: 600_000 },
+  async (version) => {
+    const [tools, clone, prefix] = [
+      temporaryDirectory(),
+      temporaryDirectory(),
+      temporaryDirectory(),
+    ];
+    await npm(tools, 'install', '--prefix', tools, `npm@${version}`);
+    await run('git', ['clone', ROOT, clone]);
+    const PATH = [
+      path.join(tools, 'node_modules/.bin'),
+      path.join(prefix, 'bin'),
+      process.env.PATH,
+    ].join(path.delimiter);
+    const shell = (line) =>
+      run('sh', ['-c', line], {
+        cwd: clone,
+        env: { ...process.env, PATH, npm_config_prefix: prefix },
+      });
+    expect((await shell('npm --version')).stdout).toMatch(new RegExp(`^${version}\\.`));
+
+    // npm 12 runs no build, so skipping the first step must not pass for an install.
+    const hasty = await shell('npm install --global . && bloomery --version');
+    expect(hasty.code).not.toBe(0);
+    if (version === 12) expect(hasty.stderr).toContain('run "npm ci"');
+
+    const installed = await shell([...readmeSteps(), 'bloomery plan --capacity 1k'].join(' && '));
+    expect(installed, installed.stderr).toMatchObject({
+      code: 0,
+      stdout: expect.stringContaining('multiblock32'),
+    });
+  },
+);
