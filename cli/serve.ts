@@ -30,5 +30,7 @@ async function start(args: readonly string[]): Promise<void> {
       }
     });
   }
+  // The log file is opened anew for each line, so this one already goes to a rotated file's successor.
+  process.on('SIGHUP', () => server.logger.notice('received SIGHUP, and reopened the log file'));
   await server.start();
 }

@@ -67,8 +67,21 @@ export function parseCount(option: string, text: string): number {
   return whole;
 }
 
+export const DEFAULT_RATE = 0.01;
+
+/** The --capacity and --error of a new filter, where they are given. */
+export function parseSize({ capacity, error }: Values): {
+  capacity: number | undefined;
+  errorRate: number | undefined;
+} {
+  return {
+    capacity: capacity === undefined ? undefined : parseCount('capacity', capacity),
+    errorRate: error === undefined ? undefined : parseRate(error),
+  };
+}
+
 /** A rate such as 0.001 or 0.1%. */
-export function parseRate(text = '1%'): number {
+function parseRate(text: string): number {
   const rate = text.endsWith('%')
     ? Number((Number(text.slice(0, -1)) / 100).toPrecision(12))
     : Number(text);

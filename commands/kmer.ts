@@ -73,7 +73,7 @@ const add: Command = {
   flags: ['write', 'denyoom'],
   keys: FIRST_KEY,
   run(session) {
-    const filter = access.findForWrite(session) ?? refuse(NOT_FOUND);
+    const filter = access.findForAdd(session) ?? refuse(NOT_FOUND);
     const { kmers, added } = filter.add(session.args, 2);
     if (added > 0) session.recordRequest();
     session.reply.array(kmers.length);
@@ -119,7 +119,7 @@ const info: Command = {
   flags: ['readonly'],
   keys: FIRST_KEY,
   run(session) {
-    const filter = access.get(session);
+    const filter = access.inspect(session);
     const { k, s, m, alphabet, isCanonical, hashes, shards, capacity, errorRate } = filter.shape;
     const { fill, error } = filter.estimate();
     const size = {
@@ -164,9 +164,11 @@ const loadchunk: Command = {
     const cursor = args.integer(2) ?? refuse(NOT_AN_INTEGER);
     const data = args.view(3);
     if (cursor === HEADER_CURSOR) {
-      access.create(session, (heap) => decoding(BAD_DATA, () => KmerFilter.fromHeader(data, heap)));
+      access.createFromHeader(session, (heap) =>
+        decoding(BAD_DATA, () => KmerFilter.fromHeader(data, heap)),
+      );
     } else {
-      const filter = access.findForWrite(session) ?? refuse(NOT_FOUND);
+      const filter = access.findToOverwrite(session) ?? refuse(NOT_FOUND);
       if (writeChunk(filter, cursor - data.length - 1, data) !== 'written')
         refuse('ERR the chunk lies outside the filter');
       session.recordRequest();

@@ -71,7 +71,8 @@ const replconf: Command = {
         announced.port = integerIn(args, at + 1, 0, 65535, NOT_AN_INTEGER);
       else if (option === 'IP-ADDRESS')
         announced.host = HOST_NAME.test(value) ? value : refuse('ERR Invalid ip-address');
-      else if (option !== 'CAPA') refuse(`ERR Unrecognized REPLCONF option: ${args.excerpt(at)}`);
+      else if (option === 'CAPA') announced.isBloomery ||= value === 'bloomery';
+      else refuse(`ERR Unrecognized REPLCONF option: ${args.excerpt(at)}`);
     }
     return reply.ok();
   },

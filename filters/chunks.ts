@@ -2,6 +2,7 @@
 
 import type { ByteArray } from '../kernel/byte-array.ts';
 import type { Filter } from './filter.ts';
+import { withoutRange } from './missing.ts';
 
 /** The cursor that comes with the header. After it, cursor `c` is offset `c - 1` of the arrays. */
 export const HEADER_CURSOR = 1;
@@ -31,6 +32,7 @@ export function writeChunk(
   if (!place) return 'outside';
   if (place.at + chunk.length > place.array.length) return 'overrun';
   place.array.write(place.at, chunk);
+  filter.missing &&= withoutRange(filter.missing, [offset, offset + chunk.length]);
   return 'written';
 }
 

@@ -48,3 +48,8 @@ export function familyOfType(typeName: string): FamilyTraits | undefined {
     ({ nativeType, redisType }) => typeName === nativeType || typeName === redisType,
   );
 }
+
+/** Whether RedisBloom can hold the filter too. */
+export function isRedisKind({ typeName }: Filter): boolean {
+  return typeName === REDIS_BLOOM_TYPE || typeName === REDIS_CUCKOO_TYPE;
+}

@@ -1,6 +1,7 @@
 import type { Spans } from '../kernel/batch.ts';
 import type { ByteArray } from '../kernel/byte-array.ts';
 import type { Allocator } from '../kernel/heap.ts';
+import type { MissingRanges } from './missing.ts';
 
 /** Filters of one family answer the same commands. */
 export type Family = 'bloom' | 'cuckoo' | 'kmer';
@@ -13,6 +14,10 @@ export interface Filter {
   readonly arrays: readonly ByteArray[];
   readonly items: number;
   readonly capacity: number;
+  /** The bytes that LOADCHUNK has yet to deliver; undefined once the filter is whole. */
+  missing: MissingRanges | undefined;
+  /** Whether an add never moves or clears anything, so that arrays can be read while items arrive. */
+  readonly addsOnlySetBits: boolean;
   /** Everything about the filter but the contents of its arrays. */
   header(): Buffer;
   /** A filter with the same header, and arrays of zeros. */
@@ -55,6 +60,7 @@ export function copyFilter<Type extends Filter>(filter: Type, heap: Allocator): 
   const copy = filter.blankCopy(heap) as Type;
   const targets = copy.arrays;
   for (const [index, array] of filter.arrays.entries()) targets[index].copyFrom(array);
+  copy.missing = filter.missing;
   return copy;
 }
 
@@ -64,4 +70,9 @@ export function releaseFilter(filter: Filter): void {
 
 export function arrayBytes(filter: Filter): number {
   return filter.arrays.reduce((sum, array) => sum + array.length, 0);
+}
+
+/** Marks a filter as lacking all of its contents. */
+export function markAllMissing(filter: Filter): void {
+  filter.missing = [[0, arrayBytes(filter)]];
 }

@@ -123,6 +123,13 @@ export class Heap {
   }
 }
 
+const emptyHeap = new Heap(0);
+
+/** Gives arrays a length and no bytes, for a filter that is built only to read or make its header. */
+export const WITHOUT_BYTES: Allocator = {
+  allocateAll: (lengths) => lengths.map((length) => new ByteArray(emptyHeap, [], 0, length)),
+};
+
 /** What an array of this length counts against the limit. */
 export function chargedBytes(length: number): number {
   return slotSize(length) + ARRAY_OBJECT_BYTES;

@@ -1,10 +1,11 @@
-import { readFileSync } from 'node:fs';
+import { existsSync, readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import type { KernelFunctions } from './functions.ts';
 import { ONES, ONES_BYTES, OVERREAD_BYTES, PAYLOAD } from './memory-map.ts';
 import { OutOfMemoryError } from './out-of-memory.ts';
 
 const PAGE_BYTES = 65536;
+const LIMITS_FILE = '/proc/self/limits';
 
 const compiled = new WebAssembly.Module(
   readFileSync(createRequire(import.meta.url).resolve('#kernel.wasm')),
@@ -35,6 +36,16 @@ function createMemory(sizeBytes: number): WebAssembly.Memory {
   try {
     return new WebAssembly.Memory({ initial: pages, maximum: pages });
   } catch (cause) {
-    throw new OutOfMemoryError(`the system refused ${sizeBytes} bytes of memory`, { cause });
+    throw new OutOfMemoryError(
+      `the system refused ${sizeBytes} bytes of memory${addressSpaceAdvice()}`,
+      { cause },
+    );
   }
+}
+
+/** V8 surrounds each memory with 10 GiB of unused addresses, in place of checking bounds. */
+function addressSpaceAdvice(): string {
+  const limits = existsSync(LIMITS_FILE) ? readFileSync(LIMITS_FILE, 'latin1') : '';
+  if (!/^Max address space +\d/m.test(limits)) return '';
+  return ', since "ulimit -v" limits addresses: raise it, or set NODE_OPTIONS=--disable-wasm-trap-handler';
 }

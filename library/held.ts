@@ -6,7 +6,7 @@ import { FilterFileDecoder, FilterFileEncoder } from '../filters/exchange/filter
 import type { FamilyTraits } from '../filters/families.ts';
 import { check, type Filter, releaseFilter } from '../filters/filter.ts';
 import { Heap } from '../kernel/heap.ts';
-import { availableBytes } from '../server/memory.ts';
+import { availableBytes } from '../server/system/memory.ts';
 
 export const heap = new Heap(availableBytes());
 

@@ -8,9 +8,9 @@ import {
 import { FAMILIES } from '../filters/families.ts';
 import type { Family } from '../filters/filter.ts';
 import { toLatin1 } from './config/kinds.ts';
-import { availableBytes } from './memory.ts';
 import { replicationSection } from './replication/report.ts';
 import type { Server } from './server.ts';
+import { availableBytes } from './system/memory.ts';
 import { VERSION } from './version.ts';
 
 /** INFO's sections, under Redis's names wherever Redis has the figure. */
@@ -37,11 +37,21 @@ export function infoSections(server: Server): Host['info'] {
   };
 }
 
-function serverSection({ runId, settings, startedAtMs, store, configuration }: Server): InfoFields {
+function serverSection({
+  runId,
+  settings,
+  startedAtMs,
+  store,
+  configuration,
+  replication,
+}: Server): InfoFields {
   const uptimeSeconds = Math.floor((performance.now() - startedAtMs) / 1000);
   return {
     redis_version: REDIS_VERSION,
     bloomery_version: VERSION,
+    bloomery_stream_origin: replication.follower?.applier.session.isFromRedis
+      ? 'redis'
+      : 'bloomery',
     node_version: process.versions.node,
     redis_mode: 'standalone',
     os: `${os.type()} ${os.release()} ${os.machine()}`,

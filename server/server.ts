@@ -19,10 +19,10 @@ import type { Settings } from './config/settings.ts';
 import type { Configuration } from './config/sources.ts';
 import { infoSections } from './info.ts';
 import { createLogger } from './logger.ts';
-import { availableBytes } from './memory.ts';
 import { Clients } from './net/clients.ts';
 import { Listeners } from './net/listeners.ts';
 import { Replication } from './replication/replication.ts';
+import { availableBytes } from './system/memory.ts';
 import { VERSION } from './version.ts';
 
 const TICK_MS = 100;
@@ -75,9 +75,7 @@ export class Server implements Host {
     this.logger = createLogger(this.settings);
     this.slowLog = new SlowLog(this.settings);
     this.clients = new Clients(this, this.settings, options.mayUseInternals ?? true);
-    this.listeners = new Listeners(this.settings, this.logger, (socket) =>
-      this.clients.accept(socket),
-    );
+    this.listeners = new Listeners(this.settings, this.logger, this.clients);
   }
 
   get sessions(): ReadonlySet<Session> {
@@ -93,6 +91,7 @@ export class Server implements Host {
   async start(): Promise<void> {
     try {
       await this.listeners.open(this.options.picksPort ?? false);
+      this.clients.fitToDescriptors();
       this.unlock = await claimDirectory(this.settings.dir, this.logger);
       await this.load();
     } catch (error) {
@@ -141,6 +140,7 @@ export class Server implements Host {
 
   /** Makes the running server follow its settings. */
   applySettings(): void {
+    this.clients.checkSettings();
     if (!this.persistence) return;
     const { maxmemory, replicaof } = this.settings;
     // A replica must hold whatever its primary does.

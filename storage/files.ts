@@ -28,6 +28,8 @@ export function syncDirectory(path: string): void {
   const fd = fs.openSync(path, 'r');
   try {
     fs.fsyncSync(fd);
+  } catch (error) {
+    throwUnlessUnsupported(error);
   } finally {
     fs.closeSync(fd);
   }
@@ -36,7 +38,15 @@ export function syncDirectory(path: string): void {
 export async function syncDirectoryInBackground(path: string): Promise<void> {
   if (process.platform === 'win32') return;
   const directory = await fs.promises.open(path, 'r');
-  await directory.sync().finally(() => directory.close());
+  await directory
+    .sync()
+    .catch(throwUnlessUnsupported)
+    .finally(() => directory.close());
+}
+
+/** Some network and FUSE file systems cannot sync a directory at all. As Redis does, carry on. */
+function throwUnlessUnsupported(error: unknown): void {
+  if (!['EINVAL', 'EBADF', 'ENOTSUP', 'ENOSYS'].includes(codeOf(error) ?? '')) throw error;
 }
 
 export function syncInBackground(fd: number): Promise<void> {

@@ -127,9 +127,14 @@ export class Persistence {
     this.saver.cancel();
     replace();
     this.store.writes.changes++;
-    if (!this.isLogging && this.settings.save.length === 0) return;
+    if (!this.keepsData) return;
     this.firstWholeSave = this.saver.saves + 1;
     void this.saver.saveInBackground('replica');
+  }
+
+  /** Takes a snapshot for the sake of its auxiliary fields, which the log does not hold. */
+  saveAuxSoon(): void {
+    if (this.keepsData) this.scheduled ??= 'replica';
   }
 
   /** Call several times a second. */
@@ -161,6 +166,10 @@ export class Persistence {
     this.saver.cancel();
     this.store.writes.sinks.delete(this.append);
     this.log.close();
+  }
+
+  private get keepsData(): boolean {
+    return this.isLogging || this.settings.save.length > 0;
   }
 
   private startLog(): void {

@@ -30,6 +30,12 @@ export function logPointAux({ history, position }: LogPoint): Aux {
   return { [LOG_POINT_AUX]: `${history}:${position}` };
 }
 
+/** Where in its log a snapshot was taken, if Bloomery wrote it. */
+export function recordedLogPoint(aux: RdbSummary['aux']): LogPoint | undefined {
+  const recorded = /^([0-9a-f]{16}):(\d+)$/.exec(aux.get(LOG_POINT_AUX) ?? '');
+  return recorded ? { history: recorded[1], position: Number(recorded[2]) } : undefined;
+}
+
 export function* recover(
   snapshotPath: string,
   store: Store,
@@ -98,10 +104,7 @@ function* loadSnapshot(file: string, store: Store): Steps<RdbSummary> {
 
 /** A file from elsewhere starts a history of its own, at 1: only an empty store starts at 0. */
 function pointOf({ aux, checksum }: RdbSummary): LogPoint {
-  const recorded = /^([0-9a-f]{16}):(\d+)$/.exec(aux.get(LOG_POINT_AUX) ?? '');
-  return recorded
-    ? { history: recorded[1], position: Number(recorded[2]) }
-    : { history: checksum.toString(16).padStart(16, '0'), position: 1 };
+  return recordedLogPoint(aux) ?? { history: checksum.toString(16).padStart(16, '0'), position: 1 };
 }
 
 function randomHistory(): string {

@@ -21,12 +21,16 @@ export class WriteFeed {
   readonly sinks = new Set<WriteSink>();
   /** Changes since the start, for the `save` rules. */
   changes = 0;
+  /** Whether a replica may be Redis, which lacks some of our commands for RedisBloom's filters. */
+  isFollowedByRedis = false;
+  /** Set after recording such a command. Replication clears it, and keeps that write from Redis. */
+  hasWriteThatRedisLacks = false;
   private readonly pending = new CommandWriter();
   private database = -1;
   private transaction: 'none' | 'empty' | 'begun' = 'none';
 
-  get hasPending(): boolean {
-    return this.pending.length > 0;
+  get pendingBytes(): number {
+    return this.pending.length;
   }
 
   record(database: number, words: readonly Word[]): void {

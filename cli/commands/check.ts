@@ -6,8 +6,9 @@ import { InputFile } from '../input/bytes.ts';
 import { commandWith, INPUT_OPTIONS, itemReader } from '../input/items.ts';
 import { LF } from '../input/line-feeds.ts';
 import { counted, print, withProgress } from '../output.ts';
-import { Client, CONNECTION_OPTIONS, type Reply } from '../remote/client.ts';
-import { requireFamily } from '../remote/keys.ts';
+import { Client, type Reply } from '../remote/client.ts';
+import { CONNECTION_OPTIONS } from '../remote/endpoint.ts';
+import { requireFamily, requireWhole } from '../remote/keys.ts';
 import { pipelined } from '../remote/pipeline.ts';
 import type { Subcommand } from '../subcommand.ts';
 
@@ -27,6 +28,7 @@ export const check: Subcommand = {
     const client = await Client.connect(values);
     const family = await requireFamily(client, key);
     if (family === KMER) fail(Exit.failed, `${key} is a k-mer filter: use "bloomery kmer query"`);
+    await requireWhole(client, key);
 
     // A filter that vanished would answer 0 for everything, so each batch also asks what the key is.
     const lookUp = async (batch: ItemBatch): Promise<Reply[]> => {

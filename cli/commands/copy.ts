@@ -1,17 +1,23 @@
 import { familyOfType } from '../../filters/families.ts';
+import { FormatError } from '../../filters/filter.ts';
 import { quote } from '../../protocol/words.ts';
 import { Exit, Failure, fail, reporting } from '../failure.ts';
-import { counted, formatBytes, note, print, withProgress } from '../output.ts';
-import { Client, ServerError, TLS_OPTIONS, type Word } from '../remote/client.ts';
-import { isAside, keyTaken, typeOf } from '../remote/keys.ts';
+import { type Advance, counted, formatBytes, note, print, withProgress } from '../output.ts';
+import { Client } from '../remote/client.ts';
+import { findCluster, requireSettled } from '../remote/cluster.ts';
+import { type Endpoint, parseEndpoint, TLS_OPTIONS } from '../remote/endpoint.ts';
+import { FilterReader } from '../remote/filter-reader.ts';
+import { type Expiry, expiryOf, isAside, keyTaken, typeOf } from '../remote/keys.ts';
+import { withPasswords } from '../remote/passwords.ts';
 import { pipelined } from '../remote/pipeline.ts';
-import { FilterReader, ServerSink } from '../remote/transfer.ts';
+import { ClientPool } from '../remote/pool.ts';
+import { ServerSink } from '../remote/transfer.ts';
 import type { Subcommand } from '../subcommand.ts';
 
 const SCAN_COUNT = 1000;
 
 /** The bytes that were copied, or why none were. */
-type Outcome = number | 'other type' | 'gone' | 'repeat' | Failure;
+type Outcome = number | 'other type' | 'gone' | 'repeat' | Error;
 
 export const copy: Subcommand = {
   name: 'copy',
@@ -19,7 +25,10 @@ export const copy: Subcommand = {
   summary:
     "Copies filters, with their expiry, from one server's database to another's. Each key appears only once it is whole.",
   options: {
-    from: { value: 'URL', help: 'The server to read: Bloomery, or Redis with RedisBloom.' },
+    from: {
+      value: 'URL',
+      help: 'The server to read: Bloomery, or Redis with RedisBloom, or any node of a cluster.',
+    },
     to: { value: 'URL', help: 'The server to write.' },
     match: { value: 'PATTERN', help: 'Only the keys that match, as in SCAN.' },
     replace: { help: 'Swap out keys that exist.' },
@@ -28,42 +37,105 @@ export const copy: Subcommand = {
 
   async run(_, values) {
     if (!values.from || !values.to) fail(Exit.usage, 'copy needs --from and --to');
-    const [from, to] = [
-      await Client.connect(values, values.from),
-      await Client.connect(values, values.to),
-    ];
-    const tally = { copied: 0, sizeBytes: 0, others: 0, failed: 0, seen: 0 };
-    const met = new Set<string>();
-    const total = values.match ? 0 : Number(await from.call('DBSIZE'));
+    const [source, target] = await withPasswords(
+      parseEndpoint(values.from, values),
+      parseEndpoint(values.to, values),
+    );
+    const [from, to] = [await Client.open(source), await Client.open(target)];
+    const cluster = await findCluster(from, source);
+    const shards = cluster
+      ? await Promise.all(
+          cluster.primaries.map(async (node) => ({ node, client: await Client.open(node) })),
+        )
+      : [{ node: source, client: from }];
+    const requireNoSlotMoved = async (): Promise<void> => {
+      if (cluster)
+        await Promise.all(shards.map(({ node, client }) => requireSettled(client, node, cluster)));
+    };
+
+    const copier = new Copier(to, values.replace !== undefined);
+    const { tally } = copier;
+    const sizes = values.match
+      ? []
+      : await Promise.all(shards.map(({ client }) => client.call('DBSIZE')));
+    const total = sizes.reduce((sum: number, size) => sum + Number(size), 0);
     await reporting(
       () => `${counted(tally.copied, 'filter')} copied`,
       () =>
-        withProgress('copying', total, 'filter', (advance) =>
-          pipelined(
-            keysOf(from, values.match ?? '*'),
-            (key) => copyKey(from, to, key, values.replace !== undefined, met),
-            (outcome, key) => {
-              if (typeof outcome === 'number')
-                Object.assign(tally, {
-                  copied: tally.copied + 1,
-                  sizeBytes: tally.sizeBytes + outcome,
-                });
-              if (outcome === 'other type') tally.others++;
-              if (outcome instanceof Failure)
-                note(`${quote(key.toString('latin1'))} was not copied: ${outcome.message}`);
-              if (outcome instanceof Failure) tally.failed++;
-              advance(++tally.seen, tally.copied);
-            },
-          ),
-        ),
+        withProgress('copying', total, 'filter', async (advance) => {
+          await requireNoSlotMoved();
+          for (const { node, client } of shards)
+            await copier.copyKeys(keysOf(client, values.match ?? '*'), node, advance);
+          await requireNoSlotMoved();
+        }),
     );
     if (tally.others > 0) note(`stepped over ${counted(tally.others, 'key')} with no filter`);
-    await noteOtherDatabases(from, values.from);
+    await noteOtherDatabases(from, source);
     await print(`copied ${counted(tally.copied, 'filter')} (${formatBytes(tally.sizeBytes)})\n`);
     if (tally.failed > 0)
       fail(Exit.failed, `${counted(tally.failed, 'filter')} could not be copied`);
   },
 };
+
+/** Copies filters to one server. One filter's failure is reported and the rest go on, unless a server is lost. */
+class Copier {
+  readonly tally = { copied: 0, sizeBytes: 0, others: 0, failed: 0, seen: 0 };
+  /** SCAN may repeat a key. Only filters' keys are remembered. */
+  private readonly met = new Set<string>();
+
+  constructor(
+    private readonly to: Client,
+    private readonly replaces: boolean,
+  ) {}
+
+  async copyKeys(keys: AsyncIterable<Buffer>, node: Endpoint, advance: Advance): Promise<void> {
+    const pool = new ClientPool(node);
+    await pipelined(
+      keys,
+      (key) => pool.use((from) => this.copyKey(from, key)),
+      (outcome, key) => {
+        this.count(outcome, key);
+        advance(++this.tally.seen, this.tally.copied);
+      },
+    );
+    pool.close();
+  }
+
+  private count(outcome: Outcome, key: Buffer): void {
+    const { tally } = this;
+    if (typeof outcome === 'number') {
+      tally.copied++;
+      tally.sizeBytes += outcome;
+    } else if (outcome === 'other type') {
+      tally.others++;
+    } else if (outcome instanceof Error) {
+      tally.failed++;
+      note(`${quote(key.toString('latin1'))} was not copied: ${outcome.message}`);
+    }
+  }
+
+  private async copyKey(from: Client, key: Buffer): Promise<Outcome> {
+    const { to, replaces, met } = this;
+    const type = await typeOf(from, key);
+    const family = familyOfType(type);
+    if (!family) return type === 'none' ? 'gone' : 'other type';
+    if (met.has(key.toString('latin1'))) return 'repeat';
+    met.add(key.toString('latin1'));
+    const expiry = async (): Promise<Expiry> =>
+      (await expiryOf(from, key)) ?? fail(Exit.failed, 'it was deleted while it was copied');
+    try {
+      if (!replaces && (await typeOf(to, key)) !== 'none') keyTaken(key);
+      const reader = new FilterReader({ client: from, key, family });
+      return await reader.copyTo(() => new ServerSink(to, key, family, replaces, expiry));
+    } catch (error) {
+      const isOfThisFilter =
+        error instanceof FormatError ||
+        (error instanceof Failure && error.exitCode !== Exit.unreachable);
+      if (!isOfThisFilter) throw error;
+      return (await typeOf(from, key)) === 'none' ? 'gone' : error;
+    }
+  }
+}
 
 async function* keysOf(client: Client, pattern: string): AsyncGenerator<Buffer> {
   let cursor = '0';
@@ -81,46 +153,8 @@ async function* keysOf(client: Client, pattern: string): AsyncGenerator<Buffer> 
   } while (cursor !== '0');
 }
 
-/** One filter's failure is reported and the rest go on, unless a server is lost. */
-async function copyKey(
-  from: Client,
-  to: Client,
-  key: Buffer,
-  replaces: boolean,
-  met: Set<string>,
-): Promise<Outcome> {
-  const type = await typeOf(from, key);
-  const family = familyOfType(type);
-  if (!family) return type === 'none' ? 'gone' : 'other type';
-  // SCAN may repeat a key. Only filters' keys are remembered.
-  if (met.has(key.toString('latin1'))) return 'repeat';
-  met.add(key.toString('latin1'));
-  try {
-    if (!replaces && (await typeOf(to, key)) !== 'none') keyTaken(key);
-    return await new FilterReader(from, key, family).copyTo(
-      () => new ServerSink(to, key, family, replaces, () => expiryOf(from, key)),
-    );
-  } catch (error) {
-    if (!(error instanceof Failure) || error.exitCode === Exit.unreachable) throw error;
-    return (await typeOf(from, key)) === 'none' ? 'gone' : error;
-  }
-}
-
-async function expiryOf(client: Client, key: Buffer): Promise<Word[] | undefined> {
-  const ask = async (getter: string, setter: string): Promise<Word[] | undefined> => {
-    const time = Number(await client.call(getter, key));
-    if (time === -2) fail(Exit.failed, 'it was deleted while it was copied');
-    // Beyond this the reply has been rounded, and such a time is as good as never.
-    return time === -1 ? undefined : [setter, Math.min(time, Number.MAX_SAFE_INTEGER)];
-  };
-  // Redis 6 can only tell the time that is left.
-  return ask('PEXPIRETIME', 'PEXPIREAT').catch((error) =>
-    error instanceof ServerError ? ask('PTTL', 'PEXPIRE') : Promise.reject(error),
-  );
-}
-
-async function noteOtherDatabases(client: Client, url: string): Promise<void> {
-  const own = `db${Number(new URL(url).pathname.slice(1))}`;
+async function noteOtherDatabases(client: Client, { database }: Endpoint): Promise<void> {
+  const own = `db${database}`;
   const others =
     String(await client.call('INFO', 'keyspace').catch(() => ''))
       .match(/^db\d+/gm)

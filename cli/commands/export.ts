@@ -6,12 +6,14 @@ import { type ExchangeFormat, exportFilter } from '../../filters/exchange/format
 import { exchangeFormatNamed } from '../../filters/exchange/index.ts';
 import { BLOOM, type FamilyTraits } from '../../filters/families.ts';
 import { Heap } from '../../kernel/heap.ts';
-import { availableBytes } from '../../server/memory.ts';
+import { availableBytes } from '../../server/system/memory.ts';
 import { Exit, fail } from '../failure.ts';
 import { formatBytes, print, withProgress } from '../output.ts';
-import { Client, CONNECTION_OPTIONS } from '../remote/client.ts';
+import { Client } from '../remote/client.ts';
+import { CONNECTION_OPTIONS } from '../remote/endpoint.ts';
+import { FilterReader } from '../remote/filter-reader.ts';
 import { requireFamily } from '../remote/keys.ts';
-import { type ChunkSink, FilterReader } from '../remote/transfer.ts';
+import type { ChunkSink } from '../remote/transfer.ts';
 import type { Option, Subcommand } from '../subcommand.ts';
 
 export const FORMAT_OPTION: Option = {
@@ -44,7 +46,7 @@ export const exportCommand: Subcommand = {
       await estimatedBytes(client, key),
       'byte',
       (advance) =>
-        new FilterReader(client, key, family).copyTo(
+        new FilterReader({ client, key, family }).copyTo(
           () => (format ? foreignSink(path, format) : fileSink(path, family)),
           (cursor) => advance(cursor, cursor),
         ),

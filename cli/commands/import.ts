@@ -5,11 +5,12 @@ import { type ExchangeFormat, importFilter } from '../../filters/exchange/format
 import { BLOOM, type FamilyTraits } from '../../filters/families.ts';
 import { FormatError } from '../../filters/filter.ts';
 import { Heap } from '../../kernel/heap.ts';
-import { availableBytes } from '../../server/memory.ts';
+import { availableBytes } from '../../server/system/memory.ts';
 import { Exit, fail } from '../failure.ts';
 import { InputFile } from '../input/bytes.ts';
 import { formatBytes, print, withProgress } from '../output.ts';
-import { Client, CONNECTION_OPTIONS } from '../remote/client.ts';
+import { Client } from '../remote/client.ts';
+import { CONNECTION_OPTIONS } from '../remote/endpoint.ts';
 import { keyTaken, typeOf } from '../remote/keys.ts';
 import { pour, ServerSink } from '../remote/transfer.ts';
 import type { Subcommand } from '../subcommand.ts';

@@ -1,13 +1,25 @@
 import { KMER } from '../../filters/families.ts';
+import type { KmerFilter } from '../../filters/kmer/kmer-filter.ts';
+import { faultOf, type KmerShape } from '../../filters/kmer/state.ts';
 import { CommandWriter } from '../../protocol/command-writer.ts';
 import { Exit, fail, reporting } from '../failure.ts';
 import { InputFile } from '../input/bytes.ts';
 import { type Piece, readSequences } from '../input/sequences.ts';
 import { counted, note, print, withProgress } from '../output.ts';
-import { Client, CONNECTION_OPTIONS, fieldsOf, type Reply } from '../remote/client.ts';
-import { fillFilter, findFamily, type Key, refuseEmpty, requireFamily } from '../remote/keys.ts';
+import { Client, fieldsOf, type Reply } from '../remote/client.ts';
+import { CONNECTION_OPTIONS } from '../remote/endpoint.ts';
+import {
+  fillFilter,
+  findFamily,
+  type Key,
+  refuseEmpty,
+  requireFamily,
+  requireWhole,
+} from '../remote/keys.ts';
 import { pipelined } from '../remote/pipeline.ts';
-import { parseCount, parseRate, type Subcommand } from '../subcommand.ts';
+import { warnIfOverfull } from '../remote/rate-check.ts';
+import { readOutline } from '../remote/scandump.ts';
+import { DEFAULT_RATE, parseSize, type Subcommand, type Values } from '../subcommand.ts';
 
 const SHAPE_OPTIONS = ['k', 's', 'm', 'alphabet'];
 
@@ -26,34 +38,34 @@ export const kmerLoad: Subcommand = {
     m: { value: 'N', help: 'Symbols in a minimizer.' },
     alphabet: { value: 'NAME', help: 'dna or protein.' },
     canonical: { help: 'Make a k-mer and its reverse complement the same.' },
-    replace: { help: 'Build a new filter aside, and swap it in once it is whole.' },
+    replace: {
+      help: "Build a new filter aside, with the old one's settings, and swap it in once it is whole.",
+    },
     ...CONNECTION_OPTIONS,
   },
 
   async run([key, path], values) {
-    const errorRate = parseRate(values.error);
-    const givenCapacity =
-      values.capacity === undefined ? undefined : parseCount('capacity', values.capacity);
-    const shape = [
-      ...SHAPE_OPTIONS.flatMap((name) => (values[name] ? [name, values[name]] : [])),
-      ...(values.canonical ? ['CANONICAL'] : []),
-    ];
+    const size = parseSize(values);
     const file = new InputFile(path);
     const client = await Client.connect(values);
     const existing = await findFamily(client, key);
     if (existing && existing !== KMER)
       fail(Exit.failed, `${key} is a ${existing.name} filter, not a k-mer filter`);
-    if (existing && !values.replace && (shape.length > 0 || values.capacity || values.error))
+    if (
+      existing &&
+      !values.replace &&
+      [...SHAPE_OPTIONS, 'canonical', 'capacity', 'error'].some((name) => values[name])
+    )
       note(`${key} exists, so it keeps its own parameters`);
 
     const create = async (name: Key): Promise<void> => {
-      await client.call(
-        'KMER.RESERVE',
-        name,
-        errorRate,
-        givenCapacity ?? (await countSymbols(file)),
-        ...shape,
-      );
+      const old =
+        existing && ((await readOutline({ client, key, family: KMER })).filter as KmerFilter).shape;
+      const counts = size.capacity === undefined && (file.isRereadable || !old);
+      const symbols = counts ? await countSymbols(file) : 0;
+      const capacity = size.capacity ?? Math.max(symbols, old?.capacity ?? 0);
+      const errorRate = size.errorRate ?? old?.errorRate ?? DEFAULT_RATE;
+      await client.call('KMER.RESERVE', name, errorRate, capacity, ...shapeWords(values, old));
     };
     const tally = { records: 0, kmers: 0 };
     const loaded = (): string =>
@@ -67,9 +79,10 @@ export const kmerLoad: Subcommand = {
       if (tally.kmers === 0 && (replaces || !existing)) refuseEmpty(file.name, 'k-mers');
     };
     await reporting(
-      () => (replaces ? `${key} is unchanged` : `${loaded()} loaded`),
+      () => (replaces ? `${key} is unchanged` : `at least ${loaded()} loaded`),
       () => fillFilter(client, key, { exists: existing !== undefined, replaces, create }, fill),
     );
+    await warnIfOverfull({ client, key, family: KMER }, tally.kmers);
     await print(`loaded ${loaded()} into ${key}\n`);
   },
 };
@@ -86,6 +99,7 @@ export const kmerQuery: Subcommand = {
     const client = await Client.connect(values);
     if ((await requireFamily(client, key)) !== KMER)
       fail(Exit.failed, `${key} is not a k-mer filter`);
+    await requireWhole(client, key);
     let [kmers, hits] = [0, 0];
     await sendPieces(client, 'KMER.QUERY', key, file, (replies, pieces) => {
       let rows = '';
@@ -100,6 +114,23 @@ export const kmerQuery: Subcommand = {
     });
   },
 };
+
+/** The options of KMER.RESERVE. The flags win, and the rest are kept from an old filter of that alphabet. */
+function shapeWords(values: Values, old: KmerShape | undefined): string[] {
+  const isAlike = old && (values.alphabet ?? old.alphabet.name).toUpperCase() === old.alphabet.name;
+  const given = Object.fromEntries(
+    SHAPE_OPTIONS.flatMap((name) => (values[name] ? [[name, values[name]]] : [])),
+  );
+  const options = { ...(isAlike && keptShape(old, Number(values.k ?? old.k))), ...given };
+  const isCanonical = values.canonical || (isAlike && old.isCanonical);
+  return [...Object.entries(options).flat().map(String), ...(isCanonical ? ['CANONICAL'] : [])];
+}
+
+/** S and M are left to the server if they do not suit the new K. */
+function keptShape(old: KmerShape, k: number): Record<string, string | number> {
+  const { s, m, alphabet } = old;
+  return { k, alphabet: alphabet.name, ...(faultOf({ ...old, k }) === undefined && { s, m }) };
+}
 
 /** A k-mer filter cannot grow, so its size is never guessed. */
 function countSymbols(file: InputFile): Promise<number> {

@@ -5,7 +5,7 @@ import { OptionError } from '../../filters/filter.ts';
 import { LAYOUTS } from '../../filters/layouts/index.ts';
 import { Exit, fail } from '../failure.ts';
 import { formatBytes, print } from '../output.ts';
-import { parseCount, parseRate, type Subcommand } from '../subcommand.ts';
+import { DEFAULT_RATE, parseSize, type Subcommand } from '../subcommand.ts';
 
 const COLUMNS = ['layout', 'memory', 'bits/item', 'hashes', 'if it may grow'];
 const WIDTHS = [14, 10, 11, 8, 0];
@@ -22,11 +22,8 @@ export const plan: Subcommand = {
   },
 
   run(_, values) {
-    const capacity = parseCount(
-      'capacity',
-      values.capacity ?? fail(Exit.usage, 'plan needs --capacity'),
-    );
-    const errorRate = parseRate(values.error);
+    const { capacity = fail(Exit.usage, 'plan needs --capacity'), errorRate = DEFAULT_RATE } =
+      parseSize(values);
     const planners = LAYOUTS.filter(({ foreign }) => !foreign).map((layout): [string, Planner] => [
       layout.name,
       (grows) =>

@@ -5,8 +5,7 @@ import type { InputFile } from './bytes.ts';
 /** Some items of a file. */
 export interface ItemBatch extends Spans {
   readonly bytes: Buffer;
-  /** The line that the last one is on. */
-  readonly lastLine: number;
+  lineOf(item: number): number;
   /** Rows whose cell or field was empty. */
   readonly emptyValues: number;
 }
@@ -35,7 +34,9 @@ export function withoutSpaces(
   );
 }
 
-export function batchOf(values: readonly string[], lastLine: number): ItemBatch {
+/** `lines` has the line of each value. */
+export function batchOf(values: readonly string[], lines: readonly number[]): ItemBatch {
   const items = values.filter((value) => value !== '');
-  return { ...spansOf(items), lastLine, emptyValues: values.length - items.length };
+  const lineOf = (item: number): number => lines.filter((_, index) => values[index] !== '')[item];
+  return { ...spansOf(items), lineOf, emptyValues: values.length - items.length };
 }

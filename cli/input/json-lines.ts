@@ -11,12 +11,14 @@ export function itemsOfJsonLines(
   spaces: Spaces,
 ): ItemBatch {
   const lines = bytes.toString().split('\n').slice(0, -1);
+  const numbers: number[] = [];
   const values = lines.flatMap((text, index) => {
     if (trim(text) === '') return [];
+    numbers.push(firstLine + index);
     const value = fieldOf(text, field, (problem) => file.refuse(firstLine + index, problem));
     return [spaces === 'trim' ? trim(value) : value];
   });
-  return batchOf(values, firstLine + lines.length - 1);
+  return batchOf(values, numbers);
 }
 
 function fieldOf(text: string, field: string, refuse: (problem: string) => never): string {

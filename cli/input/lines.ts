@@ -25,5 +25,7 @@ export function itemsOfLines(
     bounds[2 * count] = from;
     bounds[2 * count++ + 1] = to;
   }
-  return { bytes, bounds, count, lastLine: firstLine + ends.length - 1, emptyValues: 0 };
+  const lineOf = (item: number): number =>
+    firstLine + ends.findIndex((end) => end > bounds[2 * item]);
+  return { bytes, bounds, count, lineOf, emptyValues: 0 };
 }

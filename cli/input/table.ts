@@ -35,6 +35,7 @@ async function* bytesOf(lines: AsyncIterable<Lines>): AsyncGenerator<Buffer> {
 class RowReader {
   private readonly parser: Parser;
   private values: string[] = [];
+  private lines: number[] = [];
   /** The last line of the last whole row. */
   private line: number;
 
@@ -70,8 +71,9 @@ class RowReader {
       );
     }
     if (error) throw error;
-    const batch = batchOf(this.values, this.line);
+    const batch = batchOf(this.values, this.lines);
     this.values = [];
+    this.lines = [];
     return batch;
   }
 
@@ -91,6 +93,7 @@ class RowReader {
     // Spreadsheets write ="007" to keep the zeros of 007.
     const cell = /^="(.*)"$/.exec(record[column])?.[1] ?? record[column];
     const isDeliberate = trim(cell) !== cell && raw.includes(`"${cell.replaceAll('"', '""')}"`);
+    this.lines.push(line);
     this.values.push(
       withoutSpaces(cell, this.spaces ?? (isDeliberate ? 'keep' : undefined), this.file, line),
     );

@@ -1,34 +1,12 @@
-import { once } from 'node:events';
-import fs from 'node:fs';
-import net from 'node:net';
-import tls from 'node:tls';
+import type net from 'node:net';
 import Parser from 'redis-parser';
 import Resp from 'respjs';
-import { messageOf } from '../../storage/errors.ts';
-import { Exit, Failure, fail } from '../failure.ts';
-import type { Option, Values } from '../subcommand.ts';
+import { Exit, Failure } from '../failure.ts';
+import type { Values } from '../subcommand.ts';
+import { addressOf, DEFAULT_URL, type Endpoint, openSocket, parseEndpoint } from './endpoint.ts';
 
-const DEFAULT_URL = 'redis://127.0.0.1:6379';
-const CONNECT_TIMEOUT_MS = 10_000;
 /** A server may be busy with a blocking SAVE for a long time. */
 const REPLY_TIMEOUT_MS = 300_000;
-
-export const TLS_OPTIONS: Record<string, Option> = {
-  cacert: {
-    value: 'FILE',
-    help: "For rediss://: the authority that signed the server's certificate.",
-  },
-  cert: { value: 'FILE', help: 'For rediss://: a client certificate.' },
-  key: { value: 'FILE', help: "For rediss://: that certificate's private key." },
-};
-
-export const CONNECTION_OPTIONS: Record<string, Option> = {
-  url: {
-    value: 'URL',
-    help: `redis[s]://[[user]:password@]host[:port][/db]; ${DEFAULT_URL} by default.`,
-  },
-  ...TLS_OPTIONS,
-};
 
 /** Strings are sent as UTF-8. */
 export type Word = string | number | Buffer;
@@ -45,6 +23,10 @@ export class ServerError extends Failure {
 
   get isUnknownCommand(): boolean {
     return this.reply.startsWith('ERR unknown command');
+  }
+
+  get isUnavailable(): boolean {
+    return this.isUnknownCommand || this.reply.startsWith('NOPERM');
   }
 }
 
@@ -75,46 +57,32 @@ export class Client {
     );
   }
 
-  static async connect(values: Values, given = values.url ?? DEFAULT_URL): Promise<Client> {
-    const { url, user, password } = parseUrl(given);
-    const target = {
-      host: url.hostname.replace(/^\[|\]$/g, '') || '127.0.0.1',
-      port: Number(url.port || 6379),
-    };
-    const address = `${url.hostname}:${target.port}`;
-    const isSecure = url.protocol === 'rediss:';
-    let socket: net.Socket | undefined;
-    try {
-      const [ca, cert, key] = [values.cacert, values.cert, values.key].map((file) =>
-        isSecure && file ? fs.readFileSync(file) : undefined,
-      );
-      socket = isSecure
-        ? tls.connect({
-            ...target,
-            ca,
-            cert,
-            key,
-            servername: net.isIP(target.host) ? undefined : target.host,
-          })
-        : net.connect(target);
-      await once(socket, isSecure ? 'secureConnect' : 'connect', {
-        signal: AbortSignal.timeout(CONNECT_TIMEOUT_MS),
-      });
-    } catch (error) {
-      socket?.destroy();
-      fail(
-        Exit.unreachable,
-        `cannot connect to ${address}: ${(error as Error).name === 'AbortError' ? 'timed out' : messageOf(error)}`,
-      );
-    }
-    const client = new Client(socket, address);
+  /** Connects to the one server of a subcommand, as its options and the environment say. */
+  static connect(values: Values): Promise<Client> {
+    const endpoint = parseEndpoint(values.url ?? DEFAULT_URL, values);
+    return Client.open({ ...endpoint, password: endpoint.password ?? process.env.REDISCLI_AUTH });
+  }
+
+  static async open(endpoint: Endpoint): Promise<Client> {
+    const { user, password, database } = endpoint;
+    const client = new Client(await openSocket(endpoint), addressOf(endpoint));
     if (password) await client.call('AUTH', ...(user ? [user] : []), password);
-    if (url.pathname.length > 1) await client.call('SELECT', url.pathname.slice(1));
+    if (database > 0) await client.call('SELECT', database);
     return client;
   }
 
   call(...words: Word[]): Promise<Reply> {
     return this.send(Resp.encodeRequest(words));
+  }
+
+  /** The same as `call`, for a command that a server may lack or forbid. Then it gives undefined. */
+  async callIfPossible(...words: Word[]): Promise<Reply | undefined> {
+    try {
+      return await this.call(...words);
+    } catch (error) {
+      if (error instanceof ServerError && error.isUnavailable) return undefined;
+      throw error;
+    }
   }
 
   /** Sends one command that is encoded already. */
@@ -158,25 +126,5 @@ export function fieldsOf(reply: Reply): Record<string, Reply> {
   const flat = reply as Reply[];
   return Object.fromEntries(
     flat.flatMap((name, index) => (index % 2 === 0 ? [[String(name), flat[index + 1]]] : [])),
-  );
-}
-
-/** The URL itself is never echoed, since it may hold a password. */
-function parseUrl(given: string): { url: URL; user: string; password: string | undefined } {
-  try {
-    const url = new URL(given);
-    if (/^rediss?:$/.test(url.protocol) && /^(\/\d*)?$/.test(url.pathname)) {
-      return {
-        url,
-        user: decodeURIComponent(url.username),
-        password: decodeURIComponent(url.password) || process.env.REDISCLI_AUTH,
-      };
-    }
-  } catch {
-    // The same message serves every kind of bad URL.
-  }
-  return fail(
-    Exit.usage,
-    'a URL looks like redis://host:6379, or rediss://user:password@host:6379/0',
   );
 }

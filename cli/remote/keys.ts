@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { type FamilyTraits, familyOfType } from '../../filters/families.ts';
 import { Exit, fail } from '../failure.ts';
-import type { Client, Word } from './client.ts';
+import { type Client, fieldsOf, type Reply, ServerError, type Word } from './client.ts';
 
 export type Key = string | Buffer;
 
@@ -26,6 +26,41 @@ export async function requireFamily(client: Client, key: Key): Promise<FamilyTra
   return (
     (await findFamily(client, key)) ??
     fail(Exit.failed, `there is no filter named ${key} on ${client.address}`)
+  );
+}
+
+/** Refuses a filter that LOADCHUNK has not finished. Returns its epoch, if the server keeps one. */
+export async function requireWhole(client: Client, key: Key): Promise<number | undefined> {
+  const reply = await client.callIfPossible('FILTERSTATE', key);
+  return reply === undefined ? undefined : epochIn(reply, key);
+}
+
+/** The same, from a reply to FILTERSTATE. */
+export function epochIn(reply: Reply, key: Key): number {
+  const { epoch, 'missing-bytes': missingBytes } = fieldsOf(reply);
+  if (missingBytes !== 0)
+    fail(
+      Exit.failed,
+      `${key} is incomplete: LOADCHUNK has yet to deliver ${missingBytes} of its bytes`,
+    );
+  return Number(epoch);
+}
+
+/** A command and its time, such as PEXPIREAT 1800000000000; or PERSIST alone. */
+export type Expiry = readonly Word[];
+const NO_EXPIRY: Expiry = ['PERSIST'];
+
+/** How to give another key this one's expiry; undefined if there is no such key. */
+export async function expiryOf(client: Client, key: Key): Promise<Expiry | undefined> {
+  const ask = async (getter: string, setter: string): Promise<Expiry | undefined> => {
+    const time = Number(await client.call(getter, key));
+    if (time < 0) return time === -1 ? NO_EXPIRY : undefined;
+    // Beyond this the reply has been rounded, and such a time is as good as never.
+    return [setter, Math.min(time, Number.MAX_SAFE_INTEGER)];
+  };
+  // Redis 6 can only tell the time that is left.
+  return ask('PEXPIRETIME', 'PEXPIREAT').catch((error) =>
+    error instanceof ServerError ? ask('PTTL', 'PEXPIRE') : Promise.reject(error),
   );
 }
 
@@ -57,8 +92,7 @@ export class Aside {
     await refresh();
   }
 
-  /** `expiry` is a command and its time, such as PEXPIREAT 1800000000000. */
-  async publish(replaces: boolean, [command, ...time]: Word[] = ['PERSIST']): Promise<void> {
+  async publish(replaces: boolean, [command, ...time]: Expiry = NO_EXPIRY): Promise<void> {
     clearInterval(this.timer);
     const rename = [replaces ? 'RENAME' : 'RENAMENX', this.key, this.finalKey];
     const [, renamed] = await this.client.atomically([[command, this.key, ...time], rename]);
@@ -86,7 +120,7 @@ export function refuseEmpty(fileName: string, noun: string): never {
   );
 }
 
-/** Fills the filter at a key, creating it if need be; or fills a new one aside and swaps it in. */
+/** Fills the filter at a key, creating it if need be; or fills a new one aside and swaps it in, with the old one's expiry. */
 export async function fillFilter(
   client: Client,
   key: Key,
@@ -102,7 +136,7 @@ export async function fillFilter(
     await create(aside.key);
     await aside.guard();
     await fill(aside.key);
-    await aside.publish(true);
+    await aside.publish(true, await expiryOf(client, key));
   } finally {
     await aside.discard();
   }

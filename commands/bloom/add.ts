@@ -61,7 +61,7 @@ function addItems(
 ): void {
   const { args, reply, store, db, settings } = session;
   const filter =
-    bloomAccess.findForWrite(session) ??
+    bloomAccess.findForAdd(session) ??
     (options === 'nocreate'
       ? refuse(NOT_FOUND)
       : createBloom(session, options ?? defaultOptions(settings)));

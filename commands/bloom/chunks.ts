@@ -24,7 +24,7 @@ export const loadchunk: Command = {
     const { args, reply } = session;
     const cursor = args.integer(2) ?? refuse('ERR Second argument must be numeric');
     const data = args.view(3);
-    const filter = bloomAccess.findForWrite(session);
+    const filter = bloomAccess.findToOverwrite(session);
     if (filter) {
       if (cursor <= 0 || cursor < data.length) refuse(BAD_DATA);
       const outcome = writeChunk(filter, cursor - data.length - 1, data);
@@ -33,7 +33,9 @@ export const loadchunk: Command = {
       session.recordRequest();
     } else {
       if (cursor !== HEADER_CURSOR) refuse(NOT_FOUND);
-      bloomAccess.create(session, (heap) => decoding(BAD_DATA, () => bloomFromHeader(data, heap)));
+      bloomAccess.createFromHeader(session, (heap) =>
+        decoding(BAD_DATA, () => bloomFromHeader(data, heap)),
+      );
     }
     reply.ok();
   },

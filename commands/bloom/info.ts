@@ -31,7 +31,7 @@ export const info: Command = {
   run(session) {
     const { args, reply } = session;
     if (args.count > 3) refuse(wrongArity('bf.info'));
-    const filter = bloomAccess.get(session);
+    const filter = bloomAccess.inspect(session);
     const fields = FIELDS.filter(({ keyword }) => args.count === 2 || keyword === args.keyword(2));
     if (fields.length === 0) refuse('Invalid information value');
     if (fields.length === 1 && reply.protocol === 2) {
@@ -67,7 +67,7 @@ export const debug: Command = {
   flags: ['readonly', 'fast'],
   keys: FIRST_KEY,
   run(session) {
-    const filter = bloomAccess.get(session);
+    const filter = bloomAccess.inspect(session);
     const layers = filter.layers.map(
       ({ shape, items }) =>
         `bytes:${shape.sizeBytes} bits:${8 * shape.sizeBytes} hashes:${shape.hashes} hashwidth:64 ` +

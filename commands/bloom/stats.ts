@@ -22,7 +22,7 @@ export const stats: Command = {
   flags: ['readonly'],
   keys: FIRST_KEY,
   run(session) {
-    const filter = bloomAccess.get(session);
+    const filter = bloomAccess.inspect(session);
     const spec = filter instanceof NativeBloom ? filter.spec : undefined;
     const { hashes, stride } = filter.layers[filter.layers.length - 1].shape;
     const estimated = estimate(filter);

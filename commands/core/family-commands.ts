@@ -1,11 +1,13 @@
 // Commands that work the same way for more than one family of filters.
 
-import type { Filter } from '../../filters/filter.ts';
+import { type Filter, markAllMissing } from '../../filters/filter.ts';
 import type { Relation } from '../../filters/relation.ts';
 import type { Heap } from '../../kernel/heap.ts';
+import type { Entry } from '../../storage/keyspace/entry.ts';
 import { type Command, FIRST_KEY, TWO_KEYS } from './command.ts';
 import { NOT_FOUND, refuse } from './errors.ts';
 import type { FilterAccess } from './filter-access.ts';
+import { recordReplacement } from './for-redis.ts';
 import type { Session } from './session.ts';
 
 export const MAX_SOURCES = 1024;
@@ -43,9 +45,15 @@ export function clearCommand<Type extends Filter & { clear(): void }>(
     flags: ['write'],
     keys: FIRST_KEY,
     run(session) {
-      (access.findForWrite(session) ?? refuse(NOT_FOUND)).clear();
-      session.recordRequest();
-      session.reply.ok();
+      const { args, db, store, reply } = session;
+      // At one instant, so that the key does not expire before it is recorded.
+      store.atomically(() => {
+        const filter = access.findToOverwrite(session) ?? refuse(NOT_FOUND);
+        filter.clear();
+        filter.missing = undefined;
+        recordReplacement(session, db, db.find(args, 1) as Entry);
+      });
+      reply.ok();
     },
   };
 }
@@ -100,12 +108,13 @@ export function mergeCommand<Type extends Filter, Operation extends string>(
       store.atomically(() => {
         const [key, ...sourceKeys] = args.texts(2);
         const sources = sourceKeys.map((_, source) => access.get(session, 3 + source));
-        const destination = access.findForWrite(session, 2);
+        const destination = access.findToOverwrite(session, 2);
         if (!destination) db.ensureRoomFor(key);
         const result = merge(session, operation, sources, destination);
+        if (sources.some(({ missing }) => missing)) markAllMissing(result);
         if (result !== destination)
           db.set(key, result, sourceKeys.includes(key) ? db.get(key)?.expiresAtMs : undefined);
-        session.recordRequest();
+        recordReplacement(session, db, db.get(key) as Entry);
       });
       reply.ok();
     },

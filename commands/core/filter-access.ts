@@ -1,7 +1,10 @@
-import type { Filter, ItemFilter } from '../../filters/filter.ts';
+import { HEADER_CURSOR } from '../../filters/chunks.ts';
+import { type Filter, type ItemFilter, markAllMissing } from '../../filters/filter.ts';
+import { missingBytes } from '../../filters/missing.ts';
 import type { Heap } from '../../kernel/heap.ts';
 import { ABSENT, PRESENT } from '../../kernel/marks.ts';
 import type { Request } from '../../protocol/request.ts';
+import type { Entry } from '../../storage/keyspace/entry.ts';
 import { ITEM_EXISTS, NOT_FOUND, refuse, WRONG_TYPE } from './errors.ts';
 import type { Session } from './session.ts';
 
@@ -22,8 +25,14 @@ export class FilterAccess<Type extends Filter> {
 
   /** The filter to read, or undefined if the key is missing. */
   find(session: Session, index = 1): Type | undefined {
-    const filter = read(session, index);
-    return filter === undefined || this.holds(filter) ? filter : refuse(WRONG_TYPE);
+    const filter = this.findEvenIncomplete(session, index);
+    if (filter) requireWhole(session, filter);
+    return filter;
+  }
+
+  /** For commands that describe a filter, and say nothing about any item. */
+  inspect(session: Session): Type {
+    return this.findEvenIncomplete(session, 1) ?? refuse(NOT_FOUND);
   }
 
   get(session: Session, index = 1): Type {
@@ -43,16 +52,46 @@ export class FilterAccess<Type extends Filter> {
   }
 
   /** The filter to change, or undefined if the key is missing. */
-  findForWrite({ db, args }: Session, index = 1): Type | undefined {
-    const entry = db.find(args, index);
+  findForWrite(session: Session, index = 1): Type | undefined {
+    const filter = this.findToOverwrite(session, index);
+    if (filter) requireWhole(session, filter);
+    return filter;
+  }
+
+  /** The same as `findForWrite`, for a command that only adds. Such a one disturbs no export. */
+  findForAdd(session: Session): Type | undefined {
+    const entry = this.findEntry(session, 1);
     if (!entry) return undefined;
-    if (!this.holds(entry.filter)) refuse(WRONG_TYPE);
-    db.beforeChange(entry);
+    requireWhole(session, entry.filter);
+    if (entry.filter.addsOnlySetBits) session.db.beforeGain(entry);
+    else session.db.beforeChange(entry);
     return entry.filter;
   }
 
-  /** Gives a vacant key a blank filter. It is recorded by its header, so replay needs no defaults. */
+  /** The same as `findForWrite`, for a command that does not depend on what the filter holds. */
+  findToOverwrite(session: Session, index = 1): Type | undefined {
+    const entry = this.findEntry(session, index);
+    if (entry) session.db.beforeChange(entry);
+    return entry?.filter;
+  }
+
+  /** Gives a vacant key an empty filter. It is recorded by its header, so replay needs no defaults. */
   create(session: Session, build: (heap: Heap) => Type): Type {
+    return this.add(session, build, this.loadCommand);
+  }
+
+  /**
+   * Gives a vacant key the filter of a LOADCHUNK header, to be filled by the chunks that follow.
+   * The log uses that command for empty filters too, so it spells this use in lower case. Redis
+   * and older replicas take both spellings, where a new word would fail them.
+   */
+  createFromHeader(session: Session, build: (heap: Heap) => Type): void {
+    const { args, isReplay, isFromRedis } = session;
+    if (isReplay && !isFromRedis && args.text(0) === this.loadCommand) this.create(session, build);
+    else markAllMissing(this.add(session, build, this.loadCommand.toLowerCase()));
+  }
+
+  private add(session: Session, build: (heap: Heap) => Type, recordedAs: string): Type {
     const { db, store, args } = session;
     const key = args.text(1);
     const taken = db.get(key);
@@ -60,9 +99,28 @@ export class FilterAccess<Type extends Filter> {
     db.ensureRoomFor(key);
     const filter = build(store.heap);
     db.set(key, filter);
-    session.record(this.loadCommand, key, 1, filter.header());
+    session.record(recordedAs, key, HEADER_CURSOR, filter.header());
     return filter;
   }
+
+  private findEvenIncomplete(session: Session, index: number): Type | undefined {
+    const filter = read(session, index);
+    return filter === undefined || this.holds(filter) ? filter : refuse(WRONG_TYPE);
+  }
+
+  private findEntry({ db, args }: Session, index: number): (Entry & { filter: Type }) | undefined {
+    const entry = db.find(args, index);
+    if (entry && !this.holds(entry.filter)) refuse(WRONG_TYPE);
+    return entry as (Entry & { filter: Type }) | undefined;
+  }
+}
+
+/** With `bf-strict`, refuses a filter that LOADCHUNK has begun and not finished. */
+export function requireWhole({ settings, isReplay }: Session, { missing }: Filter): void {
+  if (missing === undefined || isReplay || !settings['bf-strict']) return;
+  refuse(
+    `INCOMPLETE the filter lacks ${missingBytes(missing)} bytes: send the rest of its chunks with LOADCHUNK, or delete it`,
+  );
 }
 
 function read({ db, host, store, args }: Session, index: number): Filter | undefined {

@@ -31,10 +31,12 @@ export class Session {
   transaction: Transaction | undefined = undefined;
   /** Whether the running command is part of an EXEC. */
   isInExec = false;
+  /** Whether a replay's commands are as clients typed them to Redis, rather than as Bloomery records them. */
+  isFromRedis = false;
   readonly watched = new WatchList();
   readonly channels = new Set<string>();
-  /** Where a replica says that it can be reached. */
-  readonly announced: { host?: string; port?: number } = {};
+  /** What a replica says of itself: where it can be reached, and that it is not Redis. */
+  readonly announced: { host?: string; port?: number; isBloomery?: boolean } = {};
   commandName = 'NULL';
   readonly createdAtMs = performance.now();
   activeAtMs = this.createdAtMs;

@@ -1,7 +1,7 @@
 import { type CuckooChain, isCuckoo } from '../../filters/cuckoo/chain.ts';
 import { RedisCuckoo, type RedisCuckooOptions } from '../../filters/cuckoo/redis-cuckoo.ts';
 import { refuse } from '../core/errors.ts';
-import { FilterAccess } from '../core/filter-access.ts';
+import { FilterAccess, requireWhole } from '../core/filter-access.ts';
 import type { CommandSettings } from '../core/host.ts';
 import type { Session } from '../core/session.ts';
 
@@ -25,6 +25,7 @@ export function createCuckoo(session: Session, options: RedisCuckooOptions): Cuc
 export function getForWrite(session: Session, error: string): CuckooChain {
   const entry = session.db.find(session.args, 1);
   if (!entry || !isCuckoo(entry.filter)) refuse(error);
+  requireWhole(session, entry.filter);
   session.db.beforeChange(entry);
   return entry.filter;
 }

@@ -30,13 +30,13 @@ export const loadchunk: Command = {
     const cursor = args.integer(2) || refuse(INVALID_POSITION);
     const data = args.view(3);
     if (cursor === HEADER_CURSOR) {
-      cuckooAccess.create(session, (heap) => {
+      cuckooAccess.createFromHeader(session, (heap) => {
         if (data.length !== HEADER.sizeBytes && !data.includes(NATIVE_CUCKOO_TYPE))
           refuse('Invalid header');
         return decoding("Couldn't create filter!", () => cuckooFromHeader(data, heap));
       });
     } else {
-      const filter = cuckooAccess.findForWrite(session) ?? refuse(NOT_FOUND);
+      const filter = cuckooAccess.findToOverwrite(session) ?? refuse(NOT_FOUND);
       if (data.length === 0 || writeChunk(filter, cursor - data.length - 1, data) !== 'written') {
         refuse("Couldn't load chunk!");
       }

@@ -1,7 +1,9 @@
+import type { CuckooChain } from '../../filters/cuckoo/chain.ts';
 import { CHANGED } from '../../kernel/marks.ts';
 import { type Command, FIRST_KEY } from '../core/command.ts';
 import { NOT_FOUND, refuse, wrongArity } from '../core/errors.ts';
 import { marksFor } from '../core/filter-access.ts';
+import { recordEitherForm } from '../core/for-redis.ts';
 import type { Session } from '../core/session.ts';
 import { cuckooAccess, getForWrite } from './access.ts';
 
@@ -14,7 +16,13 @@ export const del: Command = {
   flags: ['write', 'fast'],
   keys: FIRST_KEY,
   takesRuns: true,
-  run: (session) => deleteItems(session, false),
+  run(session) {
+    const { args, reply } = session;
+    const marks = marksFor(args);
+    getForWrite(session, 'Not found').delete(args, 2, marks);
+    recordOneByOne(session, marks);
+    reply.booleans(marks, 2, args.count, CHANGED);
+  },
 };
 
 export const mdel: Command = {
@@ -24,19 +32,33 @@ export const mdel: Command = {
   arity: -3,
   flags: ['write'],
   keys: FIRST_KEY,
-  run: (session) => deleteItems(session, true),
+  run(session) {
+    const { args, reply } = session;
+    const filter = cuckooAccess.findForWrite(session) ?? refuse(NOT_FOUND);
+    const marks = marksFor(args);
+    filter.delete(args, 2, marks);
+    if (marks.subarray(2, args.count).includes(CHANGED)) recordMany(session, filter, marks);
+    reply.array(args.count - 2);
+    reply.booleans(marks, 2, args.count, CHANGED);
+  },
 };
 
-function deleteItems(session: Session, isArray: boolean): void {
-  const { args, reply, store, db } = session;
-  const filter = isArray
-    ? (cuckooAccess.findForWrite(session) ?? refuse(NOT_FOUND))
-    : getForWrite(session, 'Not found');
-  const marks = marksFor(args);
-  filter.delete(args, 2, marks);
-  store.writes.recordChanged(db.index, { name: 'CF.MDEL', options: [] }, args, 2, marks);
-  if (isArray) reply.array(args.count - 2);
-  reply.booleans(marks, 2, args.count, CHANGED);
+function recordOneByOne(session: Session, marks: Uint8Array): void {
+  const { args } = session;
+  for (let item = 2; item < args.count; item++)
+    if (marks[item] === CHANGED) session.record('CF.DEL', args.view(1), args.view(item));
+}
+
+function recordMany(session: Session, filter: CuckooChain, marks: Uint8Array): void {
+  const { args, store, db } = session;
+  recordEitherForm(session, filter, {
+    own: () =>
+      store.writes.recordChanged(db.index, { name: 'CF.MDEL', options: [] }, args, 2, marks),
+    forRedis: () => recordOneByOne(session, marks),
+    // Each CF.DEL repeats what the request has before its first item.
+    forRedisBytes:
+      args.count * (args.start(2) - args.start(0)) + args.end(args.count - 1) - args.start(2),
+  });
 }
 
 export const compact: Command = {

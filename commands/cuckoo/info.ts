@@ -33,7 +33,7 @@ export const info: Command = {
   keys: FIRST_KEY,
   run(session) {
     const { reply } = session;
-    const filter = cuckooAccess.get(session);
+    const filter = cuckooAccess.inspect(session);
     const fields = Object.entries({
       Size: FILTER_BYTES + LAYER_BYTES * filter.arrays.length + arrayBytes(filter),
       'Number of buckets': filter.buckets,
@@ -61,7 +61,7 @@ export const debug: Command = {
   keys: FIRST_KEY,
   run(session) {
     const { bucketSize, buckets, items, deletions, arrays, maxIterations, expansion } =
-      cuckooAccess.get(session);
+      cuckooAccess.inspect(session);
     session.reply.bulkText(
       `bktsize:${bucketSize} buckets:${buckets} items:${items} deletes:${deletions} ` +
         `filters:${arrays.length} max_iterations:${maxIterations} expansion:${expansion}`,

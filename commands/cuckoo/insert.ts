@@ -91,7 +91,7 @@ interface InsertPlan {
 function insertItems(session: Session, plan: InsertPlan, marks: Uint8Array): Refusal | undefined {
   const { args, store, db } = session;
   const { first, unlessPresent, isRun } = plan;
-  const filter = cuckooAccess.findForWrite(session) ?? create(session, plan);
+  const filter = cuckooAccess.findForAdd(session) ?? create(session, plan);
   const maxLayers = maxLayersFor(session);
   if (filter.isAtLayerLimit(maxLayers)) refuse(ERRORS['cannot grow']);
   const refusal = filter.insert(args, first, marks, { unlessPresent, maxLayers, isRun });

@@ -14,7 +14,7 @@ export const stats: Command = {
   flags: ['readonly'],
   keys: FIRST_KEY,
   run(session) {
-    const filter = cuckooAccess.get(session);
+    const filter = cuckooAccess.inspect(session);
     const { slots, load, error } = estimateCuckoo(filter);
     session.reply.value({
       'fingerprint-bits': filter.tables[filter.layers - 1].width,

@@ -1,9 +1,11 @@
 import { arrayBytes } from '../../filters/filter.ts';
+import { missingBytes } from '../../filters/missing.ts';
 import { MAX_BULK_BYTES } from '../../protocol/limits.ts';
 import type { Request } from '../../protocol/request.ts';
 import { decodePayload, encodePayload, hasValidChecksum } from '../../storage/rdb/payload.ts';
 import { type Command, FIRST_KEY } from '../core/command.ts';
-import { decoding, NOT_AN_INTEGER, refuse, SYNTAX_ERROR } from '../core/errors.ts';
+import { decoding, NOT_AN_INTEGER, NOT_FOUND, refuse, SYNTAX_ERROR } from '../core/errors.ts';
+import { requireWhole } from '../core/filter-access.ts';
 import { applyExpiry, MILLISECONDS, parseExpiry, UNIX_MILLISECONDS } from './expiry.ts';
 
 const dump: Command = {
@@ -13,14 +15,33 @@ const dump: Command = {
   arity: 2,
   flags: ['readonly'],
   keys: FIRST_KEY,
-  run({ args, db, reply }) {
+  run(session) {
+    const { args, db, reply } = session;
     const filter = db.get(args.text(1))?.filter;
+    if (filter) requireWhole(session, filter);
     if (filter && arrayBytes(filter) >= MAX_BULK_BYTES) {
       refuse(
         `ERR the filter passes the ${MAX_BULK_BYTES} bytes that RESTORE can take: use SCANDUMP`,
       );
     }
     reply.value(filter ? encodePayload(filter) : null);
+  },
+};
+
+const filterstate: Command = {
+  name: 'filterstate',
+  syntax: 'key',
+  summary:
+    'Returns the bytes that LOADCHUNK has yet to deliver, and an epoch that changes with any write that could tear a SCANDUMP.',
+  arity: 2,
+  flags: ['readonly', 'fast'],
+  keys: FIRST_KEY,
+  run({ args, db, store, reply }) {
+    const entry = db.find(args, 1) ?? refuse(NOT_FOUND);
+    reply.value({
+      'missing-bytes': missingBytes(entry.filter.missing),
+      epoch: store.epochOf(entry),
+    });
   },
 };
 
@@ -74,4 +95,4 @@ function parseRestoreOptions(args: Request): { replaces: boolean; isAbsolute: bo
   return options;
 }
 
-export const dumpCommands = [dump, restore];
+export const dumpCommands = [dump, restore, filterstate];

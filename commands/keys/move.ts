@@ -3,6 +3,7 @@ import type { Database } from '../../storage/keyspace/database.ts';
 import type { Entry } from '../../storage/keyspace/entry.ts';
 import { type Command, FIRST_KEY, TWO_KEYS } from '../core/command.ts';
 import { NOT_AN_INTEGER, refuse, SYNTAX_ERROR } from '../core/errors.ts';
+import { recordReplacement } from '../core/for-redis.ts';
 import type { Session } from '../core/session.ts';
 
 const SAME_OBJECT = 'ERR source and destination objects are the same';
@@ -95,8 +96,8 @@ const copy: Command = {
     const copies = entry !== undefined && (!target.get(key) || replaces);
     if (copies) {
       target.ensureRoomFor(key);
-      target.set(key, copyFilter(entry.filter, store.heap), entry.expiresAtMs);
-      session.recordRequest();
+      const copied = target.set(key, copyFilter(entry.filter, store.heap), entry.expiresAtMs);
+      recordReplacement(session, target, copied);
     }
     reply.integer(Number(copies));
   },

@@ -6,6 +6,7 @@ import { beginBatch, lookUp, type Stretch, write } from '../../kernel/probe.ts';
 import { cappedCount, cappedSum } from '../counts.ts';
 import { check, type Filter, type ItemFilter, type Refusal } from '../filter.ts';
 import type { Geometry, Layout } from '../layouts/layout.ts';
+import type { MissingRanges } from '../missing.ts';
 
 /** Halving a rate reaches the smallest double in fewer layers than this. */
 const MAX_LAYERS = 2048;
@@ -29,6 +30,7 @@ export abstract class BloomChain<Shape extends LayerShape = LayerShape> implemen
   /** Items looked up, and reported, since the filter was created or loaded. */
   lookups = 0;
   hits = 0;
+  missing: MissingRanges | undefined = undefined;
 
   private allLayers!: readonly Layer<Shape>[];
   // Most filters have one layer. Reaching it without the list spares each command two cache misses.
@@ -52,6 +54,10 @@ export abstract class BloomChain<Shape extends LayerShape = LayerShape> implemen
 
   get family(): 'bloom' {
     return 'bloom';
+  }
+
+  get addsOnlySetBits(): boolean {
+    return true;
   }
 
   get layers(): readonly Layer<Shape>[] {

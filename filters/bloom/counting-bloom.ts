@@ -12,6 +12,11 @@ const SATURATED = 2 ** COUNTER_BITS - 1;
 
 /** A filter that can delete. Each add of an item raises its counters in exactly one layer. */
 export class CountingBloom extends NativeBloom {
+  /** A copy with some of an add's counters could lose another item when that one is deleted. */
+  override get addsOnlySetBits(): boolean {
+    return false;
+  }
+
   /** A repeat goes to the layer that reports it, full or not: it sets no new counter there. */
   override add(items: Spans, first: number, marks: Uint8Array): Refusal | undefined {
     let refusal: Refusal | undefined;

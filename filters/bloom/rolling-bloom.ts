@@ -22,6 +22,10 @@ export class RollingBloom extends NativeBloom {
     return this.expired === 0 ? this.layers : this.layers.slice(this.expired);
   }
 
+  override get addsOnlySetBits(): boolean {
+    return false;
+  }
+
   override get capacity(): number {
     return this.spec.capacity;
   }

@@ -5,6 +5,7 @@ import { ABSENT, CHANGED, PRESENT, REFUSED } from '../../kernel/marks.ts';
 import { beginBatch, lookUp, type Probe, type Stretch, write } from '../../kernel/probe.ts';
 import { cappedCount } from '../counts.ts';
 import type { Filter, ItemFilter, Refusal } from '../filter.ts';
+import type { MissingRanges } from '../missing.ts';
 import { EMPTY, type Table } from './table.ts';
 
 /** Items offered to the kernel at a time: few, since an eviction sends the rest there again. */
@@ -24,6 +25,8 @@ export interface InsertOptions {
 
 /** A cuckoo filter (Fan et al. 2014) that grows by adding tables. */
 export abstract class CuckooChain implements ItemFilter {
+  missing: MissingRanges | undefined = undefined;
+
   constructor(
     public tables: readonly Table[],
     public items: number,
@@ -45,6 +48,10 @@ export abstract class CuckooChain implements ItemFilter {
 
   get family(): 'cuckoo' {
     return 'cuckoo';
+  }
+
+  get addsOnlySetBits(): boolean {
+    return false;
   }
 
   get arrays(): ByteArray[] {

@@ -6,6 +6,7 @@ import { BLOCK_WINDOWS, SHARD_BYTES } from '../../kernel/sequence-map.ts';
 import { hitBits, kmerBits, probeBlock, visitRuns } from '../../kernel/sequences.ts';
 import { cappedCount } from '../counts.ts';
 import type { Filter } from '../filter.ts';
+import type { MissingRanges } from '../missing.ts';
 import { decodeKmerHeader, encodeKmerHeader, KMER_TYPE, type KmerShape } from './state.ts';
 
 /** Blocks of random text behind an estimate of the rate. */
@@ -22,6 +23,7 @@ export interface KmerCounts {
  * memory access, and it is reported only if every one of its s-mers is set there.
  */
 export class KmerFilter implements Filter {
+  missing: MissingRanges | undefined = undefined;
   private array: ByteArray;
 
   /** `items` counts the k-mers that were new when they were added. */
@@ -44,6 +46,10 @@ export class KmerFilter implements Filter {
 
   get typeName(): string {
     return KMER_TYPE;
+  }
+
+  get addsOnlySetBits(): boolean {
+    return true;
   }
 
   get arrays(): ByteArray[] {

@@ -1,7 +1,7 @@
 import * as bloom from '../../filters/bloom/redis-sizing.ts';
 import * as cuckoo from '../../filters/cuckoo/redis-state.ts';
 import { LAYOUTS } from '../../filters/layouts/index.ts';
-import { availableBytes } from '../memory.ts';
+import { availableBytes } from '../system/memory.ts';
 import {
   addresses,
   directory,
@@ -59,7 +59,11 @@ export const SETTINGS = {
     '0',
     'Mode of the Unix socket, in octal; 0 leaves it to the umask.',
   ),
-  maxclients: live(integer(1), '10000', 'Most connections at once.'),
+  maxclients: live(
+    integer(1),
+    '10000',
+    'Most connections at once. It is lowered to fit ulimit -n.',
+  ),
   timeout: live(integer(0), '0', 'Seconds before an idle connection is closed; 0 for never.'),
   'tcp-keepalive': live(
     integer(0, 32767),
@@ -195,7 +199,7 @@ export const SETTINGS = {
   'bf-strict': live(
     yesNo,
     'no',
-    'Make BF and CF lookups on a missing or wrong-typed key an error rather than 0.',
+    'Make BF and CF lookups on a missing, wrong-typed or incomplete filter an error rather than 0.',
   ),
   'bf-default-layout': live(
     oneOf(...LAYOUTS.filter(({ foreign }) => !foreign).map(({ name }) => name)),

@@ -1,12 +1,17 @@
 import type net from 'node:net';
 import type { Host } from '../../commands/core/host.ts';
 import type { Session } from '../../commands/core/session.ts';
+import { invalid } from '../config/kinds.ts';
 import type { Settings } from '../config/settings.ts';
+import { descriptorBudget } from '../system/descriptors.ts';
 import { Connection } from './connection.ts';
 import { isLocal } from './endpoints.ts';
 import { Outbox } from './outbox.ts';
 
+/** Closing with input unread resets the connection, which could destroy our error message. */
 const REFUSAL_LINGER_MS = 1000;
+/** How many refused clients may linger. Each holds one of the reserved descriptors. */
+const MAX_REFUSALS = 8;
 /** What all clients together may leave unread. */
 const MAX_TOTAL_OUTPUT_BYTES = 1024 * 1024 * 1024;
 
@@ -19,6 +24,9 @@ export class Clients {
   readonly sessions = new Set<Session>();
   private readonly outbox: Outbox;
   private nextId = 1;
+  private mostClients = Number.POSITIVE_INFINITY;
+  private refusals = 0;
+  private handshakes = 0;
 
   constructor(
     private readonly host: Host,
@@ -32,16 +40,44 @@ export class Clients {
     return this.nextId++;
   }
 
+  /** Lowers `maxclients` until clients cannot take the descriptors that our files need. Throws ConfigError. */
+  fitToDescriptors(): void {
+    const { limit, clients } = descriptorBudget();
+    const { maxclients } = this.settings;
+    const needed = (count: number): string => `raise it to ${limit - clients + count} or more`;
+    if (clients < 1)
+      invalid(`"ulimit -n" is ${limit}, which leaves no room for a client: ${needed(1)}`);
+    this.mostClients = clients;
+    if (maxclients <= clients) return;
+    this.settings.maxclients = clients;
+    this.host.logger.warning(
+      `maxclients is lowered to ${clients}, since "ulimit -n" is ${limit}. For ${maxclients} clients, ${needed(maxclients)}`,
+    );
+  }
+
+  /** Throws ConfigError if `maxclients` has been raised past what the descriptors allow. */
+  checkSettings(): void {
+    if (this.settings.maxclients > this.mostClients)
+      invalid(
+        `The operating system is not able to handle the specified number of clients, try with ${this.mostClients}`,
+      );
+  }
+
+  /**
+   * Counts a TLS connection that is not a client yet, since it holds a descriptor all the same.
+   * Returns a function to call when its handshake has ended, or undefined if there is no room.
+   */
+  beginHandshake(): (() => void) | undefined {
+    if (this.isOutOfDescriptors) return undefined;
+    this.handshakes++;
+    return () => this.handshakes--;
+  }
+
   accept(socket: net.Socket): void {
     const { host, settings } = this;
     const refusal = this.refusalOf(socket);
     if (refusal) {
-      host.stats.rejectedConnections++;
-      socket
-        .on('error', () => {})
-        .resume()
-        .end(`-${refusal}\r\n`);
-      setTimeout(() => socket.destroy(), REFUSAL_LINGER_MS).unref();
+      this.refuse(socket, refusal);
       return;
     }
     socket
@@ -77,6 +113,26 @@ export class Clients {
     if (outputBytes > MAX_TOTAL_OUTPUT_BYTES) this.shed(outputBytes - MAX_TOTAL_OUTPUT_BYTES);
   }
 
+  /** A few handshakes may pass the limit, so that those clients too are told why they are refused. */
+  private get isOutOfDescriptors(): boolean {
+    return this.sessions.size + this.handshakes >= this.mostClients + MAX_REFUSALS;
+  }
+
+  private refuse(socket: net.Socket, refusal: string): void {
+    this.host.stats.rejectedConnections++;
+    socket
+      .on('error', () => {})
+      .resume()
+      .end(`-${refusal}\r\n`);
+    if (this.refusals === MAX_REFUSALS) {
+      socket.destroy();
+      return;
+    }
+    this.refusals++;
+    socket.once('close', () => this.refusals--);
+    setTimeout(() => socket.destroy(), REFUSAL_LINGER_MS).unref();
+  }
+
   private shed(excessBytes: number): void {
     const links = [...this.sessions]
       .filter(({ kind }) => kind !== 'replica')
@@ -95,8 +151,7 @@ export class Clients {
     const { settings } = this;
     if (settings['protected-mode'] && settings.requirepass === '' && !isLocal(socket))
       return PROTECTED;
-    return this.sessions.size >= settings.maxclients
-      ? 'ERR max number of clients reached'
-      : undefined;
+    const isFull = this.sessions.size >= settings.maxclients || this.isOutOfDescriptors;
+    return isFull ? 'ERR max number of clients reached' : undefined;
   }
 }

@@ -7,7 +7,8 @@ import { isListening, LONGEST_SOCKET_PATH_BYTES } from '../../storage/lock.ts';
 import type { Logger } from '../../storage/logger.ts';
 import { invalid } from '../config/kinds.ts';
 import type { Settings } from '../config/settings.ts';
-import { formatEndpoint } from './endpoints.ts';
+import type { Clients } from './clients.ts';
+import { endpointsOf, formatEndpoint } from './endpoints.ts';
 import { showedBadCertificate, tlsServerOptions } from './tls.ts';
 
 const WILDCARDS: Record<string, string> = { '*': '0.0.0.0', '::*': '::' };
@@ -25,7 +26,7 @@ export class Listeners {
   constructor(
     private readonly settings: Settings,
     private readonly logger: Logger,
-    private readonly accept: (socket: net.Socket) => void,
+    private readonly clients: Pick<Clients, 'accept' | 'beginHandshake'>,
   ) {}
 
   /** Throws ConfigError. With `picksPort`, port 0 means any free port, and the settings learn which. */
@@ -43,17 +44,34 @@ export class Listeners {
   }
 
   private plainServer(): net.Server {
-    return net.createServer({ pauseOnConnect: true, allowHalfOpen: true }, this.accept);
+    return net.createServer({ pauseOnConnect: true, allowHalfOpen: true }, (socket) =>
+      this.clients.accept(socket),
+    );
   }
 
   private tlsServer(): net.Server {
+    // By the client's address, since the plain socket and the secure one are different objects.
+    const handshakes = new Map<string, () => void>();
+    const endHandshake = (address: string): void => {
+      handshakes.get(address)?.();
+      handshakes.delete(address);
+    };
     const server = tls.createServer(
       { ...tlsServerOptions(this.settings), allowHalfOpen: true },
       (socket) => {
+        endHandshake(endpointsOf(socket).address);
         if (showedBadCertificate(socket)) socket.destroy();
-        else this.accept(socket);
+        else this.clients.accept(socket);
       },
     );
+    server.on('connection', (socket: net.Socket) => {
+      const { address } = endpointsOf(socket);
+      endHandshake(address);
+      const end = this.clients.beginHandshake();
+      if (!end) return socket.destroy();
+      handshakes.set(address, end);
+      return socket.once('close', () => handshakes.get(address) === end && endHandshake(address));
+    });
     return server.on('tlsClientError', (error, socket) => {
       this.logger.verbose(`TLS handshake failed: ${error.message}`);
       socket.destroy();

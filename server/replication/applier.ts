@@ -3,9 +3,11 @@ import type { Host, Link } from '../../commands/core/host.ts';
 import { Session } from '../../commands/core/session.ts';
 import { CommandWriter } from '../../protocol/command-writer.ts';
 import { Decoder } from '../../protocol/decoder.ts';
-import { EXPECTED_ERRORS, keysOverwrittenBy } from './foreign-commands.ts';
+import { EXPECTED_ERRORS, type Place, placesOverwrittenBy } from './foreign-commands.ts';
 
 const MAX_TRANSACTION_BYTES = 1024 * 1024 * 1024;
+/** The commands that we take from a primary whichever database it has selected. */
+const WITHOUT_DATABASE = ['ping', 'publish', 'flushall'];
 
 /** A command that worked on the primary failed here, so the two now differ. */
 export class DivergenceError extends Error {}
@@ -17,7 +19,8 @@ export class Applier {
   skippedCommands = 0;
   /** The primary has asked for our offset. */
   isAckWanted = false;
-  private isBloomery = true;
+  /** The database that the stream has selected, which may be one that we lack. */
+  database = 0;
   private decoder = new Decoder(Number.POSITIVE_INFINITY);
   /** The commands since MULTI. */
   private transaction: CommandWriter | undefined;
@@ -32,22 +35,27 @@ export class Applier {
     id: number,
   ) {
     this.session = new Session(host, link, id, true, (message) => {
-      if (this.isBloomery || !EXPECTED_ERRORS.test(message))
+      if (!this.session.isFromRedis || !EXPECTED_ERRORS.test(message))
         this.failure ??= `${this.session.commandName} failed here: ${message}`;
     });
     this.session.kind = 'master';
   }
 
   /** Forgets what the last connection left unfinished. The selected database stays, as the stream's does. */
-  reconnect(isBloomery: boolean): void {
+  reconnect(isFromRedis: boolean): void {
+    this.session.isFromRedis = isFromRedis;
     Object.assign(this, {
-      isBloomery,
       transaction: undefined,
       partial: [],
       partialBytes: 0,
       failure: undefined,
     });
     this.decoder = new Decoder(Number.POSITIVE_INFINITY);
+  }
+
+  select(database: number): void {
+    this.database = database;
+    this.session.db = this.host.store.databases[database] ?? this.session.db;
   }
 
   /** Answers the bytes of the stream that have now taken effect. Throws DivergenceError. */
@@ -107,27 +115,36 @@ export class Applier {
   }
 
   private run(decoder: Decoder): void {
-    const { session } = this;
-    const command = this.host.commands.find(decoder.request);
-    const overwritten = this.isBloomery
-      ? undefined
-      : keysOverwrittenBy(decoder.request, command !== undefined, session.db);
+    const { session, host, database } = this;
+    const { request } = decoder;
+    const command = host.commands.find(request);
+    if (command?.name === 'select') {
+      this.select(request.integer(1) ?? -1);
+      return;
+    }
+    const overwritten = session.isFromRedis
+      ? placesOverwrittenBy(request, command !== undefined, host.store, database)
+      : undefined;
     if (overwritten) {
       this.skippedCommands++;
-      for (const key of overwritten) this.remove(key);
+      for (const place of overwritten) this.remove(place);
       return;
     }
     // A primary sends data. It has no business changing our settings or stopping us.
-    if (command && !command.isWrite && !['select', 'ping', 'publish'].includes(command.name))
-      return;
+    if (command && !command.isWrite && !WITHOUT_DATABASE.includes(command.name)) return;
+    if (database !== session.db.index && !WITHOUT_DATABASE.includes(command?.name ?? ''))
+      throw new Error(
+        `the primary has a filter in database ${database}: raise the "databases" setting`,
+      );
     dispatch(session, decoder, performance.now());
     session.discardReplies();
   }
 
-  private remove(key: string): void {
-    const entry = this.session.db.get(key);
+  private remove([index, key]: Place): void {
+    const { databases, writes } = this.host.store;
+    const entry = databases[index]?.get(key);
     if (!entry) return;
-    this.session.db.remove(entry);
-    this.session.record('DEL', key);
+    databases[index].remove(entry);
+    writes.record(index, ['DEL', key]);
   }
 }

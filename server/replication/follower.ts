@@ -6,16 +6,18 @@ import type { Address } from '../config/kinds.ts';
 import { formatEndpoint } from '../net/endpoints.ts';
 import type { Server } from '../server.ts';
 import { Applier, DivergenceError } from './applier.ts';
+import { COPY_OF_AUX, EmptyCopyGuard } from './empty-copy-guard.ts';
 import { installCopy, receiveCopy } from './full-copy.ts';
 import { greet } from './handshake.ts';
 import { PrimarySocket } from './primary-socket.ts';
 import type { Replication } from './replication.ts';
+import { RetryTimer } from './retry-timer.ts';
 
-const RETRY_MS = 500;
 const SAVE_POLL_MS = 20;
 export const STREAM_DATABASE_AUX = 'repl-stream-db';
-/** In a snapshot: it is a whole copy of this primary's data. */
-export const COPY_OF_AUX = 'bloomery-copy-of';
+const ONE_SHARD =
+  'the primary is a cluster node, so only the filters of its shard are here, and the others would be "absent". ' +
+  '"bloomery copy" reads every shard';
 
 /** Keeps this server a copy of a primary: connects, copies or resumes, follows, and starts again. */
 export class Follower {
@@ -25,10 +27,15 @@ export class Follower {
   hasCopy: boolean;
   downSinceMs: number | undefined;
   lastError: string | undefined;
+  /** What is wrong with a link that works. */
+  warning: string | undefined;
   skippedKeys = 0;
   readonly applier: Applier;
   readonly address: string;
   private socket: PrimarySocket | undefined;
+  private upSinceMs = 0;
+  private readonly guard: EmptyCopyGuard;
+  private readonly retries = new RetryTimer();
   private readonly stopping = new AbortController();
 
   constructor(
@@ -42,7 +49,8 @@ export class Follower {
     this.hasCopy = persistence.saver.aux[COPY_OF_AUX] === this.address;
     const link = silentLink(this.address, () => this.socket?.close('CLIENT KILL closed the link'));
     this.applier = new Applier(server, link, server.clients.takeId());
-    this.applier.session.db = server.store.databases[streamDatabase];
+    this.applier.select(streamDatabase);
+    this.guard = new EmptyCopyGuard(server.store, persistence);
     void this.run();
   }
 
@@ -50,8 +58,20 @@ export class Follower {
     return performance.now() - (this.socket?.heardAtMs ?? 0);
   }
 
+  get isRefusingCopy(): boolean {
+    return this.guard.isRefusing;
+  }
+
+  /** For an explicit REPLICAOF: tries again at once, and takes even an empty copy. */
+  insist(): void {
+    if (this.state === 'connected') return;
+    this.guard.isWaived = true;
+    this.retries.reset();
+  }
+
   stop(): void {
     this.stopping.abort();
+    this.retries.reset();
     this.server.clients.sessions.delete(this.applier.session);
     this.socket?.close();
   }
@@ -67,20 +87,22 @@ export class Follower {
 
   private async run(): Promise<void> {
     const { signal } = this.stopping;
-    while (!signal.aborted) {
-      try {
-        await this.connectAndFollow(signal);
-      } catch (error) {
-        if (!signal.aborted) this.lose(error);
-      }
+    for (;;) {
+      const error = await this.connectAndFollow(signal).catch((thrown: unknown) => thrown);
       this.socket?.close();
-      await sleep(RETRY_MS, undefined, { signal }).catch(() => {});
+      if (signal.aborted) return;
+      const hasWastedCopy = this.state === 'sync' || error instanceof DivergenceError;
+      const followedMs = this.state === 'connected' ? performance.now() - this.upSinceMs : 0;
+      this.lose(error);
+      await this.retries.wait(hasWastedCopy, followedMs);
+      if (signal.aborted) return;
     }
   }
 
   private lose(error: unknown): void {
     if (this.state === 'connected') this.downSinceMs = performance.now();
     this.state = 'connect';
+    this.replication.replicas.dropAll('our own link is down, so it would be stale');
     this.server.clients.sessions.delete(this.applier.session);
     if (error instanceof DivergenceError) {
       this.hasCopy = false;
@@ -91,14 +113,17 @@ export class Follower {
     this.lastError = messageOf(error);
   }
 
-  private async connectAndFollow(signal: AbortSignal): Promise<void> {
+  private async connectAndFollow(signal: AbortSignal): Promise<never> {
     const { server, replication, applier } = this;
     const { stream } = replication;
     this.checkLog();
     this.state = 'connecting';
     const socket = new PrimarySocket(this.primary, server.settings);
     this.socket = socket;
-    applier.reconnect(await greet(socket, server.settings));
+    const { runId, hasRedisStream, isClusterNode } = await greet(socket, server.settings);
+    this.warn(isClusterNode ? ONE_SHARD : undefined);
+    this.guard.checkPrimary(runId);
+    applier.reconnect(hasRedisStream);
 
     const [reply] = await socket.call(
       'PSYNC',
@@ -107,7 +132,8 @@ export class Follower {
     signal.throwIfAborted();
     const [, kind, id, offset] =
       /^\+(FULLRESYNC|CONTINUE)(?: (\w{40}))?(?: (\d+))?$/.exec(reply) ?? [];
-    if (kind === 'FULLRESYNC' && offset) await this.takeCopy(socket, id, Number(offset), signal);
+    if (kind === 'FULLRESYNC' && offset)
+      await this.takeCopy(socket, { id, offset: Number(offset), runId }, signal);
     else if (kind !== 'CONTINUE')
       throw new Error(`the primary refused PSYNC: ${reply.slice(0, 200)}`);
     else if (id && id !== stream.id) replication.renameStream(id);
@@ -128,18 +154,19 @@ export class Follower {
 
   private async takeCopy(
     socket: PrimarySocket,
-    streamId: string,
-    offset: number,
+    { id, offset, runId }: { id: string; offset: number; runId: string | undefined },
     signal: AbortSignal,
   ): Promise<void> {
     const { store, settings, logger } = this.server;
     this.state = 'sync';
-    const copy = await receiveCopy(socket, settings.dir, store, signal);
+    const copy = await receiveCopy(socket, settings.dir, store, signal, (received) =>
+      this.guard.checkCopy(received, id, runId),
+    );
+    this.guard.noteCopy(copy, id);
     this.persistence.saver.aux[COPY_OF_AUX] = this.address;
     this.persistence.replaceData(() => installCopy(copy, store));
-    this.replication.restartStream(streamId, offset);
-    this.applier.session.db =
-      store.databases[Number(copy.summary.aux.get(STREAM_DATABASE_AUX))] ?? store.databases[0];
+    this.replication.restartStream(id, offset);
+    this.applier.select(Number(copy.summary.aux.get(STREAM_DATABASE_AUX)) || 0);
     this.hasCopy = true;
     this.skippedKeys = copy.summary.skippedKeys;
     logger.notice(
@@ -149,11 +176,19 @@ export class Follower {
 
   private comeUp(hasResumed: boolean): void {
     Object.assign(this, { state: 'connected', hasCopy: true, lastError: undefined });
+    this.upSinceMs = performance.now();
+    this.guard.noteStream(this.replication.stream.id);
     this.server.clients.sessions.add(this.applier.session);
     this.server.logger.notice(
       `following ${this.address}${hasResumed ? ', resumed without a full copy' : ''}`,
     );
     this.acknowledge();
+  }
+
+  private warn(warning: string | undefined): void {
+    if (warning && warning !== this.warning)
+      this.server.logger.warning(`following ${this.address}: ${warning}`);
+    this.warning = warning;
   }
 
   /** What cannot be logged is not confirmed, and no more is taken until the disk recovers. */

@@ -15,11 +15,13 @@ export interface Copy {
   readonly summary: RdbSummary;
 }
 
+/** `check` may throw, to refuse the copy. */
 export async function receiveCopy(
   primary: PrimarySocket,
   directory: string,
   store: Store,
   signal: AbortSignal,
+  check: (copy: Copy) => void,
 ): Promise<Copy> {
   const path = temporaryPath(directory);
   const keys: LoadedKey[] = [];
@@ -31,6 +33,7 @@ export async function receiveCopy(
     });
     const summary = await runInSlices(loading, signal);
     signal.throwIfAborted();
+    check({ keys, summary });
     return { keys, summary };
   } catch (error) {
     for (const { filter } of keys) releaseFilter(filter);

@@ -12,8 +12,17 @@ const SHARED_DEFAULTS = [
   'cf-expansion-factor',
 ] as const;
 
-/** Introduces us to a primary. Answers whether it is Bloomery, rather than Redis. */
-export async function greet(primary: PrimarySocket, settings: Settings): Promise<boolean> {
+/** What a primary's INFO says about it. One that will not say is taken for a single Redis. */
+export interface PrimaryInfo {
+  /** Changes with each start of its process. */
+  readonly runId: string | undefined;
+  /** Whether its stream is Redis's: it is Redis, or it passes on the stream of a Redis that it follows. */
+  readonly hasRedisStream: boolean;
+  readonly isClusterNode: boolean;
+}
+
+/** Introduces us to a primary. */
+export async function greet(primary: PrimarySocket, settings: Settings): Promise<PrimaryInfo> {
   const bytes = (text: string): Buffer => Buffer.from(text, 'latin1');
   if (settings.masterauth) {
     const user = settings.masteruser ? [bytes(settings.masteruser)] : [];
@@ -26,8 +35,8 @@ export async function greet(primary: PrimarySocket, settings: Settings): Promise
   if (pong.startsWith('-NOAUTH')) throw new Error('the primary wants a password: set masterauth');
   if (!pong.startsWith('+')) throw new Error(`the primary is not ready: ${pong.slice(1)}`);
 
-  const isBloomery = (await primary.call('INFO', 'server'))[0].includes('\nbloomery_version:');
-  if (!isBloomery) await checkDefaults(primary, settings);
+  const info = await askInfo(primary);
+  if (info.hasRedisStream) await checkDefaults(primary, settings);
 
   const ownPort = settings['tls-replication']
     ? settings['tls-port'] || settings.port
@@ -35,8 +44,19 @@ export async function greet(primary: PrimarySocket, settings: Settings): Promise
   await primary.call('REPLCONF', 'listening-port', settings['replica-announce-port'] || ownPort);
   if (settings['replica-announce-ip'])
     await primary.call('REPLCONF', 'ip-address', settings['replica-announce-ip']);
-  await primary.call('REPLCONF', 'capa', 'eof', 'capa', 'psync2');
-  return isBloomery;
+  await primary.call('REPLCONF', 'capa', 'eof', 'capa', 'psync2', 'capa', 'bloomery');
+  return info;
+}
+
+async function askInfo(primary: PrimarySocket): Promise<PrimaryInfo> {
+  const text = `${await primary.call('INFO', 'server')}\n${await primary.call('INFO', 'cluster')}`;
+  const field = (name: string): string | undefined =>
+    new RegExp(`^${name}:(.*)`, 'm').exec(text)?.[1];
+  return {
+    runId: field('run_id'),
+    hasRedisStream: !field('bloomery_version') || field('bloomery_stream_origin') === 'redis',
+    isClusterNode: field('cluster_enabled') === '1' || field('redis_mode') === 'cluster',
+  };
 }
 
 /** A Redis that does not tell its defaults, or will not, is taken to have the same. */

@@ -1,5 +1,8 @@
+import fs from 'node:fs';
 import type { Session } from '../../commands/core/session.ts';
+import { FAMILIES } from '../../filters/families.ts';
 import { messageOf } from '../../storage/errors.ts';
+import { closeInBackground } from '../../storage/files.ts';
 import type { Aux } from '../../storage/snapshot/capture.ts';
 import type { Saver } from '../../storage/snapshot/saver.ts';
 import type { Server } from '../server.ts';
@@ -22,9 +25,12 @@ export class ReplicaSet {
   /** Resumes from the backlog if it can, and otherwise queues a full copy. */
   admit(session: Session, streamId: string, next: number): void {
     this.server.store.writes.flush();
+    this.keepFromRedisIfNeeded();
     const replica = new Replica(session);
-    const missing = this.stream.since(streamId, next);
+    const canApply = !replica.mayBeRedis || next > this.stream.notForRedisUpTo;
+    const missing = canApply ? this.stream.since(streamId, next) : undefined;
     this.replicas.set(session, replica);
+    this.tellFeedOfRedis();
     this.server.logger.notice(
       `replica ${session.link.address} ${missing ? `resumes, ${missing.length} bytes behind` : 'needs a full copy'}`,
     );
@@ -37,6 +43,17 @@ export class ReplicaSet {
       this.counts.full++;
       if (streamId !== '?') this.counts.notResumed++;
     }
+  }
+
+  /** Call once the stream holds the latest writes, and before they are forwarded. */
+  keepFromRedisIfNeeded(): void {
+    const { writes } = this.server.store;
+    if (!writes.hasWriteThatRedisLacks) return;
+    writes.hasWriteThatRedisLacks = false;
+    this.stream.notForRedisUpTo = this.stream.offset;
+    for (const replica of this.replicas.values())
+      if (replica.mayBeRedis)
+        this.drop(replica, 'Redis can get the latest write only by a full copy');
   }
 
   forward(bytes: Buffer): void {
@@ -67,13 +84,32 @@ export class ReplicaSet {
       if (replica.isClosed) this.replicas.delete(replica.session);
       else if (isNewSecond) this.checkOn(replica);
     }
+    this.tellFeedOfRedis();
     const saver = this.server.persistence?.saver;
     const waiting = [...this.replicas.values()].filter(({ state }) => state === 'wait_bgsave');
     if (saver && !saver.job && !this.isCopying && waiting.length > 0)
       void this.copyTo(waiting, saver);
   }
 
+  /** A replica passes its primary's stream on unchanged, so the form of its own records is no help. */
+  private tellFeedOfRedis(): void {
+    const { store, settings } = this.server;
+    store.writes.isFollowedByRedis =
+      !settings.replicaof && [...this.replicas.values()].some(({ mayBeRedis }) => mayBeRedis);
+  }
+
+  private warnOfNativeFilters(replica: Replica): void {
+    const { store, logger } = this.server;
+    if (!replica.mayBeRedis || replica.isWarnedOf) return;
+    replica.isWarnedOf = FAMILIES.some(({ name }) => store.totals.of(name).nativeFilters > 0);
+    if (!replica.isWarnedOf) return;
+    logger.warning(
+      `if replica ${replica.session.link.address} is Redis, it cannot hold the filters of Bloomery's own kinds that are here, and reports their items absent`,
+    );
+  }
+
   private checkOn(replica: Replica): void {
+    this.warnOfNativeFilters(replica);
     const { settings } = this.server;
     const { softBytes, softSeconds } = settings['client-output-buffer-limit'];
     const nowMs = performance.now();
@@ -100,13 +136,31 @@ export class ReplicaSet {
     for (const replica of waiting) replica.holdFromNow();
     const isSaved = await saving;
     this.isCopying = false;
-    for (const replica of waiting.filter(({ isClosed }) => !isClosed)) {
-      if (isSaved)
-        replica
-          .sendCopy(saver.path, id, offset)
-          .catch((error) => this.drop(replica, messageOf(error)));
-      else if (saver.failure) this.drop(replica, 'its snapshot could not be saved');
-    }
+    const open = waiting.filter(({ isClosed }) => !isClosed);
+    if (isSaved) await this.sendFile(open, saver.path, id, offset);
+    else if (saver.failure)
+      for (const replica of open) this.drop(replica, 'its snapshot could not be saved');
+  }
+
+  /** The replicas share one descriptor, so that no number of them can use up those kept for our files. */
+  private async sendFile(
+    replicas: readonly Replica[],
+    path: string,
+    streamId: string,
+    offset: number,
+  ): Promise<void> {
+    let fd: number | undefined;
+    await Promise.all(
+      replicas.map(async (replica) => {
+        try {
+          fd ??= fs.openSync(path, 'r');
+          await replica.sendCopy(fd, streamId, offset);
+        } catch (error) {
+          this.drop(replica, messageOf(error));
+        }
+      }),
+    );
+    if (fd !== undefined) closeInBackground(fd);
   }
 
   private drop({ session }: Replica, reason: string): void {

@@ -1,9 +1,11 @@
 import { once } from 'node:events';
 import fs from 'node:fs';
+import { promisify } from 'node:util';
 import type { Session } from '../../commands/core/session.ts';
 import type { Connection } from '../net/connection.ts';
 
 const FILE_PIECE_BYTES = 256 * 1024;
+const read = promisify(fs.read);
 
 /** A replica, as its primary sees it. Its state has Redis's names. */
 export class Replica {
@@ -13,6 +15,8 @@ export class Replica {
   heardAtMs = performance.now();
   /** Since when it has been past the soft limit on output. */
   laggingSinceMs: number | undefined;
+  /** Whether the log has said that there are filters which Redis cannot hold. */
+  isWarnedOf = false;
   /** The writes after its snapshot began, until it has that snapshot. */
   private held: Buffer[] | undefined;
   private heldBytes = 0;
@@ -31,6 +35,11 @@ export class Replica {
 
   get port(): number {
     return this.session.announced.port ?? 0;
+  }
+
+  /** Bloomery's first release does not name itself either. */
+  get mayBeRedis(): boolean {
+    return !this.session.announced.isBloomery;
   }
 
   get unsentBytes(): number {
@@ -61,18 +70,22 @@ export class Replica {
     this.heldBytes = 0;
   }
 
-  /** Sends the snapshot, and then the writes since. The file is opened before this returns. */
-  async sendCopy(path: string, streamId: string, offset: number): Promise<void> {
-    const fd = fs.openSync(path, 'r');
+  /** Sends the snapshot, and then the writes since. */
+  async sendCopy(fd: number, streamId: string, offset: number): Promise<void> {
+    const { size } = fs.fstatSync(fd);
     this.state = 'send_bulk';
-    this.sendLine(`+FULLRESYNC ${streamId} ${offset}\r\n$${fs.fstatSync(fd).size}\r\n`);
+    this.sendLine(`+FULLRESYNC ${streamId} ${offset}\r\n$${size}\r\n`);
     const { socket } = this.connection;
     const closing = new AbortController();
     socket.once('close', () => closing.abort());
-    for await (const piece of fs.createReadStream('', { fd, highWaterMark: FILE_PIECE_BYTES })) {
+    const piece = Buffer.allocUnsafe(FILE_PIECE_BYTES);
+    for (let sent = 0; sent < size; ) {
+      const { bytesRead } = await read(fd, piece, 0, piece.length, sent);
       if (this.isClosed) return;
+      if (bytesRead === 0) throw new Error('the snapshot shrank while it was sent');
+      sent += bytesRead;
       this.heardAtMs = performance.now();
-      this.send(piece);
+      this.send(piece.subarray(0, bytesRead));
       if (socket.writableNeedDrain) await once(socket, 'drain', { signal: closing.signal });
     }
     for (const bytes of this.held ?? []) this.send(bytes);

@@ -5,7 +5,8 @@ import { CommandWriter, type Word } from '../../protocol/command-writer.ts';
 import type { Value } from '../../protocol/reply-writer.ts';
 import type { Address } from '../config/kinds.ts';
 import type { Server } from '../server.ts';
-import { COPY_OF_AUX, Follower, STREAM_DATABASE_AUX } from './follower.ts';
+import { REPLICA_AUX } from './empty-copy-guard.ts';
+import { Follower, STREAM_DATABASE_AUX } from './follower.ts';
 import { ReplicaSet } from './replica-set.ts';
 import { describeRole } from './report.ts';
 import { ReplicationStream } from './stream.ts';
@@ -61,7 +62,7 @@ export class Replication implements ReplicationControl {
 
   /** The database that the stream has selected. A primary selects anew after each snapshot. */
   private get streamDatabase(): number {
-    return this.follower?.applier.session.db.index ?? 0;
+    return this.follower?.applier.database ?? 0;
   }
 
   role(): Value {
@@ -71,8 +72,10 @@ export class Replication implements ReplicationControl {
   follow(primary: Address | undefined): boolean {
     this.server.settings.replicaof = primary;
     const before = this.follower;
+    const wasRefusing = before?.isRefusingCopy ?? false;
     this.server.applySettings();
-    return this.follower !== before;
+    this.follower?.insist();
+    return this.follower !== before || wasRefusing;
   }
 
   /** Takes the role, and the backlog, that the settings ask for. */
@@ -81,7 +84,7 @@ export class Replication implements ReplicationControl {
     const { replicaof: wanted } = settings;
     if (!persistence) return;
     if (this.stream.isActive) this.stream.keepBacklog(settings['repl-backlog-size']);
-    if (!wanted) delete persistence.saver.aux[COPY_OF_AUX];
+    if (!wanted) for (const name of REPLICA_AUX) delete persistence.saver.aux[name];
     if (
       wanted?.host === this.follower?.primary.host &&
       wanted?.port === this.follower?.primary.port
@@ -96,6 +99,7 @@ export class Replication implements ReplicationControl {
     logger.notice(this.follower ? `now a replica of ${this.follower.address}` : 'now a primary');
     if (wanted) {
       store.writes.sinks.delete(this.extendStream);
+      this.replicas.dropAll('we follow a new primary, so it would be stale');
       this.waiters.failAll(
         'UNBLOCKED force unblock from blocking operation, instance state changed (master -> replica?)',
       );
@@ -131,7 +135,7 @@ export class Replication implements ReplicationControl {
     // Inside EXEC there can be no waiting, and the transaction's own writes have gone nowhere yet.
     if (!session.isInExec) this.server.store.writes.flush();
     const count =
-      session.isInExec && this.server.store.writes.hasPending
+      session.isInExec && this.server.store.writes.pendingBytes > 0
         ? 0
         : this.replicas.countCaughtUp(this.writtenOffset);
     if (count >= wanted || session.isInExec) {
@@ -154,6 +158,7 @@ export class Replication implements ReplicationControl {
   readonly extendStream = (bytes: Buffer): void => {
     this.stream.append(bytes);
     this.writtenOffset = this.stream.offset;
+    this.replicas.keepFromRedisIfNeeded();
     this.replicas.forward(bytes);
   };
 

@@ -75,6 +75,7 @@ function followerFields(follower: Follower, { settings, replication }: Server): 
     slave_read_only: 1,
     replica_announced: 1,
     master_link_error: follower.lastError,
+    master_link_warning: follower.warning,
     replica_skipped_keys: follower.skippedKeys,
     replica_skipped_commands: follower.applier.skippedCommands,
   };

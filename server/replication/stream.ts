@@ -12,6 +12,8 @@ export class ReplicationStream {
   /** The stream that this one continues after a failover, and the first byte that is not part of it. */
   previousId = NO_ID;
   previousEnd = -1;
+  /** The bytes up to this offset hold a command that Redis cannot apply. */
+  notForRedisUpTo = 0;
   /** A ring, in which byte n lies at (n - 1) mod its size. There is none until a replica needs it. */
   private backlog: Buffer | undefined;
   backlogBytes = 0;
@@ -59,7 +61,14 @@ export class ReplicationStream {
 
   /** Becomes another stream altogether, after a full copy. Without arguments, one that nobody knows. */
   restart(id = newId(), offset = 0): void {
-    Object.assign(this, { id, offset, previousId: NO_ID, previousEnd: -1, backlogBytes: 0 });
+    Object.assign(this, {
+      id,
+      offset,
+      previousId: NO_ID,
+      previousEnd: -1,
+      backlogBytes: 0,
+      notForRedisUpTo: 0,
+    });
   }
 
   private latest(count: number): Buffer {

@@ -70,6 +70,12 @@ export class Database {
 
   /** Must come before any change to an entry's filter. */
   beforeChange(entry: Entry): void {
+    entry.epoch = 0;
+    this.beforeGain(entry);
+  }
+
+  /** In place of `beforeChange`, for a change that clears and moves no bit. */
+  beforeGain(entry: Entry): void {
     this.store.snapshot?.beforeChange(this, entry);
     this.store.totals.reopen(entry);
     this.touch(entry.key);
@@ -97,7 +103,7 @@ export class Database {
   }
 
   setExpiry(entry: Entry, expiresAtMs: bigint | undefined): void {
-    this.beforeChange(entry);
+    this.beforeGain(entry);
     if (entry.expiresAtMs !== undefined) this.expiring.remove(entry);
     entry.expiresAtMs = expiresAtMs;
     if (expiresAtMs !== undefined) this.expiring.add(entry);

@@ -9,6 +9,8 @@ export class Entry {
   /** Whether the totals include its filter. */
   tally: 'counted' | 'open' | 'removed' = 'open';
   expiresAtMs: bigint | undefined = undefined;
+  /** See `Store.epochOf`. 0 until someone asks. */
+  epoch = 0;
 
   constructor(
     readonly key: string,

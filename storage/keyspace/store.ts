@@ -25,6 +25,7 @@ export class Store {
   snapshotNumber = 0;
   /** The time that rolling filters age by. */
   readonly steadyMs: Clock;
+  private lastEpoch = 0;
   private stoppedAtMs: number | undefined;
 
   constructor(
@@ -41,6 +42,15 @@ export class Store {
 
   nowMs(): number {
     return this.stoppedAtMs ?? this.clock();
+  }
+
+  /**
+   * A number that stays the same for as long as the entry's filter only gains bits. Chunks that
+   * were read within one epoch hold every item that the filter had when the first was read.
+   */
+  epochOf(entry: Entry): number {
+    entry.epoch ||= ++this.lastEpoch;
+    return entry.epoch;
   }
 
   /** Runs `work` at one instant, and publishes its writes as all or nothing. */

@@ -1,3 +1,4 @@
+import { isRedisKind } from '../../filters/families.ts';
 import { arrayBytes, type Family, type Filter } from '../../filters/filter.ts';
 import type { Entry } from './entry.ts';
 
@@ -6,6 +7,8 @@ const MAX_OPEN_ENTRIES = 16_384;
 
 export class FamilyTotals {
   filters = 0;
+  /** Those of Bloomery's own kinds, which Redis cannot hold. */
+  nativeFilters = 0;
   layers = 0;
   items = 0;
   capacity = 0;
@@ -55,6 +58,7 @@ export class Totals {
   private count(filter: Filter, sign: 1 | -1): void {
     const totals = this.totalsFor(filter.family);
     totals.filters += sign;
+    if (!isRedisKind(filter)) totals.nativeFilters += sign;
     totals.layers += sign * filter.arrays.length;
     totals.items += sign * filter.items;
     totals.capacity += sign * filter.capacity;

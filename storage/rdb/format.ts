@@ -20,6 +20,9 @@ export const Opcode = {
   end: 255,
 } as const;
 
+export const RedisOpcode = { noEviction: 241, hashTemplate: 242, keyMetadata: 243 } as const;
+export const ValkeyOpcode = { slotImport: 243 } as const;
+
 /** Tags of the fields within a module's value. */
 export const Field = { end: 0, signed: 1, unsigned: 2, float: 3, double: 4, string: 5 } as const;
 

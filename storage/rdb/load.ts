@@ -1,13 +1,16 @@
 import fs from 'node:fs';
 import { check, type Filter, FormatError, UnsupportedError } from '../../filters/filter.ts';
+import type { MissingRanges } from '../../filters/missing.ts';
 import type { Heap } from '../../kernel/heap.ts';
 import { OutOfMemoryError } from '../../kernel/out-of-memory.ts';
 import { StorageError } from '../errors.ts';
 import { Source } from '../source.ts';
 import type { Steps } from '../steps.ts';
-import { FIRST_VERSION_WITH_CHECKSUM, MAGIC, Opcode } from './format.ts';
+import { type Dialect, describeIfNewer, readSignature } from './dialect.ts';
+import { FIRST_VERSION_WITH_CHECKSUM, Opcode } from './format.ts';
+import { decodeMissing, MISSING_AUX } from './missing-aux.ts';
 import { RdbReader } from './reader.ts';
-import { skipModuleFields, skipParts } from './skip.ts';
+import { Skipper } from './skip.ts';
 import { readValue } from './values.ts';
 
 /** Bounds what a file can make us remember about itself. */
@@ -57,13 +60,15 @@ export function* loadRdb(
 ): Steps<RdbSummary> {
   const fd = fs.openSync(path, 'r');
   const source = Source.ofFile(fd, { isSummed: true });
+  let dialect: Dialect | undefined;
   try {
     const summary = new RdbSummary();
-    const version = readVersion(source);
-    yield* readRecords(new RdbReader(source), heap, accept, summary);
+    dialect = readSignature(source);
+    const reader = new RdbReader(source);
+    yield* readRecords(reader, new Skipper(reader, dialect), heap, accept, summary);
     summary.checksum = source.checksum;
     summary.sizeBytes = source.sizeBytes;
-    if (version >= FIRST_VERSION_WITH_CHECKSUM) {
+    if (dialect.version >= FIRST_VERSION_WITH_CHECKSUM) {
       const stored = source.take(8).readBigUInt64LE();
       check(stored === 0n || stored === summary.checksum, 'the checksum does not match');
     }
@@ -71,30 +76,28 @@ export function* loadRdb(
     return summary;
   } catch (error) {
     if (!(error instanceof FormatError || error instanceof OutOfMemoryError)) throw error;
-    const isDamage = error instanceof FormatError && !(error instanceof UnsupportedError);
+    const newer = dialect && error instanceof FormatError && describeIfNewer(dialect);
+    const isDamage = error instanceof FormatError && !(error instanceof UnsupportedError) && !newer;
     const verdict = isDamage ? 'is damaged' : 'cannot be loaded';
-    throw new StorageError(`${path} ${verdict} at offset ${source.offset}: ${error.message}`);
+    const cause = newer ? `${newer} (${error.message})` : error.message;
+    throw new StorageError(`${path} ${verdict} at offset ${source.offset}: ${cause}`);
   } finally {
     fs.closeSync(fd);
   }
 }
 
-function readVersion(source: Source): number {
-  const signature = source.peek(Math.min(9, source.sizeBytes)).toString('latin1');
-  check(new RegExp(`^${MAGIC}\\d{4}$`).test(signature), 'it does not start as an RDB file does');
-  source.take(signature.length);
-  return Number(signature.slice(MAGIC.length));
-}
-
 function* readRecords(
   reader: RdbReader,
+  skipper: Skipper,
   heap: Heap,
   accept: (loaded: LoadedKey) => void,
   summary: RdbSummary,
 ): Steps {
   const { source } = reader;
   let database = 0;
+  // These two come before the key that they describe.
   let expiresAtMs: bigint | undefined;
+  let missing: MissingRanges | undefined;
   for (let type = source.byte(); type !== Opcode.end; type = source.byte()) {
     if (type === Opcode.selectDatabase) {
       database = reader.length();
@@ -102,50 +105,25 @@ function* readRecords(
       expiresAtMs = source.take(8).readBigInt64LE();
     } else if (type === Opcode.expirySeconds) {
       expiresAtMs = BigInt(source.take(4).readUInt32LE()) * 1000n;
-    } else if (!(yield* readSideRecord(reader, type, summary))) {
+    } else if (type === Opcode.aux) {
+      const [name, value] = [reader.text(), reader.text()];
+      if (name === MISSING_AUX) missing = decodeMissing(value);
+      else if (summary.aux.size < MAX_NOTES) summary.aux.set(name, value);
+    } else if (yield* skipper.record(type)) {
+      if (type === Opcode.functionLibrary) summary.functionLibraries++;
+    } else {
       const key = reader.text();
-      const value = yield* readValue(reader, type, heap);
+      const value = yield* readValue(reader, skipper, type, heap);
       if (typeof value === 'string') {
         const kind = summary.skipped.size < MAX_NOTES ? value : 'other';
         summary.skipped.set(kind, (summary.skipped.get(kind) ?? 0) + 1);
       } else {
+        value.missing = missing;
         accept({ database, key, filter: value, expiresAtMs });
         summary.filters++;
       }
       expiresAtMs = undefined;
+      missing = undefined;
     }
-  }
-}
-
-/** Reads a record that says nothing about a filter. Answers false if the type is a key's. */
-function* readSideRecord(reader: RdbReader, type: number, summary: RdbSummary): Steps<boolean> {
-  switch (type) {
-    case Opcode.aux: {
-      const [name, value] = [reader.text(), reader.text()];
-      if (summary.aux.size < MAX_NOTES) summary.aux.set(name, value);
-      return true;
-    }
-    case Opcode.functionLibrary:
-      summary.functionLibraries++;
-      yield* skipParts(reader, ['str']);
-      return true;
-    case Opcode.moduleAux:
-      reader.moduleType();
-      yield* skipModuleFields(reader);
-      return true;
-    case Opcode.slotInfo:
-      yield* skipParts(reader, ['len', 'len', 'len']);
-      return true;
-    case Opcode.resizeDatabase:
-      yield* skipParts(reader, ['len', 'len']);
-      return true;
-    case Opcode.idleTime:
-      yield* skipParts(reader, ['len']);
-      return true;
-    case Opcode.frequency:
-      yield* skipParts(reader, [1]);
-      return true;
-    default:
-      return false;
   }
 }

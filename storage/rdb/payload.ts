@@ -5,8 +5,10 @@ import { crc64 } from '../../kernel/crc64.ts';
 import type { Heap } from '../../kernel/heap.ts';
 import { Source } from '../source.ts';
 import { runToEnd } from '../steps.ts';
-import { MODULE_VALUE, VERSION } from './format.ts';
+import { dialectOfPayload } from './dialect.ts';
+import { MODULE_VALUE, RedisOpcode, VERSION } from './format.ts';
 import { RdbReader } from './reader.ts';
+import { Skipper } from './skip.ts';
 import { readValue, TYPE_NAMES, writeFilter } from './values.ts';
 import { RdbWriter } from './writer.ts';
 
@@ -31,11 +33,11 @@ export function hasValidChecksum(payload: Buffer): boolean {
 }
 
 export function decodePayload(payload: Buffer, heap: Heap): Filter {
-  const source = Source.ofBuffer(payload.subarray(0, -TRAILER_BYTES));
-  const value = runToEnd(readValue(new RdbReader(source), source.byte(), heap));
+  const { reader, skipper, type } = openPayload(payload);
+  const value = runToEnd(readValue(reader, skipper, type, heap));
   if (typeof value === 'string')
     throw new UnsupportedError(`the payload holds a ${value}, not a filter`);
-  if (source.remainingBytes > 0) {
+  if (reader.source.remainingBytes > 0) {
     releaseFilter(value);
     throw new FormatError('bytes follow the filter');
   }
@@ -43,6 +45,19 @@ export function decodePayload(payload: Buffer, heap: Heap): Filter {
 }
 
 export function holdsFilter(payload: Buffer): boolean {
-  const reader = new RdbReader(Source.ofBuffer(payload));
-  return reader.source.byte() === MODULE_VALUE && TYPE_NAMES.includes(reader.moduleType().name);
+  const { reader, type } = openPayload(payload);
+  return type === MODULE_VALUE && TYPE_NAMES.includes(reader.moduleType().name);
+}
+
+/** Reads up to the value, past any metadata that a module has attached to the key. */
+function openPayload(payload: Buffer): { reader: RdbReader; skipper: Skipper; type: number } {
+  const source = Source.ofBuffer(payload.subarray(0, -TRAILER_BYTES));
+  const first = source.byte();
+  const reader = new RdbReader(source);
+  const skipper = new Skipper(
+    reader,
+    dialectOfPayload(payload.readUInt16LE(payload.length - TRAILER_BYTES)),
+  );
+  const hasMetadata = first === RedisOpcode.keyMetadata && runToEnd(skipper.record(first));
+  return { reader, skipper, type: hasMetadata ? source.byte() : first };
 }

@@ -1,40 +1,9 @@
-// Steps over the values of Redis's own types and of other modules.
-
-import { FormatError, UnsupportedError } from '../../filters/filter.ts';
+import { check, FormatError, UnsupportedError } from '../../filters/filter.ts';
 import type { Steps } from '../steps.ts';
-import { Field } from './format.ts';
+import type { Dialect } from './dialect.ts';
+import { foreignType, type Irregular, type Part } from './foreign-types.ts';
+import { Field, Opcode, RedisOpcode, ValkeyOpcode } from './format.ts';
 import type { RdbReader } from './reader.ts';
-
-/** A string, a length, a score as text, so many bytes, or a count and that many repeats of parts. */
-type Part = 'str' | 'len' | 'score' | number | readonly Part[];
-
-const lens = (count: number): Part[] => Array(count).fill('len');
-
-function stream(ownLengths: number, groupLengths: number, consumerBytes: number): Part[] {
-  const pending: Part = [24, 'len'];
-  const consumers: Part = ['str', consumerBytes, [16]];
-  return [['str', 'str'], ...lens(ownLengths), ['str', ...lens(groupLengths), pending, consumers]];
-}
-
-const KINDS: [kind: string, types: number[], parts: Part[]][] = [
-  ['string', [0], ['str']],
-  ['list', [1, 14], [['str']]],
-  ['list', [10], ['str']],
-  ['list', [18], [['len', 'str']]],
-  ['set', [2], [['str']]],
-  ['set', [11, 20], ['str']],
-  ['zset', [3], [['str', 'score']]],
-  ['zset', [5], [['str', 8]]],
-  ['zset', [12, 17], ['str']],
-  ['hash', [4], [['str', 'str']]],
-  ['hash', [9, 13, 16, 23], ['str']],
-  ['hash', [22], [['len', 'str', 'str']]],
-  ['hash', [24], [8, ['len', 'str', 'str']]],
-  ['hash', [25], [8, 'str']],
-  ['stream', [15], stream(3, 2, 8)],
-  ['stream', [19], stream(8, 3, 8)],
-  ['stream', [21], stream(8, 3, 16)],
-];
 
 const FIELD_PARTS: Record<number, Part> = {
   [Field.signed]: 'len',
@@ -44,38 +13,137 @@ const FIELD_PARTS: Record<number, Part> = {
   [Field.string]: 'str',
 };
 
+const SHARED_RECORDS: Record<number, readonly Part[]> = {
+  [Opcode.slotInfo]: ['len', 'len', 'len'],
+  [Opcode.functionLibrary]: ['str'],
+  [Opcode.idleTime]: ['len'],
+  [Opcode.frequency]: [1],
+  [Opcode.resizeDatabase]: ['len', 'len'],
+};
+
+const RECORDS: Record<Dialect['name'], Record<number, readonly Part[]>> = {
+  Redis: { ...SHARED_RECORDS, [RedisOpcode.noEviction]: [] },
+  Valkey: { ...SHARED_RECORDS, [ValkeyOpcode.slotImport]: ['str', ['len', 'len']] },
+};
+
+/** By its tag, an element of an array: a string, an integer, a double, or a short string. */
+const ARRAY_ELEMENTS: readonly Part[] = ['str', 8, 8, 'str'];
 /** Score lengths from here up stand for NaN and the infinities, and no text follows. */
 const SPECIAL_SCORE = 253;
+const MAX_TEMPLATES = 1_000_000;
+/** A listpack with this many entries or more does not say how many. */
+const UNCOUNTED = 0xffff;
 
-/** Answers the kind of value that it was. */
-export function* skipValue(reader: RdbReader, type: number): Steps<string> {
-  const known = KINDS.find(([, types]) => types.includes(type));
-  if (!known) throw new UnsupportedError(`unknown value type ${type}`);
-  const [kind, , parts] = known;
-  yield* skipParts(reader, parts);
-  return kind;
-}
+/** Steps over the records and values that hold no filter. */
+export class Skipper {
+  /** How many fields each hash template has. The hashes that use one hold only their values. */
+  private readonly templateFields = new Map<number, number>();
 
-export function* skipModuleFields(reader: RdbReader): Steps {
-  for (let tag = reader.length(); tag !== Field.end; tag = reader.length()) {
-    if (!(tag in FIELD_PARTS)) throw new FormatError(`unknown kind of module field ${tag}`);
-    yield* skipParts(reader, [FIELD_PARTS[tag]]);
-  }
-}
+  constructor(
+    private readonly reader: RdbReader,
+    private readonly dialect: Dialect,
+  ) {}
 
-export function* skipParts(reader: RdbReader, parts: readonly Part[]): Steps {
-  for (const part of parts) {
-    if (part === 'str') {
-      for (const _ of reader.openString().pieces) yield;
-    } else if (part === 'len') {
-      reader.length();
-    } else if (part === 'score') {
-      const length = reader.source.byte();
-      if (length < SPECIAL_SCORE) reader.source.take(length);
-    } else if (typeof part === 'number') {
-      reader.source.take(part);
+  /** Returns false, and reads nothing, if the type byte is a key's. */
+  *record(type: number): Steps<boolean> {
+    const { reader, templateFields } = this;
+    const isRedis = this.dialect.name === 'Redis';
+    const parts = RECORDS[this.dialect.name][type];
+    if (parts) {
+      yield* this.parts(parts);
+    } else if (type === Opcode.moduleAux) {
+      reader.moduleType();
+      yield* this.moduleFields();
+    } else if (isRedis && type === RedisOpcode.keyMetadata) {
+      for (let left = reader.length(); left > 0; left--) {
+        reader.source.take(4);
+        yield* this.moduleFields();
+      }
+    } else if (isRedis && type === RedisOpcode.hashTemplate) {
+      if (templateFields.size === MAX_TEMPLATES)
+        throw new UnsupportedError(`it has over ${MAX_TEMPLATES} hash templates`);
+      templateFields.set(reader.length(), yield* this.repeat(reader.length(), ['str']));
     } else {
-      for (let left = reader.length(); left > 0; left--) yield* skipParts(reader, part);
+      return false;
     }
+    return true;
+  }
+
+  /** Returns the kind of value that it was. */
+  *value(type: number): Steps<string> {
+    const known = foreignType(this.dialect, type);
+    if (!known) throw new UnsupportedError(`unknown value type ${type}`);
+    yield* typeof known.layout === 'string'
+      ? this.irregular(known.layout)
+      : this.parts(known.layout);
+    return known.kind;
+  }
+
+  *moduleFields(): Steps {
+    for (let tag = this.reader.length(); tag !== Field.end; tag = this.reader.length()) {
+      if (!(tag in FIELD_PARTS)) throw new FormatError(`unknown kind of module field ${tag}`);
+      yield* this.parts([FIELD_PARTS[tag]]);
+    }
+  }
+
+  private *parts(parts: readonly Part[]): Steps {
+    const { reader } = this;
+    for (const part of parts) {
+      if (part === 'str') {
+        for (const _ of reader.openString().pieces) yield;
+      } else if (part === 'len') {
+        reader.length();
+      } else if (part === 'score') {
+        const length = reader.source.byte();
+        if (length < SPECIAL_SCORE) reader.source.take(length);
+      } else if (typeof part === 'number') {
+        reader.source.take(part);
+      } else {
+        yield* this.repeat(reader.length(), part);
+      }
+    }
+  }
+
+  private *repeat(count: number, parts: readonly Part[]): Steps<number> {
+    for (let left = count; left > 0; left--) yield* this.parts(parts);
+    return count;
+  }
+
+  private *irregular(layout: Irregular): Steps {
+    if (layout === 'array') {
+      yield* this.array();
+    } else if (layout === 'template and values') {
+      const fields = this.templateFields.get(this.reader.length());
+      check(fields !== undefined, 'a hash uses a template that the file lacks');
+      yield* this.repeat(fields, ['str']);
+    } else {
+      const fields = yield* this.fieldNames();
+      yield* this.repeat(layout === 'names and values' ? fields : 1, ['str']);
+    }
+  }
+
+  private *array(): Steps {
+    const { reader } = this;
+    const elements = reader.length();
+    const hasCursor = reader.length() === 1;
+    if (hasCursor) reader.length();
+    for (let left = elements; left > 0; left--) {
+      reader.length();
+      const tag = reader.length();
+      check(tag < ARRAY_ELEMENTS.length, `unknown kind of array element ${tag}`);
+      yield* this.parts([ARRAY_ELEMENTS[tag]]);
+    }
+  }
+
+  /** The names come one by one, or in a listpack. Returns how many there were. */
+  private *fieldNames(): Steps<number> {
+    const { reader } = this;
+    if (reader.length() === 1) return yield* this.repeat(reader.length(), ['str']);
+    const listpack = reader.bytes();
+    check(listpack.length > 6, 'a listpack is too short');
+    const count = listpack.readUInt16LE(4);
+    if (count === UNCOUNTED)
+      throw new UnsupportedError(`a hash template has ${UNCOUNTED} fields or more`);
+    return count;
   }
 }

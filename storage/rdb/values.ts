@@ -7,7 +7,7 @@ import { encodeModuleType, Field, MODULE_VALUE } from './format.ts';
 import { nativeCodecs } from './native-codecs.ts';
 import type { RdbReader } from './reader.ts';
 import { redisBloomCodec, redisCuckooCodec } from './redis-codecs.ts';
-import { skipModuleFields, skipValue } from './skip.ts';
+import type { Skipper } from './skip.ts';
 import type { RdbWriter } from './writer.ts';
 
 const CODECS = new Map(
@@ -29,12 +29,17 @@ export function writeFilter(filter: Filter, writer: RdbWriter): void {
 }
 
 /** Reads a value of this type byte. One that is no filter is stepped over, and its kind answered. */
-export function* readValue(reader: RdbReader, type: number, heap: Heap): Steps<Filter | string> {
-  if (type !== MODULE_VALUE) return yield* skipValue(reader, type);
+export function* readValue(
+  reader: RdbReader,
+  skipper: Skipper,
+  type: number,
+  heap: Heap,
+): Steps<Filter | string> {
+  if (type !== MODULE_VALUE) return yield* skipper.value(type);
   const { name, version } = reader.moduleType();
   const codec = CODECS.get(name)?.codec;
   if (!codec) {
-    yield* skipModuleFields(reader);
+    yield* skipper.moduleFields();
     return name;
   }
   if (version !== codec.version) {

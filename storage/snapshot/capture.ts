@@ -2,6 +2,7 @@ import type { ByteArray } from '../../kernel/byte-array.ts';
 import type { Entry } from '../keyspace/entry.ts';
 import type { Store } from '../keyspace/store.ts';
 import { MAGIC, MODULE_VALUE, Opcode, VERSION } from '../rdb/format.ts';
+import { encodeMissing, MISSING_AUX } from '../rdb/missing-aux.ts';
 import { writeFilter } from '../rdb/values.ts';
 import { RdbWriter } from '../rdb/writer.ts';
 import { CHUNK_BYTES, FrozenArray } from './frozen-array.ts';
@@ -33,11 +34,7 @@ export class Capture extends RdbWriter {
     this.snapshotNumber = ++store.snapshotNumber;
     this.unvisited = store.databases.map(({ entries }) => entries.slice());
     this.raw(Buffer.from(`${MAGIC}${String(VERSION).padStart(4, '0')}`));
-    for (const [name, value] of Object.entries(aux)) {
-      this.byte(Opcode.aux);
-      this.text(name);
-      this.text(value);
-    }
+    for (const [name, value] of Object.entries(aux)) this.auxField(name, value);
   }
 
   /** Encodes an entry, unless that is done or it is newer than the snapshot. */
@@ -49,6 +46,7 @@ export class Capture extends RdbWriter {
       this.byte(Opcode.selectDatabase);
       this.length(database);
     }
+    if (entry.filter.missing) this.auxField(MISSING_AUX, encodeMissing(entry.filter.missing));
     if (entry.expiresAtMs !== undefined) {
       this.byte(Opcode.expiryMs);
       this.int64(entry.expiresAtMs);
@@ -86,6 +84,12 @@ export class Capture extends RdbWriter {
     }
     this.enqueueEncoded();
     this.queue.push(new FrozenArray(array, this.pool));
+  }
+
+  private auxField(name: string, value: string): void {
+    this.byte(Opcode.aux);
+    this.text(name);
+    this.text(value);
   }
 
   private enqueueEncoded(): void {

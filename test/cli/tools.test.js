@@ -1,29 +1,12 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
-import { Client } from '../../cli/remote/client.ts';
-import { FilterReader } from '../../cli/remote/transfer.ts';
-import { Assembler } from '../../filters/assembler.ts';
-import { CUCKOO } from '../../filters/families.ts';
-import { Heap } from '../../kernel/heap.ts';
 import { createCertificate } from '../support/certificates.js';
+import { lines, setUp } from '../support/cli.js';
 import { bloomery, freePort, launch, PROGRAM } from '../support/process.js';
 import { numbered } from '../support/random.js';
-import { dumpAll, fixture, startServer, temporaryDirectory } from '../support/server.js';
-import { has } from '../support/spans.js';
+import { dumpAll, fixture, startServer } from '../support/server.js';
 import { SAMPLE_FILTERS } from '../support/workload.js';
-
-/** A server, a scratch directory, and a way to run the program against both. */
-async function setUp(settings) {
-  const started = await startServer(settings);
-  const cwd = temporaryDirectory();
-  const url = `redis://127.0.0.1:${started.port}`;
-  const run = (line, input = '') => bloomery([...line.split(' '), '--url', url], { cwd, input });
-  const write = (name, contents) => fs.writeFileSync(path.join(cwd, name), contents);
-  return { ...started, cwd, url, run, write };
-}
-
-const lines = (items) => items.map((item) => `${item}\n`).join('');
 
 test('load sizes a filter from its file, and check sorts items by it', async () => {
   const { client, run, write } = await setUp();
@@ -176,27 +159,6 @@ test('copy moves every kind of filter and its expiry, over TLS, and overwrites o
     stdout: expect.stringMatching(/^copied 1 filter /),
   });
   expect(await dumpAll(to.client)).toEqual(await dumpAll(from.client));
-});
-
-test('a cuckoo filter that changes while it is read is read again in one step', async () => {
-  const { client, url } = await setUp();
-  const items = numbered('id', 300);
-  await client.call('CF.INSERT k CAPACITY 64 ITEMS', items);
-  const sinks = [];
-  const openSink = () => {
-    const assembler = new Assembler(CUCKOO, new Heap());
-    sinks.push(assembler);
-    // Moves fingerprints into layers that have been read already.
-    const disturb = () =>
-      client.pipeline([['CF.MDEL', 'k', ...items.splice(0, 100)], 'CF.COMPACT k']);
-    const add = (chunk) =>
-      Promise.all([assembler.add(chunk), sinks.length === 1 && chunk.cursor === 65 && disturb()]);
-    return { add, finish: async () => {}, discard: () => {} };
-  };
-  const reading = await Client.connect({ url });
-  await new FilterReader(reading, 'k', CUCKOO).copyTo(openSink);
-  reading.close();
-  expect([sinks.length, has(sinks.at(-1).finish(), items).includes(false)]).toEqual([2, false]);
 });
 
 test('kmer load and kmer query', async () => {

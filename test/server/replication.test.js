@@ -5,15 +5,9 @@ import { createCertificate } from '../support/certificates.js';
 import { connect } from '../support/client.js';
 import { freePort } from '../support/process.js';
 import { numbered, range, seeded } from '../support/random.js';
-import { linkIs, startProxy } from '../support/replication.js';
+import { linkIs, startProxy, startReplica } from '../support/replication.js';
 import { dumpAll, expectTranscript, manualClock, startServer } from '../support/server.js';
 import { LARGE_FILTERS, randomUnit, SAMPLE_FILTERS } from '../support/workload.js';
-
-async function startReplica(port, settings = {}, options = {}) {
-  const replica = await startServer({ replicaof: `127.0.0.1 ${port}`, ...settings }, options);
-  await linkIs('up', replica.client);
-  return replica;
-}
 
 async function expectEqual(primary, ...replicas) {
   expect(await primary.client.call('WAIT 1 0')).toBeGreaterThan(0);

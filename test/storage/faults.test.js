@@ -127,3 +127,25 @@ test.skipIf(process.platform === 'win32')(
     ).toEqual(acknowledged.map(() => 1));
   },
 );
+
+test.each([
+  ['EINVAL', 'always'],
+  ['EBADF', 'everysec'],
+])(
+  'a directory that gives %s to a sync is no fault (appendfsync %s)',
+  async (code, appendfsync) => {
+    const { client, dir } = await startServer({ appendfsync });
+    const directory = await fs.promises.open(dir);
+    const inBackground = vi
+      .spyOn(Object.getPrototypeOf(directory), 'sync')
+      .mockRejectedValue(Object.assign(new Error(code), { code }));
+    await directory.close();
+    breakCall('fsyncSync', code);
+    expect(
+      await client.pipeline(['BF.ADD k x', 'SAVE', 'BF.ADD k y', 'BGSAVE']),
+    ).not.toContainEqual(expect.stringMatching(/^-/));
+    await backgroundSaveEnded(client);
+    expect(inBackground).toHaveBeenCalled();
+    expect(await client.call('BF.ADD k z')).toBe(1);
+  },
+);

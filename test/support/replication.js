@@ -1,17 +1,24 @@
 import { once } from 'node:events';
 import net from 'node:net';
 import { expect, onTestFinished } from 'vitest';
+import { startServer } from './server.js';
 
 export async function linkIs(status, client) {
   await expect.poll(async () => (await client.info('replication')).master_link_status).toBe(status);
 }
 
+export async function startReplica(port, settings = {}, options = {}) {
+  const replica = await startServer({ replicaof: `127.0.0.1 ${port}`, ...settings }, options);
+  await linkIs('up', replica.client);
+  return replica;
+}
+
 /** A loopback proxy that can be cut, mended, stalled, or made to fail after so many bytes. */
 export async function startProxy(targetPort) {
-  const proxy = { isCut: false, allowedBytes: Infinity, pairs: new Set() };
+  const proxy = { targetPort, isCut: false, allowedBytes: Infinity, pairs: new Set() };
   const server = net.createServer((near) => {
     if (proxy.isCut) return near.destroy();
-    const far = net.connect(targetPort, '127.0.0.1');
+    const far = net.connect(proxy.targetPort, '127.0.0.1');
     const pair = { near, far };
     proxy.pairs.add(pair);
     let left = proxy.allowedBytes;

@@ -1,0 +1,61 @@
+// A node of a Redis Cluster lists only its own shard's keys.
+
+import { Exit, fail } from '../failure.ts';
+import { type Client, type Reply, ServerError } from './client.ts';
+import { addressOf, type Endpoint } from './endpoint.ts';
+
+const SLOTS = 16_384;
+
+export interface Cluster {
+  readonly primaries: readonly Endpoint[];
+  /** Who serves which slots, in a form to compare. */
+  readonly slotMap: string;
+}
+
+/** The cluster that a server is part of, if any. `client` is connected to `seed`. */
+export async function findCluster(client: Client, seed: Endpoint): Promise<Cluster | undefined> {
+  const reply = await client.call('CLUSTER', 'SLOTS').catch(async (error: unknown) => {
+    if (!(error instanceof ServerError)) throw error;
+    if (/^cluster_enabled:1/m.test(String(await client.callIfPossible('INFO', 'cluster'))))
+      fail(
+        Exit.failed,
+        `${client.address} is a cluster node, but will not list the others: ${error.reply}`,
+      );
+    return undefined;
+  });
+  if (reply === undefined) return undefined;
+
+  const ranges = (reply as [number, number, Reply[]][]).map(([first, last, [host, port]]) => ({
+    first,
+    last,
+    // No host stands for the one that we asked.
+    primary: { ...seed, host: String(host ?? '') || seed.host, port: Number(port) },
+  }));
+  const served = ranges.reduce((sum, { first, last }) => sum + last - first + 1, 0);
+  if (served < SLOTS)
+    fail(
+      Exit.failed,
+      `the cluster serves only ${served} of its ${SLOTS} slots, so filters may be out of reach`,
+    );
+  return {
+    primaries: [...new Map(ranges.map(({ primary }) => [addressOf(primary), primary])).values()],
+    slotMap: ranges
+      .map(({ first, last, primary }) => `${first}-${last} ${addressOf(primary)}`)
+      .sort()
+      .join(),
+  };
+}
+
+/** A key that moves from a shard not yet read to one that has been would be missed. */
+export async function requireSettled(
+  client: Client,
+  node: Endpoint,
+  { slotMap }: Cluster,
+): Promise<void> {
+  const isMoving = /\[\d+-[<>]-/.test(String(await client.callIfPossible('CLUSTER', 'NODES')));
+  if (isMoving || (await findCluster(client, node))?.slotMap !== slotMap)
+    fail(
+      Exit.failed,
+      'slots are moving in the cluster, so filters may have been missed: copy again once it has settled',
+    );
+}

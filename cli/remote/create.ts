@@ -1,0 +1,97 @@
+// Creates the filter that `load` fills, on Bloomery or on RedisBloom.
+
+import type { BloomChain } from '../../filters/bloom/chain.ts';
+import { MAX_CAPACITY } from '../../filters/bloom/redis-sizing.ts';
+import { HEADER_CURSOR } from '../../filters/chunks.ts';
+import type { CuckooChain } from '../../filters/cuckoo/chain.ts';
+import { BLOOM, isRedisKind } from '../../filters/families.ts';
+import { LAYOUTS, layoutNamed } from '../../filters/layouts/index.ts';
+import { SLOTS_PER_ITEM, successorOf } from '../../filters/successor.ts';
+import { WITHOUT_BYTES } from '../../kernel/heap.ts';
+import { Exit, fail } from '../failure.ts';
+import { DEFAULT_RATE } from '../subcommand.ts';
+import { ServerError } from './client.ts';
+import { type RemoteFilter, readOutline } from './scandump.ts';
+
+/** For a pipe, which cannot be counted first. The filter grows if it must. */
+const UNCOUNTED_CAPACITY = 1_000_000;
+const SMALLEST_CAPACITY = 100;
+
+/** What the flags ask for, and the input's items if it could be counted. */
+export interface Wanted {
+  readonly capacity: number | undefined;
+  readonly errorRate: number | undefined;
+  readonly layout: string | undefined;
+  readonly items: number | undefined;
+}
+
+export async function createFilter(
+  { client, key, family }: RemoteFilter,
+  wanted: Wanted,
+): Promise<unknown> {
+  const { layout, errorRate = DEFAULT_RATE } = wanted;
+  const capacity =
+    wanted.capacity ?? Math.max(SMALLEST_CAPACITY, wanted.items ?? UNCOUNTED_CAPACITY);
+  if (family === BLOOM && layout === undefined && capacity <= MAX_CAPACITY)
+    return client.call('BF.RESERVE', key, errorRate, capacity);
+  try {
+    const options = [
+      'CAPACITY',
+      capacity,
+      'ERROR',
+      errorRate,
+      ...(layout ? ['LAYOUT', layout] : []),
+    ];
+    return await client.call(`${family.prefix}.CREATE`, key, ...options);
+  } catch (cause) {
+    if (!(cause instanceof ServerError && cause.isUnknownCommand)) throw cause;
+  }
+  if (layout === 'classic') return client.call('BF.RESERVE', key, errorRate, capacity);
+  if (family === BLOOM || wanted.errorRate !== undefined) notBloomery(client.address);
+  return client.call(
+    'CF.RESERVE',
+    key,
+    Math.min(SLOTS_PER_ITEM * capacity, MAX_CAPACITY),
+    'EXPANSION',
+    2,
+  );
+}
+
+/** Creates a filter with every setting of `old` that is not overridden. */
+export async function createSuccessor(
+  remote: RemoteFilter,
+  old: RemoteFilter,
+  wanted: Wanted,
+): Promise<unknown> {
+  const { client, key, family } = remote;
+  const layout =
+    wanted.layout === undefined
+      ? undefined
+      : (layoutNamed(wanted.layout) ?? unknownLayout(wanted.layout));
+  const predecessor = (await readOutline(old)).filter as BloomChain | CuckooChain;
+  const overrides = { ...wanted, layout, family: family === BLOOM ? 'bloom' : 'cuckoo' } as const;
+  const successor = successorOf(predecessor, overrides, WITHOUT_BYTES);
+  if (
+    !isRedisKind(successor) &&
+    (await client.callIfPossible('BF.PLAN', 'ERROR', DEFAULT_RATE)) === undefined
+  ) {
+    // All that RedisBloom can do is change the family, and then the capacity is all that carries over.
+    if (family === old.family) notBloomery(client.address);
+    return createFilter(remote, { ...wanted, capacity: successor.capacity });
+  }
+  // Only a header says everything about a filter, and owes nothing to the server's defaults.
+  await client.call(`${family.prefix}.LOADCHUNK`, key, HEADER_CURSOR, successor.header());
+  // Bloomery would go on waiting for the chunks, unless told that the filter is meant to be empty.
+  return client.callIfPossible(`${family.prefix}.CLEAR`, key);
+}
+
+function notBloomery(address: string): never {
+  fail(Exit.failed, `${address} is not Bloomery, and cannot make such a filter`);
+}
+
+function unknownLayout(name: string): never {
+  fail(
+    Exit.failed,
+    `unknown layout '${name}': choose from ${LAYOUTS.map((layout) => layout.name).join(', ')}`,
+  );
+}

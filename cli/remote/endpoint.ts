@@ -1,0 +1,88 @@
+// Where a server is, and how to be let in.
+
+import { once } from 'node:events';
+import fs from 'node:fs';
+import net from 'node:net';
+import tls from 'node:tls';
+import { messageOf } from '../../storage/errors.ts';
+import { Exit, fail } from '../failure.ts';
+import type { Option, Values } from '../subcommand.ts';
+
+export const DEFAULT_URL = 'redis://127.0.0.1:6379';
+const CONNECT_TIMEOUT_MS = 10_000;
+
+export const TLS_OPTIONS: Record<string, Option> = {
+  cacert: {
+    value: 'FILE',
+    help: "For rediss://: the authority that signed the server's certificate.",
+  },
+  cert: { value: 'FILE', help: 'For rediss://: a client certificate.' },
+  key: { value: 'FILE', help: "For rediss://: that certificate's private key." },
+};
+
+export const CONNECTION_OPTIONS: Record<string, Option> = {
+  url: {
+    value: 'URL',
+    help: `redis[s]://[[user]:password@]host[:port][/db]; ${DEFAULT_URL} by default.`,
+  },
+  ...TLS_OPTIONS,
+};
+
+export interface Endpoint {
+  readonly host: string;
+  readonly port: number;
+  readonly database: number;
+  readonly user: string;
+  readonly password: string | undefined;
+  /** For a rediss:// URL: the files named by `TLS_OPTIONS`. */
+  readonly tlsFiles: readonly (string | undefined)[] | undefined;
+}
+
+/** The URL itself is never echoed, since it may hold a password. */
+export function parseEndpoint(given: string, { cacert, cert, key }: Values): Endpoint {
+  try {
+    const url = new URL(given);
+    if (/^rediss?:$/.test(url.protocol) && /^(\/\d*)?$/.test(url.pathname)) {
+      return {
+        host: url.hostname.replace(/^\[|\]$/g, '') || '127.0.0.1',
+        port: Number(url.port || 6379),
+        database: Number(url.pathname.slice(1)),
+        user: decodeURIComponent(url.username),
+        password: decodeURIComponent(url.password) || undefined,
+        tlsFiles: url.protocol === 'rediss:' ? [cacert, cert, key] : undefined,
+      };
+    }
+  } catch {
+    // The same message serves every kind of bad URL.
+  }
+  return fail(
+    Exit.usage,
+    'a URL looks like redis://host:6379, or rediss://user:password@host:6379/0',
+  );
+}
+
+export function addressOf({ host, port }: Endpoint): string {
+  return host.includes(':') ? `[${host}]:${port}` : `${host}:${port}`;
+}
+
+export async function openSocket(endpoint: Endpoint): Promise<net.Socket> {
+  const { host, port, tlsFiles } = endpoint;
+  let socket: net.Socket | undefined;
+  try {
+    const [ca, cert, key] = (tlsFiles ?? []).map((file) =>
+      file ? fs.readFileSync(file) : undefined,
+    );
+    const servername = net.isIP(host) ? undefined : host;
+    socket = tlsFiles
+      ? tls.connect({ host, port, ca, cert, key, servername })
+      : net.connect({ host, port });
+    await once(socket, tlsFiles ? 'secureConnect' : 'connect', {
+      signal: AbortSignal.timeout(CONNECT_TIMEOUT_MS),
+    });
+    return socket;
+  } catch (error) {
+    socket?.destroy();
+    const reason = (error as Error).name === 'AbortError' ? 'timed out' : messageOf(error);
+    return fail(Exit.unreachable, `cannot connect to ${addressOf(endpoint)}: ${reason}`);
+  }
+}

@@ -1,0 +1,141 @@
+// Reads a filter from a server that may be writing to it. Chunks from before and after a swap, a
+// compaction or an eviction make a filter that lacks items, so such a read is thrown away.
+
+import { type Chunk, HEADER_CURSOR, MAX_CHUNK_BYTES } from '../../filters/chunks.ts';
+import { arrayBytes, type Filter } from '../../filters/filter.ts';
+import { Exit, fail } from '../failure.ts';
+import { note } from '../output.ts';
+import { epochIn, requireWhole } from './keys.ts';
+import {
+  chunkOf,
+  type Outline,
+  type RemoteFilter,
+  readChunk,
+  readOutline,
+  scanCommand,
+} from './scandump.ts';
+import { type ChunkSink, pour } from './transfer.ts';
+
+/** A busy filter up to this size is read in one transaction, which holds up the server meanwhile. */
+const MAX_ATOMIC_BYTES = 256 * 1024 * 1024;
+const ATTEMPTS = 4;
+
+class ChangedError extends Error {}
+
+export class FilterReader {
+  private isWatching = false;
+
+  /** It needs the client to itself, since WATCH belongs to a connection. */
+  constructor(
+    private readonly remote: RemoteFilter,
+    private readonly maxAtomicBytes = MAX_ATOMIC_BYTES,
+  ) {}
+
+  /** Gives a sink every item that the filter held at some one moment. Returns the bytes of its arrays. */
+  async copyTo(openSink: () => ChunkSink, onChunk?: (cursor: number) => void): Promise<number> {
+    for (let attempt = 1; attempt <= ATTEMPTS; attempt++) {
+      try {
+        return await pour(this.chunks(attempt), openSink(), onChunk);
+      } catch (error) {
+        if (!(error instanceof ChangedError)) throw error;
+      } finally {
+        if (this.isWatching) await this.wasWritten().catch(() => {});
+      }
+    }
+    const advice = 'pause its writers, or read it from a server that they do not write to';
+    return fail(Exit.failed, `${this.remote.key} keeps changing while it is read: ${advice}`);
+  }
+
+  /** Throws ChangedError, at the end if not before, unless the chunks make a whole filter. */
+  private async *chunks(attempt: number): AsyncGenerator<Chunk> {
+    const { client, key } = this.remote;
+    this.isWatching = (await client.callIfPossible('WATCH', key)) !== undefined;
+    const [epoch, outline] = await Promise.all([
+      requireWhole(client, key),
+      readOutline(this.remote),
+    ]);
+    const isSmall = arrayBytes(outline.filter) <= this.maxAtomicBytes;
+    if (!outline.hasChunks) return yield* this.empty(outline);
+    if (attempt > 1 && isSmall) return yield* await this.atOnce(outline, epoch !== undefined);
+
+    let first: Chunk | undefined;
+    yield { cursor: HEADER_CURSOR, data: outline.header };
+    for await (const chunk of this.arrayChunks(outline.filter)) {
+      first ??= chunk;
+      yield chunk;
+    }
+    if (!(await this.wasWritten())) return;
+    if (epoch !== undefined && epoch === (await requireWhole(client, key))) return;
+    // Without an epoch, an add looks like any other write. Only a filter whose writers never pause gets this far.
+    const isLastResort = epoch === undefined && attempt === ATTEMPTS;
+    if (!isLastResort || !first || !(await this.seemsOnlyAddedTo(outline.filter, first)))
+      throw new ChangedError();
+    note(
+      `${key} was being written, and ${client.address} cannot prove that those writes were all adds`,
+    );
+  }
+
+  /** Whether any command may have written to the key since the WATCH, which this ends. */
+  private async wasWritten(): Promise<boolean> {
+    if (!this.isWatching) return true;
+    this.isWatching = false;
+    const { client } = this.remote;
+    const [, replies] = await Promise.all([client.call('MULTI'), client.call('EXEC')]);
+    return replies === null;
+  }
+
+  /** The chunks of the layers in the header. A layer that is added later holds only later items. */
+  private async *arrayChunks(filter: Filter): AsyncGenerator<Chunk> {
+    let [cursor, end] = [HEADER_CURSOR, HEADER_CURSOR];
+    for (const { length } of filter.arrays) {
+      for (end += length; cursor < end; ) {
+        const chunk = await readChunk(this.remote, cursor);
+        if (!chunk || chunk.cursor > end || chunk.cursor <= cursor) throw new ChangedError();
+        yield chunk;
+        ({ cursor } = chunk);
+      }
+    }
+  }
+
+  /** The header and the arrays, from one transaction. */
+  private async atOnce({ filter }: Outline, hasState: boolean): Promise<Chunk[]> {
+    const { remote } = this;
+    await this.wasWritten();
+    // Servers differ in the size of their chunks, and only reading them shows it.
+    const cursors = [0, HEADER_CURSOR];
+    for await (const { cursor } of this.arrayChunks(filter)) cursors.push(cursor);
+    const replies = await remote.client.atomically([
+      ...cursors.map((cursor) => scanCommand(remote, cursor)),
+      ...(hasState ? [['FILTERSTATE', remote.key]] : []),
+    ]);
+    if (hasState) epochIn(replies.pop() ?? null, remote.key);
+    const chunks = replies.map(chunkOf);
+    if (chunks.some((chunk, index) => chunk?.cursor !== cursors[index + 1]))
+      throw new ChangedError();
+    return chunks.filter((chunk) => chunk !== undefined);
+  }
+
+  private *empty({ header, filter }: Outline): Generator<Chunk> {
+    yield { cursor: HEADER_CURSOR, data: header };
+    const sizeBytes = arrayBytes(filter);
+    for (let offset = 0; offset < sizeBytes; offset += MAX_CHUNK_BYTES) {
+      const data = Buffer.alloc(Math.min(MAX_CHUNK_BYTES, sizeBytes - offset));
+      yield { cursor: HEADER_CURSOR + offset + data.length, data };
+    }
+  }
+
+  /** Whether the filter still has its layers, its count, and every bit of the chunk that was read first. */
+  private async seemsOnlyAddedTo(before: Filter, first: Chunk): Promise<boolean> {
+    const { filter: after } = await readOutline(this.remote);
+    const { arrays } = after;
+    const again = await readChunk(this.remote, HEADER_CURSOR);
+    return (
+      before.addsOnlySetBits &&
+      after.typeName === before.typeName &&
+      after.items >= before.items &&
+      before.arrays.every(({ length }, layer) => arrays[layer]?.length === length) &&
+      again?.cursor === first.cursor &&
+      first.data.every((byte, at) => (byte & ~again.data[at]) === 0)
+    );
+  }
+}

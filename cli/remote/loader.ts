@@ -1,0 +1,73 @@
+import { Exit, fail } from '../failure.ts';
+import type { ItemBatch } from '../input/batch.ts';
+import { commandWith } from '../input/items.ts';
+import { counted, formatCount } from '../output.ts';
+import { type Reply, ServerError, throwErrorsIn } from './client.ts';
+import { pipelined } from './pipeline.ts';
+import type { RemoteFilter } from './scandump.ts';
+
+const ADDED = 1;
+const NO_ROOM = -1;
+
+const isRefusal = (reply: Reply): boolean => reply === NO_ROOM || reply instanceof Error;
+
+/** Adds items to a filter, and keeps track of how far it got. */
+export class Loader {
+  /** The items, from the start of the input and without a gap, that the server has confirmed. */
+  items = 0;
+  private lineOfLast = (): number => 0;
+  /** Whether items after those are in the filter too, or may be. */
+  private hasLaterItems = false;
+
+  get progress(): string {
+    const confirmed = `${counted(this.items, 'item')} loaded, up to line ${formatCount(this.lineOfLast())}`;
+    if (!this.hasLaterItems) return this.items > 0 ? confirmed : 'nothing was loaded';
+    return this.items > 0
+      ? `${confirmed}, and perhaps some later ones`
+      : 'some items may have been loaded';
+  }
+
+  async load(
+    { client, key, family }: RemoteFilter,
+    batches: AsyncIterable<ItemBatch>,
+    onProgress: () => void,
+  ): Promise<void> {
+    // NOCREATE, so that a filter deleted meanwhile is an error rather than a new, partial one.
+    const words = [`${family.prefix}.INSERT`, key, 'NOCREATE', 'ITEMS'];
+    const unsettled: Promise<Reply[]>[] = [];
+    const send = (batch: ItemBatch): Promise<Reply[]> => {
+      const sent = client.send(commandWith(words, batch)) as Promise<Reply[]>;
+      unsettled.push(sent);
+      return sent;
+    };
+    try {
+      await pipelined(batches, send, (replies, batch) => {
+        unsettled.shift();
+        this.confirm(replies, batch);
+        onProgress();
+      });
+    } finally {
+      for (const outcome of await Promise.allSettled(unsettled))
+        this.hasLaterItems ||=
+          outcome.status === 'fulfilled'
+            ? outcome.value.includes(ADDED)
+            : mayHaveRun(outcome.reason);
+    }
+  }
+
+  private confirm(replies: Reply[], batch: ItemBatch): void {
+    const refusedAt = replies.findIndex(isRefusal);
+    const stored = refusedAt < 0 ? replies.length : refusedAt;
+    this.items += stored;
+    if (stored > 0) this.lineOfLast = () => batch.lineOf(stored - 1);
+    if (refusedAt < 0) return;
+    this.hasLaterItems = replies.includes(ADDED, refusedAt);
+    throwErrorsIn(replies);
+    fail(Exit.failed, 'the filter is full, or one item is repeated more often than it can hold');
+  }
+}
+
+/** A command with no reply may have run, and so may one whose write to the log then failed. */
+function mayHaveRun(error: unknown): boolean {
+  return !(error instanceof ServerError) || error.reply.startsWith('MISCONF');
+}

@@ -1,0 +1,53 @@
+// A filter that is too full still gives no wrong 0, so nothing else would show that it has stopped helping.
+
+import { isBloom } from '../../filters/bloom/chain.ts';
+import { BLOOM, CUCKOO } from '../../filters/families.ts';
+import { expectedRate } from '../../filters/layouts/layout.ts';
+import { Failure } from '../failure.ts';
+import { formatCount, note } from '../output.ts';
+import { fieldsOf, type Reply } from './client.ts';
+import { type RemoteFilter, readOutline } from './scandump.ts';
+
+/** A filter that is exactly full lands a little to either side of its rate. */
+const TOLERANCE = 1.1;
+
+const percent = (rate: number): string => `${Number((100 * rate).toPrecision(2))}%`;
+
+/** Warns of a filter that a load of so many items has left above its rate, or has made forget some. */
+export async function warnIfOverfull(remote: RemoteFilter, loadedItems: number): Promise<void> {
+  // One kind of cuckoo filter refuses items rather than pass its rate, and the other has none.
+  if (remote.family === CUCKOO) return;
+  const stats = await statsOf(remote).catch((error: unknown) => {
+    if (!(error instanceof Failure)) throw error;
+    note(`the rate of ${remote.key} could not be checked: ${error.message}`);
+  });
+  if (!stats) return;
+  const [asked, estimated, capacity] = [stats.error, stats['estimated-error'], stats.capacity].map(
+    Number,
+  );
+  const advice = 'load all of its items into a new filter, with --replace and a larger --capacity';
+  if (estimated > TOLERANCE * asked)
+    note(
+      `${remote.key} now has a false-positive rate of about ${percent(estimated)}, above its ${percent(asked)}: ${advice}`,
+    );
+  if (String(stats.mode) === 'keep' && loadedItems > capacity)
+    note(
+      `${remote.key} is sure to keep only the latest ${formatCount(capacity)} of these items: ${advice}`,
+    );
+}
+
+async function statsOf(remote: RemoteFilter): Promise<Record<string, Reply> | undefined> {
+  const reply = await remote.client.callIfPossible(
+    remote.family === BLOOM ? 'BF.STATS' : 'KMER.INFO',
+    remote.key,
+  );
+  if (reply !== undefined) return fieldsOf(reply);
+  // RedisBloom gives no estimate, but its header has the counts to make one from.
+  const { filter } = await readOutline(remote);
+  if (!isBloom(filter)) return undefined;
+  const right = filter.layers.reduce(
+    (chance, { shape, items }) => chance * (1 - expectedRate(filter.layout, items, shape)),
+    1,
+  );
+  return { error: filter.errorRate, 'estimated-error': 1 - right };
+}

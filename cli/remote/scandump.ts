@@ -1,0 +1,61 @@
+// SCANDUMP, as both Bloomery and RedisBloom serve it.
+
+import type { Chunk } from '../../filters/chunks.ts';
+import { HEADER } from '../../filters/cuckoo/redis-state.ts';
+import type { FamilyTraits } from '../../filters/families.ts';
+import type { Filter } from '../../filters/filter.ts';
+import { WITHOUT_BYTES } from '../../kernel/heap.ts';
+import { type Client, fieldsOf, type Reply, type Word } from './client.ts';
+import type { Key } from './keys.ts';
+
+/** A filter on a server. */
+export interface RemoteFilter {
+  readonly client: Client;
+  readonly key: Key;
+  readonly family: FamilyTraits;
+}
+
+export interface Outline {
+  readonly header: Buffer;
+  /** All that the header says: a filter whose arrays have lengths, but no bytes. */
+  readonly filter: Filter;
+  /** False if SCANDUMP gives nothing of it, and its arrays are all zeros. */
+  readonly hasChunks: boolean;
+}
+
+export function scanCommand({ family, key }: RemoteFilter, cursor: number): Word[] {
+  return [`${family.prefix}.SCANDUMP`, key, cursor];
+}
+
+export function chunkOf(reply: Reply): Chunk | undefined {
+  const [cursor, data] = reply as [number, Buffer];
+  return cursor === 0 ? undefined : { cursor, data };
+}
+
+export async function readChunk(remote: RemoteFilter, cursor: number): Promise<Chunk | undefined> {
+  return chunkOf(await remote.client.call(...scanCommand(remote, cursor)));
+}
+
+export async function readOutline(remote: RemoteFilter): Promise<Outline> {
+  const chunk = await readChunk(remote, 0);
+  const header = chunk ? Buffer.from(chunk.data) : await emptyCuckooHeader(remote);
+  return {
+    header,
+    filter: remote.family.fromHeader(header, WITHOUT_BYTES),
+    hasChunks: chunk !== undefined,
+  };
+}
+
+/** RedisBloom dumps nothing of an empty cuckoo filter, so its header is made from CF.INFO. */
+async function emptyCuckooHeader({ client, key }: RemoteFilter): Promise<Buffer> {
+  const info = fieldsOf(await client.call('CF.INFO', key));
+  return HEADER.pack({
+    items: 0,
+    deletions: 0,
+    layers: 1,
+    buckets: Number(info['Number of buckets']),
+    bucketSize: Number(info['Bucket size']),
+    maxIterations: Number(info['Max iterations']),
+    expansion: Number(info['Expansion rate']),
+  });
+}

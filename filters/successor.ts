@@ -1,0 +1,111 @@
+// The empty filter that is to replace another. It keeps every setting that is not overridden.
+
+import type { Allocator } from '../kernel/heap.ts';
+import { buildBloom } from './bloom/build.ts';
+import { type BloomChain, isBloom } from './bloom/chain.ts';
+import { NativeBloom } from './bloom/native-bloom.ts';
+import { isRolling, type NativeSpec } from './bloom/native-state.ts';
+import { MIN_ERROR_RATE, planBloom } from './bloom/plan.ts';
+import { RedisBloom } from './bloom/redis-bloom.ts';
+import { MAX_CAPACITY, MAX_EXPANSION } from './bloom/redis-sizing.ts';
+import type { CuckooChain } from './cuckoo/chain.ts';
+import { NativeCuckoo } from './cuckoo/native-cuckoo.ts';
+import { planCuckoo } from './cuckoo/native-state.ts';
+import { RedisCuckoo } from './cuckoo/redis-cuckoo.ts';
+import { classic } from './layouts/classic.ts';
+import type { Layout } from './layouts/layout.ts';
+
+/** For a filter that has no rate to pass on. */
+const DEFAULT_ERROR_RATE = 0.01;
+/** RedisBloom's cuckoo filter starts to refuse items at about half of its slots. */
+export const SLOTS_PER_ITEM = 2;
+
+export interface Overrides {
+  readonly family: 'bloom' | 'cuckoo';
+  readonly capacity?: number;
+  readonly errorRate?: number;
+  readonly layout?: Layout;
+  /** Without a `capacity`, the old one is raised if it is too small for this many items. */
+  readonly items?: number;
+}
+
+type Predecessor = BloomChain | CuckooChain;
+
+/** A filter of RedisBloom's kind stays one, unless an override needs our own. Throws OptionError. */
+export function successorOf(old: Predecessor, overrides: Overrides, heap: Allocator): Predecessor {
+  const capacity = overrides.capacity ?? Math.max(old.capacity, overrides.items ?? 0);
+  const errorRate = overrides.errorRate ?? rateOf(old);
+  const expansion = Math.min((isBloom(old) ? old.growth : old.expansion) ?? 0, MAX_EXPANSION);
+  if (overrides.family === 'cuckoo') {
+    const staysRedis = old instanceof RedisCuckoo && overrides.errorRate === undefined;
+    return (
+      (staysRedis && redisCuckooAfter(old, overrides, heap)) ||
+      new NativeCuckoo(planCuckoo({ capacity, errorRate, expansion }), heap)
+    );
+  }
+  const layout = overrides.layout ?? (old instanceof NativeBloom ? old.layout : classic);
+  if (old instanceof RedisBloom && layout === classic && capacity <= MAX_CAPACITY) {
+    const nonScaling = old.growth === undefined;
+    return RedisBloom.create({ capacity, errorRate, expansion: old.expansion, nonScaling }, heap);
+  }
+  if (old instanceof NativeBloom)
+    return nativeBloomAfter(old, { layout, capacity, errorRate }, heap);
+  const mode = layout.foreign ? 'overfill' : expansion > 0 ? 'grow' : 'refuse';
+  const request = {
+    layout,
+    capacity,
+    errorRate,
+    expansion,
+    mode,
+    hashes: 0,
+    stride: 0,
+    seed: 0n,
+  } as const;
+  return buildBloom(planBloom(request), heap);
+}
+
+function rateOf(filter: Predecessor): number {
+  if (filter instanceof NativeCuckoo) return filter.options.errorRate;
+  return isBloom(filter) && filter.bits > 0 ? filter.errorRate : DEFAULT_ERROR_RATE;
+}
+
+/** Undefined if RedisBloom's kind cannot be that large. */
+function redisCuckooAfter(
+  old: RedisCuckoo,
+  { capacity, items = 0 }: Overrides,
+  heap: Allocator,
+): RedisCuckoo | undefined {
+  const { bucketSize, maxIterations, expansion } = old;
+  // One that can grow need not take all its items in the first layer.
+  const isEnough = old.capacity >= items * (expansion > 0 ? 1 : SLOTS_PER_ITEM);
+  const slots =
+    capacity === undefined && isEnough ? old.capacity : SLOTS_PER_ITEM * (capacity ?? items);
+  if (slots > Math.max(MAX_CAPACITY, old.capacity)) return undefined;
+  return RedisCuckoo.create({ capacity: slots, bucketSize, maxIterations, expansion }, heap);
+}
+
+function nativeBloomAfter(
+  { spec, layers, startedAtMs }: NativeBloom,
+  { layout, capacity, errorRate }: Pick<NativeSpec, 'layout' | 'capacity' | 'errorRate'>,
+  heap: Allocator,
+): NativeBloom {
+  // A filter that was imported, or sized by its bits, has a geometry that no rate would give again.
+  if (layout === spec.layout && capacity === spec.capacity && errorRate === spec.errorRate) {
+    const kept = isRolling(spec.mode) ? layers : layers.slice(0, 1);
+    return buildBloom(
+      { spec, startedAtMs, layers: kept.map(({ shape }) => ({ shape, items: 0 })) },
+      heap,
+    );
+  }
+  const hashes = spec.hashes <= layout.maxHashes ? spec.hashes : 0;
+  const request = {
+    ...spec,
+    layout,
+    capacity,
+    hashes,
+    errorRate: Math.max(errorRate, MIN_ERROR_RATE),
+    stride: spec.stride <= layout.windowBytes(hashes || layout.maxHashes) ? spec.stride : 0,
+    mode: layout.foreign && !isRolling(spec.mode) ? 'overfill' : spec.mode,
+  };
+  return buildBloom(planBloom(request, startedAtMs), heap);
+}

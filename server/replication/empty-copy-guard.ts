@@ -1,0 +1,89 @@
+// A primary that has lost its volume comes back empty, and a plain replica would then erase the
+// only data that is left.
+
+import type { Store } from '../../storage/keyspace/store.ts';
+import type { Persistence } from '../../storage/persistence.ts';
+import { recordedLogPoint } from '../../storage/recovery.ts';
+import type { Copy } from './full-copy.ts';
+
+/** In a snapshot: it is a whole copy of this primary's data. */
+export const COPY_OF_AUX = 'bloomery-copy-of';
+/** The stream that the data follows, and the point in the primary's log at which it was copied. */
+const STREAM_AUX = 'bloomery-copy-stream';
+const POINT_AUX = 'bloomery-copy-point';
+/** The IDs by which a primary that came back empty is known again. */
+const REFUSED_AUX = 'bloomery-copy-refused';
+export const REPLICA_AUX = [COPY_OF_AUX, STREAM_AUX, POINT_AUX, REFUSED_AUX];
+
+const REFUSAL =
+  'the primary came back empty and with another history, as after a lost volume, so this replica keeps its filters. ' +
+  'To serve them, send it REPLICAOF NO ONE; to give them up, send it REPLICAOF with the same host and port';
+
+/** Decides whether a primary's copy may replace this server's filters. Its checks throw if not. */
+export class EmptyCopyGuard {
+  /** An operator has sent REPLICAOF since the link was last up, so any copy is wanted. */
+  isWaived = false;
+
+  constructor(
+    private readonly store: Store,
+    private readonly persistence: Persistence,
+  ) {}
+
+  get isRefusing(): boolean {
+    return REFUSED_AUX in this.aux && !this.isWaived;
+  }
+
+  /** A primary that was refused stays so: the first few writes to it do not bring its data back. */
+  checkPrimary(runId: string | undefined): void {
+    if (this.wasRefused(runId) && this.isGuarding) throw new Error(REFUSAL);
+  }
+
+  checkCopy(copy: Copy, streamId: string, runId: string | undefined): void {
+    const ids = [runId, streamId, recordedLogPoint(copy.summary.aux)?.history];
+    const isLoss = copy.keys.length === 0 && !this.continuesOurData(copy, streamId);
+    if (!(isLoss || ids.some((id) => this.wasRefused(id))) || !this.isGuarding) return;
+    this.aux[REFUSED_AUX] = ids.filter(Boolean).join(' ');
+    this.persistence.saveAuxSoon();
+    throw new Error(REFUSAL);
+  }
+
+  /** Call before the copy is saved. */
+  noteCopy({ summary }: Copy, streamId: string): void {
+    const point = recordedLogPoint(summary.aux);
+    this.aux[POINT_AUX] = point ? `${point.history} ${point.position}` : '';
+    this.noteStream(streamId);
+  }
+
+  /** Call when the data is known to follow this stream. */
+  noteStream(streamId: string): void {
+    this.aux[STREAM_AUX] = streamId;
+    delete this.aux[REFUSED_AUX];
+    this.isWaived = false;
+  }
+
+  private get aux(): Record<string, string> {
+    return this.persistence.saver.aux;
+  }
+
+  /** Filters past their expiry are not worth keeping. */
+  private get isGuarding(): boolean {
+    const holdsFilters = this.store.databases.some((database) =>
+      database.entries.some((entry) => !database.hasExpired(entry)),
+    );
+    return holdsFilters && !this.isWaived;
+  }
+
+  /** Whether the primary is empty because its keys were deleted. A restart renames its stream, but not its log. */
+  private continuesOurData({ summary }: Copy, streamId: string): boolean {
+    if (streamId === this.aux[STREAM_AUX]) return true;
+    const [history, position] = this.aux[POINT_AUX]?.split(' ') ?? [];
+    const point = recordedLogPoint(summary.aux);
+    // A replica's log goes on when its data is replaced, so it proves nothing.
+    if (!point || summary.aux.has(COPY_OF_AUX)) return false;
+    return point.history === history && point.position > Number(position);
+  }
+
+  private wasRefused(id: string | undefined): boolean {
+    return id !== undefined && (this.aux[REFUSED_AUX]?.split(' ').includes(id) ?? false);
+  }
+}
