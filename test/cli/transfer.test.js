@@ -41,11 +41,8 @@ const DISTURBANCES = {
     [bloomOf('k', ITEMS)],
     ['BF.CLEAR k', bloomOf('k', ITEMS.toReversed())],
   ],
-  compacted: [
-    [
-      ['CF.INSERT', 'k', 'CAPACITY', 128, 'ITEMS', ...numbered('gone', 20), ...ITEMS],
-      ['CF.MDEL', 'k', ...numbered('gone', 20)],
-    ],
+  'compacted, with no change to its header': [
+    [['CF.INSERT', 'k', 'CAPACITY', 128, 'ITEMS', ...ITEMS]],
     ['CF.COMPACT k'],
   ],
   'compacted until it has no such chunk': [
