@@ -33,11 +33,11 @@ export async function benchFootprint(rounds: number): Promise<void> {
   row(`a ${millions(arrayBytes)} MB filter, beyond its array`, `${(100 * extra).toFixed(1)}%`);
 
   await server.call('FLUSHALL');
-  const words = (index: number): string[] => ['BF.ADD', `filter:${String(index).padStart(7, '0')}`];
+  const args = (index: number): string[] => ['BF.ADD', `filter:${String(index).padStart(7, '0')}`];
   await drive(
     server,
     new ItemTraffic({
-      words,
+      args,
       itemsPerCommand: 1,
       pipeline: 1000,
       items: SMALL_FILTERS,

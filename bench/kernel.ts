@@ -56,7 +56,11 @@ function* subjects(): Generator<[string, Subject]> {
     {
       filter: cuckoo,
       add: (items) =>
-        cuckoo.insert(items, 0, marks, { unlessPresent: false, maxLayers: 1, isRun: false }),
+        cuckoo.insert(items, 0, marks, {
+          unlessPresent: false,
+          maxLayers: 1,
+          isItemPerCall: false,
+        }),
     },
   ];
 }

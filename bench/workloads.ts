@@ -88,7 +88,7 @@ function lookups(
     connections: itemsPerCommand > 1 ? 4 : 50,
     traffic: (key) =>
       new ItemTraffic({
-        words: () => [command, key],
+        args: () => [command, key],
         itemsPerCommand,
         pipeline,
         items,
@@ -141,7 +141,7 @@ export const FURTHER_WORKLOADS: readonly Workload[] = [
     connections: 50,
     traffic: () =>
       new ItemTraffic({
-        words: (index) => [
+        args: (index) => [
           index % 2 ? 'BF.EXISTS' : 'BF.ADD',
           mixedKey((index * 389 + (index >> 10)) % MIXED_KEYS),
         ],

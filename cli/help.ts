@@ -14,8 +14,8 @@ Settings, with their defaults:
 
 export function helpText(): string {
   const lines = SETTING_NAMES.map((name) => {
-    const { initial, initialInWords, summary }: Setting = SETTINGS[name];
-    return `  --${name} ${initialInWords ? `(${initialInWords})` : initial || '""'}\n      ${summary}\n`;
+    const { initial, initialDescription, summary }: Setting = SETTINGS[name];
+    return `  --${name} ${initialDescription ? `(${initialDescription})` : initial || '""'}\n      ${summary}\n`;
   });
   return USAGE + lines.join('');
 }

@@ -1,4 +1,4 @@
 declare module 'respjs' {
-  const Resp: { encodeRequest(words: readonly (string | number | Buffer)[]): Buffer };
+  const Resp: { encodeRequest(args: readonly (string | number | Buffer)[]): Buffer };
   export default Resp;
 }

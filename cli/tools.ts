@@ -1,6 +1,6 @@
 // The subcommands. They are loaded only when one is asked for, so that the server starts quickly.
 
-import { FormatError, OptionError } from '../filters/filter.ts';
+import { FormatError, OptionError } from '../filters/errors.ts';
 import { OutOfMemoryError } from '../kernel/out-of-memory.ts';
 import { codeOf, messageOf } from '../storage/errors.ts';
 import { check } from './commands/check.ts';
@@ -34,7 +34,7 @@ export async function runTool(args: string[]): Promise<void> {
   });
   try {
     const subcommand = SUBCOMMANDS.find(({ name }) =>
-      name.split(' ').every((word, index) => args[index] === word),
+      name.split(' ').every((part, index) => args[index] === part),
     );
     if (!subcommand) fail(Exit.usage, 'expected "kmer load" or "kmer query"');
     const rest = args.slice(subcommand.name.split(' ').length);

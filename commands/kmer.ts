@@ -1,17 +1,17 @@
 import { MAX_CAPACITY } from '../filters/bloom/plan.ts';
-import { HEADER_CURSOR, writeChunk } from '../filters/chunks.ts';
+import { HEADER_CURSOR, writeChunk } from '../filters/chunks/chunks.ts';
 import { isKmer, KmerFilter } from '../filters/kmer/kmer-filter.ts';
 import { planKmers } from '../filters/kmer/sizing.ts';
 import { ALPHABETS, longestWord, type Windowing } from '../filters/kmer/state.ts';
 import { MAX_K, MAX_SMERS, SHARD_BYTES } from '../kernel/sequence-map.ts';
 import { Double } from '../protocol/reply-writer.ts';
 import type { Request } from '../protocol/request.ts';
-import { LOADCHUNK, nextChunk, SCANDUMP } from './core/chunk-commands.ts';
-import { type Command, FIRST_KEY, type Group } from './core/command.ts';
-import { decoding, integerIn, NOT_AN_INTEGER, NOT_FOUND, refuse } from './core/errors.ts';
-import { clearCommand } from './core/family-commands.ts';
-import { FilterAccess } from './core/filter-access.ts';
-import { Options, parseRate } from './core/options.ts';
+import { decoding, integerIn, NOT_AN_INTEGER, NOT_FOUND, refuse } from './core/arguments/errors.ts';
+import { Options, parseRate } from './core/arguments/options.ts';
+import { type Command, FIRST_KEY, type Group } from './core/dispatch/command.ts';
+import { LOADCHUNK, nextChunk, SCANDUMP } from './core/filters/chunk-commands.ts';
+import { clearCommand } from './core/filters/family-commands.ts';
+import { FilterAccess } from './core/filters/filter-access.ts';
 
 const MIN_ERROR_RATE = 1e-9;
 const BAD_DATA = 'ERR received bad data';

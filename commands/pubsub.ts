@@ -1,5 +1,5 @@
-import type { Command, Flag, Group } from './core/command.ts';
-import { refuse } from './core/errors.ts';
+import { refuse } from './core/arguments/errors.ts';
+import type { Command, Flag, Group } from './core/dispatch/command.ts';
 
 const FLAGS: Flag[] = ['pubsub', 'loading', 'stale'];
 const MAX_CHANNELS = 10_000;

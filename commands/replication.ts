@@ -1,6 +1,6 @@
 import { parseInteger } from '../protocol/numbers.ts';
-import type { Command, Group } from './core/command.ts';
-import { integerIn, NOT_AN_INTEGER, refuse, SYNTAX_ERROR } from './core/errors.ts';
+import { integerIn, NOT_AN_INTEGER, refuse, SYNTAX_ERROR } from './core/arguments/errors.ts';
+import type { Command, Group } from './core/dispatch/command.ts';
 
 /** It goes into INFO, where a comma or a line break could forge a field. */
 const HOST_NAME = /^[\w.:%-]{1,255}$/;

@@ -1,7 +1,7 @@
 import { adminGroup } from './admin/index.ts';
 import { bloomGroup } from './bloom/index.ts';
 import { connectionGroup } from './connection/index.ts';
-import { Registry } from './core/registry.ts';
+import { Registry } from './core/dispatch/registry.ts';
 import { cuckooGroup } from './cuckoo/index.ts';
 import { keysGroup } from './keys/index.ts';
 import { kmerGroup } from './kmer.ts';

@@ -1,10 +1,10 @@
 import { Decoder } from '../protocol/decoder.ts';
-import { dataRefusal } from './core/admission.ts';
-import { ALL_KEYS, type Command, type Flag, type Group } from './core/command.ts';
-import { dispatch } from './core/dispatch.ts';
-import { refuse } from './core/errors.ts';
-import type { Session } from './core/session.ts';
-import { MAX_TRANSACTION_BYTES, Transaction } from './core/transaction.ts';
+import { refuse } from './core/arguments/errors.ts';
+import { dataRefusal } from './core/dispatch/admission.ts';
+import { ALL_KEYS, type Command, type Flag, type Group } from './core/dispatch/command.ts';
+import { dispatch } from './core/dispatch/dispatch.ts';
+import type { Session } from './core/session/session.ts';
+import { MAX_TRANSACTION_BYTES, Transaction } from './core/session/transaction.ts';
 
 const FLAGS: Flag[] = ['loading', 'stale', 'fast'];
 

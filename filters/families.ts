@@ -11,6 +11,14 @@ import { KMER_TYPE } from './kmer/state.ts';
 
 export interface FamilyTraits {
   readonly name: Family;
+  /** Its name in messages. */
+  readonly label: string;
+  /** What its commands add and look up: single items, or the k-mers of sequences. */
+  readonly input: 'items' | 'sequences';
+  /** Whether some of its filters have a form in Guava or Firestore. */
+  readonly hasForeignFormats: boolean;
+  /** For a family whose filters can fill past their rate: the command that estimates it. */
+  readonly estimateCommand?: string;
   /** Its commands start with this. */
   readonly prefix: string;
   readonly nativeType: string;
@@ -21,6 +29,10 @@ export interface FamilyTraits {
 
 export const BLOOM: FamilyTraits = {
   name: 'bloom',
+  label: 'Bloom',
+  input: 'items',
+  hasForeignFormats: true,
+  estimateCommand: 'BF.STATS',
   prefix: 'BF',
   nativeType: NATIVE_BLOOM_TYPE,
   redisType: REDIS_BLOOM_TYPE,
@@ -28,6 +40,9 @@ export const BLOOM: FamilyTraits = {
 };
 export const CUCKOO: FamilyTraits = {
   name: 'cuckoo',
+  label: 'cuckoo',
+  input: 'items',
+  hasForeignFormats: false,
   prefix: 'CF',
   nativeType: NATIVE_CUCKOO_TYPE,
   redisType: REDIS_CUCKOO_TYPE,
@@ -35,6 +50,10 @@ export const CUCKOO: FamilyTraits = {
 };
 export const KMER: FamilyTraits = {
   name: 'kmer',
+  label: 'k-mer',
+  input: 'sequences',
+  hasForeignFormats: false,
+  estimateCommand: 'KMER.INFO',
   prefix: 'KMER',
   nativeType: KMER_TYPE,
   fromHeader: KmerFilter.fromHeader,
@@ -51,5 +70,5 @@ export function familyOfType(typeName: string): FamilyTraits | undefined {
 
 /** Whether RedisBloom can hold the filter too. */
 export function isRedisKind({ typeName }: Filter): boolean {
-  return typeName === REDIS_BLOOM_TYPE || typeName === REDIS_CUCKOO_TYPE;
+  return FAMILIES.some(({ redisType }) => redisType === typeName);
 }

@@ -1,7 +1,7 @@
 import type { Spans } from '../kernel/batch.ts';
 import type { ByteArray } from '../kernel/byte-array.ts';
 import type { Allocator } from '../kernel/heap.ts';
-import type { MissingRanges } from './missing.ts';
+import type { MissingRanges } from './chunks/missing.ts';
 
 /** Filters of one family answer the same commands. */
 export type Family = 'bloom' | 'cuckoo' | 'kmer';
@@ -34,27 +34,6 @@ export interface ItemFilter extends Filter {
 
 /** Why items were marked REFUSED. */
 export type Refusal = 'full' | 'out of memory' | 'cannot grow';
-
-/** Stored or received bytes do not describe a filter. The message says what is wrong. */
-export class FormatError extends Error {
-  override readonly name = 'FormatError';
-}
-
-/** The bytes are sound, but describe something we cannot hold. */
-export class UnsupportedError extends FormatError {}
-
-export function check(condition: boolean, problem: string): asserts condition {
-  if (!condition) throw new FormatError(problem);
-}
-
-/** What was asked for cannot be done. The message says why, and what would work. */
-export class OptionError extends Error {
-  override readonly name = 'OptionError';
-}
-
-export function need(condition: boolean, problem: string): asserts condition {
-  if (!condition) throw new OptionError(problem);
-}
 
 export function copyFilter<Type extends Filter>(filter: Type, heap: Allocator): Type {
   const copy = filter.blankCopy(heap) as Type;

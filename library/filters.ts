@@ -5,12 +5,14 @@ import { RollingBloom } from '../filters/bloom/rolling-bloom.ts';
 import type { CuckooChain } from '../filters/cuckoo/chain.ts';
 import { NativeCuckoo } from '../filters/cuckoo/native-cuckoo.ts';
 import { DEFAULT_EXPANSION, planCuckoo } from '../filters/cuckoo/native-state.ts';
+import { checkOption } from '../filters/errors.ts';
 import { BLOOM, CUCKOO } from '../filters/families.ts';
-import { type ItemFilter, need, type Refusal } from '../filters/filter.ts';
+import type { ItemFilter, Refusal } from '../filters/filter.ts';
 import { layoutNamed } from '../filters/layouts/index.ts';
 import type { Spans } from '../kernel/batch.ts';
 import { CHANGED, PRESENT } from '../kernel/marks.ts';
-import { decodeFile, encodeFile, heap, hold } from './held.ts';
+import { decodeFile, encodeFile } from './filter-files.ts';
+import { heap, releaseWith } from './memory.ts';
 import { spansOf } from './spans.ts';
 
 /** A string stands for its UTF-8 bytes, as it does in Redis clients. */
@@ -39,12 +41,12 @@ const READ = Symbol('read');
 
 function parseOptions(options: CuckooFilterOptions): { capacity: number; errorRate: number } {
   const { capacity, error = DEFAULT_ERROR, ...others } = options;
-  need(Object.keys(others).length === 0, `unknown option ${Object.keys(others)[0]}`);
-  need(
+  checkOption(Object.keys(others).length === 0, `unknown option ${Object.keys(others)[0]}`);
+  checkOption(
     Number.isInteger(capacity) && capacity >= 1 && capacity <= MAX_CAPACITY,
     `capacity must be an integer from 1 to ${MAX_CAPACITY}`,
   );
-  need(error > 0 && error < 1, 'error must be above 0 and below 1');
+  checkOption(error > 0 && error < 1, 'error must be above 0 and below 1');
   return { capacity, errorRate: error };
 }
 
@@ -74,7 +76,10 @@ export class BloomFilter {
   readonly #filter: BloomChain;
 
   constructor(options: BloomFilterOptions) {
-    this.#filter = hold(this, (options as { [READ]?: BloomChain })[READ] ?? createBloom(options));
+    this.#filter = releaseWith(
+      this,
+      (options as { [READ]?: BloomChain })[READ] ?? createBloom(options),
+    );
   }
 
   /** Reads what `bloomery export` or `toBytes` wrote. Throws if it is damaged. */
@@ -113,7 +118,7 @@ export class BloomFilter {
 
 function createBloom({ layout: name = 'classic', ...options }: BloomFilterOptions): BloomChain {
   const layout = layoutNamed(name);
-  need(layout !== undefined, `unknown layout ${name}`);
+  checkOption(layout !== undefined, `unknown layout ${name}`);
   const request = {
     ...parseOptions(options),
     layout,
@@ -132,7 +137,7 @@ export class CuckooFilter {
 
   constructor(options: CuckooFilterOptions) {
     const read = (options as { [READ]?: CuckooChain })[READ];
-    this.#filter = hold(
+    this.#filter = releaseWith(
       this,
       read ??
         new NativeCuckoo(
@@ -158,7 +163,11 @@ export class CuckooFilter {
   }
 
   addMany(items: Iterable<Item>): boolean[] {
-    const options = { unlessPresent: false, maxLayers: Number.POSITIVE_INFINITY, isRun: false };
+    const options = {
+      unlessPresent: false,
+      maxLayers: Number.POSITIVE_INFINITY,
+      isItemPerCall: false,
+    };
     return mark(items, CHANGED, (spans, marks) => this.#filter.insert(spans, 0, marks, options));
   }
 

@@ -61,12 +61,12 @@ export async function createServer(settings: ServerSettings = {}): Promise<Runni
 
 function directivesOf(
   settings: ServerSettings,
-): { origin: string; name: string; words: string[] }[] {
+): { origin: string; name: string; tokens: string[] }[] {
   return Object.entries(settings)
     .filter(([, value]) => value !== undefined)
     .map(([name, value]) => ({
       origin: 'createServer',
       name,
-      words: [typeof value === 'boolean' ? (value ? 'yes' : 'no') : toLatin1(String(value))],
+      tokens: [typeof value === 'boolean' ? (value ? 'yes' : 'no') : toLatin1(String(value))],
     }));
 }

@@ -5,16 +5,16 @@ const CRLF = 0x0d0a;
 /** "$", ten digits, and two line ends. */
 const MOST_FRAMING_BYTES = 15;
 
-export type Word = string | number | bigint | Uint8Array;
+export type Argument = string | number | bigint | Uint8Array;
 
 /** Encodes commands, as a client sends them. */
 export class CommandWriter extends FrameWriter {
   /** Writes a command of these words and of `more` arguments, which the caller then adds. */
-  command(words: readonly Word[], more = 0): void {
-    this.array(words.length + more);
-    for (const word of words) {
-      if (typeof word === 'object') this.bulk(word);
-      else this.bulkText(String(word));
+  command(args: readonly Argument[], more = 0): void {
+    this.array(args.length + more);
+    for (const argument of args) {
+      if (typeof argument === 'object') this.bulk(argument);
+      else this.bulkText(String(argument));
     }
   }
 
@@ -23,7 +23,7 @@ export class CommandWriter extends FrameWriter {
     // With room for all of them, the buffer under `target` is never replaced.
     this.length = this.claim(source.length + count * MOST_FRAMING_BYTES);
     const { bytes } = this;
-    const words = new DataView(source.buffer, source.byteOffset, source.length);
+    const dataView = new DataView(source.buffer, source.byteOffset, source.length);
     const target = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
     for (let index = 0; index < count; index++) {
       let from = bounds[2 * index];
@@ -31,7 +31,7 @@ export class CommandWriter extends FrameWriter {
       this.numberLine('$', end - from);
       let at = this.length;
       for (; from + 4 <= end; from += 4, at += 4)
-        target.setInt32(at, words.getInt32(from, true), true);
+        target.setInt32(at, dataView.getInt32(from, true), true);
       while (from < end) bytes[at++] = source[from++];
       target.setUint16(at, CRLF);
       this.length = at + 2;
@@ -41,7 +41,7 @@ export class CommandWriter extends FrameWriter {
   /** Adds a request's arguments from `first` up to `end`. */
   argumentsOf(request: Request, first: number, end: number): void {
     const { bytes } = request;
-    if (request.commands === 1 && first > 0) {
+    if (request.calls === 1 && first > 0) {
       // They lie side by side with their framing, so one copy takes them all.
       this.raw(bytes, request.end(first - 1) + 2, request.end(end - 1) + 2);
       return;

@@ -9,10 +9,10 @@ import {
   MAX_INLINE_BYTES,
 } from './limits.ts';
 import { parseInteger } from './numbers.ts';
-import { readArguments, readRun } from './plain-bulks.ts';
+import { readArguments, readLikeCalls } from './plain-bulks.ts';
+import { splitTokens } from './quoting.ts';
 import { Request } from './request.ts';
 import { ViewCache } from './view-cache.ts';
-import { splitWords } from './words.ts';
 
 const CR = 0x0d;
 const LF = 0x0a;
@@ -25,7 +25,7 @@ const COUNT_FRAME = STAR | (CR << 16) | (LF << 24);
 const SAFE_DIGITS = 9;
 
 /** Bounds the work between two looks at the clock. */
-const MAX_RUN_COMMANDS = 4096;
+const MAX_MERGED_CALLS = 4096;
 
 /** Turns a stream of bytes into requests, in time linear in its length however it is cut. */
 export class Decoder {
@@ -84,10 +84,10 @@ export class Decoder {
   }
 
   /** Folds into `request` the commands that follow and differ from it only in their last argument. */
-  extendRun(): void {
+  mergeFollowingCalls(): void {
     if (this.isInline) return;
     const { input, request, requestStart, position } = this;
-    this.position = readRun(request, requestStart, position, input.end, MAX_RUN_COMMANDS - 1);
+    this.position = readLikeCalls(request, requestStart, position, input.end, MAX_MERGED_CALLS - 1);
     input.start = this.position;
   }
 
@@ -163,12 +163,12 @@ export class Decoder {
   private readInline(): boolean {
     const lineEnd = this.findLineEnd(LF, 0, 'too big inline request');
     if (lineEnd < 0) return false;
-    const words = splitWords(this.input.bytes.toString('latin1', this.position, lineEnd));
-    if (!words) throw new ProtocolError('unbalanced quotes in request');
+    const tokens = splitTokens(this.input.bytes.toString('latin1', this.position, lineEnd));
+    if (!tokens) throw new ProtocolError('unbalanced quotes in request');
     const framed = new CommandWriter();
-    for (const word of words) {
-      framed.bulkText(word);
-      this.request.push(framed.length - 2 - word.length, framed.length - 2);
+    for (const token of tokens) {
+      framed.bulkText(token);
+      this.request.push(framed.length - 2 - token.length, framed.length - 2);
     }
     this.request.bytes = framed.bytes;
     this.advance(lineEnd + 1);

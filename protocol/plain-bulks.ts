@@ -20,24 +20,24 @@ export function readArguments(
   end: number,
   wanted: number,
 ): number {
-  const { words, bounds } = request;
+  const { dataView, bounds } = request;
   let next = 2 * request.count;
   let at = position;
   for (const last = Math.min(next + 2 * wanted, bounds.length); next < last; next += 2) {
-    const length = plainLength(words, at, end);
+    const length = plainLength(dataView, at, end);
     if (length === 0) break;
     const headerBytes = headerBytesFor(length);
     let start = at + headerBytes;
     if (next >= FIRST_LIKE_BOUND) {
       // Items are often all one length. Then two words show that the next is framed like the last.
       const stride = headerBytes + length + 2;
-      const opening = CRLF | (words.getUint16(at, true) << 16);
-      const closing = words.getInt32(start - 4, true);
+      const opening = CRLF | (dataView.getUint16(at, true) << 16);
+      const closing = dataView.getInt32(start - 4, true);
       while (
         next + 2 < last &&
         start + stride <= end &&
-        words.getInt32(start + stride - 4, true) === closing &&
-        words.getInt32(start + length, true) === opening
+        dataView.getInt32(start + stride - 4, true) === closing &&
+        dataView.getInt32(start + length, true) === opening
       ) {
         bounds[next++] = start;
         bounds[next++] = start + length;
@@ -45,7 +45,7 @@ export function readArguments(
       }
       at = start - headerBytes;
     }
-    if (!endsLine(words, start + length, end)) break;
+    if (!endsLine(dataView, start + length, end)) break;
     bounds[next] = start;
     bounds[next + 1] = start + length;
     at = start + length + 2;
@@ -55,41 +55,41 @@ export function readArguments(
 }
 
 /** Reads the last arguments of up to `wanted` commands that begin as the one at `model` does. */
-export function readRun(
+export function readLikeCalls(
   request: Request,
   model: number,
   position: number,
   end: number,
   wanted: number,
 ): number {
-  const { words } = request;
+  const { dataView } = request;
   const prefixBytes = request.end(request.count - 2) + 2 - model;
   let at = position;
   for (let left = wanted; left > 0; left--) {
     const bulk = at + prefixBytes;
-    if (bulk > end || !areSame(words, model, at, prefixBytes)) break;
-    const length = plainLength(words, bulk, end);
+    if (bulk > end || !areSame(dataView, model, at, prefixBytes)) break;
+    const length = plainLength(dataView, bulk, end);
     const start = bulk + headerBytesFor(length);
-    if (length === 0 || !endsLine(words, start + length, end)) break;
+    if (length === 0 || !endsLine(dataView, start + length, end)) break;
     request.push(start, start + length);
-    request.commands++;
+    request.calls++;
     at = start + length + 2;
   }
   return at;
 }
 
 /** The length that the header at `at` gives, or 0 if it is no plain header. */
-function plainLength(words: DataView, at: number, end: number): number {
+function plainLength(dataView: DataView, at: number, end: number): number {
   if (at + SHORTEST_BYTES > end) return 0;
-  const head = words.getInt32(at, true);
+  const head = dataView.getInt32(at, true);
   const first = ((head >> 8) & 0xff) - ZERO;
   if ((head & 0xff) !== DOLLAR || first < 1 || first > 9) return 0;
   if (head >> 16 === CRLF) return first;
   const second = ((head >> 16) & 0xff) - ZERO;
   if (second < 0 || second > 9) return 0;
-  if (endsLine(words, at + 3, end)) return 10 * first + second;
+  if (endsLine(dataView, at + 3, end)) return 10 * first + second;
   const third = (head >> 24) - ZERO;
-  return third >= 0 && third <= 9 && endsLine(words, at + 4, end)
+  return third >= 0 && third <= 9 && endsLine(dataView, at + 4, end)
     ? 100 * first + 10 * second + third
     : 0;
 }
@@ -99,18 +99,18 @@ function headerBytesFor(length: number): number {
   return length < 100 ? 5 : 6;
 }
 
-function endsLine(words: DataView, at: number, end: number): boolean {
-  return at + 2 <= end && words.getUint16(at, true) === CRLF;
+function endsLine(dataView: DataView, at: number, end: number): boolean {
+  return at + 2 <= end && dataView.getUint16(at, true) === CRLF;
 }
 
 /**
  * Compares eight bytes or more, eight at a time and from the end, where the keys are. Equal doubles
  * have equal bytes, except for 0 and -0. Those, and NaN, only end a run early.
  */
-function areSame(words: DataView, one: number, other: number, length: number): boolean {
+function areSame(dataView: DataView, one: number, other: number, length: number): boolean {
   for (let at = length - 8; ; at = Math.max(at - 8, 0)) {
-    const word = words.getFloat64(one + at, true);
-    if (word !== words.getFloat64(other + at, true) || word === 0) return false;
+    const word = dataView.getFloat64(one + at, true);
+    if (word !== dataView.getFloat64(other + at, true) || word === 0) return false;
     if (at === 0) return true;
   }
 }

@@ -15,19 +15,22 @@ export class Request {
   /** Argument `i` runs from `bounds[2 * i]` up to `bounds[2 * i + 1]`. */
   bounds = new Int32Array(2 * INITIAL_ARGUMENTS);
   count = 0;
-  /** How many commands this stands for. In a run, each adds its last argument to the first's. */
-  commands = 1;
+  /**
+   * How many pipelined calls were merged into this request. `BF.ADD k a` and then `BF.ADD k b`
+   * become the arguments `BF.ADD k a b`, with 2 calls.
+   */
+  calls = 1;
 
   constructor(private readonly views = new ViewCache()) {}
 
   /** `bytes`, for reading several at a time. */
-  get words(): DataView {
+  get dataView(): DataView {
     return this.views.of(this.bytes);
   }
 
   clear(): void {
     this.count = 0;
-    this.commands = 1;
+    this.calls = 1;
     if (this.bounds.length > 2 * KEPT_ARGUMENTS)
       this.bounds = new Int32Array(2 * INITIAL_ARGUMENTS);
   }

@@ -4,7 +4,7 @@ import {
   type InfoFields,
   REDIS_VERSION,
   REDISBLOOM_VERSION,
-} from '../commands/core/host.ts';
+} from '../commands/core/session/host.ts';
 import { FAMILIES } from '../filters/families.ts';
 import type { Family } from '../filters/filter.ts';
 import { toLatin1 } from './config/kinds.ts';
@@ -21,7 +21,7 @@ export function infoSections(server: Server): Host['info'] {
     Memory: () => memorySection(server),
     Persistence: () => persistenceSection(server),
     Stats: () => statsSection(server),
-    Replication: () => replicationSection(server),
+    Replication: () => replicationSection(server.replication, server.settings),
     CPU: cpuSection,
     Modules: () => ({
       module: `name=bf,ver=${REDISBLOOM_VERSION},api=1,filters=0,usedby=[],using=[],options=[]`,

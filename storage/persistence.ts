@@ -1,12 +1,12 @@
 import path from 'node:path';
 import { messageOf } from './errors.ts';
-import { checkImportPath, importRdb } from './import-rdb.ts';
 import type { Store } from './keyspace/store.ts';
 import type { AppendLog } from './log/append-log.ts';
 import type { Replayer } from './log/replay.ts';
 import type { Logger } from './logger.ts';
-import { recover } from './recovery.ts';
 import { type SaveReason, Saver } from './snapshot/saver.ts';
+import { checkImportPath, importRdb } from './startup/import-rdb.ts';
+import { recover } from './startup/recovery.ts';
 import type { Steps } from './steps.ts';
 
 const SYNC_INTERVAL_MS = 1000;

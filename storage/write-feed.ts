@@ -1,5 +1,5 @@
 import { CHANGED } from '../kernel/marks.ts';
-import { CommandWriter, type Word } from '../protocol/command-writer.ts';
+import { type Argument, CommandWriter } from '../protocol/command-writer.ts';
 import type { Request } from '../protocol/request.ts';
 
 /** Takes whole commands and whole transactions. The bytes are valid only during the call. */
@@ -33,9 +33,9 @@ export class WriteFeed {
     return this.pending.length;
   }
 
-  record(database: number, words: readonly Word[]): void {
+  record(database: number, args: readonly Argument[]): void {
     this.changes++;
-    if (this.begin(database)) this.pending.command(words);
+    if (this.begin(database)) this.pending.command(args);
   }
 
   /** Records a request as it came, for one that is deterministic already. */

@@ -99,14 +99,14 @@ async function connect(
 /** Adds items 0 up to `count` with a multi-item command. */
 export async function fill(
   target: Target,
-  words: readonly string[],
+  args: readonly string[],
   count: number,
   itemBytes = ITEM_BYTES,
 ): Promise<void> {
   for (let first = 0; first < count; first += FILL_BATCH_ITEMS) {
     const items = Math.min(FILL_BATCH_ITEMS, count - first);
     const shape = {
-      words: () => words,
+      args: () => args,
       itemsPerCommand: 1000,
       pipeline: 1,
       items,
@@ -119,12 +119,12 @@ export async function fill(
 
 /** Adds of items that no `fill` uses, different for each `series`. */
 export function freshAdds(
-  words: (command: number) => readonly string[],
+  args: (command: number) => readonly string[],
   items: number,
   series = 0,
 ): ItemTraffic {
   return new ItemTraffic({
-    words,
+    args,
     itemsPerCommand: 1000,
     pipeline: 1,
     items,

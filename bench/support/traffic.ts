@@ -6,7 +6,7 @@ const ANSWER_BYTES = 4;
 
 export interface TrafficShape {
   /** The words before the items in command number `index`. Every message must come to one length. */
-  words(index: number): readonly string[];
+  args(index: number): readonly string[];
   /** More than one means an array reply. */
   readonly itemsPerCommand: number;
   readonly pipeline: number;
@@ -41,7 +41,7 @@ export class ItemTraffic implements Traffic {
     const item = Buffer.alloc(shape.itemBytes ?? ITEM_BYTES);
     const framed = Buffer.from(`$${item.length}\r\n${item}\r\n`);
     for (let command = 0, index = 0; index < this.items; command++) {
-      writer.command(shape.words(command), itemsPerCommand);
+      writer.command(shape.args(command), itemsPerCommand);
       for (let left = itemsPerCommand; left > 0; left--) {
         writeItem(framed, framed.length - 2 - item.length, shape.itemAt(index++), item.length);
         writer.raw(framed);

@@ -1,4 +1,4 @@
-import { familyOfType, KMER } from '../../filters/families.ts';
+import { familyOfType } from '../../filters/families.ts';
 import { copyBytes } from '../../kernel/copy.ts';
 import { Exit, fail, reporting } from '../failure.ts';
 import type { ItemBatch } from '../input/batch.ts';
@@ -27,7 +27,8 @@ export const check: Subcommand = {
     const batches = itemReader(file, values);
     const client = await Client.connect(values);
     const family = await requireFamily(client, key);
-    if (family === KMER) fail(Exit.failed, `${key} is a k-mer filter: use "bloomery kmer query"`);
+    if (family.input === 'sequences')
+      fail(Exit.failed, `${key} is a ${family.label} filter: use "bloomery kmer query"`);
     await requireWhole(client, key);
 
     // A filter that vanished would answer 0 for everything, so each batch also asks what the key is.

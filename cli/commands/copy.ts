@@ -1,6 +1,6 @@
+import { FormatError } from '../../filters/errors.ts';
 import { familyOfType } from '../../filters/families.ts';
-import { FormatError } from '../../filters/filter.ts';
-import { quote } from '../../protocol/words.ts';
+import { quote } from '../../protocol/quoting.ts';
 import { Exit, Failure, fail, reporting } from '../failure.ts';
 import { type Advance, counted, formatBytes, note, print, withProgress } from '../output.ts';
 import { Client } from '../remote/client.ts';

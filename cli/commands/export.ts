@@ -1,6 +1,6 @@
 import fs from 'node:fs';
-import { Assembler } from '../../filters/assembler.ts';
 import type { BloomChain } from '../../filters/bloom/chain.ts';
+import { Assembler } from '../../filters/chunks/assembler.ts';
 import { FilterFileEncoder } from '../../filters/exchange/filter-file.ts';
 import { type ExchangeFormat, exportFilter } from '../../filters/exchange/format.ts';
 import { exchangeFormatNamed } from '../../filters/exchange/index.ts';
@@ -39,7 +39,7 @@ export const exportCommand: Subcommand = {
       fail(Exit.usage, 'FILE must be an ordinary file');
     const client = await Client.connect(values);
     const family = await requireFamily(client, key);
-    if (format && family !== BLOOM)
+    if (format && !family.hasForeignFormats)
       fail(Exit.failed, `${key} is a ${family.name} filter, which that format cannot express`);
     const sizeBytes = await withProgress(
       'exporting',

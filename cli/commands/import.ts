@@ -1,9 +1,9 @@
 import fs from 'node:fs';
-import { type Chunk, chunksOf } from '../../filters/chunks.ts';
+import { type Chunk, chunksOf } from '../../filters/chunks/chunks.ts';
+import { FormatError } from '../../filters/errors.ts';
 import { FilterFileDecoder } from '../../filters/exchange/filter-file.ts';
 import { type ExchangeFormat, importFilter } from '../../filters/exchange/format.ts';
 import { BLOOM, type FamilyTraits } from '../../filters/families.ts';
-import { FormatError } from '../../filters/filter.ts';
 import { Heap } from '../../kernel/heap.ts';
 import { availableBytes } from '../../server/system/memory.ts';
 import { Exit, fail } from '../failure.ts';

@@ -65,7 +65,7 @@ export const kmerLoad: Subcommand = {
       const symbols = counts ? await countSymbols(file) : 0;
       const capacity = size.capacity ?? Math.max(symbols, old?.capacity ?? 0);
       const errorRate = size.errorRate ?? old?.errorRate ?? DEFAULT_RATE;
-      await client.call('KMER.RESERVE', name, errorRate, capacity, ...shapeWords(values, old));
+      await client.call('KMER.RESERVE', name, errorRate, capacity, ...shapeOptions(values, old));
     };
     const tally = { records: 0, kmers: 0 };
     const loaded = (): string =>
@@ -116,7 +116,7 @@ export const kmerQuery: Subcommand = {
 };
 
 /** The options of KMER.RESERVE. The flags win, and the rest are kept from an old filter of that alphabet. */
-function shapeWords(values: Values, old: KmerShape | undefined): string[] {
+function shapeOptions(values: Values, old: KmerShape | undefined): string[] {
   const isAlike = old && (values.alphabet ?? old.alphabet.name).toUpperCase() === old.alphabet.name;
   const given = Object.fromEntries(
     SHAPE_OPTIONS.flatMap((name) => (values[name] ? [[name, values[name]]] : [])),

@@ -1,4 +1,4 @@
-import { BLOOM, CUCKOO, KMER } from '../../filters/families.ts';
+import { BLOOM, CUCKOO } from '../../filters/families.ts';
 import { Exit, fail, reporting } from '../failure.ts';
 import type { ItemBatch } from '../input/batch.ts';
 import { InputFile, readAhead } from '../input/bytes.ts';
@@ -47,7 +47,8 @@ export const load: Subcommand = {
     const client = await Client.connect(values);
 
     const existing = await findFamily(client, key);
-    if (existing === KMER) fail(Exit.failed, `${key} is a k-mer filter: use "bloomery kmer load"`);
+    if (existing?.input === 'sequences')
+      fail(Exit.failed, `${key} is a ${existing.label} filter: use "bloomery kmer load"`);
     if (values.cuckoo && existing === BLOOM && !values.replace)
       fail(Exit.failed, `${key} is a Bloom filter: --replace would swap it for a cuckoo filter`);
     const family = values.cuckoo

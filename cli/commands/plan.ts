@@ -1,7 +1,7 @@
 import { describePlan, planBloom } from '../../filters/bloom/plan.ts';
 import { planCuckoo } from '../../filters/cuckoo/native-state.ts';
 import { packedBytes } from '../../filters/cuckoo/packed-table.ts';
-import { OptionError } from '../../filters/filter.ts';
+import { OptionError } from '../../filters/errors.ts';
 import { LAYOUTS } from '../../filters/layouts/index.ts';
 import { Exit, fail } from '../failure.ts';
 import { formatBytes, print } from '../output.ts';

@@ -47,12 +47,12 @@ export function itemReader(file: InputFile, values: Values): () => AsyncGenerato
 
 /** A command of these words, followed by the batch's items. It is faster than a Buffer for each. */
 export function commandWith(
-  words: readonly (string | Buffer)[],
+  args: readonly (string | Buffer)[],
   { bytes, bounds, count }: ItemBatch,
 ): Buffer {
   const writer = new CommandWriter();
   writer.command(
-    words.map((word) => Buffer.from(word)),
+    args.map((argument) => Buffer.from(argument)),
     count,
   );
   writer.bulks(bytes, bounds, count);

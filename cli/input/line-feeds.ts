@@ -9,11 +9,11 @@ export function findLineFeeds(bytes: Buffer): Int32Array {
   const { length } = bytes;
   if (found.length < length) found = new Int32Array(2 * length);
   const offsets = found;
-  const words = new DataView(bytes.buffer, bytes.byteOffset, length);
+  const dataView = new DataView(bytes.buffer, bytes.byteOffset, length);
   let count = 0;
   let at = 0;
   for (; at + 4 <= length; at += 4) {
-    const difference = words.getInt32(at, true) ^ FOUR_LINE_FEEDS;
+    const difference = dataView.getInt32(at, true) ^ FOUR_LINE_FEEDS;
     // The top bit of each byte that is zero, and no other bit.
     let matches = ~(((difference & LOW_BITS) + LOW_BITS) | difference | LOW_BITS);
     for (; matches !== 0; matches &= (matches - 1) | 0)

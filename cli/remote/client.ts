@@ -9,7 +9,7 @@ import { addressOf, DEFAULT_URL, type Endpoint, openSocket, parseEndpoint } from
 const REPLY_TIMEOUT_MS = 300_000;
 
 /** Strings are sent as UTF-8. */
-export type Word = string | number | Buffer;
+export type Argument = string | number | Buffer;
 export type Reply = Buffer | number | string | null | Reply[];
 
 /** The server answered with an error. */
@@ -71,14 +71,14 @@ export class Client {
     return client;
   }
 
-  call(...words: Word[]): Promise<Reply> {
-    return this.send(Resp.encodeRequest(words));
+  call(...args: Argument[]): Promise<Reply> {
+    return this.send(Resp.encodeRequest(args));
   }
 
   /** The same as `call`, for a command that a server may lack or forbid. Then it gives undefined. */
-  async callIfPossible(...words: Word[]): Promise<Reply | undefined> {
+  async callIfPossible(...args: Argument[]): Promise<Reply | undefined> {
     try {
-      return await this.call(...words);
+      return await this.call(...args);
     } catch (error) {
       if (error instanceof ServerError && error.isUnavailable) return undefined;
       throw error;
@@ -93,7 +93,7 @@ export class Client {
   }
 
   /** Runs commands with nothing in between, and throws the first error among their replies. */
-  async atomically(commands: readonly (Word[] | Uint8Array)[]): Promise<Reply[]> {
+  async atomically(commands: readonly (Argument[] | Uint8Array)[]): Promise<Reply[]> {
     const sent = [['MULTI'], ...commands, ['EXEC']].map((command) =>
       Array.isArray(command) ? this.call(...command) : this.send(command),
     );

@@ -2,7 +2,7 @@
 
 import type { BloomChain } from '../../filters/bloom/chain.ts';
 import { MAX_CAPACITY } from '../../filters/bloom/redis-sizing.ts';
-import { HEADER_CURSOR } from '../../filters/chunks.ts';
+import { HEADER_CURSOR } from '../../filters/chunks/chunks.ts';
 import type { CuckooChain } from '../../filters/cuckoo/chain.ts';
 import { BLOOM, isRedisKind } from '../../filters/families.ts';
 import { LAYOUTS, layoutNamed } from '../../filters/layouts/index.ts';

@@ -1,7 +1,7 @@
 // Reads a filter from a server that may be writing to it. Chunks from before and after a swap, a
 // compaction or an eviction make a filter that lacks items, so such a read is thrown away.
 
-import { type Chunk, HEADER_CURSOR, MAX_CHUNK_BYTES } from '../../filters/chunks.ts';
+import { type Chunk, HEADER_CURSOR, MAX_CHUNK_BYTES } from '../../filters/chunks/chunks.ts';
 import { arrayBytes, type Filter } from '../../filters/filter.ts';
 import { Exit, fail } from '../failure.ts';
 import { note } from '../output.ts';

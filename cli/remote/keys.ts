@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { type FamilyTraits, familyOfType } from '../../filters/families.ts';
 import { Exit, fail } from '../failure.ts';
-import { type Client, fieldsOf, type Reply, ServerError, type Word } from './client.ts';
+import { type Argument, type Client, fieldsOf, type Reply, ServerError } from './client.ts';
 
 export type Key = string | Buffer;
 
@@ -47,7 +47,7 @@ export function epochIn(reply: Reply, key: Key): number {
 }
 
 /** A command and its time, such as PEXPIREAT 1800000000000; or PERSIST alone. */
-export type Expiry = readonly Word[];
+export type Expiry = readonly Argument[];
 const NO_EXPIRY: Expiry = ['PERSIST'];
 
 /** How to give another key this one's expiry; undefined if there is no such key. */

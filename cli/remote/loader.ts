@@ -33,10 +33,10 @@ export class Loader {
     onProgress: () => void,
   ): Promise<void> {
     // NOCREATE, so that a filter deleted meanwhile is an error rather than a new, partial one.
-    const words = [`${family.prefix}.INSERT`, key, 'NOCREATE', 'ITEMS'];
+    const args = [`${family.prefix}.INSERT`, key, 'NOCREATE', 'ITEMS'];
     const unsettled: Promise<Reply[]>[] = [];
     const send = (batch: ItemBatch): Promise<Reply[]> => {
-      const sent = client.send(commandWith(words, batch)) as Promise<Reply[]>;
+      const sent = client.send(commandWith(args, batch)) as Promise<Reply[]>;
       unsettled.push(sent);
       return sent;
     };

@@ -1,7 +1,6 @@
 // A filter that is too full still gives no wrong 0, so nothing else would show that it has stopped helping.
 
 import { isBloom } from '../../filters/bloom/chain.ts';
-import { BLOOM, CUCKOO } from '../../filters/families.ts';
 import { expectedRate } from '../../filters/layouts/layout.ts';
 import { Failure } from '../failure.ts';
 import { formatCount, note } from '../output.ts';
@@ -15,9 +14,9 @@ const percent = (rate: number): string => `${Number((100 * rate).toPrecision(2))
 
 /** Warns of a filter that a load of so many items has left above its rate, or has made forget some. */
 export async function warnIfOverfull(remote: RemoteFilter, loadedItems: number): Promise<void> {
-  // One kind of cuckoo filter refuses items rather than pass its rate, and the other has none.
-  if (remote.family === CUCKOO) return;
-  const stats = await statsOf(remote).catch((error: unknown) => {
+  const { estimateCommand } = remote.family;
+  if (!estimateCommand) return;
+  const stats = await statsOf(remote, estimateCommand).catch((error: unknown) => {
     if (!(error instanceof Failure)) throw error;
     note(`the rate of ${remote.key} could not be checked: ${error.message}`);
   });
@@ -36,11 +35,11 @@ export async function warnIfOverfull(remote: RemoteFilter, loadedItems: number):
     );
 }
 
-async function statsOf(remote: RemoteFilter): Promise<Record<string, Reply> | undefined> {
-  const reply = await remote.client.callIfPossible(
-    remote.family === BLOOM ? 'BF.STATS' : 'KMER.INFO',
-    remote.key,
-  );
+async function statsOf(
+  remote: RemoteFilter,
+  command: string,
+): Promise<Record<string, Reply> | undefined> {
+  const reply = await remote.client.callIfPossible(command, remote.key);
   if (reply !== undefined) return fieldsOf(reply);
   // RedisBloom gives no estimate, but its header has the counts to make one from.
   const { filter } = await readOutline(remote);

@@ -1,11 +1,11 @@
 // SCANDUMP, as both Bloomery and RedisBloom serve it.
 
-import type { Chunk } from '../../filters/chunks.ts';
+import type { Chunk } from '../../filters/chunks/chunks.ts';
 import { HEADER } from '../../filters/cuckoo/redis-state.ts';
 import type { FamilyTraits } from '../../filters/families.ts';
 import type { Filter } from '../../filters/filter.ts';
 import { WITHOUT_BYTES } from '../../kernel/heap.ts';
-import { type Client, fieldsOf, type Reply, type Word } from './client.ts';
+import { type Argument, type Client, fieldsOf, type Reply } from './client.ts';
 import type { Key } from './keys.ts';
 
 /** A filter on a server. */
@@ -23,7 +23,7 @@ export interface Outline {
   readonly hasChunks: boolean;
 }
 
-export function scanCommand({ family, key }: RemoteFilter, cursor: number): Word[] {
+export function scanCommand({ family, key }: RemoteFilter, cursor: number): Argument[] {
   return [`${family.prefix}.SCANDUMP`, key, cursor];
 }
 

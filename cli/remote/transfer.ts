@@ -1,8 +1,8 @@
 // Moves a filter's chunks into a server or a file.
 
-import { type Chunk, HEADER_CURSOR } from '../../filters/chunks.ts';
+import { type Chunk, HEADER_CURSOR } from '../../filters/chunks/chunks.ts';
 import type { FamilyTraits } from '../../filters/families.ts';
-import { hasPreamble } from '../../filters/native-header.ts';
+import { hasPreamble } from '../../filters/headers/native-header.ts';
 import type { Client } from './client.ts';
 import { Aside, type Expiry, type Key } from './keys.ts';
 

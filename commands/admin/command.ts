@@ -1,10 +1,10 @@
 import { Status, type Value } from '../../protocol/reply-writer.ts';
-import type { Command, Flag, KeyRange } from '../core/command.ts';
-import { container } from '../core/container.ts';
-import { refuse } from '../core/errors.ts';
-import type { Registered } from '../core/registry.ts';
-import type { Session } from '../core/session.ts';
-import { documentSyntax } from '../core/syntax.ts';
+import { refuse } from '../core/arguments/errors.ts';
+import { documentSyntax } from '../core/arguments/syntax.ts';
+import type { Command, Flag, KeyRange } from '../core/dispatch/command.ts';
+import { container } from '../core/dispatch/container.ts';
+import type { CommandEntry } from '../core/dispatch/registry.ts';
+import type { Session } from '../core/session/session.ts';
 
 const FLAGS: Flag[] = ['loading', 'stale'];
 const MAX_NAMES = 1024;
@@ -30,7 +30,7 @@ function keySpec({ first, last, step = 1 }: KeyRange, isWrite: boolean): Value {
   };
 }
 
-function describe({ command, subcommands, isWrite }: Registered): Value {
+function describe({ command, subcommands, isWrite }: CommandEntry): Value {
   const { name, arity, flags, keys } = command;
   const categories = flags.flatMap((flag) => CATEGORY_OF_FLAG[flag] ?? []);
   return [
@@ -45,7 +45,7 @@ function describe({ command, subcommands, isWrite }: Registered): Value {
   ];
 }
 
-function document(commands: readonly Registered[]): Value {
+function document(commands: readonly CommandEntry[]): Value {
   return Object.fromEntries(
     commands.map(({ command, group, subcommands }) => [
       command.name,
@@ -60,14 +60,14 @@ function document(commands: readonly Registered[]): Value {
 }
 
 /** The commands named from argument 2 on, or all of them. */
-function requested({ args, host }: Session): readonly (Registered | undefined)[] {
+function requested({ args, host }: Session): readonly (CommandEntry | undefined)[] {
   if (args.count > 2 + MAX_NAMES) refuse(`ERR at most ${MAX_NAMES} commands can be named`);
   return args.count > 2
     ? args.texts(2).map((name) => host.commands.named(name))
     : host.commands.topLevel;
 }
 
-function answerInfo(session: Session): void {
+function replyWithInfo(session: Session): void {
   session.reply.value(requested(session).map((command) => (command ? describe(command) : null)));
 }
 
@@ -93,7 +93,7 @@ const info: Command = {
   summary: "Answers commands' arity, flags and key positions.",
   arity: -2,
   flags: FLAGS,
-  run: answerInfo,
+  run: replyWithInfo,
 };
 
 const docs: Command = {
@@ -129,6 +129,6 @@ export const commandCommands = container(
   {
     arity: -1,
     flags: FLAGS,
-    run: answerInfo,
+    run: replyWithInfo,
   },
 );

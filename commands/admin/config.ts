@@ -1,10 +1,10 @@
-import type { Command, Flag } from '../core/command.ts';
-import { container } from '../core/container.ts';
-import { refuse, SYNTAX_ERROR } from '../core/errors.ts';
-import { compileGlob } from '../core/glob.ts';
+import { refuse, SYNTAX_ERROR } from '../core/arguments/errors.ts';
+import { compileGlob } from '../core/arguments/glob.ts';
+import type { Command, Flag } from '../core/dispatch/command.ts';
+import { container } from '../core/dispatch/container.ts';
 
 const FLAGS: Flag[] = ['admin', 'loading', 'stale'];
-const MAX_WORDS = 1024;
+const MAX_ARGUMENTS = 1024;
 
 const get: Command = {
   name: 'config|get',
@@ -13,7 +13,7 @@ const get: Command = {
   arity: -3,
   flags: FLAGS,
   run({ args, host, reply }) {
-    if (args.count > MAX_WORDS) refuse(`ERR CONFIG takes at most ${MAX_WORDS} arguments`);
+    if (args.count > MAX_ARGUMENTS) refuse(`ERR CONFIG takes at most ${MAX_ARGUMENTS} arguments`);
     const patterns = args.texts(2).map((pattern) => compileGlob(pattern.toLowerCase()));
     reply.value(
       Object.fromEntries(
@@ -31,7 +31,7 @@ const set: Command = {
   flags: FLAGS,
   hasSecrets: true,
   run({ args, host, reply, isInExec }) {
-    if (args.count % 2 !== 0 || args.count > MAX_WORDS) refuse(SYNTAX_ERROR);
+    if (args.count % 2 !== 0 || args.count > MAX_ARGUMENTS) refuse(SYNTAX_ERROR);
     const changes: [string, string][] = [];
     for (let at = 2; at < args.count; at += 2)
       changes.push([args.excerpt(at).toLowerCase(), args.text(at + 1)]);

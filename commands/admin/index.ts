@@ -1,4 +1,4 @@
-import type { Group } from '../core/command.ts';
+import type { Group } from '../core/dispatch/command.ts';
 import { commandCommands } from './command.ts';
 import { configCommands } from './config.ts';
 import { observeCommands } from './observe.ts';

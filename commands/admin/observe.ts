@@ -1,8 +1,8 @@
 import { MODULES } from '../connection/handshake.ts';
-import type { Command, Flag } from '../core/command.ts';
-import { container } from '../core/container.ts';
-import { integerIn, refuse, wrongArity } from '../core/errors.ts';
-import type { InfoFields } from '../core/host.ts';
+import { integerIn, refuse, wrongArity } from '../core/arguments/errors.ts';
+import type { Command, Flag } from '../core/dispatch/command.ts';
+import { container } from '../core/dispatch/container.ts';
+import type { InfoFields } from '../core/session/host.ts';
 
 const ADMIN: Flag[] = ['admin', 'loading', 'stale'];
 const DEFAULT_SLOWLOG_ENTRIES = 10;
@@ -18,7 +18,7 @@ const info: Command = {
       args.count > 1 ? args.texts(1).map((name) => name.toLowerCase()) : ['default'],
     );
     const isWanted = (name: string): boolean =>
-      [name, 'all', 'everything'].some((word) => wanted.has(word)) ||
+      [name, 'all', 'everything'].some((section) => wanted.has(section)) ||
       (wanted.has('default') && name !== 'commandstats') ||
       (wanted.has('modules') && name === 'bf');
     const sections = Object.entries(host.info).filter(([title]) => isWanted(title.toLowerCase()));

@@ -1,8 +1,8 @@
 import { messageOf } from '../../storage/errors.ts';
 import type { SaveReason } from '../../storage/snapshot/saver.ts';
-import type { Command } from '../core/command.ts';
-import { refuse, SYNTAX_ERROR } from '../core/errors.ts';
-import type { Session } from '../core/session.ts';
+import { refuse, SYNTAX_ERROR } from '../core/arguments/errors.ts';
+import type { Command } from '../core/dispatch/command.ts';
+import type { Session } from '../core/session/session.ts';
 
 const SAVE_IN_PROGRESS = 'ERR Background save already in progress';
 const SHUTDOWN_OPTIONS = ['NOSAVE', 'SAVE', 'NOW', 'FORCE'];
@@ -80,12 +80,15 @@ const shutdown: Command = {
   arity: -1,
   flags: ['admin', 'no_multi', 'loading', 'stale'],
   run({ args, host }) {
-    const words = args.texts(1).map((word) => word.toUpperCase());
-    const [saves, skips] = [words.includes('SAVE'), words.includes('NOSAVE')];
-    if ((saves && skips) || !words.every((word) => SHUTDOWN_OPTIONS.includes(word)))
+    const keywords = args.texts(1).map((keyword) => keyword.toUpperCase());
+    const [saves, skips] = [keywords.includes('SAVE'), keywords.includes('NOSAVE')];
+    if ((saves && skips) || !keywords.every((keyword) => SHUTDOWN_OPTIONS.includes(keyword)))
       refuse(SYNTAX_ERROR);
     try {
-      host.shutDown({ save: saves || skips ? saves : undefined, force: words.includes('FORCE') });
+      host.shutDown({
+        save: saves || skips ? saves : undefined,
+        force: keywords.includes('FORCE'),
+      });
     } catch {
       refuse('ERR Errors trying to SHUTDOWN. Check logs.');
     }

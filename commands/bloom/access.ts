@@ -5,10 +5,10 @@ import { RedisBloom, type RedisBloomOptions } from '../../filters/bloom/redis-bl
 import { MAX_ERROR_RATE } from '../../filters/bloom/redis-sizing.ts';
 import { classic } from '../../filters/layouts/classic.ts';
 import { layoutNamed } from '../../filters/layouts/index.ts';
-import { decoding } from '../core/errors.ts';
-import { FilterAccess } from '../core/filter-access.ts';
-import type { CommandSettings } from '../core/host.ts';
-import type { Session } from '../core/session.ts';
+import { decoding } from '../core/arguments/errors.ts';
+import { FilterAccess } from '../core/filters/filter-access.ts';
+import type { CommandSettings } from '../core/session/host.ts';
+import type { Session } from '../core/session/session.ts';
 
 export const bloomAccess = new FilterAccess(isBloom, 'BF.LOADCHUNK');
 

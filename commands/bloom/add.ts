@@ -2,11 +2,17 @@ import type { RedisBloomOptions } from '../../filters/bloom/redis-bloom.ts';
 import { MAX_CAPACITY, MAX_EXPANSION } from '../../filters/bloom/redis-sizing.ts';
 import type { Refusal } from '../../filters/filter.ts';
 import { REFUSED } from '../../kernel/marks.ts';
-import { answerChanges } from '../core/changes.ts';
-import { type Command, FIRST_KEY } from '../core/command.ts';
-import { integerIn, NOT_FOUND, OUT_OF_MEMORY, refuse, wrongArity } from '../core/errors.ts';
-import { marksFor } from '../core/filter-access.ts';
-import type { Session } from '../core/session.ts';
+import {
+  integerIn,
+  NOT_FOUND,
+  OUT_OF_MEMORY,
+  refuse,
+  wrongArity,
+} from '../core/arguments/errors.ts';
+import { type Command, FIRST_KEY } from '../core/dispatch/command.ts';
+import { marksFor } from '../core/filters/filter-access.ts';
+import { replyToAdds } from '../core/filters/item-replies.ts';
+import type { Session } from '../core/session/session.ts';
 import { bloomAccess, createBloom, defaultOptions } from './access.ts';
 import { age } from './ageing.ts';
 
@@ -25,7 +31,7 @@ export const add: Command = {
   arity: 3,
   flags: ['write', 'denyoom'],
   keys: FIRST_KEY,
-  takesRuns: true,
+  mergesCalls: true,
   run: (session) => addItems(session, 2, false),
 };
 
@@ -73,7 +79,7 @@ function addItems(
   // RedisBloom ends an array at the first item that a full filter refuses.
   const end = isArray && refusal === 'full' ? marks.indexOf(REFUSED, first) + 1 : args.count;
   if (isArray) reply.array(end - first);
-  answerChanges(reply, marks, first, end, refusal && ERRORS[refusal]);
+  replyToAdds(reply, marks, first, end, refusal && ERRORS[refusal]);
 }
 
 /** RedisBloom tells these options apart by a letter or two, and so must we. */
@@ -85,17 +91,17 @@ function parseInsert({ args, settings }: Session): {
   let creates = true;
   let at = 2;
   const next = (): number => (++at < args.count ? at : refuse(wrongArity('bf.insert')));
-  for (let word = args.keyword(at); word[0] !== 'I'; word = args.keyword(next())) {
-    if (word.startsWith('ER')) {
+  for (let keyword = args.keyword(at); keyword[0] !== 'I'; keyword = args.keyword(next())) {
+    if (keyword.startsWith('ER')) {
       options.errorRate = args.double(next()) ?? 0;
       if (options.errorRate <= 0 || options.errorRate >= 1) refuse('Bad error rate');
-    } else if (word[0] === 'E') {
+    } else if (keyword[0] === 'E') {
       options.expansion = integerIn(args, next(), 0, MAX_EXPANSION, 'Bad expansion');
-    } else if (word[0] === 'C') {
+    } else if (keyword[0] === 'C') {
       options.capacity = integerIn(args, next(), 1, MAX_CAPACITY, 'Bad capacity');
-    } else if (word[0] !== 'N') {
+    } else if (keyword[0] !== 'N') {
       refuse('Unknown argument received');
-    } else if (word[2] === 'C') {
+    } else if (keyword[2] === 'C') {
       creates = false;
     } else {
       options.nonScaling = true;

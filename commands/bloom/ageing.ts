@@ -1,8 +1,8 @@
 import type { BloomChain } from '../../filters/bloom/chain.ts';
 import { RollingBloom } from '../../filters/bloom/rolling-bloom.ts';
-import { type Command, FIRST_KEY } from '../core/command.ts';
-import { integerIn, NOT_AN_INTEGER, refuse } from '../core/errors.ts';
-import type { Session } from '../core/session.ts';
+import { integerIn, NOT_AN_INTEGER, refuse } from '../core/arguments/errors.ts';
+import { type Command, FIRST_KEY } from '../core/dispatch/command.ts';
+import type { Session } from '../core/session/session.ts';
 import { bloomAccess } from './access.ts';
 
 /** Ages a timed filter before an add. The time is recorded, since a replay must not read a clock. */

@@ -1,8 +1,8 @@
 import { bloomFromHeader } from '../../filters/bloom/build.ts';
-import { HEADER_CURSOR, writeChunk } from '../../filters/chunks.ts';
-import { LOADCHUNK, nextChunk, SCANDUMP } from '../core/chunk-commands.ts';
-import type { Command } from '../core/command.ts';
-import { decoding, NOT_FOUND, refuse } from '../core/errors.ts';
+import { HEADER_CURSOR, writeChunk } from '../../filters/chunks/chunks.ts';
+import { decoding, NOT_FOUND, refuse } from '../core/arguments/errors.ts';
+import type { Command } from '../core/dispatch/command.ts';
+import { LOADCHUNK, nextChunk, SCANDUMP } from '../core/filters/chunk-commands.ts';
 import { bloomAccess } from './access.ts';
 
 const BAD_DATA = 'ERR received bad data';

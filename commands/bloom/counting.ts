@@ -1,9 +1,9 @@
 import type { BloomChain } from '../../filters/bloom/chain.ts';
 import { CountingBloom } from '../../filters/bloom/counting-bloom.ts';
 import { CHANGED } from '../../kernel/marks.ts';
-import { type Command, FIRST_KEY } from '../core/command.ts';
-import { NOT_FOUND, refuse } from '../core/errors.ts';
-import { marksFor } from '../core/filter-access.ts';
+import { NOT_FOUND, refuse } from '../core/arguments/errors.ts';
+import { type Command, FIRST_KEY } from '../core/dispatch/command.ts';
+import { marksFor } from '../core/filters/filter-access.ts';
 import { bloomAccess } from './access.ts';
 
 function asCounting(filter: BloomChain): CountingBloom {
@@ -38,13 +38,13 @@ const count: Command = {
   arity: 3,
   flags: ['readonly', 'fast'],
   keys: FIRST_KEY,
-  takesRuns: true,
+  mergesCalls: true,
   run(session) {
     const { args, reply } = session;
     const filter = bloomAccess.findUnlessStrict(session);
     for (const copies of filter
       ? asCounting(filter).count(args, 2, marksFor(args))
-      : Array(args.commands).fill(0))
+      : Array(args.calls).fill(0))
       reply.integer(copies);
   },
 };

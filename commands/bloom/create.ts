@@ -12,11 +12,11 @@ import { LAYOUTS, layoutNamed } from '../../filters/layouts/index.ts';
 import type { Layout } from '../../filters/layouts/layout.ts';
 import { MAX_ARRAY_BYTES } from '../../kernel/heap.ts';
 import { Double } from '../../protocol/reply-writer.ts';
-import { type Command, FIRST_KEY } from '../core/command.ts';
-import { refuse } from '../core/errors.ts';
-import { createWithExpiry, MAX_SECONDS } from '../core/family-commands.ts';
-import { Options } from '../core/options.ts';
-import type { Session } from '../core/session.ts';
+import { refuse } from '../core/arguments/errors.ts';
+import { Options } from '../core/arguments/options.ts';
+import { type Command, FIRST_KEY } from '../core/dispatch/command.ts';
+import { createWithExpiry, MAX_SECONDS } from '../core/filters/family-commands.ts';
+import type { Session } from '../core/session/session.ts';
 import { bloomAccess } from './access.ts';
 
 const SYNTAX =

@@ -1,10 +1,11 @@
+import { FormatError } from '../../filters/errors.ts';
 import { type ExchangeFormat, exportFilter, importFilter } from '../../filters/exchange/format.ts';
 import { exchangeFormatNamed } from '../../filters/exchange/index.ts';
-import { arrayBytes, FormatError } from '../../filters/filter.ts';
+import { arrayBytes } from '../../filters/filter.ts';
 import type { Request } from '../../protocol/request.ts';
-import { type Command, FIRST_KEY } from '../core/command.ts';
-import { ITEM_EXISTS, refuse } from '../core/errors.ts';
-import { Options } from '../core/options.ts';
+import { ITEM_EXISTS, refuse } from '../core/arguments/errors.ts';
+import { Options } from '../core/arguments/options.ts';
+import { type Command, FIRST_KEY } from '../core/dispatch/command.ts';
 import { bloomAccess } from './access.ts';
 
 /** What BF.IMPORT can take back, even as base64. */

@@ -1,5 +1,5 @@
-import type { Group } from '../core/command.ts';
-import { lookupCommands } from '../core/lookup-commands.ts';
+import type { Group } from '../core/dispatch/command.ts';
+import { lookupCommands } from '../core/filters/lookup-commands.ts';
 import { bloomAccess } from './access.ts';
 import { add, insert, madd } from './add.ts';
 import { advance } from './ageing.ts';
@@ -20,7 +20,7 @@ export const bloomGroup: Group = {
     add,
     madd,
     insert,
-    ...lookupCommands('bf', bloomAccess),
+    ...lookupCommands({ one: 'bf.exists', many: 'bf.mexists' }, bloomAccess),
     info,
     card,
     debug,

@@ -1,8 +1,8 @@
 import type { BloomChain } from '../../filters/bloom/chain.ts';
 import { arrayBytes } from '../../filters/filter.ts';
 import { formatGeneral } from '../../protocol/numbers.ts';
-import { type Command, FIRST_KEY } from '../core/command.ts';
-import { refuse, wrongArity } from '../core/errors.ts';
+import { refuse, wrongArity } from '../core/arguments/errors.ts';
+import { type Command, FIRST_KEY } from '../core/dispatch/command.ts';
 import { bloomAccess } from './access.ts';
 
 // The sizes of RedisBloom's own structures, which it counts in with the arrays.

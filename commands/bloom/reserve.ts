@@ -1,11 +1,11 @@
 import type { RedisBloomOptions } from '../../filters/bloom/redis-bloom.ts';
 import { MAX_CAPACITY, MAX_EXPANSION } from '../../filters/bloom/redis-sizing.ts';
-import { type Command, FIRST_KEY } from '../core/command.ts';
-import { refuse, wrongArity } from '../core/errors.ts';
-import type { Session } from '../core/session.ts';
+import { refuse, wrongArity } from '../core/arguments/errors.ts';
+import { type Command, FIRST_KEY } from '../core/dispatch/command.ts';
+import type { Session } from '../core/session/session.ts';
 import { createBloom, defaultOptions } from './access.ts';
 
-const MAX_WORDS = 7;
+const MAX_ARGUMENTS = 7;
 const FIRST_OPTION = 4;
 
 export const reserve: Command = {
@@ -23,7 +23,7 @@ export const reserve: Command = {
 
 /** Words it does not know are ignored, and faults are reported in RedisBloom's order. */
 function parseOptions({ args, settings }: Session): RedisBloomOptions {
-  if (args.count > MAX_WORDS) refuse(wrongArity('bf.reserve'));
+  if (args.count > MAX_ARGUMENTS) refuse(wrongArity('bf.reserve'));
   const errorRate = args.double(2) ?? refuse('ERR bad error rate');
   if (errorRate <= 0 || errorRate >= 1)
     refuse('ERR error rate must be in the range (0.000000, 1.000000)');

@@ -1,15 +1,15 @@
 import type { BloomChain } from '../../filters/bloom/chain.ts';
 import { compareBlooms, mergeBlooms } from '../../filters/bloom/set-operations.ts';
 import { PRESENT } from '../../kernel/marks.ts';
-import type { Command } from '../core/command.ts';
-import { refuse } from '../core/errors.ts';
+import { refuse } from '../core/arguments/errors.ts';
+import type { Command } from '../core/dispatch/command.ts';
 import {
   clearCommand,
   compareCommand,
   MAX_SOURCES,
   mergeCommand,
-} from '../core/family-commands.ts';
-import { marksFor } from '../core/filter-access.ts';
+} from '../core/filters/family-commands.ts';
+import { marksFor } from '../core/filters/filter-access.ts';
 import { bloomAccess } from './access.ts';
 
 const merge = mergeCommand(

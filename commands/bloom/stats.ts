@@ -2,7 +2,7 @@ import { estimate } from '../../filters/bloom/estimates.ts';
 import { NativeBloom } from '../../filters/bloom/native-bloom.ts';
 import { arrayBytes } from '../../filters/filter.ts';
 import { Double } from '../../protocol/reply-writer.ts';
-import { type Command, FIRST_KEY } from '../core/command.ts';
+import { type Command, FIRST_KEY } from '../core/dispatch/command.ts';
 import { bloomAccess } from './access.ts';
 
 const MODE_NAMES = {

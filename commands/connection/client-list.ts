@@ -1,7 +1,7 @@
 import type { Request } from '../../protocol/request.ts';
-import type { Command } from '../core/command.ts';
-import { integerIn, refuse, SYNTAX_ERROR } from '../core/errors.ts';
-import type { Session } from '../core/session.ts';
+import { integerIn, refuse, SYNTAX_ERROR } from '../core/arguments/errors.ts';
+import type { Command } from '../core/dispatch/command.ts';
+import type { Session } from '../core/session/session.ts';
 
 type Selector = (client: Session) => boolean;
 

@@ -1,6 +1,6 @@
 import type { Request } from '../../protocol/request.ts';
-import type { Command, Flag } from '../core/command.ts';
-import { refuse } from '../core/errors.ts';
+import { refuse } from '../core/arguments/errors.ts';
+import type { Command, Flag } from '../core/dispatch/command.ts';
 
 const MAX_LABEL_BYTES = 1024;
 const FLAGS: Flag[] = ['loading', 'stale'];

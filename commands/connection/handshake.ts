@@ -1,9 +1,9 @@
 import { createHash, timingSafeEqual } from 'node:crypto';
 import type { Value } from '../../protocol/reply-writer.ts';
-import type { Command, Flag } from '../core/command.ts';
-import { refuse, SYNTAX_ERROR } from '../core/errors.ts';
-import { REDIS_VERSION, REDISBLOOM_VERSION } from '../core/host.ts';
-import type { Session } from '../core/session.ts';
+import { refuse, SYNTAX_ERROR } from '../core/arguments/errors.ts';
+import type { Command, Flag } from '../core/dispatch/command.ts';
+import { REDIS_VERSION, REDISBLOOM_VERSION } from '../core/session/host.ts';
+import type { Session } from '../core/session/session.ts';
 import { parseLabel } from './client.ts';
 
 const FLAGS: Flag[] = ['loading', 'stale', 'fast', 'no_auth'];

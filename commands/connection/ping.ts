@@ -1,5 +1,5 @@
-import type { Command } from '../core/command.ts';
-import { refuse, wrongArity } from '../core/errors.ts';
+import { refuse, wrongArity } from '../core/arguments/errors.ts';
+import type { Command } from '../core/dispatch/command.ts';
 
 const ping: Command = {
   name: 'ping',

@@ -1,11 +1,11 @@
-import { HEADER_CURSOR, writeChunk } from '../../filters/chunks.ts';
+import { HEADER_CURSOR, writeChunk } from '../../filters/chunks/chunks.ts';
 import { cuckooFromHeader } from '../../filters/cuckoo/native-cuckoo.ts';
 import { NATIVE_CUCKOO_TYPE } from '../../filters/cuckoo/native-state.ts';
 import { REDIS_CUCKOO_TYPE } from '../../filters/cuckoo/redis-cuckoo.ts';
 import { HEADER } from '../../filters/cuckoo/redis-state.ts';
-import { LOADCHUNK, nextChunk, SCANDUMP } from '../core/chunk-commands.ts';
-import type { Command } from '../core/command.ts';
-import { decoding, integerIn, NOT_FOUND, refuse } from '../core/errors.ts';
+import { decoding, integerIn, NOT_FOUND, refuse } from '../core/arguments/errors.ts';
+import type { Command } from '../core/dispatch/command.ts';
+import { LOADCHUNK, nextChunk, SCANDUMP } from '../core/filters/chunk-commands.ts';
 import { cuckooAccess } from './access.ts';
 
 const INVALID_POSITION = 'Invalid position';

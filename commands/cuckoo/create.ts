@@ -2,10 +2,10 @@ import { MAX_CAPACITY, MIN_ERROR_RATE } from '../../filters/bloom/plan.ts';
 import { NativeCuckoo } from '../../filters/cuckoo/native-cuckoo.ts';
 import { DEFAULT_EXPANSION, planCuckoo } from '../../filters/cuckoo/native-state.ts';
 import { MAX_EXPANSION } from '../../filters/cuckoo/redis-state.ts';
-import { type Command, FIRST_KEY } from '../core/command.ts';
-import { refuse } from '../core/errors.ts';
-import { createWithExpiry, MAX_SECONDS } from '../core/family-commands.ts';
-import { Options } from '../core/options.ts';
+import { refuse } from '../core/arguments/errors.ts';
+import { Options } from '../core/arguments/options.ts';
+import { type Command, FIRST_KEY } from '../core/dispatch/command.ts';
+import { createWithExpiry, MAX_SECONDS } from '../core/filters/family-commands.ts';
 import { cuckooAccess } from './access.ts';
 
 const OPTIONS = {

@@ -1,10 +1,10 @@
 import type { CuckooChain } from '../../filters/cuckoo/chain.ts';
 import { CHANGED } from '../../kernel/marks.ts';
-import { type Command, FIRST_KEY } from '../core/command.ts';
-import { NOT_FOUND, refuse, wrongArity } from '../core/errors.ts';
-import { marksFor } from '../core/filter-access.ts';
-import { recordEitherForm } from '../core/for-redis.ts';
-import type { Session } from '../core/session.ts';
+import { NOT_FOUND, refuse, wrongArity } from '../core/arguments/errors.ts';
+import { type Command, FIRST_KEY } from '../core/dispatch/command.ts';
+import { marksFor } from '../core/filters/filter-access.ts';
+import { recordEitherForm } from '../core/filters/for-redis.ts';
+import type { Session } from '../core/session/session.ts';
 import { cuckooAccess, getForWrite } from './access.ts';
 
 export const del: Command = {
@@ -15,7 +15,7 @@ export const del: Command = {
   arity: 3,
   flags: ['write', 'fast'],
   keys: FIRST_KEY,
-  takesRuns: true,
+  mergesCalls: true,
   run(session) {
     const { args, reply } = session;
     const marks = marksFor(args);

@@ -1,5 +1,5 @@
-import type { Group } from '../core/command.ts';
-import { lookupCommands } from '../core/lookup-commands.ts';
+import type { Group } from '../core/dispatch/command.ts';
+import { lookupCommands } from '../core/filters/lookup-commands.ts';
 import { cuckooAccess } from './access.ts';
 import { loadchunk, scandump } from './chunks.ts';
 import { create } from './create.ts';
@@ -16,7 +16,7 @@ export const cuckooGroup: Group = {
   commands: [
     reserve,
     ...insertCommands,
-    ...lookupCommands('cf', cuckooAccess),
+    ...lookupCommands({ one: 'cf.exists', many: 'cf.mexists' }, cuckooAccess),
     count,
     del,
     mdel,

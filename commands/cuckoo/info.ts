@@ -1,6 +1,6 @@
 import { arrayBytes } from '../../filters/filter.ts';
-import { type Command, FIRST_KEY } from '../core/command.ts';
-import { marksFor } from '../core/filter-access.ts';
+import { type Command, FIRST_KEY } from '../core/dispatch/command.ts';
+import { marksFor } from '../core/filters/filter-access.ts';
 import { cuckooAccess } from './access.ts';
 
 // The sizes of RedisBloom's own structures, which it counts in with the arrays.
@@ -14,12 +14,12 @@ export const count: Command = {
   arity: 3,
   flags: ['readonly', 'fast'],
   keys: FIRST_KEY,
-  takesRuns: true,
+  mergesCalls: true,
   run(session) {
     const { args, reply } = session;
     const counts =
       cuckooAccess.findForLookup(session)?.count(args, 2, marksFor(args)) ??
-      Array(args.commands).fill(0);
+      Array(args.calls).fill(0);
     for (const copies of counts) reply.integer(copies);
   },
 };

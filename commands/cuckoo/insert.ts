@@ -2,11 +2,11 @@ import type { CuckooChain } from '../../filters/cuckoo/chain.ts';
 import { MAX_CAPACITY } from '../../filters/cuckoo/redis-state.ts';
 import type { Refusal } from '../../filters/filter.ts';
 import { CHANGED, REFUSED } from '../../kernel/marks.ts';
-import { answerChanges } from '../core/changes.ts';
-import { type Command, FIRST_KEY } from '../core/command.ts';
-import { NOT_FOUND, OUT_OF_MEMORY, refuse, wrongArity } from '../core/errors.ts';
-import { marksFor } from '../core/filter-access.ts';
-import type { Session } from '../core/session.ts';
+import { NOT_FOUND, OUT_OF_MEMORY, refuse, wrongArity } from '../core/arguments/errors.ts';
+import { type Command, FIRST_KEY } from '../core/dispatch/command.ts';
+import { marksFor } from '../core/filters/filter-access.ts';
+import { replyToAdds } from '../core/filters/item-replies.ts';
+import type { Session } from '../core/session/session.ts';
 import { createCuckoo, cuckooAccess, defaultOptions, maxLayersFor } from './access.ts';
 
 const RECORDED = { name: 'CF.INSERT', options: ['NOCREATE', 'ITEMS'] };
@@ -39,16 +39,16 @@ function addCommand(name: string, unlessPresent: boolean, summary: string): Comm
     arity: 3,
     flags: ['write', 'denyoom'],
     keys: FIRST_KEY,
-    takesRuns: true,
+    mergesCalls: true,
     run(session) {
       const { args, reply } = session;
       const marks = marksFor(args);
       const refusal = insertItems(
         session,
-        { first: 2, creates: true, unlessPresent, isRun: true },
+        { first: 2, creates: true, unlessPresent, isItemPerCall: true },
         marks,
       );
-      answerChanges(reply, marks, 2, args.count, refusal && ERRORS[refusal]);
+      replyToAdds(reply, marks, 2, args.count, refusal && ERRORS[refusal]);
     },
   };
 }
@@ -85,16 +85,16 @@ interface InsertPlan {
   readonly creates: boolean;
   readonly capacity?: number;
   readonly unlessPresent: boolean;
-  readonly isRun: boolean;
+  readonly isItemPerCall: boolean;
 }
 
 function insertItems(session: Session, plan: InsertPlan, marks: Uint8Array): Refusal | undefined {
   const { args, store, db } = session;
-  const { first, unlessPresent, isRun } = plan;
+  const { first, unlessPresent, isItemPerCall } = plan;
   const filter = cuckooAccess.findForAdd(session) ?? create(session, plan);
   const maxLayers = maxLayersFor(session);
   if (filter.isAtLayerLimit(maxLayers)) refuse(ERRORS['cannot grow']);
-  const refusal = filter.insert(args, first, marks, { unlessPresent, maxLayers, isRun });
+  const refusal = filter.insert(args, first, marks, { unlessPresent, maxLayers, isItemPerCall });
   store.writes.recordChanged(db.index, RECORDED, args, first, marks);
   return refusal;
 }
@@ -127,5 +127,5 @@ function parseInsert(
       refuse('Unknown argument received');
     }
   }
-  return { first: next(), creates, capacity, unlessPresent, isRun: false };
+  return { first: next(), creates, capacity, unlessPresent, isItemPerCall: false };
 }

@@ -5,8 +5,8 @@ import {
   MAX_ITERATIONS,
 } from '../../filters/cuckoo/redis-state.ts';
 import type { Request } from '../../protocol/request.ts';
-import { type Command, FIRST_KEY } from '../core/command.ts';
-import { refuse, wrongArity } from '../core/errors.ts';
+import { refuse, wrongArity } from '../core/arguments/errors.ts';
+import { type Command, FIRST_KEY } from '../core/dispatch/command.ts';
 import { createCuckoo, defaultOptions } from './access.ts';
 
 export const reserve: Command = {

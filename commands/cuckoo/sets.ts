@@ -1,5 +1,5 @@
 import { compareCuckoos, mergeCuckoos } from '../../filters/cuckoo/set-operations.ts';
-import { clearCommand, compareCommand, mergeCommand } from '../core/family-commands.ts';
+import { clearCommand, compareCommand, mergeCommand } from '../core/filters/family-commands.ts';
 import { cuckooAccess, maxLayersFor } from './access.ts';
 
 const merge = mergeCommand(

@@ -2,7 +2,7 @@ import { estimateCuckoo } from '../../filters/cuckoo/estimates.ts';
 import { NativeCuckoo } from '../../filters/cuckoo/native-cuckoo.ts';
 import { arrayBytes } from '../../filters/filter.ts';
 import { Double } from '../../protocol/reply-writer.ts';
-import { type Command, FIRST_KEY } from '../core/command.ts';
+import { type Command, FIRST_KEY } from '../core/dispatch/command.ts';
 import { cuckooAccess } from './access.ts';
 
 export const stats: Command = {

@@ -1,7 +1,7 @@
 import type { Database } from '../../storage/keyspace/database.ts';
-import { ALL_KEYS, type Command } from '../core/command.ts';
-import { refuse, SYNTAX_ERROR } from '../core/errors.ts';
-import type { Session } from '../core/session.ts';
+import { refuse, SYNTAX_ERROR } from '../core/arguments/errors.ts';
+import { ALL_KEYS, type Command } from '../core/dispatch/command.ts';
+import type { Session } from '../core/session/session.ts';
 
 function deleteCommand(name: string, summary: string): Command {
   return {

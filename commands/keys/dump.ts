@@ -1,11 +1,17 @@
+import { missingBytes } from '../../filters/chunks/missing.ts';
 import { arrayBytes } from '../../filters/filter.ts';
-import { missingBytes } from '../../filters/missing.ts';
 import { MAX_BULK_BYTES } from '../../protocol/limits.ts';
 import type { Request } from '../../protocol/request.ts';
 import { decodePayload, encodePayload, hasValidChecksum } from '../../storage/rdb/payload.ts';
-import { type Command, FIRST_KEY } from '../core/command.ts';
-import { decoding, NOT_AN_INTEGER, NOT_FOUND, refuse, SYNTAX_ERROR } from '../core/errors.ts';
-import { requireWhole } from '../core/filter-access.ts';
+import {
+  decoding,
+  NOT_AN_INTEGER,
+  NOT_FOUND,
+  refuse,
+  SYNTAX_ERROR,
+} from '../core/arguments/errors.ts';
+import { type Command, FIRST_KEY } from '../core/dispatch/command.ts';
+import { requireWhole } from '../core/filters/filter-access.ts';
 import { applyExpiry, MILLISECONDS, parseExpiry, UNIX_MILLISECONDS } from './expiry.ts';
 
 const dump: Command = {

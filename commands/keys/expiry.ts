@@ -1,9 +1,9 @@
 import { MAX_INT64, MIN_INT64, parseInt64 } from '../../protocol/numbers.ts';
 import type { Request } from '../../protocol/request.ts';
 import type { Entry } from '../../storage/keyspace/entry.ts';
-import { type Command, FIRST_KEY } from '../core/command.ts';
-import { NOT_AN_INTEGER, refuse } from '../core/errors.ts';
-import type { Session } from '../core/session.ts';
+import { NOT_AN_INTEGER, refuse } from '../core/arguments/errors.ts';
+import { type Command, FIRST_KEY } from '../core/dispatch/command.ts';
+import type { Session } from '../core/session/session.ts';
 
 /** How a command counts time. */
 interface Scale {
@@ -58,17 +58,17 @@ export function applyExpiry(session: Session, entry: Entry, timeMs: bigint): voi
 }
 
 function parseConditions(args: Request): Condition[] {
-  const words = new Set<string>();
+  const keywords = new Set<string>();
   for (let at = 3; at < args.count; at++) {
     if (!Object.hasOwn(CONDITIONS, args.keyword(at)))
       refuse(`ERR Unsupported option ${args.excerpt(at)}`);
-    words.add(args.keyword(at));
+    keywords.add(args.keyword(at));
   }
-  if (words.has('NX') && words.size > 1)
+  if (keywords.has('NX') && keywords.size > 1)
     refuse('ERR NX and XX, GT or LT options at the same time are not compatible');
-  if (words.has('GT') && words.has('LT'))
+  if (keywords.has('GT') && keywords.has('LT'))
     refuse('ERR GT and LT options at the same time are not compatible');
-  return [...words].map((word) => CONDITIONS[word]);
+  return [...keywords].map((keyword) => CONDITIONS[keyword]);
 }
 
 function expireCommand(name: string, scale: Scale): Command {

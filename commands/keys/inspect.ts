@@ -1,8 +1,8 @@
 import { chargedBytes } from '../../kernel/heap.ts';
 import { keyBytes } from '../../storage/keyspace/database.ts';
-import { ALL_KEYS, type Command, FIRST_KEY } from '../core/command.ts';
-import { container } from '../core/container.ts';
-import { integerIn, NOT_AN_INTEGER, refuse, SYNTAX_ERROR } from '../core/errors.ts';
+import { integerIn, NOT_AN_INTEGER, refuse, SYNTAX_ERROR } from '../core/arguments/errors.ts';
+import { ALL_KEYS, type Command, FIRST_KEY } from '../core/dispatch/command.ts';
+import { container } from '../core/dispatch/container.ts';
 
 const exists: Command = {
   name: 'exists',

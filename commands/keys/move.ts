@@ -1,10 +1,10 @@
 import { copyFilter } from '../../filters/filter.ts';
 import type { Database } from '../../storage/keyspace/database.ts';
 import type { Entry } from '../../storage/keyspace/entry.ts';
-import { type Command, FIRST_KEY, TWO_KEYS } from '../core/command.ts';
-import { NOT_AN_INTEGER, refuse, SYNTAX_ERROR } from '../core/errors.ts';
-import { recordReplacement } from '../core/for-redis.ts';
-import type { Session } from '../core/session.ts';
+import { NOT_AN_INTEGER, refuse, SYNTAX_ERROR } from '../core/arguments/errors.ts';
+import { type Command, FIRST_KEY, TWO_KEYS } from '../core/dispatch/command.ts';
+import { recordReplacement } from '../core/filters/for-redis.ts';
+import type { Session } from '../core/session/session.ts';
 
 const SAME_OBJECT = 'ERR source and destination objects are the same';
 

@@ -1,9 +1,9 @@
 import { randomInt } from 'node:crypto';
 import { TYPE_NAMES } from '../../storage/rdb/values.ts';
-import type { Command } from '../core/command.ts';
-import { NOT_AN_INTEGER, refuse, SYNTAX_ERROR } from '../core/errors.ts';
-import { compileGlob } from '../core/glob.ts';
-import type { Session } from '../core/session.ts';
+import { NOT_AN_INTEGER, refuse, SYNTAX_ERROR } from '../core/arguments/errors.ts';
+import { compileGlob } from '../core/arguments/glob.ts';
+import type { Command } from '../core/dispatch/command.ts';
+import type { Session } from '../core/session/session.ts';
 
 const DEFAULT_COUNT = 10;
 const MAX_CURSOR = 2 ** 64;

@@ -1,6 +1,6 @@
 import type { Allocator } from '../../kernel/heap.ts';
+import { hasPreamble } from '../headers/native-header.ts';
 import { counting } from '../layouts/counting.ts';
-import { hasPreamble } from '../native-header.ts';
 import type { BloomChain } from './chain.ts';
 import { CountingBloom } from './counting-bloom.ts';
 import { EmptyBloom, NativeBloom } from './native-bloom.ts';

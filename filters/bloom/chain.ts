@@ -3,10 +3,11 @@ import type { ByteArray } from '../../kernel/byte-array.ts';
 import type { Allocator } from '../../kernel/heap.ts';
 import { ABSENT, PRESENT, REFUSED } from '../../kernel/marks.ts';
 import { beginBatch, lookUp, type Stretch, write } from '../../kernel/probe.ts';
-import { cappedCount, cappedSum } from '../counts.ts';
-import { check, type Filter, type ItemFilter, type Refusal } from '../filter.ts';
+import type { MissingRanges } from '../chunks/missing.ts';
+import { checkFormat } from '../errors.ts';
+import type { Filter, ItemFilter, Refusal } from '../filter.ts';
+import { cappedCount, cappedSum } from '../headers/counts.ts';
 import type { Geometry, Layout } from '../layouts/layout.ts';
-import type { MissingRanges } from '../missing.ts';
 
 /** Halving a rate reaches the smallest double in fewer layers than this. */
 const MAX_LAYERS = 2048;
@@ -204,5 +205,5 @@ export function blankLayers<Shape extends LayerShape>(
 }
 
 export function checkLayerCount(count: number): void {
-  check(count >= 1 && count <= MAX_LAYERS, `a Bloom filter has 1 to ${MAX_LAYERS} layers`);
+  checkFormat(count >= 1 && count <= MAX_LAYERS, `a Bloom filter has 1 to ${MAX_LAYERS} layers`);
 }

@@ -1,8 +1,8 @@
 import { cellsOf, type Spans } from '../../kernel/batch.ts';
 import type { ByteArray } from '../../kernel/byte-array.ts';
 import { ABSENT, CHANGED, PRESENT, REFUSED, RENEWED } from '../../kernel/marks.ts';
-import { cappedCount } from '../counts.ts';
 import type { Refusal } from '../filter.ts';
+import { cappedCount } from '../headers/counts.ts';
 import { COUNTER_BITS } from '../layouts/counting.ts';
 import type { Layer } from './chain.ts';
 import { NativeBloom } from './native-bloom.ts';

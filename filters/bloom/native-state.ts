@@ -1,9 +1,9 @@
 // What is stored of one of Bloomery's own Bloom filters, as docs/formats.md describes it.
 
-import { check, UnsupportedError } from '../filter.ts';
+import { checkFormat, UnsupportedError } from '../errors.ts';
+import { PREAMBLE_BYTES, preamble } from '../headers/native-header.ts';
+import { Packed } from '../headers/packed.ts';
 import { LAYOUTS } from '../layouts/index.ts';
-import { PREAMBLE_BYTES, preamble } from '../native-header.ts';
-import { Packed } from '../packed.ts';
 import { type BlankLayer, checkLayerCount, type LayerShape } from './chain.ts';
 import { MAX_EXPANSION } from './redis-sizing.ts';
 import { type Constraints, shapeOf } from './sizing.ts';
@@ -111,26 +111,29 @@ function checkSpec(
   { layout, mode, hashes, errorRate, expansion, windowMs }: NativeSpec,
   layers: readonly BlankLayer[],
 ): void {
-  check(errorRate > 0 && errorRate < 1, 'the error rate is not between 0 and 1');
-  check(hashes <= layout.maxHashes, 'there are too many hashes');
-  check(
+  checkFormat(errorRate > 0 && errorRate < 1, 'the error rate is not between 0 and 1');
+  checkFormat(hashes <= layout.maxHashes, 'there are too many hashes');
+  checkFormat(
     mode === 'grow' ? expansion >= 1 && expansion <= MAX_EXPANSION : expansion === 0,
     'the expansion does not suit the mode',
   );
-  check(
+  checkFormat(
     mode === 'window' ? windowMs > 0 && windowMs % 2 === 0 : windowMs === 0,
     'the window does not suit the mode',
   );
-  check(!layout.foreign || mode === 'overfill', 'the layout does not suit the mode');
+  checkFormat(!layout.foreign || mode === 'overfill', 'the layout does not suit the mode');
   if (isRolling(mode)) {
     const isAlike = ({ shape }: BlankLayer): boolean =>
       JSON.stringify(shape) === JSON.stringify(layers[0].shape);
-    check(
+    checkFormat(
       layers.length === GENERATIONS && layers.every(isAlike) && layout.cellBits === 1,
       'the generations are malformed',
     );
   } else {
-    check(layers.length === 1 || mode === 'grow', 'a filter that cannot grow has several layers');
+    checkFormat(
+      layers.length === 1 || mode === 'grow',
+      'a filter that cannot grow has several layers',
+    );
   }
 }
 
@@ -138,13 +141,13 @@ function checkShape(
   { layout }: NativeSpec,
   { bits, hashes, stride, capacity, errorRate }: LayerShape,
 ): void {
-  check(
+  checkFormat(
     capacity >= 1 && errorRate > 0 && errorRate < 1,
     "a layer's capacity or error rate is out of range",
   );
   // Firestore alone has a filter of no bits, which holds nothing.
   const isEmpty = bits === 0 && layout.foreign?.unitBits === 1;
-  check(
+  checkFormat(
     hashes <= layout.maxHashes && (isEmpty || (hashes >= 1 && bits > 0)),
     "a layer's bits or hashes are out of range",
   );
@@ -153,5 +156,5 @@ function checkShape(
     width === 0
       ? stride === 0 && bits % (layout.foreign?.unitBits ?? 64) === 0
       : stride >= 1 && stride <= width && bits % 8 === 0 && bits >= 8 * width;
-  check(fits, "a layer's bits or stride do not suit its layout");
+  checkFormat(fits, "a layer's bits or stride do not suit its layout");
 }

@@ -1,7 +1,7 @@
 // Turns what a user asks for into a filter's header, allocating nothing.
 
 import { MAX_ARRAY_BYTES } from '../../kernel/heap.ts';
-import { need } from '../filter.ts';
+import { checkOption } from '../errors.ts';
 import { classic } from '../layouts/classic.ts';
 import { expectedRate, type Layout } from '../layouts/layout.ts';
 import { multiblock32, multiblock64 } from '../layouts/multiblock.ts';
@@ -42,7 +42,7 @@ export function planBloom(request: BloomRequest, nowMs = 0): NativeState {
   const shape = request.bits
     ? sizeByBits(request, capacity, request.bits / copies)
     : sizeForRate(request, capacity, request.errorRate * share);
-  need(
+  checkOption(
     shape.sizeBytes <= MAX_ARRAY_BYTES && shape.hashes <= layout.maxHashes,
     `the ${layout.name} layout cannot hold such a filter`,
   );
@@ -84,22 +84,22 @@ export function describePlan({ spec, layers }: NativeState): {
 }
 
 function checkRequest({ layout, mode, seed, hashes, stride, errorRate }: BloomRequest): void {
-  need(errorRate >= MIN_ERROR_RATE, `the error rate must be at least ${MIN_ERROR_RATE}`);
-  need(
+  checkOption(errorRate >= MIN_ERROR_RATE, `the error rate must be at least ${MIN_ERROR_RATE}`);
+  checkOption(
     hashes <= layout.maxHashes,
     `the ${layout.name} layout takes at most ${layout.maxHashes} hashes`,
   );
   const width = layout.windowBytes(hashes || layout.maxHashes);
-  need(
+  checkOption(
     stride === 0 || width > 0,
     `the ${layout.name} layout has no windows, so it takes no stride`,
   );
-  need(stride <= width, `the stride must be at most the window's ${width} bytes`);
-  need(
+  checkOption(stride <= width, `the stride must be at most the window's ${width} bytes`);
+  checkOption(
     !layout.foreign || (mode === 'overfill' && seed === 0n),
     `a ${layout.name} filter has a fixed size, overfills, and takes no seed`,
   );
-  need(
+  checkOption(
     layout.cellBits === 1 || !isRolling(mode),
     'a rolling filter cannot use the counting layout',
   );
@@ -112,7 +112,7 @@ function checkHashWidth(
   share: number,
 ): void {
   const least = (capacity * HASH_COLLISION) / share;
-  need(
+  checkOption(
     errorRate > least || layout.foreign?.size !== undefined,
     `no amount of memory gives that error rate: a 64-bit hash keeps it above ${least.toPrecision(2)} for so many items`,
   );
@@ -130,14 +130,14 @@ function sizeForRate(request: BloomRequest, capacity: number, errorRate: number)
       const better =
         [multiblock32, multiblock64].find((other) => costOf(other) <= THRIFTY * costOf(classic)) ??
         classic;
-      need(
+      checkOption(
         false,
         `the ${layout.name} layout cannot sensibly reach that error rate: use ${better.name}, at ${Math.ceil(costOf(better))} bits an item`,
       );
     }
   }
   const shape = sizeByRate(request, capacity, errorRate);
-  need(
+  checkOption(
     shape !== undefined,
     'that capacity and error rate need more than the 1 TiB that an array can hold',
   );

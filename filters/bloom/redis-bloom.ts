@@ -1,9 +1,9 @@
 import type { Allocator } from '../../kernel/heap.ts';
-import { cappedSum } from '../counts.ts';
-import { check, UnsupportedError } from '../filter.ts';
+import { checkFormat, UnsupportedError } from '../errors.ts';
+import { cappedSum } from '../headers/counts.ts';
+import { Packed } from '../headers/packed.ts';
 import type { Layout } from '../layouts/layout.ts';
 import { redisClassic } from '../layouts/redis-classic.ts';
-import { Packed } from '../packed.ts';
 import { type BlankLayer, BloomChain, blankLayers, checkLayerCount, type Layer } from './chain.ts';
 import {
   hashesFor,
@@ -64,7 +64,7 @@ export class RedisBloom extends BloomChain<RedisShape> {
     const isFixed = nonScaling || expansion === 0;
     // The rates p/2, p/4, ... of a growing filter's layers sum to p.
     const firstRate = Math.min(errorRate, MAX_ERROR_RATE) / (isFixed ? 1 : 2);
-    check(firstRate > 0, 'the error rate is too small');
+    checkFormat(firstRate > 0, 'the error rate is too small');
     const layers = blankLayers([{ shape: sizeLayer(capacity, firstRate), items: 0 }], heap);
     return new RedisBloom(
       layers,
@@ -77,8 +77,11 @@ export class RedisBloom extends BloomChain<RedisShape> {
     const head = HEAD.unpack(header);
     checkLayerCount(head.layers);
     const layers = LAYER.unpackAll(header, HEAD.sizeBytes, head.layers).map((layer) => {
-      check(layer.storedBits === 8 * layer.sizeBytes, "a layer's bits do not match its bytes");
-      check(
+      checkFormat(
+        layer.storedBits === 8 * layer.sizeBytes,
+        "a layer's bits do not match its bytes",
+      );
+      checkFormat(
         layer.hashes === hashesFor(layer.bitsPerItem),
         "a layer's hashes do not match its rate",
       );
@@ -126,26 +129,26 @@ export class RedisBloom extends BloomChain<RedisShape> {
 
 /** Throws FormatError unless every probe of such a filter lands inside its array. */
 export function checkRedisBloom({ items, options, expansion, layers }: RedisBloomState): void {
-  check(options <= KNOWN_OPTIONS, `unknown filter options ${options}`);
+  checkFormat(options <= KNOWN_OPTIONS, `unknown filter options ${options}`);
   if (!(options & HASH_64_BITS)) {
     throw new UnsupportedError('the filter uses the 32-bit hash of early RedisBloom versions');
   }
-  check(expansion < 2 ** 32, 'the expansion passes 32 bits');
+  checkFormat(expansion < 2 ** 32, 'the expansion passes 32 bits');
   for (const { shape } of layers) {
-    check(
+    checkFormat(
       shape.errorRate > 0 && shape.errorRate < 1,
       "a layer's error rate is not between 0 and 1",
     );
-    check(
+    checkFormat(
       shape.hashes >= 1 && shape.hashes <= redisClassic.maxHashes,
       `a layer has 1 to ${redisClassic.maxHashes} hashes`,
     );
-    check(shape.capacity >= 1, 'a layer has no capacity');
-    check(
+    checkFormat(shape.capacity >= 1, 'a layer has no capacity');
+    checkFormat(
       shape.bits >= 1 && shape.bits <= 8 * shape.sizeBytes,
       "a layer's bits do not fit its array",
     );
   }
   const counted = cappedSum(layers.map((layer) => layer.items));
-  check(counted === items, "the layers' items do not add up to the filter's");
+  checkFormat(counted === items, "the layers' items do not add up to the filter's");
 }

@@ -2,7 +2,7 @@ import type { Spans } from '../../kernel/batch.ts';
 import { ABSENT, CHANGED, PRESENT, RENEWED } from '../../kernel/marks.ts';
 import { BATCH_ITEMS } from '../../kernel/memory-map.ts';
 import { type Stretch, write } from '../../kernel/probe.ts';
-import { cappedCount } from '../counts.ts';
+import { cappedCount } from '../headers/counts.ts';
 import type { Layer } from './chain.ts';
 import { NativeBloom } from './native-bloom.ts';
 import { GENERATIONS } from './native-state.ts';

@@ -8,8 +8,9 @@ import {
   OR,
 } from '../../kernel/bulk-operations.ts';
 import type { Heap } from '../../kernel/heap.ts';
-import { cappedSum } from '../counts.ts';
-import { copyFilter, need } from '../filter.ts';
+import { checkOption } from '../errors.ts';
+import { copyFilter } from '../filter.ts';
+import { cappedSum } from '../headers/counts.ts';
 import { INCOMPATIBLE, type Relation, relation } from '../relation.ts';
 import type { BloomChain } from './chain.ts';
 import { estimateLayer } from './estimates.ts';
@@ -50,9 +51,9 @@ export function mergeBlooms(
   );
   for (const source of sources) {
     const mismatch = mismatchOf(longest, source);
-    need(mismatch === undefined, `the filters cannot be merged: ${mismatch}`);
+    checkOption(mismatch === undefined, `the filters cannot be merged: ${mismatch}`);
   }
-  need(
+  checkOption(
     operation === 'UNION' || longest.layers.length === 1 || sources.length === 1,
     'the filters cannot be intersected: one has grown, and a common item may lie in different layers',
   );

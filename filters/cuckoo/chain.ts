@@ -3,9 +3,9 @@ import type { ByteArray } from '../../kernel/byte-array.ts';
 import type { Allocator } from '../../kernel/heap.ts';
 import { ABSENT, CHANGED, PRESENT, REFUSED } from '../../kernel/marks.ts';
 import { beginBatch, lookUp, type Probe, type Stretch, write } from '../../kernel/probe.ts';
-import { cappedCount } from '../counts.ts';
+import type { MissingRanges } from '../chunks/missing.ts';
 import type { Filter, ItemFilter, Refusal } from '../filter.ts';
-import type { MissingRanges } from '../missing.ts';
+import { cappedCount } from '../headers/counts.ts';
 import { EMPTY, type Table } from './table.ts';
 
 /** Items offered to the kernel at a time: few, since an eviction sends the rest there again. */
@@ -20,7 +20,7 @@ export interface InsertOptions {
   /** The limit on the layers of RedisBloom's kind of filter. */
   readonly maxLayers: number;
   /** Each item is a command of its own, which is refused outright once that limit is reached. */
-  readonly isRun: boolean;
+  readonly isItemPerCall: boolean;
 }
 
 /** A cuckoo filter (Fan et al. 2014) that grows by adding tables. */
@@ -96,10 +96,10 @@ export abstract class CuckooChain implements ItemFilter {
     items: Spans,
     first: number,
     marks: Uint8Array,
-    { unlessPresent, maxLayers, isRun }: InsertOptions,
+    { unlessPresent, maxLayers, isItemPerCall }: InsertOptions,
   ): Refusal | undefined {
     let refusal: Refusal | undefined;
-    const isBarred = (): boolean => isRun && this.isAtLayerLimit(maxLayers);
+    const isBarred = (): boolean => isItemPerCall && this.isAtLayerLimit(maxLayers);
     const usesKernel = !unlessPresent && this.tables[0].placeMany !== undefined;
     for (let start = first; start < items.count; ) {
       const { batchStart, end } = usesKernel

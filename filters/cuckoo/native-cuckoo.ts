@@ -1,8 +1,8 @@
 import type { HashFunction } from '../../kernel/batch.ts';
 import type { Allocator } from '../../kernel/heap.ts';
-import { cappedSum } from '../counts.ts';
 import type { Refusal } from '../filter.ts';
-import { hasPreamble } from '../native-header.ts';
+import { cappedSum } from '../headers/counts.ts';
+import { hasPreamble } from '../headers/native-header.ts';
 import { CuckooChain } from './chain.ts';
 import {
   decodeCuckooState,

@@ -1,8 +1,8 @@
 // Sizing and storage of Bloomery's own cuckoo filters, as docs/formats.md describes them.
 
-import { check, need } from '../filter.ts';
-import { PREAMBLE_BYTES, preamble } from '../native-header.ts';
-import { Packed } from '../packed.ts';
+import { checkFormat, checkOption } from '../errors.ts';
+import { PREAMBLE_BYTES, preamble } from '../headers/native-header.ts';
+import { Packed } from '../headers/packed.ts';
 import { BUCKET_SIZE, type PackedShape } from './packed-table.ts';
 import { MAX_EXPANSION } from './redis-state.ts';
 
@@ -43,14 +43,14 @@ export function planCuckoo(options: NativeCuckooOptions): NativeCuckooState {
   const { capacity, errorRate, expansion } = options;
   const share = expansion > 0 ? 1 / 2 : 1;
   const width = widthForRate(errorRate * share);
-  need(
+  checkOption(
     width <= MAX_WIDTH,
     `a cuckoo filter's error rate cannot be below ${(rateOfWidth(MAX_WIDTH) / share).toPrecision(2)}: use a Bloom filter`,
   );
   // Chance crowds a small table sooner, so that gets more room than the 5% a large one needs.
   const slots = Math.max(capacity / LOAD, capacity / 0.97 + 3 * Math.sqrt(capacity) + 16);
   const buckets = Math.ceil(slots / BUCKET_SIZE);
-  need(
+  checkOption(
     buckets <= MAX_NATIVE_BUCKETS,
     `a cuckoo filter's capacity is at most ${Math.floor(MAX_NATIVE_BUCKETS * BUCKET_SIZE * LOAD)}`,
   );
@@ -86,23 +86,23 @@ export function decodeCuckooState(header: Buffer): NativeCuckooState {
     header,
     PREAMBLE_BYTES,
   );
-  check(
+  checkFormat(
     capacity >= 1 && errorRate > 0 && errorRate < 1,
     'the capacity or error rate is out of range',
   );
-  check(expansion <= MAX_EXPANSION, 'the expansion is out of range');
-  check(
+  checkFormat(expansion <= MAX_EXPANSION, 'the expansion is out of range');
+  checkFormat(
     layers >= 1 && layers <= MAX_NATIVE_LAYERS,
     `a cuckoo filter has 1 to ${MAX_NATIVE_LAYERS} layers`,
   );
   const tables = TABLE.unpackAll(header, PREAMBLE_BYTES + HEAD.sizeBytes, layers);
   let previous: PackedShape = { buckets: 1, width: MIN_WIDTH };
   for (const table of tables) {
-    check(
+    checkFormat(
       table.buckets >= 1 && table.buckets <= MAX_NATIVE_BUCKETS && table.width <= MAX_WIDTH,
       'a table is too large',
     );
-    check(
+    checkFormat(
       table.buckets % previous.buckets === 0 && table.width >= previous.width,
       'the tables are not nested',
     );

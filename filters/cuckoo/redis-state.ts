@@ -1,5 +1,5 @@
-import { check } from '../filter.ts';
-import { Packed } from '../packed.ts';
+import { checkFormat } from '../errors.ts';
+import { Packed } from '../headers/packed.ts';
 import { MAX_BUCKETS } from './byte-table.ts';
 
 export const MAX_CAPACITY = 2 ** 30;
@@ -34,23 +34,26 @@ export function bucketsInLayer(
 
 export function checkRedisCuckoo(state: RedisCuckooState): void {
   const { layers, buckets, bucketSize, maxIterations, expansion } = state;
-  check(layers >= 1 && layers <= MAX_LAYERS, `a cuckoo filter has 1 to ${MAX_LAYERS} layers`);
-  check(layers === 1 || expansion > 0, 'a filter that cannot grow has several layers');
-  check(
+  checkFormat(layers >= 1 && layers <= MAX_LAYERS, `a cuckoo filter has 1 to ${MAX_LAYERS} layers`);
+  checkFormat(layers === 1 || expansion > 0, 'a filter that cannot grow has several layers');
+  checkFormat(
     bucketSize >= 1 && bucketSize <= MAX_BUCKET_SIZE,
     `a bucket has 1 to ${MAX_BUCKET_SIZE} slots`,
   );
-  check(
+  checkFormat(
     maxIterations >= 1 && maxIterations <= MAX_ITERATIONS,
     'the iteration limit is out of range',
   );
-  check(bucketsInLayer(state, layers - 1) <= MAX_BUCKETS, 'a layer has more than 2^32 buckets');
+  checkFormat(
+    bucketsInLayer(state, layers - 1) <= MAX_BUCKETS,
+    'a layer has more than 2^32 buckets',
+  );
   // With any other number of buckets, an evicted fingerprint would land where no lookup goes.
-  check(
+  checkFormat(
     buckets >= 1 && roundUpToPowerOfTwo(buckets) === buckets,
     'the buckets are not a power of two',
   );
-  check(
+  checkFormat(
     expansion <= MAX_EXPANSION && roundUpToPowerOfTwo(expansion) === expansion,
     `the expansion is not 0 or a power of two up to ${MAX_EXPANSION}`,
   );

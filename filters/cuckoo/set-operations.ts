@@ -2,7 +2,8 @@
 
 import type { Heap } from '../../kernel/heap.ts';
 import { MemoryLimitError } from '../../kernel/out-of-memory.ts';
-import { copyFilter, need, releaseFilter } from '../filter.ts';
+import { checkOption } from '../errors.ts';
+import { copyFilter, releaseFilter } from '../filter.ts';
 import { INCOMPATIBLE, type Relation, relation } from '../relation.ts';
 import type { CuckooChain } from './chain.ts';
 import { usedSlots } from './estimates.ts';
@@ -34,7 +35,7 @@ export function mergeCuckoos(
 ): CuckooChain {
   for (const source of sources) {
     const mismatch = mismatchOf(sources[0], source);
-    need(mismatch === undefined, `the filters cannot be merged: ${mismatch}`);
+    checkOption(mismatch === undefined, `the filters cannot be merged: ${mismatch}`);
   }
   const mostLayers = sources.reduce((most, { layers }) => Math.max(most, layers), 0);
   const base = operation === 'UNION' ? sources.findIndex(({ layers }) => layers === mostLayers) : 0;
@@ -64,7 +65,7 @@ function addTraces(result: CuckooChain, source: Table, maxLayers: number): void 
     while (!tables.some(fits) && !evicts(tables[0])) {
       const refusal = result.addTableLike(source, maxLayers);
       if (refusal === 'out of memory') throw new MemoryLimitError('the union needs more memory');
-      need(
+      checkOption(
         refusal === undefined,
         'the filters cannot be merged: the union is full, with no room for every item',
       );
@@ -81,7 +82,7 @@ function removeTraces(result: CuckooChain, source: Table): void {
     );
     const newest = matches.at(-1);
     // Removing an item that was never added could take another's trace with it.
-    need(
+    checkOption(
       newest !== undefined,
       'the filters cannot be subtracted: one holds an item that the first does not',
     );
@@ -135,16 +136,16 @@ export function compareCuckoos(a: CuckooChain, b: CuckooChain, heap: Heap): Rela
 /** Each trace as the first table would hold it, under the lower of its two buckets. */
 function sortedTraces({ tables }: CuckooChain, count: number): BigUint64Array {
   const [base] = tables;
-  const words = new Uint32Array(2 * count);
+  const halves = new Uint32Array(2 * count);
   let at = 0;
   for (const table of tables) {
     table.visit((bucket, fingerprint) => {
-      words[at++] = base.narrow(fingerprint);
-      words[at++] = Math.min(
+      halves[at++] = base.narrow(fingerprint);
+      halves[at++] = Math.min(
         bucket % base.buckets,
         base.otherBucket(bucket % base.buckets, base.narrow(fingerprint)),
       );
     });
   }
-  return new BigUint64Array(words.buffer).sort();
+  return new BigUint64Array(halves.buffer).sort();
 }

@@ -1,10 +1,10 @@
 // One filter as a file: a header, its chunks, and a checksum. docs/formats.md has the details.
 
 import { crc64 } from '../../kernel/crc64.ts';
-import { type Chunk, HEADER_CURSOR, MAX_CHUNK_BYTES } from '../chunks.ts';
+import { type Chunk, HEADER_CURSOR, MAX_CHUNK_BYTES } from '../chunks/chunks.ts';
+import { checkFormat, UnsupportedError } from '../errors.ts';
 import { FAMILIES, type FamilyTraits } from '../families.ts';
-import { check, UnsupportedError } from '../filter.ts';
-import { Packed } from '../packed.ts';
+import { Packed } from '../headers/packed.ts';
 
 const MAGIC = 'BLOOMERY';
 const VERSION = 1;
@@ -44,7 +44,7 @@ export class FilterFileDecoder {
 
   constructor(private readonly read: (count: number) => Buffer) {
     const start = read(START_BYTES);
-    check(
+    checkFormat(
       start.length === START_BYTES && start.toString('latin1', 0, MAGIC.length) === MAGIC,
       'it is not a file that "bloomery export" wrote',
     );
@@ -60,23 +60,23 @@ export class FilterFileDecoder {
       const { cursor, length } = RECORD.unpack(this.take(RECORD.sizeBytes));
       if (cursor === 0 && expected > HEADER_CURSOR) break;
       expected = expected === 0 ? HEADER_CURSOR : expected + length;
-      check(
+      checkFormat(
         cursor === expected && length <= MAX_CHUNK_BYTES,
         'it is damaged: a chunk is out of place',
       );
       yield { cursor, data: this.take(length) };
     }
     const { crc } = this;
-    check(
+    checkFormat(
       this.take(CHECKSUM_BYTES).readBigUInt64LE() === crc,
       'it is damaged: the checksum does not match',
     );
-    check(this.read(1).length === 0, 'it is damaged: bytes follow its end');
+    checkFormat(this.read(1).length === 0, 'it is damaged: bytes follow its end');
   }
 
   private take(count: number): Buffer {
     const bytes = this.read(count);
-    check(bytes.length === count, 'it is damaged: it ends early');
+    checkFormat(bytes.length === count, 'it is damaged: it ends early');
     this.crc = crc64(bytes, this.crc);
     return bytes;
   }

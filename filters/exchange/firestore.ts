@@ -1,4 +1,4 @@
-import { check, FormatError } from '../filter.ts';
+import { checkFormat, FormatError } from '../errors.ts';
 import { firestore } from '../layouts/firestore.ts';
 import type { ExchangeFormat } from './format.ts';
 
@@ -20,9 +20,9 @@ export const firestoreFormat: ExchangeFormat = {
     const bytes = decodeBase64(fields.bitmap ?? '');
     const padding = countOf(fields.padding, 'padding');
     const hashes = countOf(hashCount ?? hash_count, 'hashCount');
-    check(padding <= 7, `its padding is ${padding}, not 0 to 7`);
-    check(bytes.length > 0 || padding === 0, 'its bitmap is empty, but its padding is not 0');
-    check(bytes.length === 0 || hashes >= 1, 'it has a bitmap, but its hashCount is 0');
+    checkFormat(padding <= 7, `its padding is ${padding}, not 0 to 7`);
+    checkFormat(bytes.length > 0 || padding === 0, 'its bitmap is empty, but its padding is not 0');
+    checkFormat(bytes.length === 0 || hashes >= 1, 'it has a bitmap, but its hashCount is 0');
     // Padding bits may hold anything, and must not count as set.
     if (padding > 0) bytes[bytes.length - 1] &= 0xff >> padding;
     return { bits: 8 * bytes.length - padding, hashes, bytes };
@@ -38,10 +38,10 @@ export const firestoreFormat: ExchangeFormat = {
 };
 
 function parseJson(data: Buffer): unknown {
-  check(data.length <= MAX_JSON_BYTES, `it is longer than ${MAX_JSON_BYTES} bytes`);
+  checkFormat(data.length <= MAX_JSON_BYTES, `it is longer than ${MAX_JSON_BYTES} bytes`);
   const encoding = { fffe: 'utf-16le', feff: 'utf-16be' }[data.toString('hex', 0, 2)];
   const text = new TextDecoder(encoding).decode(data);
-  check(
+  checkFormat(
     text.split(/[[{,]/, MAX_STRUCTURE_MARKS).length < MAX_STRUCTURE_MARKS,
     'it has too many values to be a filter',
   );
@@ -54,12 +54,12 @@ function parseJson(data: Buffer): unknown {
 
 /** An unknown field is refused: some other object would otherwise pass for an empty filter. */
 function fieldsOf(value: unknown, name: string, known: readonly string[]): Record<string, unknown> {
-  check(
+  checkFormat(
     typeof value === 'object' && value !== null && !Array.isArray(value),
     `${name} is not a JSON object`,
   );
   const unknown = Object.keys(value).find((field) => !known.includes(field));
-  check(
+  checkFormat(
     unknown === undefined,
     `${name} has the unknown field ${JSON.stringify(unknown?.slice(0, 40))}`,
   );
@@ -69,7 +69,7 @@ function fieldsOf(value: unknown, name: string, known: readonly string[]): Recor
 /** Protocol Buffers allow an integer in quotes, and leave out a zero. */
 function countOf(value: unknown, name: string): number {
   const count = typeof value === 'string' && /^\d+$/.test(value) ? Number(value) : (value ?? 0);
-  check(
+  checkFormat(
     typeof count === 'number' && Number.isInteger(count) && count >= 0,
     `its ${name} is not a whole number from 0 up`,
   );
@@ -78,10 +78,10 @@ function countOf(value: unknown, name: string): number {
 
 /** Node skips what is not base64, which would shift every bit after it. */
 function decodeBase64(value: unknown): Buffer {
-  check(typeof value === 'string', 'its bitmap is not a string');
+  checkFormat(typeof value === 'string', 'its bitmap is not a string');
   const digits = value.slice(0, value.length - (/={0,2}$/.exec(value.slice(-2))?.[0].length ?? 0));
   const isPaddedRight = digits.length === value.length || value.length % 4 === 0;
-  check(
+  checkFormat(
     !/[^\w+/-]/.test(digits) && digits.length % 4 !== 1 && isPaddedRight,
     'its bitmap is not base64',
   );

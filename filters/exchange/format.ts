@@ -3,7 +3,7 @@ import { buildBloom } from '../bloom/build.ts';
 import type { BloomChain, Layer } from '../bloom/chain.ts';
 import { estimateLayer } from '../bloom/estimates.ts';
 import { clampRate, shapeOf } from '../bloom/sizing.ts';
-import { check, need } from '../filter.ts';
+import { checkFormat, checkOption } from '../errors.ts';
 import type { Layout } from '../layouts/layout.ts';
 
 /** The contents of another system's filter, with its bits in our order. */
@@ -29,7 +29,7 @@ export function importFilter(
   heap: Heap,
 ): BloomChain {
   const { bits, hashes, bytes } = decode(data);
-  check(hashes <= layout.maxHashes, `it has more than ${layout.maxHashes} hashes`);
+  checkFormat(hashes <= layout.maxHashes, `it has more than ${layout.maxHashes} hashes`);
   const capacity = Math.max(1, Math.round((bits * Math.LN2) / Math.max(1, hashes)));
   const errorRate = clampRate(2 ** -hashes);
   const spec = {
@@ -52,7 +52,7 @@ export function importFilter(
 }
 
 export function exportFilter({ layout, encode }: ExchangeFormat, filter: BloomChain): Buffer {
-  need(
+  checkOption(
     filter.layout === layout,
     `a ${filter.layout.name} filter cannot be exported in that format, which hashes differently: create it with LAYOUT ${layout.name}`,
   );

@@ -1,4 +1,4 @@
-import { check, UnsupportedError } from '../filter.ts';
+import { checkFormat, UnsupportedError } from '../errors.ts';
 import { guava } from '../layouts/guava.ts';
 import type { ExchangeFormat } from './format.ts';
 
@@ -11,15 +11,15 @@ export const guavaFormat: ExchangeFormat = {
   layout: guava,
 
   decode(data) {
-    check(data.length >= HEADER_BYTES, 'it is shorter than a header');
+    checkFormat(data.length >= HEADER_BYTES, 'it is shorter than a header');
     if (data[0] === MURMUR128_MITZ_32)
       throw new UnsupportedError('it uses strategy 0 (MURMUR128_MITZ_32), from before 2014');
-    check(data[0] === MURMUR128_MITZ_64, `it has the unknown strategy ${data[0]}`);
+    checkFormat(data[0] === MURMUR128_MITZ_64, `it has the unknown strategy ${data[0]}`);
     const [hashes, words] = [data[1], data.readInt32BE(2)];
-    check(hashes >= 1, 'it has no hashes');
-    check(words >= 1, `its word count is ${words}`);
+    checkFormat(hashes >= 1, 'it has no hashes');
+    checkFormat(words >= 1, `its word count is ${words}`);
     const body = data.subarray(HEADER_BYTES);
-    check(
+    checkFormat(
       body.length === 8 * words,
       `its length does not match: ${words} words need ${8 * words} bytes, and ${body.length} follow`,
     );

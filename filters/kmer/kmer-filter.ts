@@ -4,9 +4,9 @@ import type { ByteArray } from '../../kernel/byte-array.ts';
 import type { Allocator } from '../../kernel/heap.ts';
 import { BLOCK_WINDOWS, SHARD_BYTES } from '../../kernel/sequence-map.ts';
 import { hitBits, kmerBits, probeBlock, visitRuns } from '../../kernel/sequences.ts';
-import { cappedCount } from '../counts.ts';
+import type { MissingRanges } from '../chunks/missing.ts';
 import type { Filter } from '../filter.ts';
-import type { MissingRanges } from '../missing.ts';
+import { cappedCount } from '../headers/counts.ts';
 import { decodeKmerHeader, encodeKmerHeader, KMER_TYPE, type KmerShape } from './state.ts';
 
 /** Blocks of random text behind an estimate of the rate. */

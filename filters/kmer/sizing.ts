@@ -8,7 +8,7 @@
 
 import { MAX_HASHES, SHARD_BYTES } from '../../kernel/sequence-map.ts';
 import { leastEnough } from '../bloom/sizing.ts';
-import { need } from '../filter.ts';
+import { checkOption } from '../errors.ts';
 import { blockMoments } from '../layouts/rates.ts';
 import { faultOf, type KmerShape, MAX_SHARDS, type Windowing } from './state.ts';
 
@@ -177,7 +177,7 @@ function sumOf(values: Float64Array): number {
 /** Throws OptionError. */
 export function planKmers(windowing: Windowing, capacity: number, errorRate: number): KmerShape {
   const fault = faultOf(windowing);
-  need(fault === undefined, fault ?? '');
+  checkOption(fault === undefined, fault ?? '');
   const model = new LoadModel(windowing, LOAD_MARGIN * capacity);
   const shardsAt = (bitsPerKmer: number): number =>
     Math.min(MAX_SHARDS, Math.ceil(((capacity + 1000) * bitsPerKmer) / (8 * SHARD_BYTES)));
@@ -202,7 +202,7 @@ export function planKmers(windowing: Windowing, capacity: number, errorRate: num
     if (cost > best.cost * (1 - WORTHWHILE_SAVING)) break;
     best = { hashes, shards, cost };
   }
-  need(
+  checkOption(
     best.hashes > 0,
     'that rate is out of reach for so many k-mers: too many would share each minimizer. Raise M (or S and K), or the rate',
   );

@@ -1,9 +1,9 @@
 // What is stored of a k-mer filter, as docs/formats.md describes it.
 
 import { INVALID, MAX_HASHES, MAX_K, MAX_SMERS } from '../../kernel/sequence-map.ts';
-import { check } from '../filter.ts';
-import { hasPreamble, PREAMBLE_BYTES, preamble } from '../native-header.ts';
-import { Packed } from '../packed.ts';
+import { checkFormat } from '../errors.ts';
+import { hasPreamble, PREAMBLE_BYTES, preamble } from '../headers/native-header.ts';
+import { Packed } from '../headers/packed.ts';
 
 export const KMER_TYPE = 'BMYkmer--';
 export const MAX_SHARDS = 2 ** 32 - 1;
@@ -88,16 +88,16 @@ export function encodeKmerHeader(shape: KmerShape, items: number): Buffer {
 }
 
 export function decodeKmerHeader(header: Buffer): { shape: KmerShape; items: number } {
-  check(hasPreamble(header, KMER_TYPE), 'the header is not that of a k-mer filter');
+  checkFormat(hasPreamble(header, KMER_TYPE), 'the header is not that of a k-mer filter');
   const [{ items, canonical, ...head }] = HEAD.unpackAll(header, PREAMBLE_BYTES, 1);
-  check(head.alphabet < ALPHABETS.length && canonical <= 1, 'the alphabet is unknown');
+  checkFormat(head.alphabet < ALPHABETS.length && canonical <= 1, 'the alphabet is unknown');
   const shape = { ...head, alphabet: ALPHABETS[head.alphabet], isCanonical: canonical === 1 };
-  check(faultOf(shape) === undefined, 'K, S or M is out of range');
-  check(
+  checkFormat(faultOf(shape) === undefined, 'K, S or M is out of range');
+  checkFormat(
     head.hashes >= 1 && head.hashes <= MAX_HASHES && head.shards >= 1,
     'the hashes or shards are out of range',
   );
-  check(
+  checkFormat(
     head.capacity >= 1 && head.errorRate > 0 && head.errorRate < 1,
     'the capacity or error rate is out of range',
   );

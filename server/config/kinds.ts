@@ -25,7 +25,7 @@ export function invalid(reason: string): never {
 export const toLatin1 = (unicode: string): string => Buffer.from(unicode).toString('latin1');
 export const fromLatin1 = (bytes: string): string => Buffer.from(bytes, 'latin1').toString();
 
-const wordsOf = (text: string): string[] => text.split(/\s+/).filter(Boolean);
+const tokensOf = (text: string): string[] => text.split(/\s+/).filter(Boolean);
 
 export const secret: Kind<string> = { parse: String, format: String };
 
@@ -114,9 +114,9 @@ export function rate(cap: number): Kind<number> {
 export const addresses: Kind<readonly string[]> = {
   isList: true,
   parse(text) {
-    const words = wordsOf(text);
-    return words.length >= 1 && words.length <= 16
-      ? words
+    const tokens = tokensOf(text);
+    return tokens.length >= 1 && tokens.length <= 16
+      ? tokens
       : invalid('argument must be 1 to 16 addresses');
   },
   format: (value) => value.join(' '),
@@ -125,7 +125,7 @@ export const addresses: Kind<readonly string[]> = {
 export const saveRules: Kind<readonly SaveRule[]> = {
   isList: true,
   parse(text) {
-    const numbers = wordsOf(text).map((word) => parseInteger(word) ?? -1);
+    const numbers = tokensOf(text).map((token) => parseInteger(token) ?? -1);
     if (numbers.length % 2 !== 0 || numbers.length > 128 || numbers.some((number) => number < 0)) {
       invalid('argument must be pairs of seconds and changes, or ""');
     }
@@ -152,10 +152,10 @@ export const hostName: Kind<string> = {
 export const primaryAddress: Kind<Address | undefined> = {
   isList: true,
   parse(text) {
-    const words = wordsOf(text);
-    if (words.length === 0 || text.toLowerCase() === 'no one') return undefined;
-    if (words.length !== 2) invalid('argument must be a host and a port');
-    return { host: hostName.parse(words[0]), port: integer(1, 65535).parse(words[1]) };
+    const tokens = tokensOf(text);
+    if (tokens.length === 0 || text.toLowerCase() === 'no one') return undefined;
+    if (tokens.length !== 2) invalid('argument must be a host and a port');
+    return { host: hostName.parse(tokens[0]), port: integer(1, 65535).parse(tokens[1]) };
   },
   format: (address) => (address ? `${address.host} ${address.port}` : ''),
 };
@@ -171,7 +171,7 @@ export const replicaOutputLimit: Kind<{
 }> = {
   isList: true,
   parse(text) {
-    const [kind, hard, soft, seconds, ...rest] = wordsOf(text);
+    const [kind, hard, soft, seconds, ...rest] = tokensOf(text);
     if (!/^(replica|slave)$/i.test(kind) || !seconds || rest.length > 0) {
       invalid('argument must be "replica", a hard limit, a soft limit and its seconds');
     }

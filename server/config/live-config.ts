@@ -1,5 +1,5 @@
-import { refuse } from '../../commands/core/errors.ts';
-import type { ConfigAccess } from '../../commands/core/host.ts';
+import { refuse } from '../../commands/core/arguments/errors.ts';
+import type { ConfigAccess } from '../../commands/core/session/host.ts';
 import { messageOf } from '../../storage/errors.ts';
 import { rewriteFile } from './file.ts';
 import { invalid } from './kinds.ts';

@@ -34,7 +34,7 @@ export interface Setting<Value = unknown> {
   /** Whether CONFIG SET may change it. */
   readonly isLive: boolean;
   /** The default in words, where it depends on the machine. */
-  readonly initialInWords?: string;
+  readonly initialDescription?: string;
 }
 
 function fixed<Value>(kind: Kind<Value>, initial: string, summary: string): Setting<Value> {
@@ -175,7 +175,7 @@ export const SETTINGS = {
       String(Math.floor(DEFAULT_MEMORY_SHARE * availableBytes())),
       'Most bytes for filters and keys; 0 for all the memory there is.',
     ),
-    initialInWords: `${DEFAULT_MEMORY_SHARE * 100}% of memory`,
+    initialDescription: `${DEFAULT_MEMORY_SHARE * 100}% of memory`,
   },
   'maxmemory-policy': live(
     oneOf('noeviction'),

@@ -1,7 +1,7 @@
 // Settings come from a file, then the environment, then flags. A later source wins.
 
 import path from 'node:path';
-import { quote } from '../../protocol/words.ts';
+import { quote } from '../../protocol/quoting.ts';
 import { type Directive, readDirectives } from './file.ts';
 import { ConfigError, invalid, toLatin1 } from './kinds.ts';
 import {
@@ -50,25 +50,25 @@ function fromEnvironment(environment: NodeJS.ProcessEnv): Directive[] {
     .map(([variable, value = '']) => ({
       origin: variable,
       name: variable.slice(ENVIRONMENT_PREFIX.length).replaceAll('_', '-').toLowerCase(),
-      words: [toLatin1(value)],
+      tokens: [toLatin1(value)],
     }));
 }
 
 function fromFlags(args: readonly string[]): Directive[] {
-  const directives: { origin: string; name: string; words: string[] }[] = [];
+  const directives: { origin: string; name: string; tokens: string[] }[] = [];
   for (const arg of args) {
     const [, name, value] = /^--([^=]*)(?:=(.*))?$/s.exec(arg) ?? [];
     if (name !== undefined) {
       directives.push({
         origin: 'command line',
         name,
-        words: value === undefined ? [] : [toLatin1(value)],
+        tokens: value === undefined ? [] : [toLatin1(value)],
       });
     } else {
       const current =
         directives.at(-1) ??
         invalid(`unexpected argument ${show(toLatin1(arg))}: settings are given as --name value`);
-      current.words.push(toLatin1(arg));
+      current.tokens.push(toLatin1(arg));
     }
   }
   return directives;
@@ -76,34 +76,34 @@ function fromFlags(args: readonly string[]): Directive[] {
 
 function parseSource(directives: readonly Directive[]): Partial<Settings> {
   const parsed: Partial<Settings> = {};
-  for (const { origin, name: given, words } of directives) {
+  for (const { origin, name: given, tokens } of directives) {
     const name =
       settingNamed(given) ??
       invalid(`${origin}: unknown setting ${show(given)} (--help lists them)`);
     const earlierRules = parsed.save ?? [];
-    Object.assign(parsed, parseWords(origin, name, words));
+    Object.assign(parsed, parseTokens(origin, name, tokens));
     // As in Redis, each `save` line adds a rule, and an empty one clears them.
     if (name === 'save' && parsed.save?.length) parsed.save = [...earlierRules, ...parsed.save];
   }
   return parsed;
 }
 
-function parseWords(
+function parseTokens(
   origin: string,
   name: SettingName,
-  words: readonly string[],
+  tokens: readonly string[],
 ): Partial<Settings> {
-  if (words.length === 0) invalid(`${origin}: ${name} needs a value`);
-  if (words.length > 1 && !SETTINGS[name].kind.isList) {
+  if (tokens.length === 0) invalid(`${origin}: ${name} needs a value`);
+  if (tokens.length > 1 && !SETTINGS[name].kind.isList) {
     invalid(
       `${origin}: ${name} takes one value; quote one that has spaces, and put a comment on its own line`,
     );
   }
   try {
-    return parseSetting(name, words.join(' '));
+    return parseSetting(name, tokens.join(' '));
   } catch (error) {
     if (!(error instanceof ConfigError)) throw error;
-    return invalid(`${origin}: bad value ${show(words.join(' '))} for ${name}: ${error.message}`);
+    return invalid(`${origin}: bad value ${show(tokens.join(' '))} for ${name}: ${error.message}`);
   }
 }
 

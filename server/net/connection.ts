@@ -1,8 +1,8 @@
 import type net from 'node:net';
 import { performance } from 'node:perf_hooks';
-import { dispatch } from '../../commands/core/dispatch.ts';
-import type { Host, Link } from '../../commands/core/host.ts';
-import { Session } from '../../commands/core/session.ts';
+import { dispatch } from '../../commands/core/dispatch/dispatch.ts';
+import type { Host, Link } from '../../commands/core/session/host.ts';
+import { Session } from '../../commands/core/session/session.ts';
 import { Decoder } from '../../protocol/decoder.ts';
 import { ProtocolError } from '../../protocol/errors.ts';
 import { endpointsOf } from './endpoints.ts';

@@ -1,6 +1,6 @@
-import { dispatch } from '../../commands/core/dispatch.ts';
-import type { Host, Link } from '../../commands/core/host.ts';
-import { Session } from '../../commands/core/session.ts';
+import { dispatch } from '../../commands/core/dispatch/dispatch.ts';
+import type { Host, Link } from '../../commands/core/session/host.ts';
+import { Session } from '../../commands/core/session/session.ts';
 import { CommandWriter } from '../../protocol/command-writer.ts';
 import { Decoder } from '../../protocol/decoder.ts';
 import { EXPECTED_ERRORS, type Place, placesOverwrittenBy } from './foreign-commands.ts';

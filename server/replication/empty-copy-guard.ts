@@ -3,7 +3,7 @@
 
 import type { Store } from '../../storage/keyspace/store.ts';
 import type { Persistence } from '../../storage/persistence.ts';
-import { recordedLogPoint } from '../../storage/recovery.ts';
+import { recordedLogPoint } from '../../storage/startup/recovery.ts';
 import type { Copy } from './full-copy.ts';
 
 /** In a snapshot: it is a whole copy of this primary's data. */

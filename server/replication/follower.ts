@@ -1,14 +1,14 @@
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
-import { silentLink } from '../../commands/core/host.ts';
+import { silentLink } from '../../commands/core/session/host.ts';
 import { messageOf } from '../../storage/errors.ts';
 import type { Persistence } from '../../storage/persistence.ts';
 import type { Address } from '../config/kinds.ts';
 import { formatEndpoint } from '../net/endpoints.ts';
-import type { Server } from '../server.ts';
 import { Applier, DivergenceError } from './applier.ts';
 import { COPY_OF_AUX, EmptyCopyGuard } from './empty-copy-guard.ts';
 import { installCopy, receiveCopy } from './full-copy.ts';
 import { greet } from './handshake.ts';
+import type { ReplicationHost } from './host.ts';
 import { PrimarySocket } from './primary-socket.ts';
 import type { Replication } from './replication.ts';
 import { RetryTimer } from './retry-timer.ts';
@@ -40,7 +40,7 @@ export class Follower {
 
   constructor(
     readonly primary: Address,
-    private readonly server: Server,
+    private readonly host: ReplicationHost,
     private readonly replication: Replication,
     private readonly persistence: Persistence,
     streamDatabase: number,
@@ -48,9 +48,9 @@ export class Follower {
     this.address = formatEndpoint(primary.host, primary.port);
     this.hasCopy = persistence.saver.aux[COPY_OF_AUX] === this.address;
     const link = silentLink(this.address, () => this.socket?.close('CLIENT KILL closed the link'));
-    this.applier = new Applier(server, link, server.clients.takeId());
+    this.applier = new Applier(host, link, host.clients.takeId());
     this.applier.select(streamDatabase);
-    this.guard = new EmptyCopyGuard(server.store, persistence);
+    this.guard = new EmptyCopyGuard(host.store, persistence);
     void this.run();
   }
 
@@ -72,7 +72,7 @@ export class Follower {
   stop(): void {
     this.stopping.abort();
     this.retries.reset();
-    this.server.clients.sessions.delete(this.applier.session);
+    this.host.clients.sessions.delete(this.applier.session);
     this.socket?.close();
   }
 
@@ -81,7 +81,7 @@ export class Follower {
     const { socket, state } = this;
     if (state === 'connected') this.acknowledge();
     else if (state === 'sync') socket?.keepAlive();
-    if (socket?.isAwaited && this.silentMs > 1000 * this.server.settings['repl-timeout'])
+    if (socket?.isAwaited && this.silentMs > 1000 * this.host.settings['repl-timeout'])
       socket.close('the primary has timed out');
   }
 
@@ -103,24 +103,24 @@ export class Follower {
     if (this.state === 'connected') this.downSinceMs = performance.now();
     this.state = 'connect';
     this.replication.replicas.dropAll('our own link is down, so it would be stale');
-    this.server.clients.sessions.delete(this.applier.session);
+    this.host.clients.sessions.delete(this.applier.session);
     if (error instanceof DivergenceError) {
       this.hasCopy = false;
       this.replication.restartStream();
     }
     if (messageOf(error) !== this.lastError)
-      this.server.logger.warning(`cannot follow ${this.address}: ${messageOf(error)}`);
+      this.host.logger.warning(`cannot follow ${this.address}: ${messageOf(error)}`);
     this.lastError = messageOf(error);
   }
 
   private async connectAndFollow(signal: AbortSignal): Promise<never> {
-    const { server, replication, applier } = this;
+    const { host, replication, applier } = this;
     const { stream } = replication;
     this.checkLog();
     this.state = 'connecting';
-    const socket = new PrimarySocket(this.primary, server.settings);
+    const socket = new PrimarySocket(this.primary, host.settings);
     this.socket = socket;
-    const { runId, hasRedisStream, isClusterNode } = await greet(socket, server.settings);
+    const { runId, hasRedisStream, isClusterNode } = await greet(socket, host.settings);
     this.warn(isClusterNode ? ONE_SHARD : undefined);
     this.guard.checkPrimary(runId);
     applier.reconnect(hasRedisStream);
@@ -145,7 +145,7 @@ export class Follower {
       const chunk = await socket.read();
       signal.throwIfAborted();
       replication.extendStream(applier.apply(chunk));
-      server.store.writes.flush();
+      host.store.writes.flush();
       this.checkLog();
       if (applier.isAckWanted) this.acknowledge();
       await nextTurn();
@@ -157,7 +157,7 @@ export class Follower {
     { id, offset, runId }: { id: string; offset: number; runId: string | undefined },
     signal: AbortSignal,
   ): Promise<void> {
-    const { store, settings, logger } = this.server;
+    const { store, settings, logger } = this.host;
     this.state = 'sync';
     const copy = await receiveCopy(socket, settings.dir, store, signal, (received) =>
       this.guard.checkCopy(received, id, runId),
@@ -178,8 +178,8 @@ export class Follower {
     Object.assign(this, { state: 'connected', hasCopy: true, lastError: undefined });
     this.upSinceMs = performance.now();
     this.guard.noteStream(this.replication.stream.id);
-    this.server.clients.sessions.add(this.applier.session);
-    this.server.logger.notice(
+    this.host.clients.sessions.add(this.applier.session);
+    this.host.logger.notice(
       `following ${this.address}${hasResumed ? ', resumed without a full copy' : ''}`,
     );
     this.acknowledge();
@@ -187,7 +187,7 @@ export class Follower {
 
   private warn(warning: string | undefined): void {
     if (warning && warning !== this.warning)
-      this.server.logger.warning(`following ${this.address}: ${warning}`);
+      this.host.logger.warning(`following ${this.address}: ${warning}`);
     this.warning = warning;
   }
 

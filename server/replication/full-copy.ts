@@ -2,11 +2,11 @@
 
 import fs from 'node:fs';
 import { releaseFilter } from '../../filters/filter.ts';
-import { temporaryPath } from '../../storage/data-directory.ts';
-import { discardFile } from '../../storage/files.ts';
+import { temporaryPath } from '../../storage/disk/data-directory.ts';
+import { discardFile } from '../../storage/disk/files.ts';
 import type { Store } from '../../storage/keyspace/store.ts';
 import { type LoadedKey, loadRdb, type RdbSummary } from '../../storage/rdb/load.ts';
-import { databaseFor } from '../../storage/recovery.ts';
+import { databaseFor } from '../../storage/startup/recovery.ts';
 import { runInSlices } from '../../storage/steps.ts';
 import type { PrimarySocket } from './primary-socket.ts';
 

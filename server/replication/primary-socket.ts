@@ -1,6 +1,6 @@
 import net from 'node:net';
 import tls from 'node:tls';
-import { CommandWriter, type Word } from '../../protocol/command-writer.ts';
+import { type Argument, CommandWriter } from '../../protocol/command-writer.ts';
 import type { Address } from '../config/kinds.ts';
 import type { Settings } from '../config/settings.ts';
 import { tlsCredentials } from '../net/tls.ts';
@@ -29,9 +29,9 @@ export class PrimarySocket {
     this.chunks = this.socket[Symbol.asyncIterator]();
   }
 
-  send(...words: Word[]): void {
+  send(...args: Argument[]): void {
     const writer = new CommandWriter();
-    writer.command(words);
+    writer.command(args);
     this.socket.write(writer.view());
   }
 
@@ -41,8 +41,8 @@ export class PrimarySocket {
   }
 
   /** The strings of a reply, or its one line with the type byte. */
-  async call(...words: Word[]): Promise<string[]> {
-    this.send(...words);
+  async call(...args: Argument[]): Promise<string[]> {
+    this.send(...args);
     const line = await this.readLine();
     if (line[0] === '$') return [await this.readBulk(line)];
     if (line[0] !== '*') return [line];

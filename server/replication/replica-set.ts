@@ -1,11 +1,11 @@
 import fs from 'node:fs';
-import type { Session } from '../../commands/core/session.ts';
+import type { Session } from '../../commands/core/session/session.ts';
 import { FAMILIES } from '../../filters/families.ts';
+import { closeInBackground } from '../../storage/disk/files.ts';
 import { messageOf } from '../../storage/errors.ts';
-import { closeInBackground } from '../../storage/files.ts';
 import type { Aux } from '../../storage/snapshot/capture.ts';
 import type { Saver } from '../../storage/snapshot/saver.ts';
-import type { Server } from '../server.ts';
+import type { ReplicationHost } from './host.ts';
 import { Replica } from './replica.ts';
 import type { ReplicationStream } from './stream.ts';
 
@@ -16,7 +16,7 @@ export class ReplicaSet {
   private isCopying = false;
 
   constructor(
-    private readonly server: Server,
+    private readonly host: ReplicationHost,
     private readonly stream: ReplicationStream,
     /** What a replica must know to read the stream from here on. */
     private readonly streamAux: () => Aux,
@@ -24,14 +24,14 @@ export class ReplicaSet {
 
   /** Resumes from the backlog if it can, and otherwise queues a full copy. */
   admit(session: Session, streamId: string, next: number): void {
-    this.server.store.writes.flush();
+    this.host.store.writes.flush();
     this.keepFromRedisIfNeeded();
     const replica = new Replica(session);
     const canApply = !replica.mayBeRedis || next > this.stream.notForRedisUpTo;
     const missing = canApply ? this.stream.since(streamId, next) : undefined;
     this.replicas.set(session, replica);
     this.tellFeedOfRedis();
-    this.server.logger.notice(
+    this.host.logger.notice(
       `replica ${session.link.address} ${missing ? `resumes, ${missing.length} bytes behind` : 'needs a full copy'}`,
     );
     if (missing) {
@@ -47,7 +47,7 @@ export class ReplicaSet {
 
   /** Call once the stream holds the latest writes, and before they are forwarded. */
   keepFromRedisIfNeeded(): void {
-    const { writes } = this.server.store;
+    const { writes } = this.host.store;
     if (!writes.hasWriteThatRedisLacks) return;
     writes.hasWriteThatRedisLacks = false;
     this.stream.notForRedisUpTo = this.stream.offset;
@@ -57,7 +57,7 @@ export class ReplicaSet {
   }
 
   forward(bytes: Buffer): void {
-    const { hardBytes } = this.server.settings['client-output-buffer-limit'];
+    const { hardBytes } = this.host.settings['client-output-buffer-limit'];
     for (const replica of this.replicas.values()) {
       replica.forward(bytes);
       if (hardBytes > 0 && replica.unsentBytes > hardBytes)
@@ -85,7 +85,7 @@ export class ReplicaSet {
       else if (isNewSecond) this.checkOn(replica);
     }
     this.tellFeedOfRedis();
-    const saver = this.server.persistence?.saver;
+    const saver = this.host.persistence?.saver;
     const waiting = [...this.replicas.values()].filter(({ state }) => state === 'wait_bgsave');
     if (saver && !saver.job && !this.isCopying && waiting.length > 0)
       void this.copyTo(waiting, saver);
@@ -93,13 +93,13 @@ export class ReplicaSet {
 
   /** A replica passes its primary's stream on unchanged, so the form of its own records is no help. */
   private tellFeedOfRedis(): void {
-    const { store, settings } = this.server;
+    const { store, settings } = this.host;
     store.writes.isFollowedByRedis =
       !settings.replicaof && [...this.replicas.values()].some(({ mayBeRedis }) => mayBeRedis);
   }
 
   private warnOfNativeFilters(replica: Replica): void {
-    const { store, logger } = this.server;
+    const { store, logger } = this.host;
     if (!replica.mayBeRedis || replica.isWarnedOf) return;
     replica.isWarnedOf = FAMILIES.some(({ name }) => store.totals.of(name).nativeFilters > 0);
     if (!replica.isWarnedOf) return;
@@ -110,7 +110,7 @@ export class ReplicaSet {
 
   private checkOn(replica: Replica): void {
     this.warnOfNativeFilters(replica);
-    const { settings } = this.server;
+    const { settings } = this.host;
     const { softBytes, softSeconds } = settings['client-output-buffer-limit'];
     const nowMs = performance.now();
     if (replica.state === 'wait_bgsave') {
@@ -165,7 +165,7 @@ export class ReplicaSet {
 
   private drop({ session }: Replica, reason: string): void {
     if (this.replicas.delete(session))
-      this.server.logger.warning(`dropping replica ${session.link.address}: ${reason}`);
+      this.host.logger.warning(`dropping replica ${session.link.address}: ${reason}`);
     session.link.destroy();
   }
 }

@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import fs from 'node:fs';
 import { promisify } from 'node:util';
-import type { Session } from '../../commands/core/session.ts';
+import type { Session } from '../../commands/core/session/session.ts';
 import type { Connection } from '../net/connection.ts';
 
 const FILE_PIECE_BYTES = 256 * 1024;

@@ -1,12 +1,12 @@
-import { refuse } from '../../commands/core/errors.ts';
-import type { ReplicationControl } from '../../commands/core/host.ts';
-import type { Session } from '../../commands/core/session.ts';
-import { CommandWriter, type Word } from '../../protocol/command-writer.ts';
+import { refuse } from '../../commands/core/arguments/errors.ts';
+import type { ReplicationControl } from '../../commands/core/session/host.ts';
+import type { Session } from '../../commands/core/session/session.ts';
+import { type Argument, CommandWriter } from '../../protocol/command-writer.ts';
 import type { Value } from '../../protocol/reply-writer.ts';
 import type { Address } from '../config/kinds.ts';
-import type { Server } from '../server.ts';
 import { REPLICA_AUX } from './empty-copy-guard.ts';
 import { Follower, STREAM_DATABASE_AUX } from './follower.ts';
+import type { ReplicationHost } from './host.ts';
 import { ReplicaSet } from './replica-set.ts';
 import { describeRole } from './report.ts';
 import { ReplicationStream } from './stream.ts';
@@ -31,8 +31,8 @@ export class Replication implements ReplicationControl {
   private writtenOffset = 0;
   private askedOffset = -1;
 
-  constructor(private readonly server: Server) {
-    this.replicas = new ReplicaSet(server, this.stream, () => ({
+  constructor(private readonly host: ReplicationHost) {
+    this.replicas = new ReplicaSet(host, this.stream, () => ({
       [STREAM_DATABASE_AUX]: String(this.streamDatabase),
     }));
     this.waiters = new Waiters(this.replicas);
@@ -46,12 +46,12 @@ export class Replication implements ReplicationControl {
     const { follower } = this;
     if (!follower || follower.state === 'connected') return undefined;
     if (!follower.hasCopy) return NO_COPY;
-    return this.server.settings['replica-serve-stale-data'] ? undefined : LINK_DOWN;
+    return this.host.settings['replica-serve-stale-data'] ? undefined : LINK_DOWN;
   }
 
   get writeRefusal(): string | undefined {
     if (this.follower) return READ_ONLY;
-    const { settings } = this.server;
+    const { settings } = this.host;
     const { 'min-replicas-to-write': wanted, 'min-replicas-max-lag': maxLagSeconds } = settings;
     if (wanted === 0 || maxLagSeconds === 0) return undefined;
     // Lag is counted in whole seconds, and acks come once a second.
@@ -70,17 +70,17 @@ export class Replication implements ReplicationControl {
   }
 
   follow(primary: Address | undefined): boolean {
-    this.server.settings.replicaof = primary;
+    this.host.settings.replicaof = primary;
     const before = this.follower;
     const wasRefusing = before?.isRefusingCopy ?? false;
-    this.server.applySettings();
+    this.host.applySettings();
     this.follower?.insist();
     return this.follower !== before || wasRefusing;
   }
 
   /** Takes the role, and the backlog, that the settings ask for. */
   applySettings(): void {
-    const { settings, store, persistence, logger } = this.server;
+    const { settings, store, persistence, logger } = this.host;
     const { replicaof: wanted } = settings;
     if (!persistence) return;
     if (this.stream.isActive) this.stream.keepBacklog(settings['repl-backlog-size']);
@@ -94,7 +94,7 @@ export class Replication implements ReplicationControl {
     const { streamDatabase } = this;
     store.writes.cut();
     this.follower?.stop();
-    this.follower = wanted && new Follower(wanted, this.server, this, persistence, streamDatabase);
+    this.follower = wanted && new Follower(wanted, this.host, this, persistence, streamDatabase);
     store.expiry = wanted ? 'hide' : 'delete';
     logger.notice(this.follower ? `now a replica of ${this.follower.address}` : 'now a primary');
     if (wanted) {
@@ -112,7 +112,7 @@ export class Replication implements ReplicationControl {
   serve(session: Session, streamId: string, next: number): void {
     if (this.follower && this.follower.state !== 'connected')
       refuse("NOMASTERLINK Can't SYNC while not connected with my master");
-    const { store, settings } = this.server;
+    const { store, settings } = this.host;
     if (!this.stream.isActive) {
       store.writes.cut();
       store.writes.sinks.add(this.extendStream);
@@ -133,9 +133,9 @@ export class Replication implements ReplicationControl {
 
   wait(session: Session, wanted: number, timeoutMs: number): void {
     // Inside EXEC there can be no waiting, and the transaction's own writes have gone nowhere yet.
-    if (!session.isInExec) this.server.store.writes.flush();
+    if (!session.isInExec) this.host.store.writes.flush();
     const count =
-      session.isInExec && this.server.store.writes.pendingBytes > 0
+      session.isInExec && this.host.store.writes.pendingBytes > 0
         ? 0
         : this.replicas.countCaughtUp(this.writtenOffset);
     if (count >= wanted || session.isInExec) {
@@ -147,10 +147,10 @@ export class Replication implements ReplicationControl {
     this.askedOffset = this.writtenOffset;
   }
 
-  announce(words: readonly Word[]): void {
+  announce(args: readonly Argument[]): void {
     if (this.follower || this.replicas.replicas.size === 0) return;
     const writer = new CommandWriter();
-    writer.command(words);
+    writer.command(args);
     this.stream.append(writer.view());
     this.replicas.forward(writer.view());
   }
@@ -170,7 +170,7 @@ export class Replication implements ReplicationControl {
 
   restartStream(id?: string, offset = 0): void {
     this.stream.restart(id, offset);
-    this.stream.keepBacklog(this.server.settings['repl-backlog-size']);
+    this.stream.keepBacklog(this.host.settings['repl-backlog-size']);
     this.writtenOffset = offset;
     this.askedOffset = -1;
     this.replicas.dropAll('our own data was replaced');
@@ -181,7 +181,7 @@ export class Replication implements ReplicationControl {
     if (!isNewSecond) return;
     this.follower?.heartbeat();
     this.waiters.review();
-    if (++this.seconds % this.server.settings['repl-ping-replica-period'] === 0)
+    if (++this.seconds % this.host.settings['repl-ping-replica-period'] === 0)
       this.announce(['PING']);
   }
 }

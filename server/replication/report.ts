@@ -1,8 +1,8 @@
 // ROLE and INFO replication, in the words that Sentinel reads.
 
-import type { InfoFields } from '../../commands/core/host.ts';
+import type { InfoFields } from '../../commands/core/session/host.ts';
 import type { Value } from '../../protocol/reply-writer.ts';
-import type { Server } from '../server.ts';
+import type { Settings } from '../config/settings.ts';
 import type { Follower } from './follower.ts';
 import type { Replication } from './replication.ts';
 
@@ -25,9 +25,9 @@ export function describeRole({ follower, stream, replicas }: Replication): Value
   ];
 }
 
-export function replicationSection(server: Server): InfoFields {
-  const { follower, stream, replicas } = server.replication;
-  const { replicaof } = server.settings;
+export function replicationSection(replication: Replication, settings: Settings): InfoFields {
+  const { follower, stream, replicas } = replication;
+  const { replicaof } = settings;
   const lines = [...replicas.replicas.values()]
     .filter(({ isClosed }) => !isClosed)
     .map(({ host, port, state, ackedOffset = 0, heardAtMs }, index) => [
@@ -40,7 +40,7 @@ export function replicationSection(server: Server): InfoFields {
     master_host: replicaof?.host,
     master_port: replicaof?.port,
     ...(follower
-      ? followerFields(follower, server)
+      ? followerFields(follower, replication, settings)
       : replicaof && { master_link_status: 'down', slave_priority: 0 }),
     connected_slaves: lines.length,
     ...Object.fromEntries(lines),
@@ -50,13 +50,17 @@ export function replicationSection(server: Server): InfoFields {
     master_repl_offset: stream.offset,
     second_repl_offset: stream.previousEnd,
     repl_backlog_active: Number(stream.isActive),
-    repl_backlog_size: server.settings['repl-backlog-size'],
+    repl_backlog_size: settings['repl-backlog-size'],
     repl_backlog_first_byte_offset: stream.isActive ? stream.offset - stream.backlogBytes + 1 : 0,
     repl_backlog_histlen: stream.backlogBytes,
   };
 }
 
-function followerFields(follower: Follower, { settings, replication }: Server): InfoFields {
+function followerFields(
+  follower: Follower,
+  replication: Replication,
+  settings: Settings,
+): InfoFields {
   const { state, downSinceMs, hasCopy } = follower;
   const isUp = state === 'connected';
   return {

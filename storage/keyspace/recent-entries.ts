@@ -25,7 +25,7 @@ export class RecentEntries {
 
   /** An entry with this argument for its key. It may be another database's, or removed since. */
   find(args: Request, index: number): Entry | undefined {
-    const slot = this.slotFor(args.words, args.start(index), args.end(index));
+    const slot = this.slotFor(args.dataView, args.start(index), args.end(index));
     const record = slot < 0 ? 0 : this.slots[slot];
     return record === 0 ? undefined : this.entries[this.records[record]];
   }
@@ -37,16 +37,16 @@ export class RecentEntries {
     )
       this.clear();
     const { records, slots } = this;
-    const { words } = args;
+    const { dataView } = args;
     const start = args.start(index);
     const end = args.end(index);
-    const slot = this.slotFor(words, start, end);
+    const slot = this.slotFor(dataView, start, end);
     if (slot < 0) return;
     if (slots[slot] === 0) {
       slots[slot] = this.recordsEnd;
       records[this.recordsEnd++] = this.entries.length;
       records[this.recordsEnd++] = end - start;
-      for (let at = end; at > start; at -= 4) records[this.recordsEnd++] = wordBefore(words, at);
+      for (let at = end; at > start; at -= 4) records[this.recordsEnd++] = wordBefore(dataView, at);
     }
     this.entries[records[slots[slot]]] = entry;
   }
@@ -58,30 +58,30 @@ export class RecentEntries {
   }
 
   /** The key's slot, or else a free one for it, or -1. */
-  private slotFor(words: DataView, start: number, end: number): number {
+  private slotFor(dataView: DataView, start: number, end: number): number {
     if (end - start > LONGEST_KEY_BYTES) return -1;
     let hash = 0;
     for (let at = end; at > start; at -= 4)
-      hash = Math.imul(hash ^ (hash >>> 15) ^ wordBefore(words, at), GOLDEN_RATIO);
+      hash = Math.imul(hash ^ (hash >>> 15) ^ wordBefore(dataView, at), GOLDEN_RATIO);
     for (let tried = 0; tried < MAX_TRIED_SLOTS; tried++) {
       const slot = ((hash >>> (32 - SLOT_BITS)) + tried) & (SLOTS - 1);
       const record = this.slots[slot];
-      if (record === 0 || this.spells(record, words, start, end)) return slot;
+      if (record === 0 || this.spells(record, dataView, start, end)) return slot;
     }
     return -1;
   }
 
-  private spells(record: number, words: DataView, start: number, end: number): boolean {
+  private spells(record: number, dataView: DataView, start: number, end: number): boolean {
     const { records } = this;
     if (records[record + 1] !== end - start) return false;
     for (let at = end, word = record + 2; at > start; at -= 4, word++) {
-      if (records[word] !== wordBefore(words, at)) return false;
+      if (records[word] !== wordBefore(dataView, at)) return false;
     }
     return true;
   }
 }
 
 /** Keys are read from the end. The last word may overlap the key's header, which its length decides. */
-function wordBefore(words: DataView, at: number): number {
-  return words.getInt32(at - 4, true);
+function wordBefore(dataView: DataView, at: number): number {
+  return dataView.getInt32(at - 4, true);
 }

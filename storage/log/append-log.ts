@@ -1,4 +1,4 @@
-import { discardFile } from '../files.ts';
+import { discardFile } from '../disk/files.ts';
 import { encodeFrameHeader, FRAME_HEADER_BYTES, type LogPoint } from './format.ts';
 import { LogFile } from './log-file.ts';
 

@@ -1,6 +1,6 @@
 // The log's files, as docs/formats.md describes them.
 
-import { check, UnsupportedError } from '../../filters/filter.ts';
+import { checkFormat, UnsupportedError } from '../../filters/errors.ts';
 import { crc64 } from '../../kernel/crc64.ts';
 
 const MAGIC = 'BLOOMAOF';
@@ -35,8 +35,11 @@ export function encodeFileHeader({ history, position }: LogPoint): Buffer {
 }
 
 export function decodeFileHeader(header: Buffer): LogPoint {
-  check(header.toString('latin1', 0, 8) === MAGIC, 'it does not start as a Bloomery log does');
-  check(
+  checkFormat(
+    header.toString('latin1', 0, 8) === MAGIC,
+    'it does not start as a Bloomery log does',
+  );
+  checkFormat(
     header.readBigUInt64LE(28) === crc64(header.subarray(0, 28)),
     "the header's checksum does not match",
   );
@@ -62,6 +65,6 @@ export function encodeFrameHeader(commands: Uint8Array, position: number): Buffe
 
 export function decodeFrameHeader(header: Buffer): { length: number; checksum: bigint } {
   const length = header.readUInt32LE(0);
-  check(header.readUInt32LE(4) === ~length >>> 0, "a frame's length fails its check");
+  checkFormat(header.readUInt32LE(4) === ~length >>> 0, "a frame's length fails its check");
   return { length, checksum: header.readBigUInt64LE(8) };
 }

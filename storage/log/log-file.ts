@@ -7,7 +7,7 @@ import {
   syncDirectoryInBackground,
   syncInBackground,
   writeFully,
-} from '../files.ts';
+} from '../disk/files.ts';
 import { encodeFileHeader, type LogPoint, logFileName } from './format.ts';
 
 /** One file of the log, being written. It keeps what the disk refuses, to offer it again. */

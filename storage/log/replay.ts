@@ -1,9 +1,9 @@
 import fs from 'node:fs';
 import path from 'node:path';
-import { check, FormatError, UnsupportedError } from '../../filters/filter.ts';
+import { checkFormat, FormatError, UnsupportedError } from '../../filters/errors.ts';
+import { gather, PIECE_BYTES, Source } from '../disk/source.ts';
 import { messageOf, StorageError } from '../errors.ts';
 import type { Logger } from '../logger.ts';
-import { gather, PIECE_BYTES, Source } from '../source.ts';
 import type { Steps } from '../steps.ts';
 import {
   decodeFileHeader,
@@ -79,7 +79,7 @@ export function* replayLog(
     }
     const tornBytes = fs.fstatSync(fd).size - offset;
     if (tornBytes > 0) {
-      check(isLast, 'it ends inside a frame, though later log files follow');
+      checkFormat(isLast, 'it ends inside a frame, though later log files follow');
       logger.warning(
         `${log.path} has a torn tail: cutting off ${tornBytes} bytes at offset ${offset}`,
       );
@@ -102,7 +102,7 @@ function readFrame(source: Source, position: number): Buffer | undefined {
   if (source.remainingBytes < length) return undefined;
   const commands =
     length <= PIECE_BYTES ? source.take(length) : gather(source.pieces(length), length);
-  check(frameChecksum(commands, position) === checksum, "a frame's checksum does not match");
+  checkFormat(frameChecksum(commands, position) === checksum, "a frame's checksum does not match");
   return commands;
 }
 

@@ -1,4 +1,5 @@
-import { check, type Filter } from '../../filters/filter.ts';
+import { checkFormat } from '../../filters/errors.ts';
+import type { Filter } from '../../filters/filter.ts';
 import type { ByteArray } from '../../kernel/byte-array.ts';
 import type { Allocator, Heap } from '../../kernel/heap.ts';
 import type { Steps } from '../steps.ts';
@@ -18,7 +19,7 @@ export class ArrayReader {
   /** Reads the next field into a new array. */
   *read(): Steps<ByteArray> {
     const field = this.open();
-    check(field.length > 0, 'an array is empty');
+    checkFormat(field.length > 0, 'an array is empty');
     const array = this.heap.allocate(field.length);
     this.allocated.push(array);
     yield* fill(array, field);
@@ -30,7 +31,10 @@ export class ArrayReader {
     const mostBytes = this.reader.source.remainingBytes * MAX_LZF_RATIO;
     return build({
       allocateAll: (lengths) => {
-        check(lengths.reduce((sum, length) => sum + length, 0) <= mostBytes, 'the data ends early');
+        checkFormat(
+          lengths.reduce((sum, length) => sum + length, 0) <= mostBytes,
+          'the data ends early',
+        );
         const arrays = this.heap.allocateAll(lengths);
         this.allocated.push(...arrays);
         return arrays;
@@ -40,7 +44,7 @@ export class ArrayReader {
 
   *readInto(array: ByteArray): Steps {
     const field = this.open();
-    check(field.length === array.length, 'an array does not match its header');
+    checkFormat(field.length === array.length, 'an array does not match its header');
     yield* fill(array, field);
   }
 

@@ -1,7 +1,7 @@
 // Redis and Valkey share RDB up to version 11. Since then they give the same numbers to different things.
 
-import { check, UnsupportedError } from '../../filters/filter.ts';
-import type { Source } from '../source.ts';
+import { checkFormat, UnsupportedError } from '../../filters/errors.ts';
+import type { Source } from '../disk/source.ts';
 
 export interface Dialect {
   readonly name: 'Redis' | 'Valkey';
@@ -19,7 +19,7 @@ export function readSignature(source: Source): Dialect {
       'Valkey has compressed the whole file: save it with "rdbcompression yes" or "no"',
     );
   const [, redis, valkey] = /^(?:REDIS(\d{4})|VALKEY(\d{3}))$/.exec(signature) ?? [];
-  check((redis ?? valkey) !== undefined, 'it does not start as an RDB file does');
+  checkFormat((redis ?? valkey) !== undefined, 'it does not start as an RDB file does');
   source.take(SIGNATURE_BYTES);
   return { name: redis ? 'Redis' : 'Valkey', version: Number(redis ?? valkey) };
 }

@@ -1,10 +1,11 @@
 import fs from 'node:fs';
-import { check, type Filter, FormatError, UnsupportedError } from '../../filters/filter.ts';
-import type { MissingRanges } from '../../filters/missing.ts';
+import type { MissingRanges } from '../../filters/chunks/missing.ts';
+import { checkFormat, FormatError, UnsupportedError } from '../../filters/errors.ts';
+import type { Filter } from '../../filters/filter.ts';
 import type { Heap } from '../../kernel/heap.ts';
 import { OutOfMemoryError } from '../../kernel/out-of-memory.ts';
+import { Source } from '../disk/source.ts';
 import { StorageError } from '../errors.ts';
-import { Source } from '../source.ts';
 import type { Steps } from '../steps.ts';
 import { type Dialect, describeIfNewer, readSignature } from './dialect.ts';
 import { FIRST_VERSION_WITH_CHECKSUM, Opcode } from './format.ts';
@@ -70,9 +71,9 @@ export function* loadRdb(
     summary.sizeBytes = source.sizeBytes;
     if (dialect.version >= FIRST_VERSION_WITH_CHECKSUM) {
       const stored = source.take(8).readBigUInt64LE();
-      check(stored === 0n || stored === summary.checksum, 'the checksum does not match');
+      checkFormat(stored === 0n || stored === summary.checksum, 'the checksum does not match');
     }
-    check(source.remainingBytes === 0, 'bytes follow the end of the snapshot');
+    checkFormat(source.remainingBytes === 0, 'bytes follow the end of the snapshot');
     return summary;
   } catch (error) {
     if (!(error instanceof FormatError || error instanceof OutOfMemoryError)) throw error;

@@ -1,5 +1,5 @@
-import { check } from '../../filters/filter.ts';
-import { PIECE_BYTES, type Source } from '../source.ts';
+import { checkFormat } from '../../filters/errors.ts';
+import { PIECE_BYTES, type Source } from '../disk/source.ts';
 
 const HISTORY_BYTES = 8192;
 const LONGEST_TOKEN_BYTES = 33;
@@ -25,11 +25,11 @@ export function* expandLzf(
     unread -= source.take(window.expand(input, stop)).length;
     const piece = window.bytes.subarray(window.start, window.end);
     missing -= piece.length;
-    check(missing >= 0, DAMAGED);
+    checkFormat(missing >= 0, DAMAGED);
     yield piece;
     window.slide();
   }
-  check(missing === 0, DAMAGED);
+  checkFormat(missing === 0, DAMAGED);
 }
 
 /** Fresh output, preceded by as much old output as a match can reach. */
@@ -58,12 +58,12 @@ class Window {
       }
       const length = 2 + (control >> 5) + (control >> 5 === 7 ? input[at++] : 0);
       let from = end - 1 - (((control & 31) << 8) | input[at++]);
-      check(from >= 0, DAMAGED);
+      checkFormat(from >= 0, DAMAGED);
       if (length > 32 && from + length <= end) bytes.copyWithin(end, from, from + length);
       else for (let to = end; to < end + length; ) bytes[to++] = bytes[from++];
       end += length;
     }
-    check(at <= input.length, DAMAGED);
+    checkFormat(at <= input.length, DAMAGED);
     this.end = end;
     return at;
   }

@@ -1,7 +1,7 @@
 // Bloomery's own types are stored as their header, and then each of their arrays.
 
+import { checkFormat } from '../../filters/errors.ts';
 import { FAMILIES, type FamilyTraits } from '../../filters/families.ts';
-import { check } from '../../filters/filter.ts';
 import type { Codec } from './codec.ts';
 import { Field } from './format.ts';
 
@@ -19,7 +19,7 @@ function nativeCodec({ nativeType: name, fromHeader }: FamilyTraits): Codec {
       reader.expectField(Field.string);
       const header = reader.bytes();
       const filter = arrays.build((allocator) => fromHeader(header, allocator));
-      check(filter.typeName === name, 'the header is of another type');
+      checkFormat(filter.typeName === name, 'the header is of another type');
       for (const array of filter.arrays) yield* arrays.readInto(array);
       return filter;
     },

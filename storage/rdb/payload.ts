@@ -1,9 +1,10 @@
 // The payload of DUMP and RESTORE: a type byte, a value, a 16-bit RDB version and a CRC-64.
 
-import { type Filter, FormatError, releaseFilter, UnsupportedError } from '../../filters/filter.ts';
+import { FormatError, UnsupportedError } from '../../filters/errors.ts';
+import { type Filter, releaseFilter } from '../../filters/filter.ts';
 import { crc64 } from '../../kernel/crc64.ts';
 import type { Heap } from '../../kernel/heap.ts';
-import { Source } from '../source.ts';
+import { Source } from '../disk/source.ts';
 import { runToEnd } from '../steps.ts';
 import { dialectOfPayload } from './dialect.ts';
 import { MODULE_VALUE, RedisOpcode, VERSION } from './format.ts';

@@ -1,7 +1,7 @@
-import { cappedCount } from '../../filters/counts.ts';
-import { check, FormatError } from '../../filters/filter.ts';
+import { checkFormat, FormatError } from '../../filters/errors.ts';
+import { cappedCount } from '../../filters/headers/counts.ts';
 import { MAX_TEXT_BYTES } from '../../protocol/limits.ts';
-import { gather, type Source } from '../source.ts';
+import { gather, type Source } from '../disk/source.ts';
 import { decodeModuleType, Field, type ModuleType } from './format.ts';
 import { expandLzf, MAX_LZF_RATIO } from './lzf.ts';
 
@@ -42,13 +42,16 @@ export class RdbReader {
     source.expect(storedBytes);
     if (first !== COMPRESSED) return { length: storedBytes, pieces: source.pieces(storedBytes) };
     const length = this.length();
-    check(length <= storedBytes * MAX_LZF_RATIO, 'a compressed string claims an impossible length');
+    checkFormat(
+      length <= storedBytes * MAX_LZF_RATIO,
+      'a compressed string claims an impossible length',
+    );
     return { length, pieces: expandLzf(source, storedBytes, length) };
   }
 
   bytes(): Buffer {
     const { length, pieces } = this.openString();
-    check(length <= MAX_TEXT_BYTES, `a key or name passes ${MAX_TEXT_BYTES} bytes`);
+    checkFormat(length <= MAX_TEXT_BYTES, `a key or name passes ${MAX_TEXT_BYTES} bytes`);
     return gather(pieces, length);
   }
 
@@ -72,7 +75,7 @@ export class RdbReader {
   unsignedField(): number {
     this.expectField(Field.unsigned);
     const value = this.length();
-    check(Number.isSafeInteger(value), 'a size passes 2^53');
+    checkFormat(Number.isSafeInteger(value), 'a size passes 2^53');
     return value;
   }
 

@@ -5,7 +5,7 @@ import { checkRedisBloom, REDIS_BLOOM_TYPE, RedisBloom } from '../../filters/blo
 import { type RedisShape, redisShape } from '../../filters/bloom/redis-sizing.ts';
 import { REDIS_CUCKOO_TYPE, RedisCuckoo } from '../../filters/cuckoo/redis-cuckoo.ts';
 import { bucketsInLayer, checkRedisCuckoo } from '../../filters/cuckoo/redis-state.ts';
-import { check } from '../../filters/filter.ts';
+import { checkFormat } from '../../filters/errors.ts';
 import type { ByteArray } from '../../kernel/byte-array.ts';
 import type { Codec } from './codec.ts';
 
@@ -84,12 +84,12 @@ export const redisCuckooCodec: Codec<RedisCuckoo> = {
     const arrays: ByteArray[] = [];
     for (let layer = 0; layer < state.layers; layer++) {
       const buckets = reader.unsignedField();
-      check(
+      checkFormat(
         buckets === bucketsInLayer(state, layer),
         "a layer's buckets do not follow the expansion",
       );
       arrays.push(yield* arrayReader.read());
-      check(
+      checkFormat(
         arrays[layer].length === buckets * state.bucketSize,
         "a layer's array does not match its buckets",
       );

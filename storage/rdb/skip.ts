@@ -1,4 +1,4 @@
-import { check, FormatError, UnsupportedError } from '../../filters/filter.ts';
+import { checkFormat, FormatError, UnsupportedError } from '../../filters/errors.ts';
 import type { Steps } from '../steps.ts';
 import type { Dialect } from './dialect.ts';
 import { foreignType, type Irregular, type Part } from './foreign-types.ts';
@@ -114,7 +114,7 @@ export class Skipper {
       yield* this.array();
     } else if (layout === 'template and values') {
       const fields = this.templateFields.get(this.reader.length());
-      check(fields !== undefined, 'a hash uses a template that the file lacks');
+      checkFormat(fields !== undefined, 'a hash uses a template that the file lacks');
       yield* this.repeat(fields, ['str']);
     } else {
       const fields = yield* this.fieldNames();
@@ -130,7 +130,7 @@ export class Skipper {
     for (let left = elements; left > 0; left--) {
       reader.length();
       const tag = reader.length();
-      check(tag < ARRAY_ELEMENTS.length, `unknown kind of array element ${tag}`);
+      checkFormat(tag < ARRAY_ELEMENTS.length, `unknown kind of array element ${tag}`);
       yield* this.parts([ARRAY_ELEMENTS[tag]]);
     }
   }
@@ -140,7 +140,7 @@ export class Skipper {
     const { reader } = this;
     if (reader.length() === 1) return yield* this.repeat(reader.length(), ['str']);
     const listpack = reader.bytes();
-    check(listpack.length > 6, 'a listpack is too short');
+    checkFormat(listpack.length > 6, 'a listpack is too short');
     const count = listpack.readUInt16LE(4);
     if (count === UNCOUNTED)
       throw new UnsupportedError(`a hash template has ${UNCOUNTED} fields or more`);

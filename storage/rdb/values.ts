@@ -1,4 +1,5 @@
-import { type Filter, UnsupportedError } from '../../filters/filter.ts';
+import { UnsupportedError } from '../../filters/errors.ts';
+import type { Filter } from '../../filters/filter.ts';
 import type { Heap } from '../../kernel/heap.ts';
 import type { Steps } from '../steps.ts';
 import { ArrayReader } from './array-reader.ts';

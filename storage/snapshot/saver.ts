@@ -1,13 +1,13 @@
 import fs from 'node:fs';
 import path from 'node:path';
-import { temporaryPath } from '../data-directory.ts';
+import { temporaryPath } from '../disk/data-directory.ts';
+import { syncDirectory, syncDirectoryInBackground, withoutStalling } from '../disk/files.ts';
 import { messageOf } from '../errors.ts';
-import { syncDirectory, syncDirectoryInBackground, withoutStalling } from '../files.ts';
 import type { Store } from '../keyspace/store.ts';
 import type { AppendLog } from '../log/append-log.ts';
 import type { LogPoint } from '../log/format.ts';
 import type { Logger } from '../logger.ts';
-import { logPointAux } from '../recovery.ts';
+import { logPointAux } from '../startup/recovery.ts';
 import type { Aux } from './capture.ts';
 import { Snapshot } from './snapshot.ts';
 

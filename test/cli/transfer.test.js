@@ -4,7 +4,7 @@ import fs from 'node:fs';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { Client } from '../../cli/remote/client.ts';
 import { FilterReader } from '../../cli/remote/filter-reader.ts';
-import { Assembler } from '../../filters/assembler.ts';
+import { Assembler } from '../../filters/chunks/assembler.ts';
 import { BLOOM, CUCKOO } from '../../filters/families.ts';
 import { Heap } from '../../kernel/heap.ts';
 import { setUp } from '../support/cli.js';

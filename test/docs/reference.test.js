@@ -3,7 +3,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
-import { displaySyntax } from '../../commands/core/syntax.ts';
+import { displaySyntax } from '../../commands/core/arguments/syntax.ts';
 import { COMMANDS } from '../../commands/table.ts';
 import { SETTINGS } from '../../server/config/settings.ts';
 import { ROOT } from '../support/process.js';
@@ -34,9 +34,9 @@ test('the command reference lists every command', () => {
 
 test('the settings page lists every setting', () => {
   const rows = Object.entries(SETTINGS).map(
-    ([name, { initial, initialInWords, isLive, summary }]) => [
+    ([name, { initial, initialDescription, isLive, summary }]) => [
       code(name),
-      initialInWords ?? code(initial || '""'),
+      initialDescription ?? code(initial || '""'),
       isLive ? 'yes' : 'no',
       summary,
     ],

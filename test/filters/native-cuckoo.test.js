@@ -5,7 +5,8 @@ import { NativeCuckoo } from '../../filters/cuckoo/native-cuckoo.ts';
 import { planCuckoo } from '../../filters/cuckoo/native-state.ts';
 import { RedisCuckoo } from '../../filters/cuckoo/redis-cuckoo.ts';
 import { compareCuckoos, mergeCuckoos } from '../../filters/cuckoo/set-operations.ts';
-import { OptionError, releaseFilter } from '../../filters/filter.ts';
+import { OptionError } from '../../filters/errors.ts';
+import { releaseFilter } from '../../filters/filter.ts';
 import { Heap } from '../../kernel/heap.ts';
 import {
   addAll,

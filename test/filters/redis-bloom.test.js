@@ -1,7 +1,8 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { RedisBloom } from '../../filters/bloom/redis-bloom.ts';
-import { FormatError, releaseFilter } from '../../filters/filter.ts';
+import { FormatError } from '../../filters/errors.ts';
+import { releaseFilter } from '../../filters/filter.ts';
 import { Heap } from '../../kernel/heap.ts';
 import { CHUNK_BYTES, FrozenArray } from '../../storage/snapshot/frozen-array.ts';
 import { UndoPool } from '../../storage/snapshot/undo-pool.ts';

@@ -17,7 +17,7 @@ function decode(text, sizes = [text.length], { runs = false, authenticated = tru
     decoder.feed(shared, length);
     while (decoder.next()) {
       const fixed = request.count - 1;
-      if (runs && fixed > 0) decoder.extendRun();
+      if (runs && fixed > 0) decoder.mergeFollowingCalls();
       const words = request.texts(0);
       commands.push(...words.slice(fixed).map((last) => [...words.slice(0, fixed), last]));
     }
@@ -126,8 +126,8 @@ test('a run takes only the commands that differ in their last argument alone', (
     ),
   );
   decoder.next();
-  decoder.extendRun();
-  expect([decoder.request.commands, decoder.request.texts(0)]).toEqual([2, ['A', 'k', '1', '22']]);
+  decoder.mergeFollowingCalls();
+  expect([decoder.request.calls, decoder.request.texts(0)]).toEqual([2, ['A', 'k', '1', '22']]);
 });
 
 test('arbitrary input decodes, or fails, the same way however it is cut', () => {

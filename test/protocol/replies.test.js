@@ -2,8 +2,8 @@ import fc from 'fast-check';
 import Parser from 'redis-parser';
 import { expect, test } from 'vitest';
 import { formatGeneral, parseDouble, parseInt64 } from '../../protocol/numbers.ts';
+import { quote, splitTokens } from '../../protocol/quoting.ts';
 import { Double, ReplyWriter, Status } from '../../protocol/reply-writer.ts';
-import { quote, splitWords } from '../../protocol/words.ts';
 
 function written(protocol, write) {
   const writer = Object.assign(new ReplyWriter(), { protocol });
@@ -69,7 +69,7 @@ test('quoting any bytes gives one printable word that splits back', () => {
     fc.property(fc.uint8Array(), (bytes) => {
       const text = Buffer.from(bytes).toString('latin1');
       expect(quote(text)).toMatch(/^[ -~]+$/);
-      expect(splitWords(quote(text))).toEqual([text]);
+      expect(splitTokens(quote(text))).toEqual([text]);
     }),
   );
 });

@@ -13,9 +13,9 @@ export async function startInterceptor(targetPort, intercept = () => {}) {
     const [near, far] = [new Client(socket), new Client(net.connect(targetPort, '127.0.0.1'))];
     try {
       for (;;) {
-        const words = await near.read();
-        commands.push(words);
-        near.write((await intercept(words)) ?? (await far.raw(words)));
+        const args = await near.read();
+        commands.push(args);
+        near.write((await intercept(args)) ?? (await far.raw(args)));
       }
     } catch {
       socket.destroy();

@@ -1,0 +1,64 @@
+import type { Request } from '../../../protocol/request.ts';
+import { wrongArity } from '../arguments/errors.ts';
+import { LOADING, type Session } from '../session/session.ts';
+import type { CommandEntry } from './registry.ts';
+
+const ECHOED_BYTES = 128;
+const WHILE_SUBSCRIBED = ['subscribe', 'unsubscribe', 'ping', 'quit', 'reset'];
+const NO_AUTH = 'NOAUTH Authentication required.';
+
+export function unknownCommand(args: Request): string {
+  let echoed = '';
+  for (let index = 1; index < args.count && echoed.length < ECHOED_BYTES; index++) {
+    echoed += `'${args.excerpt(index, ECHOED_BYTES - echoed.length)}' `;
+  }
+  return `ERR unknown command '${args.excerpt(0)}', with args beginning with: ${echoed}`;
+}
+
+/** Why a session may not run, or queue, this command now; undefined if it may. */
+export function refusalOf(
+  session: Session,
+  entry: CommandEntry,
+  args: Request,
+): string | undefined {
+  const { command } = entry;
+  if (args.count > 1 && entry.subcommands.all.length > 0) {
+    return `ERR unknown subcommand '${args.excerpt(1)}'. Try ${command.name.toUpperCase()} HELP.`;
+  }
+  if (!entry.accepts(args.count)) return wrongArity(command.name);
+  if (session.isReplay) return undefined;
+  if (session.needsAuthentication && !command.flags.includes('no_auth')) return NO_AUTH;
+  if (session.transaction && command.flags.includes('no_multi')) {
+    return 'ERR Command not allowed inside a transaction';
+  }
+  if (
+    session.kind === 'pubsub' &&
+    session.reply.protocol === 2 &&
+    !WHILE_SUBSCRIBED.includes(command.name)
+  ) {
+    return `ERR Can't execute '${command.name}': only (P|S)SUBSCRIBE / (P|S)UNSUBSCRIBE / PING / QUIT / RESET are allowed in this context`;
+  }
+  if (!session.host.persistence) return command.flags.includes('loading') ? undefined : LOADING;
+  return dataRefusal(session, entry.isWrite, entry.needsFreshData);
+}
+
+/** Why the data cannot be used this way now; undefined if it can. */
+export function dataRefusal(
+  { host, isReplay }: Session,
+  writes: boolean,
+  reads: boolean,
+): string | undefined {
+  if (isReplay) return undefined;
+  if (writes) return host.replication.writeRefusal ?? host.persistence?.writeRefusal;
+  return reads ? host.replication.readRefusal : undefined;
+}
+
+/** EXEC admitted its commands as a whole. Only a REPLICAOF among them can have changed that since. */
+export function refusalInExec(
+  session: Session,
+  { isWrite, needsFreshData }: CommandEntry,
+): string | undefined {
+  return session.host.replication.isReplica
+    ? dataRefusal(session, isWrite, needsFreshData)
+    : undefined;
+}

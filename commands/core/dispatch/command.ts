@@ -1,0 +1,58 @@
+import type { Session } from '../session/session.ts';
+
+/** Redis's command flags. COMMAND reports them, and dispatch acts on some. */
+export type Flag =
+  | 'write'
+  | 'readonly'
+  | 'denyoom'
+  | 'admin'
+  | 'pubsub'
+  | 'fast'
+  /** Runs while the data set is loading. */
+  | 'loading'
+  /** Runs on a replica that has lost its primary. */
+  | 'stale'
+  | 'no_auth'
+  | 'no_multi';
+
+/** Argument positions; a negative `last` counts from the end. */
+export interface KeyRange {
+  readonly first: number;
+  readonly last: number;
+  readonly step?: number;
+}
+
+export const FIRST_KEY: KeyRange = { first: 1, last: 1 };
+export const TWO_KEYS: KeyRange = { first: 1, last: 2 };
+export const ALL_KEYS: KeyRange = { first: 1, last: -1 };
+
+/** Everything there is to say about one command. */
+export interface Command {
+  /** In lower case. A subcommand's is `config|get`. */
+  readonly name: string;
+  /** Its arguments, in the notation of syntax.ts. */
+  readonly syntax?: string;
+  readonly summary: string;
+  /** How many words it has, its name included; -N means N or more. */
+  readonly arity: number;
+  readonly flags: readonly Flag[];
+  readonly keys?: KeyRange;
+  /**
+   * Pipelined calls that differ only in their last argument come as one request, with one more
+   * argument for each. `run` then writes a reply for each, or throws before it has written any.
+   */
+  readonly mergesCalls?: boolean;
+  /** Runs at once inside MULTI, rather than being queued. */
+  readonly isImmediate?: boolean;
+  /** Its arguments may hold a password, so MONITOR and SLOWLOG leave them out. */
+  readonly hasSecrets?: boolean;
+  /** Writes the reply, or throws ReplyError. */
+  run(session: Session): void;
+}
+
+/** Commands that COMMAND DOCS and the reference list together. */
+export interface Group {
+  readonly name: string;
+  readonly title: string;
+  readonly commands: readonly Command[];
+}

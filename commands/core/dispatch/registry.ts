@@ -1,0 +1,67 @@
+import type { Request } from '../../../protocol/request.ts';
+import type { Command, Group } from './command.ts';
+import { NameIndex } from './name-index.ts';
+
+/** A command as dispatch wants it: one shape for all, with its flags unpacked. */
+export class CommandEntry {
+  readonly subcommands = new NameIndex<CommandEntry>();
+  readonly run: Command['run'];
+  readonly name: string;
+  readonly arity: number;
+  readonly isWrite: boolean;
+  readonly needsFreshData: boolean;
+  readonly mergesCalls: boolean;
+
+  constructor(
+    readonly command: Command,
+    readonly group: Group,
+    readonly number: number,
+  ) {
+    this.run = command.run;
+    this.name = command.name;
+    this.arity = command.arity;
+    this.isWrite = command.flags.includes('write');
+    this.needsFreshData = !command.flags.includes('stale');
+    this.mergesCalls = command.mergesCalls ?? false;
+  }
+
+  accepts(argumentCount: number): boolean {
+    return this.arity < 0 ? argumentCount >= -this.arity : argumentCount === this.arity;
+  }
+}
+
+export class Registry {
+  /** Subcommands included, by number. */
+  readonly all: CommandEntry[] = [];
+  private readonly index = new NameIndex<CommandEntry>();
+
+  /** A subcommand comes after its container. */
+  constructor(readonly groups: readonly Group[]) {
+    for (const group of groups) {
+      for (const command of group.commands) {
+        const entry = new CommandEntry(command, group, this.all.length);
+        const [name, subname] = command.name.split('|');
+        if (subname) (this.named(name) as CommandEntry).subcommands.add(subname, entry);
+        else this.index.add(name, entry);
+        this.all.push(entry);
+      }
+    }
+  }
+
+  get topLevel(): readonly CommandEntry[] {
+    return this.index.all;
+  }
+
+  named(name: string): CommandEntry | undefined {
+    const lower = name.toLowerCase();
+    return this.all.find((command) => command.name === lower);
+  }
+
+  /** The command whose name is at `index`: its subcommand, if it has the one that follows. */
+  find(args: Request, index = 0): CommandEntry | undefined {
+    const command = this.index.find(args, index);
+    if (!command || command.subcommands.all.length === 0 || index + 1 === args.count)
+      return command;
+    return command.subcommands.find(args, index + 1) ?? command;
+  }
+}

@@ -1,0 +1,29 @@
+import { HEADER_CURSOR, readChunk } from '../../../filters/chunks/chunks.ts';
+import type { Filter } from '../../../filters/filter.ts';
+import type { Value } from '../../../protocol/reply-writer.ts';
+import { type Command, FIRST_KEY } from '../dispatch/command.ts';
+
+/** What every family's SCANDUMP and LOADCHUNK have in common. */
+export const SCANDUMP: Omit<Command, 'name' | 'run'> = {
+  syntax: 'key iterator:int',
+  summary:
+    'Answers the next chunk of a filter and its cursor. Start at 0, and stop when 0 comes back.',
+  arity: 3,
+  flags: ['readonly', 'fast'],
+  keys: FIRST_KEY,
+};
+
+export const LOADCHUNK: Omit<Command, 'name' | 'run'> = {
+  syntax: 'key iterator:int data',
+  summary: 'Restores a chunk from SCANDUMP. The filter is whole only after the last one.',
+  arity: 4,
+  flags: ['write', 'denyoom'],
+  keys: FIRST_KEY,
+};
+
+/** The reply to SCANDUMP, or undefined past the end. */
+export function nextChunk(filter: Filter, cursor: number): Value | undefined {
+  if (cursor === 0) return [HEADER_CURSOR, filter.header()];
+  const chunk = readChunk(filter, cursor - 1);
+  return chunk && [cursor + chunk.length, chunk];
+}

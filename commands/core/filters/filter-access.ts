@@ -1,0 +1,143 @@
+import { HEADER_CURSOR } from '../../../filters/chunks/chunks.ts';
+import { missingBytes } from '../../../filters/chunks/missing.ts';
+import { type Filter, type ItemFilter, markAllMissing } from '../../../filters/filter.ts';
+import type { Heap } from '../../../kernel/heap.ts';
+import { ABSENT, PRESENT } from '../../../kernel/marks.ts';
+import type { Request } from '../../../protocol/request.ts';
+import type { Entry } from '../../../storage/keyspace/entry.ts';
+import { ITEM_EXISTS, NOT_FOUND, refuse, WRONG_TYPE } from '../arguments/errors.ts';
+import type { Session } from '../session/session.ts';
+
+const sharedMarks = new Uint8Array(64 * 1024);
+
+/** Room for a mark for each argument. Valid until the next command. */
+export function marksFor(args: Request): Uint8Array {
+  return args.count <= sharedMarks.length ? sharedMarks : new Uint8Array(args.count);
+}
+
+/** How the commands of one family reach their filters. The key is the first argument, unless an `index` is given. */
+export class FilterAccess<Type extends Filter> {
+  constructor(
+    readonly holds: (filter: Filter) => filter is Type,
+    /** The command that recreates a filter from its header. */
+    private readonly loadCommand: string,
+  ) {}
+
+  /** The filter to read, or undefined if the key is missing. */
+  find(session: Session, index = 1): Type | undefined {
+    const filter = this.findEvenIncomplete(session, index);
+    if (filter) requireWhole(session, filter);
+    return filter;
+  }
+
+  /** For commands that describe a filter, and say nothing about any item. */
+  inspect(session: Session): Type {
+    return this.findEvenIncomplete(session, 1) ?? refuse(NOT_FOUND);
+  }
+
+  get(session: Session, index = 1): Type {
+    return this.find(session, index) ?? refuse(NOT_FOUND);
+  }
+
+  /** The same as `find`, but with `bf-strict` a missing key is an error. */
+  findUnlessStrict(session: Session): Type | undefined {
+    return session.settings['bf-strict'] ? this.get(session) : this.find(session);
+  }
+
+  /** For lookups, which take a missing or wrong-typed key for an empty filter unless `bf-strict`. */
+  findForLookup(session: Session): Type | undefined {
+    if (session.settings['bf-strict']) return this.get(session);
+    const filter = read(session, 1);
+    return filter !== undefined && this.holds(filter) ? filter : undefined;
+  }
+
+  /** The filter to change, or undefined if the key is missing. */
+  findForWrite(session: Session, index = 1): Type | undefined {
+    const filter = this.findToOverwrite(session, index);
+    if (filter) requireWhole(session, filter);
+    return filter;
+  }
+
+  /** The same as `findForWrite`, for a command that only adds. Such a one disturbs no export. */
+  findForAdd(session: Session): Type | undefined {
+    const entry = this.findEntry(session, 1);
+    if (!entry) return undefined;
+    requireWhole(session, entry.filter);
+    if (entry.filter.addsOnlySetBits) session.db.beforeGain(entry);
+    else session.db.beforeChange(entry);
+    return entry.filter;
+  }
+
+  /** The same as `findForWrite`, for a command that does not depend on what the filter holds. */
+  findToOverwrite(session: Session, index = 1): Type | undefined {
+    const entry = this.findEntry(session, index);
+    if (entry) session.db.beforeChange(entry);
+    return entry?.filter;
+  }
+
+  /** Gives a vacant key an empty filter. It is recorded by its header, so replay needs no defaults. */
+  create(session: Session, build: (heap: Heap) => Type): Type {
+    return this.add(session, build, this.loadCommand);
+  }
+
+  /**
+   * Gives a vacant key the filter of a LOADCHUNK header, to be filled by the chunks that follow.
+   * The log uses that command for empty filters too, so it spells this use in lower case. Redis
+   * and older replicas take both spellings, where a new word would fail them.
+   */
+  createFromHeader(session: Session, build: (heap: Heap) => Type): void {
+    const { args, isReplay, isFromRedis } = session;
+    if (isReplay && !isFromRedis && args.text(0) === this.loadCommand) this.create(session, build);
+    else markAllMissing(this.add(session, build, this.loadCommand.toLowerCase()));
+  }
+
+  private add(session: Session, build: (heap: Heap) => Type, recordedAs: string): Type {
+    const { db, store, args } = session;
+    const key = args.text(1);
+    const taken = db.get(key);
+    if (taken) refuse(this.holds(taken.filter) ? ITEM_EXISTS : WRONG_TYPE);
+    db.ensureRoomFor(key);
+    const filter = build(store.heap);
+    db.set(key, filter);
+    session.record(recordedAs, key, HEADER_CURSOR, filter.header());
+    return filter;
+  }
+
+  private findEvenIncomplete(session: Session, index: number): Type | undefined {
+    const filter = read(session, index);
+    return filter === undefined || this.holds(filter) ? filter : refuse(WRONG_TYPE);
+  }
+
+  private findEntry({ db, args }: Session, index: number): (Entry & { filter: Type }) | undefined {
+    const entry = db.find(args, index);
+    if (entry && !this.holds(entry.filter)) refuse(WRONG_TYPE);
+    return entry as (Entry & { filter: Type }) | undefined;
+  }
+}
+
+/** With `bf-strict`, refuses a filter that LOADCHUNK has begun and not finished. */
+export function requireWhole({ settings, isReplay }: Session, { missing }: Filter): void {
+  if (missing === undefined || isReplay || !settings['bf-strict']) return;
+  refuse(
+    `INCOMPLETE the filter lacks ${missingBytes(missing)} bytes: send the rest of its chunks with LOADCHUNK, or delete it`,
+  );
+}
+
+function read({ db, host, store, args }: Session, index: number): Filter | undefined {
+  const entry = db.find(args, index);
+  if (entry === undefined) {
+    host.stats.keyspaceMisses++;
+    return undefined;
+  }
+  host.stats.keyspaceHits++;
+  entry.filter.observe?.(store.steadyMs());
+  return entry.filter;
+}
+
+/** Writes a boolean for each item from argument 2 on: whether the filter may hold it. */
+export function replyToLookups({ args, reply }: Session, filter: ItemFilter | undefined): void {
+  const marks = marksFor(args);
+  if (filter) filter.lookUp(args, 2, marks);
+  else marks.fill(ABSENT, 2, args.count);
+  reply.booleans(marks, 2, args.count, PRESENT);
+}

@@ -1,0 +1,48 @@
+// Redis can be our replica, but RedisBloom lacks COPY, CLEAR, MERGE and MDEL. While Redis follows,
+// these are recorded by their result. That costs more, so at other times they are recorded as
+// they came, and Redis gets a full copy rather than that part of the stream.
+
+import { isRedisKind } from '../../../filters/families.ts';
+import { arrayBytes, type Filter } from '../../../filters/filter.ts';
+import type { Database } from '../../../storage/keyspace/database.ts';
+import type { Entry } from '../../../storage/keyspace/entry.ts';
+import { encodePayload } from '../../../storage/rdb/payload.ts';
+import type { Session } from '../session/session.ts';
+
+/** Half of what a replica may fall behind by default. */
+const MAX_PENDING_BYTES = 128 * 1024 * 1024;
+
+interface Forms {
+  /** Records the command that ran. */
+  own(): void;
+  /** Records commands with the same effect that RedisBloom has, in about `forRedisBytes`. */
+  forRedis(): void;
+  readonly forRedisBytes: number;
+}
+
+/** Records a write to `filter` in the form that suits the replicas. */
+export function recordEitherForm({ store }: Session, filter: Filter, forms: Forms): void {
+  const { writes } = store;
+  const fits = writes.pendingBytes + forms.forRedisBytes <= MAX_PENDING_BYTES;
+  // A payload cannot say that its filter is incomplete.
+  if (writes.isFollowedByRedis && isRedisKind(filter) && fits && !filter.missing) {
+    store.atomically(forms.forRedis);
+  } else {
+    forms.own();
+    writes.hasWriteThatRedisLacks ||= isRedisKind(filter);
+  }
+}
+
+/** Records the running command, which has replaced the contents of one entry. */
+export function recordReplacement(session: Session, { index }: Database, entry: Entry): void {
+  const { key, filter, expiresAtMs } = entry;
+  const { writes } = session.store;
+  recordEitherForm(session, filter, {
+    own: () => session.recordRequest(),
+    forRedis() {
+      writes.record(index, ['RESTORE', key, 0, encodePayload(filter), 'REPLACE']);
+      if (expiresAtMs !== undefined) writes.record(index, ['PEXPIREAT', key, expiresAtMs]);
+    },
+    forRedisBytes: arrayBytes(filter),
+  });
+}

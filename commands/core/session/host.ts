@@ -1,0 +1,110 @@
+// What commands need from the server that runs them.
+
+import type { Argument } from '../../../protocol/command-writer.ts';
+import type { Value } from '../../../protocol/reply-writer.ts';
+import type { Store } from '../../../storage/keyspace/store.ts';
+import type { Logger } from '../../../storage/logger.ts';
+import type { Persistence } from '../../../storage/persistence.ts';
+import type { Registry } from '../dispatch/registry.ts';
+import type { SlowLog } from '../dispatch/slow-log.ts';
+import type { Stats } from '../dispatch/stats.ts';
+import type { Channels } from './channels.ts';
+import type { Session } from './session.ts';
+
+/** The Redis whose behaviour we follow. Clients gate features on this. */
+export const REDIS_VERSION = '7.4.0';
+export const REDISBLOOM_VERSION = 80800;
+
+export interface CommandSettings {
+  readonly requirepass: string;
+  readonly 'bf-strict': boolean;
+  readonly 'bf-default-layout': string;
+  readonly 'bf-error-rate': number;
+  readonly 'bf-initial-size': number;
+  readonly 'bf-expansion-factor': number;
+  readonly 'cf-initial-size': number;
+  readonly 'cf-bucket-size': number;
+  readonly 'cf-max-iterations': number;
+  readonly 'cf-expansion-factor': number;
+  readonly 'cf-max-expansions': number;
+}
+
+/** Settings as CONFIG sees them: latin1 text. Its methods throw ReplyError. */
+export interface ConfigAccess {
+  list(): [name: string, value: string][];
+  /** Applies every change or none. */
+  change(changes: readonly [name: string, value: string][]): void;
+  rewrite(): void;
+}
+
+export type InfoFields = Readonly<Record<string, string | number | undefined>>;
+
+export interface ReplicationControl {
+  readonly isReplica: boolean;
+  /** Why the data cannot be read, or written, in this role and state. */
+  readonly readRefusal: string | undefined;
+  readonly writeRefusal: string | undefined;
+  role(): Value;
+  /** Follows a primary, or none. Answers false if that was so already. */
+  follow(primary: { host: string; port: number } | undefined): boolean;
+  /** Turns a client into a replica that wants a stream from byte `next` on. */
+  serve(session: Session, streamId: string, next: number): void;
+  acknowledge(session: Session, offset: number): void;
+  /** Writes the reply to WAIT, now or later. */
+  wait(session: Session, replicas: number, timeoutMs: number): void;
+  /** Sends the replicas a command that is no write. */
+  announce(args: readonly Argument[]): void;
+}
+
+export interface Host {
+  readonly commands: Registry;
+  readonly store: Store;
+  readonly settings: CommandSettings;
+  readonly config: ConfigAccess;
+  /** Undefined until the data set has loaded. */
+  readonly persistence: Persistence | undefined;
+  readonly replication: ReplicationControl;
+  readonly channels: Channels;
+  readonly logger: Logger;
+  readonly stats: Stats;
+  readonly slowLog: SlowLog;
+  readonly sessions: ReadonlySet<Session>;
+  readonly monitors: Set<Session>;
+  /** INFO's sections by title, each computed when asked for. */
+  readonly info: Readonly<Record<string, () => InfoFields>>;
+  /** Saves as told, or else as configured, and stops. If the save fails it throws and goes on. */
+  shutDown(options: { save?: boolean; force?: boolean }): void;
+}
+
+/** A session's way to its client. */
+export interface Link {
+  readonly address: string;
+  readonly localAddress: string;
+  readonly fd: number;
+  readonly pendingInputBytes: number;
+  readonly pendingOutputBytes: number;
+  /** Sends what was written to the session outside a command of its own. */
+  push(): void;
+  /** Runs no more of its commands until `unblock`. */
+  block(): void;
+  unblock(): void;
+  /** Sends the replies so far, and then hangs up. */
+  end(): void;
+  destroy(): void;
+}
+
+/** The link of a session that has no client to answer: the log's, or a primary's. */
+export function silentLink(address: string, destroy = (): void => {}): Link {
+  const ignore = (): void => {};
+  const sizes = { fd: -1, pendingInputBytes: 0, pendingOutputBytes: 0 };
+  return {
+    address,
+    localAddress: '',
+    ...sizes,
+    push: ignore,
+    block: ignore,
+    unblock: ignore,
+    end: destroy,
+    destroy,
+  };
+}

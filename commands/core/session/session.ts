@@ -1,0 +1,94 @@
+import type { Argument } from '../../../protocol/command-writer.ts';
+import { ReplyWriter } from '../../../protocol/reply-writer.ts';
+import { Request } from '../../../protocol/request.ts';
+import type { Database } from '../../../storage/keyspace/database.ts';
+import type { Store } from '../../../storage/keyspace/store.ts';
+import type { Persistence } from '../../../storage/persistence.ts';
+import { refuse } from '../arguments/errors.ts';
+import { Acknowledgements } from './acknowledgements.ts';
+import type { CommandSettings, Host, Link } from './host.ts';
+import { type Transaction, WatchList } from './transaction.ts';
+
+const KEPT_REPLY_BYTES = 1024 * 1024;
+
+export const LOADING = 'LOADING Redis is loading the dataset in memory';
+
+/** The state of one client, which is also all that a running command can reach. */
+export class Session {
+  /** The arguments of the running command. */
+  args = new Request();
+  readonly reply: ReplyWriter;
+  readonly acknowledgements = new Acknowledgements();
+  readonly store: Store;
+  readonly settings: CommandSettings;
+  db: Database;
+
+  kind: 'normal' | 'master' | 'replica' | 'pubsub' = 'normal';
+  name = '';
+  libraryName = '';
+  libraryVersion = '';
+  isAuthenticated: boolean;
+  transaction: Transaction | undefined = undefined;
+  /** Whether the running command is part of an EXEC. */
+  isInExec = false;
+  /** Whether a replay's commands are as clients typed them to Redis, rather than as Bloomery records them. */
+  isFromRedis = false;
+  readonly watched = new WatchList();
+  readonly channels = new Set<string>();
+  /** What a replica says of itself: where it can be reached, and that it is not Redis. */
+  readonly announced: { host?: string; port?: number; isBloomery?: boolean } = {};
+  commandName = 'NULL';
+  readonly createdAtMs = performance.now();
+  activeAtMs = this.createdAtMs;
+
+  constructor(
+    readonly host: Host,
+    readonly link: Link,
+    readonly id: number,
+    /** Its writes were accepted elsewhere or earlier, so nothing may refuse them now. */
+    readonly isReplay = false,
+    onError = (message: string): void => host.stats.countError(message),
+  ) {
+    this.reply = new ReplyWriter(onError);
+    this.store = host.store;
+    this.settings = host.settings;
+    this.db = host.store.databases[0];
+    this.isAuthenticated = isReplay || host.settings.requirepass === '';
+  }
+
+  get needsAuthentication(): boolean {
+    return !this.isAuthenticated && this.settings.requirepass !== '';
+  }
+
+  get persistence(): Persistence {
+    return this.host.persistence ?? refuse(LOADING);
+  }
+
+  /** Sends a write through the door, to the log and the replicas. */
+  record(...args: Argument[]): void {
+    this.store.writes.record(this.db.index, args);
+  }
+
+  /** Records the running command as it came. */
+  recordRequest(): void {
+    this.store.writes.recordRequest(this.db.index, this.args);
+  }
+
+  /** For a session with no client to read them. */
+  discardReplies(): void {
+    this.reply.reset(KEPT_REPLY_BYTES);
+    this.acknowledgements.clear();
+  }
+
+  leaveTransaction(): void {
+    this.transaction = undefined;
+    this.watched.clear();
+  }
+
+  /** Lets go of everything that refers to this session. */
+  release(): void {
+    this.leaveTransaction();
+    this.host.monitors.delete(this);
+    for (const channel of this.channels) this.host.channels.unsubscribe(this, channel);
+  }
+}
