@@ -5,7 +5,7 @@ import { describePlan, planBloom } from '../filters/bloom/plan.ts';
 import { releaseFilter } from '../filters/filter.ts';
 import { layoutNamed } from '../filters/layouts/index.ts';
 import type { Layout } from '../filters/layouts/layout.ts';
-import { Heap } from '../kernel/heap.ts';
+import { Heap } from '../kernel/index.ts';
 import type { Series } from './support/chart.ts';
 import { absentItem, itemSpans } from './support/items.ts';
 import { figure, table } from './support/report.ts';

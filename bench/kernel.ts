@@ -8,8 +8,7 @@ import { NativeCuckoo } from '../filters/cuckoo/native-cuckoo.ts';
 import { planCuckoo } from '../filters/cuckoo/native-state.ts';
 import { arrayBytes, type ItemFilter, releaseFilter } from '../filters/filter.ts';
 import { LAYOUTS } from '../filters/layouts/index.ts';
-import type { Spans } from '../kernel/batch.ts';
-import { Heap } from '../kernel/heap.ts';
+import { Heap, type Spans } from '../kernel/index.ts';
 import { absentItem, itemSpans } from './support/items.ts';
 import { figure, table } from './support/report.ts';
 

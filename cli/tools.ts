@@ -1,7 +1,7 @@
 // The subcommands. They are loaded only when one is asked for, so that the server starts quickly.
 
 import { FormatError, OptionError } from '../filters/errors.ts';
-import { OutOfMemoryError } from '../kernel/out-of-memory.ts';
+import { OutOfMemoryError } from '../kernel/index.ts';
 import { codeOf, messageOf } from '../storage/errors.ts';
 import { check } from './commands/check.ts';
 import { copy } from './commands/copy.ts';

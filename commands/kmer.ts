@@ -3,7 +3,7 @@ import { HEADER_CURSOR, writeChunk } from '../filters/chunks/chunks.ts';
 import { isKmer, KmerFilter } from '../filters/kmer/kmer-filter.ts';
 import { planKmers } from '../filters/kmer/sizing.ts';
 import { ALPHABETS, longestWord, type Windowing } from '../filters/kmer/state.ts';
-import { MAX_K, MAX_SMERS, SHARD_BYTES } from '../kernel/sequence-map.ts';
+import { MAX_K, MAX_SMERS, SHARD_BYTES } from '../kernel/index.ts';
 import { Double } from '../protocol/reply-writer.ts';
 import type { Request } from '../protocol/request.ts';
 import { decoding, integerIn, NOT_AN_INTEGER, NOT_FOUND, refuse } from './core/arguments/errors.ts';

@@ -1,4 +1,4 @@
-import type { Allocator } from '../kernel/heap.ts';
+import type { Allocator } from '../kernel/index.ts';
 import { bloomFromHeader } from './bloom/build.ts';
 import { NATIVE_BLOOM_TYPE } from './bloom/native-state.ts';
 import { REDIS_BLOOM_TYPE } from './bloom/redis-bloom.ts';

@@ -1,6 +1,4 @@
-import type { Spans } from '../kernel/batch.ts';
-import type { ByteArray } from '../kernel/byte-array.ts';
-import type { Allocator } from '../kernel/heap.ts';
+import type { Allocator, ByteArray, Spans } from '../kernel/index.ts';
 import type { MissingRanges } from './chunks/missing.ts';
 
 /** Filters of one family answer the same commands. */

@@ -1,6 +1,6 @@
 // The empty filter that is to replace another. It keeps every setting that is not overridden.
 
-import type { Allocator } from '../kernel/heap.ts';
+import type { Allocator } from '../kernel/index.ts';
 import { buildBloom } from './bloom/build.ts';
 import { type BloomChain, isBloom } from './bloom/chain.ts';
 import { NativeBloom } from './bloom/native-bloom.ts';

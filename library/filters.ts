@@ -8,12 +8,14 @@ import { DEFAULT_EXPANSION, planCuckoo } from '../filters/cuckoo/native-state.ts
 import { checkOption } from '../filters/errors.ts';
 import { BLOOM, CUCKOO } from '../filters/families.ts';
 import type { ItemFilter, Refusal } from '../filters/filter.ts';
-import { layoutNamed } from '../filters/layouts/index.ts';
-import type { Spans } from '../kernel/batch.ts';
-import { CHANGED, PRESENT } from '../kernel/marks.ts';
+import { LAYOUT_NAMES, layoutNamed } from '../filters/layouts/index.ts';
+import { CHANGED, PRESENT, type Spans } from '../kernel/index.ts';
 import { decodeFile, encodeFile } from './filter-files.ts';
 import { heap, releaseWith } from './memory.ts';
 import { spansOf } from './spans.ts';
+
+/** A copy, so that the published types spell the names out and import nothing. */
+const layoutNames = [...LAYOUT_NAMES];
 
 /** A string stands for its UTF-8 bytes, as it does in Redis clients. */
 export type Item = string | Uint8Array;
@@ -26,13 +28,7 @@ export interface CuckooFilterOptions {
 }
 
 export interface BloomFilterOptions extends CuckooFilterOptions {
-  readonly layout?:
-    | 'classic'
-    | 'block32'
-    | 'block64'
-    | 'block512'
-    | 'multiblock32'
-    | 'multiblock64';
+  readonly layout?: Exclude<(typeof layoutNames)[number], 'firestore' | 'guava'>;
 }
 
 const DEFAULT_ERROR = 0.01;

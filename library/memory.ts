@@ -1,7 +1,7 @@
 // The arrays of the library's filters lie outside the JavaScript heap, so the collector cannot free them.
 
 import { type Filter, releaseFilter } from '../filters/filter.ts';
-import { Heap } from '../kernel/heap.ts';
+import { Heap } from '../kernel/index.ts';
 import { availableBytes } from '../server/system/memory.ts';
 
 export const heap = new Heap(availableBytes());

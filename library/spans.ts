@@ -1,4 +1,4 @@
-import type { Spans } from '../kernel/batch.ts';
+import type { Spans } from '../kernel/index.ts';
 
 /** Lays items side by side, strings as UTF-8. */
 export function spansOf(items: Iterable<string | Uint8Array>): Spans & { bytes: Buffer } {

@@ -1,4 +1,4 @@
-import { CHANGED } from '../kernel/marks.ts';
+import { CHANGED } from '../kernel/index.ts';
 import { type Argument, CommandWriter } from '../protocol/command-writer.ts';
 import type { Request } from '../protocol/request.ts';
 

@@ -1,4 +1,4 @@
-import type { Spans } from '../../kernel/batch.ts';
+import type { Spans } from '../../kernel/index.ts';
 
 export const ITEM_BYTES = 12;
 /** Numbers from here up are never added. */

@@ -1,5 +1,5 @@
 import { familyOfType } from '../../filters/families.ts';
-import { copyBytes } from '../../kernel/copy.ts';
+import { copyBytes } from '../../kernel/index.ts';
 import { Exit, fail, reporting } from '../failure.ts';
 import type { ItemBatch } from '../input/batch.ts';
 import { InputFile } from '../input/bytes.ts';

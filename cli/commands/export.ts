@@ -5,7 +5,7 @@ import { FilterFileEncoder } from '../../filters/exchange/filter-file.ts';
 import { type ExchangeFormat, exportFilter } from '../../filters/exchange/format.ts';
 import { exchangeFormatNamed } from '../../filters/exchange/index.ts';
 import { BLOOM, type FamilyTraits } from '../../filters/families.ts';
-import { Heap } from '../../kernel/heap.ts';
+import { Heap } from '../../kernel/index.ts';
 import { availableBytes } from '../../server/system/memory.ts';
 import { Exit, fail } from '../failure.ts';
 import { formatBytes, print, withProgress } from '../output.ts';

@@ -4,7 +4,7 @@ import { FormatError } from '../../filters/errors.ts';
 import { FilterFileDecoder } from '../../filters/exchange/filter-file.ts';
 import { type ExchangeFormat, importFilter } from '../../filters/exchange/format.ts';
 import { BLOOM, type FamilyTraits } from '../../filters/families.ts';
-import { Heap } from '../../kernel/heap.ts';
+import { Heap } from '../../kernel/index.ts';
 import { availableBytes } from '../../server/system/memory.ts';
 import { Exit, fail } from '../failure.ts';
 import { InputFile } from '../input/bytes.ts';

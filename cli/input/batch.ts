@@ -1,4 +1,4 @@
-import type { Spans } from '../../kernel/batch.ts';
+import type { Spans } from '../../kernel/index.ts';
 import { spansOf } from '../../library/spans.ts';
 import type { InputFile } from './bytes.ts';
 

@@ -7,7 +7,7 @@ import type { CuckooChain } from '../../filters/cuckoo/chain.ts';
 import { BLOOM, isRedisKind } from '../../filters/families.ts';
 import { LAYOUTS, layoutNamed } from '../../filters/layouts/index.ts';
 import { SLOTS_PER_ITEM, successorOf } from '../../filters/successor.ts';
-import { WITHOUT_BYTES } from '../../kernel/heap.ts';
+import { WITHOUT_BYTES } from '../../kernel/index.ts';
 import { Exit, fail } from '../failure.ts';
 import { DEFAULT_RATE } from '../subcommand.ts';
 import { ServerError } from './client.ts';

@@ -4,7 +4,7 @@ import type { Chunk } from '../../filters/chunks/chunks.ts';
 import { HEADER } from '../../filters/cuckoo/redis-state.ts';
 import type { FamilyTraits } from '../../filters/families.ts';
 import type { Filter } from '../../filters/filter.ts';
-import { WITHOUT_BYTES } from '../../kernel/heap.ts';
+import { WITHOUT_BYTES } from '../../kernel/index.ts';
 import { type Argument, type Client, fieldsOf, type Reply } from './client.ts';
 import type { Key } from './keys.ts';
 

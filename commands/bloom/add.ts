@@ -1,7 +1,7 @@
 import type { RedisBloomOptions } from '../../filters/bloom/redis-bloom.ts';
 import { MAX_CAPACITY, MAX_EXPANSION } from '../../filters/bloom/redis-sizing.ts';
 import type { Refusal } from '../../filters/filter.ts';
-import { REFUSED } from '../../kernel/marks.ts';
+import { borrowMarks, REFUSED } from '../../kernel/index.ts';
 import {
   integerIn,
   NOT_FOUND,
@@ -10,7 +10,6 @@ import {
   wrongArity,
 } from '../core/arguments/errors.ts';
 import { type Command, FIRST_KEY } from '../core/dispatch/command.ts';
-import { marksFor } from '../core/filters/filter-access.ts';
 import { replyToAdds } from '../core/filters/item-replies.ts';
 import type { Session } from '../core/session/session.ts';
 import { bloomAccess, createBloom, defaultOptions } from './access.ts';
@@ -72,7 +71,7 @@ function addItems(
       ? refuse(NOT_FOUND)
       : createBloom(session, options ?? defaultOptions(settings)));
   age(session, filter);
-  const marks = marksFor(args);
+  const marks = borrowMarks(args.count);
   const refusal = filter.add(args, first, marks);
   store.writes.recordChanged(db.index, RECORDED, args, first, marks);
 

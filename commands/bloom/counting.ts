@@ -1,9 +1,8 @@
 import type { BloomChain } from '../../filters/bloom/chain.ts';
 import { CountingBloom } from '../../filters/bloom/counting-bloom.ts';
-import { CHANGED } from '../../kernel/marks.ts';
+import { borrowMarks, CHANGED } from '../../kernel/index.ts';
 import { NOT_FOUND, refuse } from '../core/arguments/errors.ts';
 import { type Command, FIRST_KEY } from '../core/dispatch/command.ts';
-import { marksFor } from '../core/filters/filter-access.ts';
 import { bloomAccess } from './access.ts';
 
 function asCounting(filter: BloomChain): CountingBloom {
@@ -23,7 +22,7 @@ const del: Command = {
   keys: FIRST_KEY,
   run(session) {
     const { args, reply, store, db } = session;
-    const marks = marksFor(args);
+    const marks = borrowMarks(args.count);
     asCounting(bloomAccess.findForWrite(session) ?? refuse(NOT_FOUND)).delete(args, 2, marks);
     store.writes.recordChanged(db.index, { name: 'BF.DEL', options: [] }, args, 2, marks);
     reply.array(args.count - 2);
@@ -43,7 +42,7 @@ const count: Command = {
     const { args, reply } = session;
     const filter = bloomAccess.findUnlessStrict(session);
     for (const copies of filter
-      ? asCounting(filter).count(args, 2, marksFor(args))
+      ? asCounting(filter).count(args, 2, borrowMarks(args.count))
       : Array(args.calls).fill(0))
       reply.integer(copies);
   },

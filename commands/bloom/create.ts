@@ -10,7 +10,7 @@ import {
 import { MAX_EXPANSION } from '../../filters/bloom/redis-sizing.ts';
 import { LAYOUTS, layoutNamed } from '../../filters/layouts/index.ts';
 import type { Layout } from '../../filters/layouts/layout.ts';
-import { MAX_ARRAY_BYTES } from '../../kernel/heap.ts';
+import { MAX_ARRAY_BYTES } from '../../kernel/index.ts';
 import { Double } from '../../protocol/reply-writer.ts';
 import { refuse } from '../core/arguments/errors.ts';
 import { Options } from '../core/arguments/options.ts';

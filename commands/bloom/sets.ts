@@ -1,6 +1,6 @@
 import type { BloomChain } from '../../filters/bloom/chain.ts';
 import { compareBlooms, mergeBlooms } from '../../filters/bloom/set-operations.ts';
-import { PRESENT } from '../../kernel/marks.ts';
+import { borrowMarks, PRESENT } from '../../kernel/index.ts';
 import { refuse } from '../core/arguments/errors.ts';
 import type { Command } from '../core/dispatch/command.ts';
 import {
@@ -9,7 +9,6 @@ import {
   MAX_SOURCES,
   mergeCommand,
 } from '../core/filters/family-commands.ts';
-import { marksFor } from '../core/filters/filter-access.ts';
 import { bloomAccess } from './access.ts';
 
 const merge = mergeCommand(
@@ -34,7 +33,7 @@ const match: Command = {
     if (args.count > 2 + 2 * MAX_SOURCES)
       refuse(`ERR BF.MATCH takes at most ${MAX_SOURCES} filters`);
     const item = { bytes: args.bytes, bounds: args.bounds, count: 2 };
-    const marks = marksFor(args);
+    const marks = borrowMarks(args.count);
     const reports = (filter: BloomChain): boolean => {
       filter.lookUp(item, 1, marks);
       return marks[1] === PRESENT;

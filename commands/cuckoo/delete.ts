@@ -1,8 +1,7 @@
 import type { CuckooChain } from '../../filters/cuckoo/chain.ts';
-import { CHANGED } from '../../kernel/marks.ts';
+import { borrowMarks, CHANGED } from '../../kernel/index.ts';
 import { NOT_FOUND, refuse, wrongArity } from '../core/arguments/errors.ts';
 import { type Command, FIRST_KEY } from '../core/dispatch/command.ts';
-import { marksFor } from '../core/filters/filter-access.ts';
 import { recordEitherForm } from '../core/filters/for-redis.ts';
 import type { Session } from '../core/session/session.ts';
 import { cuckooAccess, getForWrite } from './access.ts';
@@ -18,7 +17,7 @@ export const del: Command = {
   mergesCalls: true,
   run(session) {
     const { args, reply } = session;
-    const marks = marksFor(args);
+    const marks = borrowMarks(args.count);
     getForWrite(session, 'Not found').delete(args, 2, marks);
     recordOneByOne(session, marks);
     reply.booleans(marks, 2, args.count, CHANGED);
@@ -35,7 +34,7 @@ export const mdel: Command = {
   run(session) {
     const { args, reply } = session;
     const filter = cuckooAccess.findForWrite(session) ?? refuse(NOT_FOUND);
-    const marks = marksFor(args);
+    const marks = borrowMarks(args.count);
     filter.delete(args, 2, marks);
     if (marks.subarray(2, args.count).includes(CHANGED)) recordMany(session, filter, marks);
     reply.array(args.count - 2);

@@ -1,6 +1,6 @@
 import { arrayBytes } from '../../filters/filter.ts';
+import { borrowMarks } from '../../kernel/index.ts';
 import { type Command, FIRST_KEY } from '../core/dispatch/command.ts';
-import { marksFor } from '../core/filters/filter-access.ts';
 import { cuckooAccess } from './access.ts';
 
 // The sizes of RedisBloom's own structures, which it counts in with the arrays.
@@ -18,7 +18,7 @@ export const count: Command = {
   run(session) {
     const { args, reply } = session;
     const counts =
-      cuckooAccess.findForLookup(session)?.count(args, 2, marksFor(args)) ??
+      cuckooAccess.findForLookup(session)?.count(args, 2, borrowMarks(args.count)) ??
       Array(args.calls).fill(0);
     for (const copies of counts) reply.integer(copies);
   },

@@ -1,10 +1,9 @@
 import type { CuckooChain } from '../../filters/cuckoo/chain.ts';
 import { MAX_CAPACITY } from '../../filters/cuckoo/redis-state.ts';
 import type { Refusal } from '../../filters/filter.ts';
-import { CHANGED, REFUSED } from '../../kernel/marks.ts';
+import { borrowMarks, CHANGED, REFUSED } from '../../kernel/index.ts';
 import { NOT_FOUND, OUT_OF_MEMORY, refuse, wrongArity } from '../core/arguments/errors.ts';
 import { type Command, FIRST_KEY } from '../core/dispatch/command.ts';
-import { marksFor } from '../core/filters/filter-access.ts';
 import { replyToAdds } from '../core/filters/item-replies.ts';
 import type { Session } from '../core/session/session.ts';
 import { createCuckoo, cuckooAccess, defaultOptions, maxLayersFor } from './access.ts';
@@ -42,7 +41,7 @@ function addCommand(name: string, unlessPresent: boolean, summary: string): Comm
     mergesCalls: true,
     run(session) {
       const { args, reply } = session;
-      const marks = marksFor(args);
+      const marks = borrowMarks(args.count);
       const refusal = insertItems(
         session,
         { first: 2, creates: true, unlessPresent, isItemPerCall: true },
@@ -63,7 +62,7 @@ function insertCommand(name: string, unlessPresent: boolean, summary: string): C
     keys: FIRST_KEY,
     run(session) {
       const { args, reply } = session;
-      const marks = marksFor(args);
+      const marks = borrowMarks(args.count);
       const plan = parseInsert(session, name, unlessPresent);
       const refusal = insertItems(session, plan, marks);
       reply.array(args.count - plan.first);

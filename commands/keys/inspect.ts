@@ -1,4 +1,4 @@
-import { chargedBytes } from '../../kernel/heap.ts';
+import { chargedBytes } from '../../kernel/index.ts';
 import { keyBytes } from '../../storage/keyspace/database.ts';
 import { integerIn, NOT_AN_INTEGER, refuse, SYNTAX_ERROR } from '../core/arguments/errors.ts';
 import { ALL_KEYS, type Command, FIRST_KEY } from '../core/dispatch/command.ts';

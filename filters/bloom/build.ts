@@ -1,4 +1,4 @@
-import type { Allocator } from '../../kernel/heap.ts';
+import type { Allocator } from '../../kernel/index.ts';
 import { hasPreamble } from '../headers/native-header.ts';
 import { counting } from '../layouts/counting.ts';
 import type { BloomChain } from './chain.ts';

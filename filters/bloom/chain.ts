@@ -1,13 +1,21 @@
-import type { Spans } from '../../kernel/batch.ts';
-import type { ByteArray } from '../../kernel/byte-array.ts';
-import type { Allocator } from '../../kernel/heap.ts';
-import { ABSENT, PRESENT, REFUSED } from '../../kernel/marks.ts';
-import { beginBatch, lookUp, type Stretch, write } from '../../kernel/probe.ts';
+import {
+  ABSENT,
+  type Allocator,
+  addToArray,
+  type Batch,
+  type ByteArray,
+  type Geometry,
+  hashBatch,
+  lookUpInArray,
+  PRESENT,
+  REFUSED,
+  type Spans,
+} from '../../kernel/index.ts';
 import type { MissingRanges } from '../chunks/missing.ts';
 import { checkFormat } from '../errors.ts';
 import type { Filter, ItemFilter, Refusal } from '../filter.ts';
 import { cappedCount, cappedSum } from '../headers/counts.ts';
-import type { Geometry, Layout } from '../layouts/layout.ts';
+import type { Layout } from '../layouts/layout.ts';
 
 /** Halving a rate reaches the smallest double in fewer layers than this. */
 const MAX_LAYERS = 2048;
@@ -108,10 +116,10 @@ export abstract class BloomChain<Shape extends LayerShape = LayerShape> implemen
     const layers = this.hasOlder ? this.liveLayers : undefined;
     this.lookups += items.count - first;
     for (let start = first; start < items.count; ) {
-      const batch = beginBatch(items, start, marks, layout.hash, seed);
+      const batch = hashBatch(items, start, marks, layout.hash, seed);
       this.hits +=
         layers === undefined
-          ? lookUp(batch, newest.array, layout.lookUp, newest.shape)
+          ? lookUpInArray(batch, newest.array, layout.probe, newest.shape)
           : this.lookUpIn(layers, layers.length, batch);
       start = batch.end;
     }
@@ -136,15 +144,15 @@ export abstract class BloomChain<Shape extends LayerShape = LayerShape> implemen
     this.layers = [{ shape, array: array.cleared(), items: 0 }];
   }
 
-  protected hash(items: Spans, start: number, marks: Uint8Array): Stretch {
-    return beginBatch(items, start, marks, this.layout.hash, this.seed);
+  protected hash(items: Spans, start: number, marks: Uint8Array): Batch {
+    return hashBatch(items, start, marks, this.layout.hash, this.seed);
   }
 
   /** Tries the first `count` layers, and answers how many items they report. Newest first: it settles most. */
-  protected lookUpIn(layers: readonly Layer<Shape>[], count: number, batch: Stretch): number {
+  protected lookUpIn(layers: readonly Layer<Shape>[], count: number, batch: Batch): number {
     let found = 0;
     for (let index = count - 1; index >= 0 && found < batch.end - batch.start; index--) {
-      found += lookUp(batch, layers[index].array, this.layout.lookUp, layers[index].shape);
+      found += lookUpInArray(batch, layers[index].array, this.layout.probe, layers[index].shape);
     }
     return found;
   }
@@ -153,20 +161,20 @@ export abstract class BloomChain<Shape extends LayerShape = LayerShape> implemen
     return shape.capacity - items;
   }
 
-  private addToNewest(batch: Stretch, earlierRefusal: Refusal | undefined): Refusal | undefined {
+  private addToNewest(batch: Batch, earlierRefusal: Refusal | undefined): Refusal | undefined {
     const { marks, end } = batch;
     for (; batch.start < end; batch.end = end) {
       const { newest } = this;
       const room = this.roomIn(newest);
       if (room > 0) {
-        // No more items than there is room for, so the layer cannot fill in mid-stretch.
+        // No more items than there is room for, so the layer cannot fill in mid-batch.
         batch.end = Math.min(end, batch.start + room);
-        const added = write(batch, newest.array, this.layout.add, newest.shape);
+        const added = addToArray(batch, newest.array, this.layout.probe, newest.shape);
         newest.items = cappedCount(newest.items + added);
         batch.start = batch.end;
         continue;
       }
-      lookUp(batch, newest.array, this.layout.lookUp, newest.shape);
+      lookUpInArray(batch, newest.array, this.layout.probe, newest.shape);
       while (batch.start < end && marks[batch.start] === PRESENT) batch.start++;
       if (batch.start === end) break;
       const refusal = earlierRefusal ?? this.grow(newest);

@@ -1,6 +1,13 @@
-import { cellsOf, type Spans } from '../../kernel/batch.ts';
-import type { ByteArray } from '../../kernel/byte-array.ts';
-import { ABSENT, CHANGED, PRESENT, REFUSED, RENEWED } from '../../kernel/marks.ts';
+import {
+  ABSENT,
+  type Batch,
+  type ByteArray,
+  CHANGED,
+  PRESENT,
+  REFUSED,
+  RENEWED,
+  type Spans,
+} from '../../kernel/index.ts';
 import type { Refusal } from '../filter.ts';
 import { cappedCount } from '../headers/counts.ts';
 import { COUNTER_BITS } from '../layouts/counting.ts';
@@ -20,14 +27,14 @@ export class CountingBloom extends NativeBloom {
   /** A repeat goes to the layer that reports it, full or not: it sets no new counter there. */
   override add(items: Spans, first: number, marks: Uint8Array): Refusal | undefined {
     let refusal: Refusal | undefined;
-    this.forEach(items, first, marks, (index) => {
-      const reporting = this.layers.find((layer) => countIn(layer, index) > 0);
+    this.forEach(items, first, marks, (batch, item) => {
+      const reporting = this.layers.find((layer) => countIn(layer, batch, item) > 0);
       const newest = this.layers[this.layers.length - 1];
       if (!reporting && this.roomIn(newest) <= 0) {
         refusal ??= this.grow(newest);
         if (refusal) return REFUSED;
       }
-      adjust(reporting ?? this.layers[this.layers.length - 1], index, 1);
+      adjust(reporting ?? this.layers[this.layers.length - 1], batch, item, 1);
       return reporting ? RENEWED : CHANGED;
     });
     return refusal;
@@ -35,10 +42,10 @@ export class CountingBloom extends NativeBloom {
 
   /** Marks CHANGED the items it removed. One that several layers report is kept: only one holds it. */
   delete(items: Spans, first: number, marks: Uint8Array): void {
-    this.forEach(items, first, marks, (index) => {
-      const reporting = this.layers.filter((layer) => countIn(layer, index) > 0);
+    this.forEach(items, first, marks, (batch, item) => {
+      const reporting = this.layers.filter((layer) => countIn(layer, batch, item) > 0);
       if (reporting.length !== 1) return reporting.length === 0 ? ABSENT : PRESENT;
-      adjust(reporting[0], index, -1);
+      adjust(reporting[0], batch, item, -1);
       return CHANGED;
     });
   }
@@ -46,25 +53,25 @@ export class CountingBloom extends NativeBloom {
   /** For each item, at least how often it was added, up to 15 in a layer. */
   count(items: Spans, first: number, marks: Uint8Array): number[] {
     const counts: number[] = [];
-    this.forEach(items, first, marks, (index) => {
-      counts.push(this.layers.reduce((sum, layer) => sum + countIn(layer, index), 0));
+    this.forEach(items, first, marks, (batch, item) => {
+      counts.push(this.layers.reduce((sum, layer) => sum + countIn(layer, batch, item), 0));
       return ABSENT;
     });
     return counts;
   }
 
-  /** Gives each item the mark that `decide` answers for its number within the batch. */
+  /** Gives each item the mark that `decide` returns for it. */
   private forEach(
     items: Spans,
     first: number,
     marks: Uint8Array,
-    decide: (index: number) => number,
+    decide: (batch: Batch, item: number) => number,
   ): void {
     for (let start = first; start < items.count; ) {
       const batch = this.hash(items, start, marks);
       // This is only to bring the counters into the cache, many at a time.
       this.lookUpIn(this.layers, this.layers.length, batch);
-      for (; start < batch.end; start++) marks[start] = decide(start - batch.batchStart);
+      for (; start < batch.end; start++) marks[start] = decide(batch, start);
     }
   }
 }
@@ -74,17 +81,17 @@ function counterAt(array: ByteArray, cell: number): number {
   return (array.get(byte) >> (COUNTER_BITS * (cell - 2 * byte))) & SATURATED;
 }
 
-function countIn({ array, shape }: Layer, index: number): number {
-  const cells = cellsOf(index, shape.bits / COUNTER_BITS, shape.hashes);
+function countIn({ array, shape }: Layer, batch: Batch, item: number): number {
+  const cells = batch.countersOf(item, shape.bits / COUNTER_BITS, shape.hashes);
   let least = SATURATED;
   for (let probe = 0; probe < shape.hashes && least > 0; probe++)
     least = Math.min(least, counterAt(array, cells[probe]));
   return least;
 }
 
-function adjust(layer: Layer, index: number, change: 1 | -1): void {
+function adjust(layer: Layer, batch: Batch, item: number, change: 1 | -1): void {
   const { array, shape } = layer;
-  const cells = cellsOf(index, shape.bits / COUNTER_BITS, shape.hashes);
+  const cells = batch.countersOf(item, shape.bits / COUNTER_BITS, shape.hashes);
   for (let probe = 0; probe < shape.hashes; probe++) {
     const counter = counterAt(array, cells[probe]);
     if (counter === SATURATED || counter + change < 0) continue;

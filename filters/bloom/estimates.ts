@@ -1,7 +1,7 @@
 // What a filter's bits say about it, whatever it was told.
 
-import { countCells, countUnion } from '../../kernel/bulk.ts';
-import { expectedRate, type Geometry, type Layout } from '../layouts/layout.ts';
+import { countCells, countUnion, type Geometry } from '../../kernel/index.ts';
+import { expectedRate, type Layout } from '../layouts/layout.ts';
 import { probesForFill } from '../layouts/rates.ts';
 import type { BloomChain, Layer } from './chain.ts';
 import { RollingBloom } from './rolling-bloom.ts';

@@ -1,6 +1,4 @@
-import type { Spans } from '../../kernel/batch.ts';
-import type { Allocator } from '../../kernel/heap.ts';
-import { ABSENT, REFUSED } from '../../kernel/marks.ts';
+import { ABSENT, type Allocator, REFUSED, type Spans } from '../../kernel/index.ts';
 import type { Refusal } from '../filter.ts';
 import type { Layout } from '../layouts/layout.ts';
 import { BloomChain, blankLayers, type Layer, type LayerShape } from './chain.ts';

@@ -1,6 +1,6 @@
 // Turns what a user asks for into a filter's header, allocating nothing.
 
-import { MAX_ARRAY_BYTES } from '../../kernel/heap.ts';
+import { MAX_ARRAY_BYTES } from '../../kernel/index.ts';
 import { checkOption } from '../errors.ts';
 import { classic } from '../layouts/classic.ts';
 import { expectedRate, type Layout } from '../layouts/layout.ts';

@@ -1,4 +1,4 @@
-import type { Allocator } from '../../kernel/heap.ts';
+import type { Allocator } from '../../kernel/index.ts';
 import { checkFormat, UnsupportedError } from '../errors.ts';
 import { cappedSum } from '../headers/counts.ts';
 import { Packed } from '../headers/packed.ts';

@@ -1,14 +1,17 @@
-import type { Spans } from '../../kernel/batch.ts';
-import { ABSENT, CHANGED, PRESENT, RENEWED } from '../../kernel/marks.ts';
-import { BATCH_ITEMS } from '../../kernel/memory-map.ts';
-import { type Stretch, write } from '../../kernel/probe.ts';
+import {
+  addToArray,
+  type Batch,
+  CHANGED,
+  PRESENT,
+  RENEWED,
+  type Spans,
+} from '../../kernel/index.ts';
 import { cappedCount } from '../headers/counts.ts';
 import type { Layer } from './chain.ts';
 import { NativeBloom } from './native-bloom.ts';
 import { GENERATIONS } from './native-state.ts';
 
 const NEWEST = GENERATIONS - 1;
-const writeMarks = new Uint8Array(BATCH_ITEMS);
 
 /**
  * A filter that forgets. Every add goes to the newest of three generations, each half a window
@@ -66,18 +69,14 @@ export class RollingBloom extends NativeBloom {
   }
 
   /** Writes every item to the newest generation, those that an older one reports too. */
-  private renew({ marks, batchStart, start, end }: Stretch, counts: boolean): void {
+  private renew(batch: Batch, counts: boolean): void {
+    const { marks, start, end } = batch;
     const newest = this.layers[NEWEST];
-    const all = {
-      marks: writeMarks.fill(ABSENT, 0, end - start),
-      batchStart: batchStart - start,
-      start: 0,
-      end: end - start,
-    };
-    const changed = write(all, newest.array, this.layout.add, newest.shape);
+    const all = batch.unmarked();
+    const changed = addToArray(all, newest.array, this.layout.probe, newest.shape);
     newest.items = cappedCount(newest.items + (counts ? end - start : changed));
     for (let item = start; item < end; item++) {
-      if (writeMarks[item - start] === CHANGED) marks[item] |= CHANGED;
+      if (all.marks[item - start] === CHANGED) marks[item] |= CHANGED;
       else marks[item] = counts ? RENEWED : PRESENT;
     }
   }

@@ -1,13 +1,4 @@
-import { combine, compare, countCells } from '../../kernel/bulk.ts';
-import {
-  ADD_COUNTERS,
-  AND,
-  HAS_LESS,
-  HAS_MORE,
-  MIN_COUNTERS,
-  OR,
-} from '../../kernel/bulk-operations.ts';
-import type { Heap } from '../../kernel/heap.ts';
+import { combine, compare, countCells, type Heap } from '../../kernel/index.ts';
 import { checkOption } from '../errors.ts';
 import { copyFilter } from '../filter.ts';
 import { cappedSum } from '../headers/counts.ts';
@@ -82,9 +73,8 @@ function mergeLayer(
   if (others.length === 0) return;
   const layer = layers[index];
   const hasCounters = layout.cellBits > 1;
-  const [unite, intersect] = hasCounters ? [ADD_COUNTERS, MIN_COUNTERS] : [OR, AND];
   for (const other of others)
-    combine(layer.array, other.layers[index].array, operation === 'UNION' ? unite : intersect);
+    combine(layer.array, other.layers[index].array, operation, hasCounters);
 
   // Which items were common is unknown, so the count is estimated, within what is possible.
   const counts = [layer.items, ...others.map((other) => other.layers[index].items)];
@@ -102,11 +92,11 @@ export function compareBlooms(a: BloomChain, b: BloomChain): Relation {
   const hasCounters = a.layout.cellBits > 1;
   const usesLayersPast = (own: BloomChain, other: BloomChain): boolean =>
     own.arrays.slice(other.layers.length).some((array) => countCells(array, hasCounters) > 0);
-  const found = a.arrays
+  const differences = a.arrays
     .slice(0, b.layers.length)
-    .reduce((flags, array, index) => flags | compare(array, b.layers[index].array, hasCounters), 0);
+    .map((array, index) => compare(array, b.layers[index].array, hasCounters));
   return relation(
-    (found & HAS_MORE) !== 0 || usesLayersPast(a, b),
-    (found & HAS_LESS) !== 0 || usesLayersPast(b, a),
+    differences.some(({ hasMore }) => hasMore) || usesLayersPast(a, b),
+    differences.some(({ hasLess }) => hasLess) || usesLayersPast(b, a),
   );
 }

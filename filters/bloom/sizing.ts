@@ -1,8 +1,8 @@
 // Sizes the layers of Bloomery's own filters. Stored filters grow by these rules when their log is
 // replayed, so a change here is a change of format.
 
-import { MAX_ARRAY_BYTES } from '../../kernel/heap.ts';
-import { expectedRate, type Geometry, type Layout } from '../layouts/layout.ts';
+import { type Geometry, MAX_ARRAY_BYTES } from '../../kernel/index.ts';
+import { expectedRate, type Layout } from '../layouts/layout.ts';
 import type { LayerShape } from './chain.ts';
 
 /** The search for the fewest bits stops within this share of them. */

@@ -1,4 +1,4 @@
-import type { Allocator } from '../../kernel/heap.ts';
+import type { Allocator } from '../../kernel/index.ts';
 import { checkFormat } from '../errors.ts';
 import type { FamilyTraits } from '../families.ts';
 import { arrayBytes, type Filter, releaseFilter } from '../filter.ts';

@@ -1,6 +1,6 @@
 // SCANDUMP and LOADCHUNK see a filter's arrays laid end to end.
 
-import type { ByteArray } from '../../kernel/byte-array.ts';
+import type { ByteArray } from '../../kernel/index.ts';
 import type { Filter } from '../filter.ts';
 import { withoutRange } from './missing.ts';
 

@@ -1,6 +1,4 @@
-import { HASH_WORDS, hashes } from '../../kernel/batch.ts';
-import type { ByteArray } from '../../kernel/byte-array.ts';
-import type { KernelFunctions } from '../../kernel/functions.ts';
+import type { Batch, ByteArray, KernelFunctions } from '../../kernel/index.ts';
 import { Table } from './table.ts';
 
 /** So that the low 32 bits of a hash choose a bucket. */
@@ -15,20 +13,25 @@ export class ByteTable extends Table {
     this.mask = (this.buckets - 1) | 0;
   }
 
-  probe(kernel: KernelFunctions): number {
-    return kernel.byteCuckooLookup(this.mask, this.bucketSize);
+  lookUpMany(kernel: KernelFunctions, flags: number, items: number, address: number): number {
+    return kernel.byteCuckooLookup(flags, items, address, this.mask, this.bucketSize);
   }
 
-  override placeMany(kernel: KernelFunctions): number {
-    return kernel.byteCuckooPlace(this.mask, this.bucketSize);
+  override placeMany(
+    kernel: KernelFunctions,
+    flags: number,
+    items: number,
+    address: number,
+  ): number {
+    return kernel.byteCuckooPlace(flags, items, address, this.mask, this.bucketSize);
   }
 
-  bucketOf(index: number): number {
-    return (hashes[index * HASH_WORDS] & this.mask) >>> 0;
+  bucketOf(batch: Batch, item: number): number {
+    return (batch.hashPart(item, 0) & this.mask) >>> 0;
   }
 
-  fingerprintOf(index: number): number {
-    return hashes[index * HASH_WORDS + 2];
+  fingerprintOf(batch: Batch, item: number): number {
+    return batch.hashPart(item, 2);
   }
 
   otherBucket(bucket: number, fingerprint: number): number {

@@ -1,8 +1,17 @@
-import type { HashFunction, Spans } from '../../kernel/batch.ts';
-import type { ByteArray } from '../../kernel/byte-array.ts';
-import type { Allocator } from '../../kernel/heap.ts';
-import { ABSENT, CHANGED, PRESENT, REFUSED } from '../../kernel/marks.ts';
-import { beginBatch, lookUp, type Probe, type Stretch, write } from '../../kernel/probe.ts';
+import {
+  ABSENT,
+  type Allocator,
+  type Batch,
+  type ByteArray,
+  CHANGED,
+  type HashFunction,
+  hashBatch,
+  lookUpInTable,
+  PRESENT,
+  placeInTable,
+  REFUSED,
+  type Spans,
+} from '../../kernel/index.ts';
 import type { MissingRanges } from '../chunks/missing.ts';
 import type { Filter, ItemFilter, Refusal } from '../filter.ts';
 import { cappedCount } from '../headers/counts.ts';
@@ -10,9 +19,6 @@ import { EMPTY, type Table } from './table.ts';
 
 /** Items offered to the kernel at a time: few, since an eviction sends the rest there again. */
 const PLACED_ITEMS = 64;
-
-const probe: Probe<Table> = (kernel, table) => table.probe(kernel);
-const placeMany: Probe<Table> = (kernel, table) => table.placeMany?.(kernel) ?? 0;
 
 export interface InsertOptions {
   /** Leave out an item that the filter already reports. */
@@ -75,9 +81,9 @@ export abstract class CuckooChain implements ItemFilter {
     // A found item skips the other tables, so start with the largest, or among equals the fullest.
     const isNewestFirst = this.expansion > 1;
     for (let start = first; start < items.count; ) {
-      const batch = beginBatch(items, start, marks, this.hash);
+      const batch = hashBatch(items, start, marks, this.hash);
       for (let step = 0; step < tables.length; step++)
-        lookUpIn(tables[isNewestFirst ? tables.length - 1 - step : step], batch);
+        lookUpInTable(batch, tables[isNewestFirst ? tables.length - 1 - step : step]);
       start = batch.end;
     }
   }
@@ -85,8 +91,8 @@ export abstract class CuckooChain implements ItemFilter {
   count(items: Spans, first: number, marks: Uint8Array): number[] {
     const counts: number[] = [];
     for (let start = first; start < items.count; ) {
-      const { batchStart, end } = this.prefetch(items, start, marks);
-      for (; start < end; start++) counts.push(this.copiesOf(start - batchStart));
+      const batch = this.prefetch(items, start, marks);
+      for (; start < batch.end; start++) counts.push(this.copiesOf(batch, start));
     }
     return counts;
   }
@@ -102,20 +108,22 @@ export abstract class CuckooChain implements ItemFilter {
     const isBarred = (): boolean => isItemPerCall && this.isAtLayerLimit(maxLayers);
     const usesKernel = !unlessPresent && this.tables[0].placeMany !== undefined;
     for (let start = first; start < items.count; ) {
-      const { batchStart, end } = usesKernel
-        ? beginBatch(items, start, marks, this.hash)
+      const batch = usesKernel
+        ? hashBatch(items, start, marks, this.hash)
         : this.prefetch(items, start, marks);
-      while (start < end) {
+      while (start < batch.end) {
         if (usesKernel && !isBarred()) {
-          const stretch = { marks, batchStart, start, end: Math.min(end, start + PLACED_ITEMS) };
-          start += this.placeInNewest(stretch);
-          if (start === stretch.end) continue;
+          const offered = batch.slice(start, Math.min(batch.end, start + PLACED_ITEMS));
+          const placed = placeInTable(offered, this.tables[this.tables.length - 1]);
+          this.countAdded(placed);
+          start += placed;
+          if (start === offered.end) continue;
         }
-        if (!isBarred() && unlessPresent && this.copiesOf(start - batchStart) > 0) {
+        if (!isBarred() && unlessPresent && this.copiesOf(batch, start) > 0) {
           marks[start++] = PRESENT;
           continue;
         }
-        const refused = isBarred() ? 'cannot grow' : this.insertOne(start - batchStart, maxLayers);
+        const refused = isBarred() ? 'cannot grow' : this.insertOne(batch, start, maxLayers);
         marks[start++] = refused ? REFUSED : CHANGED;
         refusal ??= refused;
       }
@@ -126,9 +134,9 @@ export abstract class CuckooChain implements ItemFilter {
   /** Removes one copy of each item, and marks it CHANGED, or else ABSENT. */
   delete(items: Spans, first: number, marks: Uint8Array): void {
     for (let start = first; start < items.count; ) {
-      const { batchStart, end } = this.prefetch(items, start, marks);
-      for (; start < end; start++)
-        marks[start] = this.deleteOne(start - batchStart) ? CHANGED : ABSENT;
+      const batch = this.prefetch(items, start, marks);
+      for (; start < batch.end; start++)
+        marks[start] = this.deleteOne(batch, start) ? CHANGED : ABSENT;
     }
   }
 
@@ -169,11 +177,11 @@ export abstract class CuckooChain implements ItemFilter {
     this.deletions = cappedCount(this.deletions + 1);
   }
 
-  protected deleteOne(index: number): boolean {
+  protected deleteOne(batch: Batch, item: number): boolean {
     for (let layer = this.tables.length - 1; layer >= 0; layer--) {
       const table = this.tables[layer];
-      const fingerprint = table.fingerprintOf(index);
-      const slot = table.find(table.bucketOf(index), fingerprint, fingerprint);
+      const fingerprint = table.fingerprintOf(batch, item);
+      const slot = table.find(table.bucketOf(batch, item), fingerprint, fingerprint);
       if (slot < 0) continue;
       this.remove(table, slot);
       return true;
@@ -182,30 +190,20 @@ export abstract class CuckooChain implements ItemFilter {
   }
 
   /** Hashes a batch. The lookup is only to bring its buckets into the cache, many at a time. */
-  private prefetch(items: Spans, start: number, marks: Uint8Array): Stretch {
-    const batch = beginBatch(items, start, marks, this.hash);
-    if (batch.end > start + 1) lookUpIn(this.tables[this.tables.length - 1], batch);
+  private prefetch(items: Spans, start: number, marks: Uint8Array): Batch {
+    const batch = hashBatch(items, start, marks, this.hash);
+    if (batch.end > start + 1) lookUpInTable(batch, this.tables[this.tables.length - 1]);
     return batch;
   }
 
-  /** Lets the kernel take the items that need no eviction. Answers how many it took. */
-  private placeInNewest(stretch: Stretch): number {
-    const newest = this.tables[this.tables.length - 1];
-    const placed =
-      newest.array.segments.length === 1 ? write(stretch, newest.array, placeMany, newest) : 0;
-    this.countAdded(placed);
-    return placed;
-  }
-
-  private copiesOf(index: number): number {
+  private copiesOf(batch: Batch, item: number): number {
     let copies = 0;
-    for (const table of this.tables)
-      copies += table.count(table.bucketOf(index), table.fingerprintOf(index));
+    for (const table of this.tables) copies += table.count(batch, item);
     return copies;
   }
 
-  private insertOne(index: number, maxLayers: number): Refusal | undefined {
-    while (!this.place(index)) {
+  private insertOne(batch: Batch, item: number, maxLayers: number): Refusal | undefined {
+    while (!this.place(batch, item)) {
       const refusal = this.grow(maxLayers);
       if (refusal) return refusal;
     }
@@ -213,16 +211,21 @@ export abstract class CuckooChain implements ItemFilter {
     return undefined;
   }
 
-  private place(index: number): boolean {
+  private place(batch: Batch, item: number): boolean {
     const { tables } = this;
     for (let layer = tables.length - 1; layer >= 0; layer--) {
-      if (tables[layer].place(tables[layer].bucketOf(index), tables[layer].fingerprintOf(index)))
+      if (
+        tables[layer].place(
+          tables[layer].bucketOf(batch, item),
+          tables[layer].fingerprintOf(batch, item),
+        )
+      )
         return true;
     }
     const newest = tables[tables.length - 1];
     return newest.placeByEviction(
-      newest.bucketOf(index),
-      newest.fingerprintOf(index),
+      newest.bucketOf(batch, item),
+      newest.fingerprintOf(batch, item),
       this.maxIterations,
     );
   }
@@ -230,19 +233,6 @@ export abstract class CuckooChain implements ItemFilter {
 
 export function isCuckoo(filter: Filter): filter is CuckooChain {
   return filter.family === 'cuckoo';
-}
-
-function lookUpIn(table: Table, batch: Stretch): void {
-  if (table.array.segments.length === 1) {
-    lookUp(batch, table.array, probe, table);
-    return;
-  }
-  // An item's two buckets may lie in different segments, which no one kernel can see.
-  for (let item = batch.start; item < batch.end; item++) {
-    const index = item - batch.batchStart;
-    if (table.count(table.bucketOf(index), table.fingerprintOf(index)) > 0)
-      batch.marks[item] = PRESENT;
-  }
 }
 
 /** Moves what it can into the first older table with room. Answers whether that was all. */

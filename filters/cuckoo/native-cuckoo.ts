@@ -1,5 +1,4 @@
-import type { HashFunction } from '../../kernel/batch.ts';
-import type { Allocator } from '../../kernel/heap.ts';
+import type { Allocator, HashFunction } from '../../kernel/index.ts';
 import type { Refusal } from '../filter.ts';
 import { cappedSum } from '../headers/counts.ts';
 import { hasPreamble } from '../headers/native-header.ts';

@@ -1,6 +1,4 @@
-import { HASH_WORDS, hashes } from '../../kernel/batch.ts';
-import type { ByteArray } from '../../kernel/byte-array.ts';
-import type { KernelFunctions } from '../../kernel/functions.ts';
+import type { Batch, ByteArray, KernelFunctions } from '../../kernel/index.ts';
 import { Table } from './table.ts';
 
 /** Four slots a bucket reach 98% full before inserts fail (Fan et al. 2014). */
@@ -34,18 +32,26 @@ export class PackedTable extends Table {
     this.baseMask = (-1 >>> (32 - base.width)) | 0;
   }
 
-  probe(kernel: KernelFunctions): number {
-    return kernel.packedCuckooLookup(this.buckets, this.width, this.base.buckets, this.base.width);
+  lookUpMany(kernel: KernelFunctions, flags: number, items: number, address: number): number {
+    return kernel.packedCuckooLookup(
+      flags,
+      items,
+      address,
+      this.buckets,
+      this.width,
+      this.base.buckets,
+      this.base.width,
+    );
   }
 
-  bucketOf(index: number): number {
+  bucketOf(batch: Batch, item: number): number {
     const { buckets } = this.base;
-    const spread = (hashes[index * HASH_WORDS + 1] >>> 0) % ((this.buckets / buckets) >>> 0);
-    return hashes[index * HASH_WORDS] + buckets * spread;
+    const spread = (batch.hashPart(item, 1) >>> 0) % ((this.buckets / buckets) >>> 0);
+    return batch.hashPart(item, 0) + buckets * spread;
   }
 
-  fingerprintOf(index: number): number {
-    return this.narrow(hashes[index * HASH_WORDS + 2]);
+  fingerprintOf(batch: Batch, item: number): number {
+    return this.narrow(batch.hashPart(item, 2));
   }
 
   /** The two buckets sum to a hash of the fingerprint, which unlike XOR works for any table size. */

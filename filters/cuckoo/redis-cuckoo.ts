@@ -1,6 +1,4 @@
-import type { HashFunction } from '../../kernel/batch.ts';
-import type { ByteArray } from '../../kernel/byte-array.ts';
-import type { Allocator } from '../../kernel/heap.ts';
+import type { Allocator, Batch, ByteArray, HashFunction } from '../../kernel/index.ts';
 import { arrayBytes, type Refusal } from '../filter.ts';
 import { ByteTable, MAX_BUCKETS } from './byte-table.ts';
 import { CuckooChain } from './chain.ts';
@@ -103,8 +101,8 @@ export class RedisCuckoo extends CuckooChain {
     return undefined;
   }
 
-  protected override deleteOne(index: number): boolean {
-    if (!super.deleteOne(index)) return false;
+  protected override deleteOne(batch: Batch, item: number): boolean {
+    if (!super.deleteOne(batch, item)) return false;
     if (this.layers > 1 && this.deletions > DELETIONS_BEFORE_COMPACTING * this.items)
       this.compact(true);
     return true;

@@ -1,7 +1,6 @@
 // A filter keeps of an item only a trace: a bucket and a fingerprint, as fine as the table it is in.
 
-import type { Heap } from '../../kernel/heap.ts';
-import { MemoryLimitError } from '../../kernel/out-of-memory.ts';
+import { type Heap, MemoryLimitError } from '../../kernel/index.ts';
 import { checkOption } from '../errors.ts';
 import { copyFilter, releaseFilter } from '../filter.ts';
 import { INCOMPATIBLE, type Relation, relation } from '../relation.ts';

@@ -1,5 +1,4 @@
-import type { ByteArray } from '../../kernel/byte-array.ts';
-import type { KernelFunctions } from '../../kernel/functions.ts';
+import type { Batch, ByteArray, CuckooTable, KernelFunctions } from '../../kernel/index.ts';
 
 export const EMPTY = 0;
 
@@ -10,7 +9,7 @@ export const EMPTY = 0;
  * that extend the last one's, so items that look alike in one table look alike in all before it.
  * That is what makes it safe to delete the newest match, and to move a fingerprint to an older table.
  */
-export abstract class Table {
+export abstract class Table implements CuckooTable {
   constructor(
     public array: ByteArray,
     readonly buckets: number,
@@ -19,13 +18,16 @@ export abstract class Table {
     readonly width: number,
   ) {}
 
-  /** The kernel's lookup, for an array of one segment. */
-  abstract probe(kernel: KernelFunctions): number;
-  /** Where the kernel has one: places items in order, up to the first with no free slot. */
-  placeMany?(kernel: KernelFunctions): number;
-  /** The first bucket, and the fingerprint, of the latest batch's item number `index`. */
-  abstract bucketOf(index: number): number;
-  abstract fingerprintOf(index: number): number;
+  abstract lookUpMany(
+    kernel: KernelFunctions,
+    flags: number,
+    items: number,
+    address: number,
+  ): number;
+  placeMany?(kernel: KernelFunctions, flags: number, items: number, address: number): number;
+  /** An item's first bucket. */
+  abstract bucketOf(batch: Batch, item: number): number;
+  abstract fingerprintOf(batch: Batch, item: number): number;
   /** A fingerprint's other bucket. Applied twice, it gives the first again. */
   abstract otherBucket(bucket: number, fingerprint: number): number;
   abstract get(slot: number): number;
@@ -53,8 +55,14 @@ export abstract class Table {
     return slot >= 0 ? slot : this.findInBucket(this.otherBucket(bucket, fingerprint), wanted);
   }
 
+  holds(batch: Batch, item: number): boolean {
+    return this.count(batch, item) > 0;
+  }
+
   /** Counts twice where the two buckets are one, as RedisBloom does. */
-  count(bucket: number, fingerprint: number): number {
+  count(batch: Batch, item: number): number {
+    const bucket = this.bucketOf(batch, item);
+    const fingerprint = this.fingerprintOf(batch, item);
     const first = bucket * this.bucketSize;
     const second = this.otherBucket(bucket, fingerprint) * this.bucketSize;
     let matches = 0;

@@ -1,6 +1,6 @@
 // One filter as a file: a header, its chunks, and a checksum. docs/formats.md has the details.
 
-import { crc64 } from '../../kernel/crc64.ts';
+import { crc64 } from '../../kernel/index.ts';
 import { type Chunk, HEADER_CURSOR, MAX_CHUNK_BYTES } from '../chunks/chunks.ts';
 import { checkFormat, UnsupportedError } from '../errors.ts';
 import { FAMILIES, type FamilyTraits } from '../families.ts';

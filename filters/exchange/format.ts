@@ -1,4 +1,4 @@
-import type { Heap } from '../../kernel/heap.ts';
+import type { Heap } from '../../kernel/index.ts';
 import { buildBloom } from '../bloom/build.ts';
 import type { BloomChain, Layer } from '../bloom/chain.ts';
 import { estimateLayer } from '../bloom/estimates.ts';

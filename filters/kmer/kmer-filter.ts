@@ -1,9 +1,14 @@
-import type { Spans } from '../../kernel/batch.ts';
-import { countCells } from '../../kernel/bulk.ts';
-import type { ByteArray } from '../../kernel/byte-array.ts';
-import type { Allocator } from '../../kernel/heap.ts';
-import { BLOCK_WINDOWS, SHARD_BYTES } from '../../kernel/sequence-map.ts';
-import { hitBits, kmerBits, probeBlock, visitRuns } from '../../kernel/sequences.ts';
+import {
+  type Allocator,
+  BLOCK_WINDOWS,
+  type ByteArray,
+  countCells,
+  probeBlock,
+  SHARD_BYTES,
+  type Spans,
+  visitRuns,
+  type WindowBits,
+} from '../../kernel/index.ts';
 import type { MissingRanges } from '../chunks/missing.ts';
 import type { Filter } from '../filter.ts';
 import { cappedCount } from '../headers/counts.ts';
@@ -88,9 +93,9 @@ export class KmerFilter implements Filter {
   /** The character 1 or 0 for each window. */
   hitsOf(sequence: Uint8Array): Buffer {
     const hits = Buffer.allocUnsafe(Math.max(0, sequence.length - this.shape.k + 1));
-    this.slide(sequence, 0, sequence.length, false, (start, end) => {
+    this.slide(sequence, 0, sequence.length, false, (bits, start, end) => {
       for (let bit = 0; bit < end - start; bit++)
-        hits[start + bit] = 0x30 | ((hitBits[bit >> 5] >> bit) & 1);
+        hits[start + bit] = 0x30 | ((bits.hits[bit >> 5] >> bit) & 1);
     });
     return hits;
   }
@@ -127,12 +132,12 @@ export class KmerFilter implements Filter {
   private count({ bytes, bounds, count }: Spans, first: number, sets: boolean): KmerCounts {
     const counts = { kmers: new Int32Array(count - first), hits: new Int32Array(count - first) };
     let sequence = first;
-    this.slide(bytes, bounds[2 * first], bounds[2 * count - 1], sets, (start, end) => {
+    this.slide(bytes, bounds[2 * first], bounds[2 * count - 1], sets, (bits, start, end) => {
       for (; sequence < count && bounds[2 * sequence] < end; sequence++) {
         const from = Math.max(bounds[2 * sequence], start) - start;
         const to = Math.min(bounds[2 * sequence + 1], end) - start;
-        counts.kmers[sequence - first] += countBits(kmerBits, from, to);
-        counts.hits[sequence - first] += countBits(hitBits, from, to);
+        counts.kmers[sequence - first] += countBits(bits.kmers, from, to);
+        counts.hits[sequence - first] += countBits(bits.hits, from, to);
         if (bounds[2 * sequence + 1] > end) return;
       }
     });
@@ -145,18 +150,18 @@ export class KmerFilter implements Filter {
     start: number,
     end: number,
     sets: boolean,
-    visit: (start: number, end: number) => void,
+    visit: (bits: WindowBits, start: number, end: number) => void,
   ): void {
     const overlap = this.shape.k - 1;
     for (let at = start; at + overlap < end; at += BLOCK_WINDOWS) {
       const stop = Math.min(at + BLOCK_WINDOWS, end - overlap);
-      probeBlock(
+      const bits = probeBlock(
         this.array,
         new Uint8Array(text.buffer, text.byteOffset + at, stop + overlap - at),
         this.shape,
         sets,
       );
-      visit(at, stop);
+      visit(bits, at, stop);
     }
   }
 }

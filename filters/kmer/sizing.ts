@@ -6,7 +6,7 @@
 // Two kinds of lookup are sized for. A random k-mer must pass all its s-mers by luck. A near miss,
 // one substitution away from an added k-mer, shares most of them, and real reads are full of those.
 
-import { MAX_HASHES, SHARD_BYTES } from '../../kernel/sequence-map.ts';
+import { MAX_SHARD_HASHES, SHARD_BYTES } from '../../kernel/index.ts';
 import { leastEnough } from '../bloom/sizing.ts';
 import { checkOption } from '../errors.ts';
 import { blockMoments } from '../layouts/rates.ts';
@@ -190,7 +190,7 @@ export function planKmers(windowing: Windowing, capacity: number, errorRate: num
     );
 
   let best = { hashes: 0, shards: 0, cost: Number.POSITIVE_INFINITY };
-  for (let hashes = 1; hashes <= MAX_HASHES; hashes++) {
+  for (let hashes = 1; hashes <= MAX_SHARD_HASHES; hashes++) {
     const [random, near] = [model.boundOnRandom(hashes), model.boundOnNearMisses(hashes)];
     if (!(random(shardsAt(MAX_BITS_PER_KMER)) <= errorRate)) continue;
     const shards = Math.max(

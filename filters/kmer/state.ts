@@ -1,6 +1,6 @@
 // What is stored of a k-mer filter, as docs/formats.md describes it.
 
-import { INVALID, MAX_HASHES, MAX_K, MAX_SMERS } from '../../kernel/sequence-map.ts';
+import { INVALID_SYMBOL, MAX_K, MAX_SHARD_HASHES, MAX_SMERS } from '../../kernel/index.ts';
 import { checkFormat } from '../errors.ts';
 import { hasPreamble, PREAMBLE_BYTES, preamble } from '../headers/native-header.ts';
 import { Packed } from '../headers/packed.ts';
@@ -12,13 +12,13 @@ export interface Alphabet {
   readonly name: string;
   readonly letters: string;
   readonly symbolBits: number;
-  /** For each byte, its letter's place in either case, or INVALID. */
+  /** For each byte, its letter's place in either case, or INVALID_SYMBOL. */
   readonly codes: Uint8Array;
   readonly defaults: { readonly k: number; readonly s: number; readonly m: number };
 }
 
 function alphabet(name: string, letters: string, defaults: Alphabet['defaults']): Alphabet {
-  const codes = new Uint8Array(256).fill(INVALID);
+  const codes = new Uint8Array(256).fill(INVALID_SYMBOL);
   for (const [code, letter] of [...letters].entries()) {
     codes[letter.charCodeAt(0)] = code;
     codes[letter.toLowerCase().charCodeAt(0)] = code;
@@ -94,7 +94,7 @@ export function decodeKmerHeader(header: Buffer): { shape: KmerShape; items: num
   const shape = { ...head, alphabet: ALPHABETS[head.alphabet], isCanonical: canonical === 1 };
   checkFormat(faultOf(shape) === undefined, 'K, S or M is out of range');
   checkFormat(
-    head.hashes >= 1 && head.hashes <= MAX_HASHES && head.shards >= 1,
+    head.hashes >= 1 && head.hashes <= MAX_SHARD_HASHES && head.shards >= 1,
     'the hashes or shards are out of range',
   );
   checkFormat(

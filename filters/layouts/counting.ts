@@ -5,13 +5,10 @@ import { scatteredRate } from './rates.ts';
 export const COUNTER_BITS = 4;
 
 /** The classic layout with a counter in place of each bit (Fan et al. 2000). */
-export const counting: Layout = {
+export const counting: Layout<'counting'> = {
   ...classic,
   name: 'counting',
   cellBits: COUNTER_BITS,
-  lookUp: (kernel, { bits, hashes }) => kernel.countersLookup(bits / COUNTER_BITS, hashes),
-  add() {
-    throw new Error('counters are written by CountingBloom, which must see every layer');
-  },
+  probe: (kernel) => kernel.counting,
   predict: (items, { bits, hashes }) => scatteredRate(items, bits / COUNTER_BITS, hashes),
 };

@@ -2,7 +2,7 @@
 // lookup in m has an unlucky step and tests a few different bits in place of k. That puts a floor of
 // about 1/m under the rate, whatever the number of hashes.
 
-import type { Geometry } from './layout.ts';
+import type { Geometry } from '../../kernel/index.ts';
 
 /** Longer cycles test too many bits to matter. */
 const LONGEST_CYCLE = 64;

@@ -3,13 +3,12 @@ import { doubleHashingFloor } from './double-hashing-floor.ts';
 import type { Layout } from './layout.ts';
 
 /** Guava's MURMUR128_MITZ_64 strategy: double hashing over MurmurHash3, in 63 bits. */
-export const guava: Layout = {
+export const guava: Layout<'guava'> = {
   ...classic,
   name: 'guava',
   maxHashes: 255,
   hash: (kernel, items, origin) => kernel.guavaHash(items, origin),
-  lookUp: (kernel, { bits, hashes }) => kernel.doubleHashLookup(bits, hashes, 1),
-  add: (kernel, { bits, hashes }) => kernel.doubleHashAdd(bits, hashes, 1),
+  probe: (kernel) => kernel.doubleHashed63,
   floor: doubleHashingFloor,
   foreign: {
     unitBits: 64,

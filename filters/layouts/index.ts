@@ -7,7 +7,7 @@ import type { Layout } from './layout.ts';
 import { multiblock32, multiblock64 } from './multiblock.ts';
 
 /** A layout's place here is its number in stored headers: add to the end, and never reorder. */
-export const LAYOUTS: readonly Layout[] = [
+const TABLE = [
   classic,
   block32,
   block64,
@@ -17,7 +17,10 @@ export const LAYOUTS: readonly Layout[] = [
   counting,
   firestore,
   guava,
-];
+] as const;
+
+export const LAYOUTS: readonly Layout[] = TABLE;
+export const LAYOUT_NAMES = TABLE.map(({ name }) => name);
 
 export function layoutNamed(name: string): Layout | undefined {
   return LAYOUTS.find((layout) => layout.name === name.toLowerCase());

@@ -1,13 +1,4 @@
-import type { HashFunction } from '../../kernel/batch.ts';
-import type { Probe } from '../../kernel/probe.ts';
-
-/** What a kernel must know of an array to find an item's bits in it. */
-export interface Geometry {
-  readonly bits: number;
-  readonly hashes: number;
-  /** Bytes from the start of one window to the next; 0 in a layout without windows. */
-  readonly stride: number;
-}
+import type { Geometry, HashFunction, Probe } from '../../kernel/index.ts';
 
 /** The false-positive rate of filters with some number of items. */
 export interface Prediction {
@@ -17,14 +8,13 @@ export interface Prediction {
 }
 
 /** A way of spreading an item over an array. */
-export interface Layout {
-  readonly name: string;
+export interface Layout<Name extends string = string> {
+  readonly name: Name;
   /** 1, or 4 where the cells are counters. */
   readonly cellBits: number;
   readonly maxHashes: number;
   readonly hash: HashFunction;
-  readonly lookUp: Probe<Geometry>;
-  readonly add: Probe<Geometry>;
+  readonly probe: Probe;
   /** The bytes that hold all of an item's bits; 0 if they may lie anywhere. */
   windowBytes(hashes: number): number;
   /** How many different cells an item sets, on average. */

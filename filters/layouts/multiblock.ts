@@ -1,19 +1,20 @@
+import type { Probe } from '../../kernel/index.ts';
 import { seededHash } from './classic.ts';
 import type { Layout } from './layout.ts';
 import { multiblockMoments, windowedRate } from './rates.ts';
 
 /** One bit in each of `hashes` consecutive words, tested and set with SIMD. */
-function multiblock(wordBits: number): Layout {
+function multiblock<Bits extends number>(
+  wordBits: Bits,
+  probe: Probe,
+): Layout<`multiblock${Bits}`> {
   const wordBytes = wordBits / 8;
   return {
     name: `multiblock${wordBits}`,
     cellBits: 1,
     maxHashes: 64,
     hash: seededHash,
-    lookUp: (kernel, { bits, hashes, stride }) =>
-      kernel.multiblockLookup(bits, hashes, stride, wordBytes),
-    add: (kernel, { bits, hashes, stride }) =>
-      kernel.multiblockAdd(bits, hashes, stride, wordBytes),
+    probe,
     windowBytes: (hashes) => hashes * wordBytes,
     cellsPerItem: (hashes) => hashes,
     predict: (items, geometry) =>
@@ -26,5 +27,5 @@ function multiblock(wordBits: number): Layout {
   };
 }
 
-export const multiblock32 = multiblock(32);
-export const multiblock64 = multiblock(64);
+export const multiblock32 = multiblock(32, (kernel) => kernel.multiblock32);
+export const multiblock64 = multiblock(64, (kernel) => kernel.multiblock64);

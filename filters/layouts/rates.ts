@@ -1,6 +1,7 @@
 // False-positive rates, as pure functions.
 
-import type { Geometry, Prediction } from './layout.ts';
+import type { Geometry } from '../../kernel/index.ts';
+import type { Prediction } from './layout.ts';
 
 const DEVIATIONS = 3;
 /** A query with the same 64-bit hash as an item is a false positive in any array. */

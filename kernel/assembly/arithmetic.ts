@@ -47,3 +47,8 @@ export function streamWord(hash: u64, index: i32): u64 {
   word = (word ^ (word >> 27)) * 0x94d049bb133111eb;
   return word ^ (word >> 31);
 }
+
+/** Which bytes of a vector are not zero, a bit for each. */
+export function nonZeroBytes(vector: v128): i32 {
+  return i8x16.bitmask(i8x16.ne(vector, i8x16.splat(0)));
+}

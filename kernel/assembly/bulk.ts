@@ -1,7 +1,7 @@
-// Operations on whole arrays, a piece at a time. The other array's piece lies at PIECE.
+// Operations on whole arrays, a piece at a time. The other array's piece lies at PIECE_AT.
 
-import { ADD_COUNTERS, AND, HAS_LESS, HAS_MORE, OR } from '../bulk-operations';
-import { PIECE } from '../memory-map';
+import { ADD_COUNTERS, AND, HAS_LESS, HAS_MORE, OR } from '../boundary/codes';
+import { PIECE_AT } from '../boundary/memory-map';
 
 /** All ones in the first `count` bytes of a vector. */
 function firstBytes(count: i32): v128 {
@@ -39,12 +39,12 @@ function combined(own: v128, other: v128, operation: i32): v128 {
 export function combinePiece(address: usize, length: i32, operation: i32): void {
   let at = 0;
   for (; at + 16 <= length; at += 16) {
-    v128.store(address + at, combined(v128.load(address + at), v128.load(at, PIECE), operation));
+    v128.store(address + at, combined(v128.load(address + at), v128.load(at, PIECE_AT), operation));
   }
   const own = v128.load(address + at);
   v128.store(
     address + at,
-    v128.bitselect(combined(own, v128.load(at, PIECE), operation), own, firstBytes(length - at)),
+    v128.bitselect(combined(own, v128.load(at, PIECE_AT), operation), own, firstBytes(length - at)),
   );
 }
 
@@ -63,7 +63,7 @@ export function comparePiece(address: usize, length: i32, hasCounters: bool): i3
   for (let at = 0; at < length; at += 16) {
     const inside = firstBytes(min(length - at, 16));
     const own = v128.and(v128.load(address + at), inside);
-    const other = v128.and(v128.load(at, PIECE), inside);
+    const other = v128.and(v128.load(at, PIECE_AT), inside);
     more = v128.or(more, excess(own, other, hasCounters));
     less = v128.or(less, excess(other, own, hasCounters));
   }

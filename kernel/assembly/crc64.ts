@@ -1,21 +1,18 @@
-// CRC-64/Jones. Its table takes the work area, so a kernel that checksums does nothing else.
+// CRC-64/Jones, of an input at the start of the payload.
 //
 // A table costs a lookup for each byte, so long inputs are first folded down with SIMD. The
 // polynomial x^2366 + the sum of x^(2366 - lag), over the eight lags in `folded`, is a multiple of
 // the CRC's (found by Wagner's birthday search), and so is its eighth power. Hence a byte can be
 // replaced by copies of itself that many bytes later, without changing the CRC.
 
-import { PAYLOAD, WORK } from '../memory-map';
+import { CRC_LONGEST_LAG, CRC_TABLES_AT, CRC_TAIL_AT, PAYLOAD } from '../boundary/memory-map';
 
 const POLYNOMIAL: u64 = 0x95ac9329ac4bc9b5;
 const TABLE_BYTES = 256 * 8;
 const TABLES = 8;
-const LONGEST_LAG = 2366;
-/** Where the end of a folded input goes. The work area after it stays zero. */
-const TAIL = WORK + TABLES * TABLE_BYTES;
 
 function entry(table: i32, word: u64, byte: i32): u64 {
-  return load<u64>(((u32(word >> (byte * 8)) & 255) << 3) + table * TABLE_BYTES, WORK);
+  return load<u64>(((u32(word >> (byte * 8)) & 255) << 3) + table * TABLE_BYTES, CRC_TABLES_AT);
 }
 
 function stepByte(crc: u64): u64 {
@@ -26,10 +23,10 @@ export function crc64Prepare(): void {
   for (let byte = 0; byte < 256; byte++) {
     let crc = u64(byte);
     for (let bit = 0; bit < 8; bit++) crc = (crc >> 1) ^ (POLYNOMIAL * (crc & 1));
-    store<u64>(byte * 8, crc, WORK);
+    store<u64>(byte * 8, crc, CRC_TABLES_AT);
   }
   for (let at = TABLE_BYTES; at < TABLES * TABLE_BYTES; at += 8) {
-    store<u64>(at, stepByte(load<u64>(at - TABLE_BYTES, WORK)), WORK);
+    store<u64>(at, stepByte(load<u64>(at - TABLE_BYTES, CRC_TABLES_AT)), CRC_TABLES_AT);
   }
 }
 
@@ -55,19 +52,19 @@ function folded(at: i32): v128 {
   sum = v128.xor(sum, v128.load(at, PAYLOAD - 2024));
   sum = v128.xor(sum, v128.load(at, PAYLOAD - 2035));
   sum = v128.xor(sum, v128.load(at, PAYLOAD - 2363));
-  return v128.xor(sum, v128.load(at, PAYLOAD - LONGEST_LAG));
+  return v128.xor(sum, v128.load(at, PAYLOAD - CRC_LONGEST_LAG));
 }
 
 /** Destroys its input. */
 export function crc64(initial: u64, length: i32): u64 {
-  if (length < 2 * LONGEST_LAG) return byTable(initial, PAYLOAD, length);
+  if (length < 2 * CRC_LONGEST_LAG) return byTable(initial, PAYLOAD, length);
   store<u64>(PAYLOAD, load<u64>(PAYLOAD) ^ initial);
-  const tailStart = (length - LONGEST_LAG) & ~15;
+  const tailStart = (length - CRC_LONGEST_LAG) & ~15;
   for (let at = 0; at < tailStart; at += 16) v128.store(at, folded(at), PAYLOAD);
   // The tail's own bytes have nowhere to be sent, so they are moved out of reach.
   for (let at = tailStart; at < length; at += 16) {
-    v128.store(at - tailStart, folded(at), TAIL);
+    v128.store(at - tailStart, folded(at), CRC_TAIL_AT);
     v128.store(at, i64x2.splat(0), PAYLOAD);
   }
-  return byTable(0, TAIL, length - tailStart);
+  return byTable(0, CRC_TAIL_AT, length - tailStart);
 }

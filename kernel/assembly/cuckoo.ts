@@ -1,42 +1,42 @@
 // Hashes and probes for both kinds of cuckoo filter. The probes take arrays of one segment.
 
-import { BATCH_ITEMS, HASH_BYTES, HASHES } from '../memory-map';
+import { BUCKETS_AT, FINGERPRINTS_AT, HASH_BYTES, HASHES_AT } from '../boundary/memory-map';
 import { scale, streamWord } from './arithmetic';
-import { beforeWrite } from './host';
-import { murmur64 } from './murmur';
-import { fetchAhead, PAST_PLACES, placeAt, setPlace } from './places';
+import { itemAddress, itemLength, storeHashes } from './hashes/items';
+import { murmur64 } from './hashes/murmur';
 import {
   activeItem,
   beginAdd,
   beginLookup,
-  isFrozen,
-  itemAddress,
-  itemLength,
   markChanged,
-  markPassed,
-  segmentAddress,
+  markPresent,
   setActiveItem,
-  storeHashes,
-} from './task';
+} from './probes/active-list';
+import { fetchAhead, setStart, startOf } from './probes/fetch-ahead';
+import { beforeWrite } from './probes/host';
+import { enterTask, invariant, isFrozen, isWholeArray, segmentAddress } from './probes/task';
 
-/** For each item, the bit offsets of its two buckets. */
-const BUCKETS = PAST_PLACES;
-const FINGERPRINTS = BUCKETS + BATCH_ITEMS * 16;
 const OTHER_BUCKET: u32 = 0x5bd1e995;
 const EVERY_BYTE: u64 = 0x0101010101010101;
 
-function hashWord(item: i32, index: i32): u32 {
-  return load<u32>(item * HASH_BYTES + 4 * index, HASHES);
+function enterTable(flags: i32, address: usize): void {
+  enterTask(flags, address, 0);
+  invariant(isWholeArray());
+}
+
+/** One of the four 32-bit parts of an item's hashes. */
+function hashPart(item: i32, index: i32): u32 {
+  return load<u32>(item * HASH_BYTES + 4 * index, HASHES_AT);
 }
 
 function noteBuckets(item: i32, first: u64, second: u64, bucketBits: i32, fingerprint: u32): void {
-  store<u64>(item * 16, first * u64(bucketBits), BUCKETS);
-  store<u64>(item * 16, second * u64(bucketBits), BUCKETS + 8);
-  store<u32>(item * 4, fingerprint, FINGERPRINTS);
+  store<u64>(item * 16, first * u64(bucketBits), BUCKETS_AT);
+  store<u64>(item * 16, second * u64(bucketBits), BUCKETS_AT + 8);
+  store<u32>(item * 4, fingerprint, FINGERPRINTS_AT);
 }
 
 function bucketBit(item: i32, which: i32): u64 {
-  return load<u64>(item * 16 + which * 8, BUCKETS);
+  return load<u64>(item * 16 + which * 8, BUCKETS_AT);
 }
 
 /** Tests the noted buckets. Most items are in their first, so the second is fetched only for the rest. */
@@ -47,16 +47,16 @@ function testBuckets(items: i32, slots: i32, width: i32, isPacked: bool): i32 {
   let active = items;
   for (let which = 0; which < 2; which++) {
     for (let slot = 0; slot < active; slot++)
-      setPlace(slot, base + usize(bucketBit(activeItem(slot), which) >> 3));
+      setStart(slot, base + usize(bucketBit(activeItem(slot), which) >> 3));
     let missing = 0;
     for (let slot = 0; slot < active; slot++) {
       fetchAhead(slot, active, loadedBytes);
       const item = activeItem(slot);
-      const fingerprint = load<u32>(item * 4, FINGERPRINTS);
+      const fingerprint = load<u32>(item * 4, FINGERPRINTS_AT);
       const isHeld = isPacked
         ? matchPacked(base, bucketBit(item, which), width, fingerprint) !== 0
-        : matchBytes(placeAt(slot), slots, fingerprint) !== 0;
-      markPassed(item, isHeld);
+        : matchBytes(startOf(slot), slots, fingerprint) !== 0;
+      markPresent(item, isHeld);
       setActiveItem(missing, item);
       missing += i32(!isHeld);
     }
@@ -65,7 +65,7 @@ function testBuckets(items: i32, slots: i32, width: i32, isPacked: bool): i32 {
   return items - active;
 }
 
-/** RedisBloom's: the hash in words 0 and 1, and a one-byte fingerprint, never 0, in word 2. */
+/** RedisBloom's: the hash in parts 0 and 1, and a one-byte fingerprint, never 0, in part 2. */
 export function byteCuckooHash(items: i32, origin: i32): void {
   for (let item = 0; item < items; item++) {
     const hash = murmur64(itemAddress(item, origin), itemLength(item), 0);
@@ -106,15 +106,22 @@ function freeSlot(bucket: usize, bucketSize: i32): usize {
 }
 
 /** Puts items in free slots, in order, up to the first that has none. Answers how many. */
-export function byteCuckooPlace(bucketMask: u32, bucketSize: i32): i32 {
-  const items = beginAdd();
+export function byteCuckooPlace(
+  flags: i32,
+  items: i32,
+  address: usize,
+  bucketMask: u32,
+  bucketSize: i32,
+): i32 {
+  enterTable(flags, address);
+  invariant(beginAdd(items) === items);
   for (let item = 0; item < items; item++)
-    setPlace(item, byteBucket(hashWord(item, 0), bucketMask, bucketSize));
+    setStart(item, byteBucket(hashPart(item, 0), bucketMask, bucketSize));
   for (let item = 0; item < items; item++) {
     fetchAhead(item, items, bucketSize);
-    const hash = hashWord(item, 0);
-    const fingerprint = hashWord(item, 2);
-    let slot = freeSlot(placeAt(item), bucketSize);
+    const hash = hashPart(item, 0);
+    const fingerprint = hashPart(item, 2);
+    let slot = freeSlot(startOf(item), bucketSize);
     if (slot === 0)
       slot = freeSlot(
         byteBucket(hash ^ (fingerprint * OTHER_BUCKET), bucketMask, bucketSize),
@@ -128,12 +135,19 @@ export function byteCuckooPlace(bucketMask: u32, bucketSize: i32): i32 {
   return items;
 }
 
-export function byteCuckooLookup(bucketMask: u32, bucketSize: i32): i32 {
-  const active = beginLookup();
+export function byteCuckooLookup(
+  flags: i32,
+  items: i32,
+  address: usize,
+  bucketMask: u32,
+  bucketSize: i32,
+): i32 {
+  enterTable(flags, address);
+  const active = beginLookup(items);
   for (let slot = 0; slot < active; slot++) {
     const item = activeItem(slot);
-    const hash = hashWord(item, 0);
-    const fingerprint = hashWord(item, 2);
+    const hash = hashPart(item, 0);
+    const fingerprint = hashPart(item, 2);
     const other = hash ^ (fingerprint * OTHER_BUCKET);
     noteBuckets(item, hash & bucketMask, other & bucketMask, 8 * bucketSize, fingerprint);
   }
@@ -141,7 +155,7 @@ export function byteCuckooLookup(bucketMask: u32, bucketSize: i32): i32 {
 }
 
 /**
- * Ours: word 0 is the bucket in the first layer, word 1 spreads it over a larger one, and word 2
+ * Ours: part 0 is the bucket in the first layer, part 1 spreads it over a larger one, and part 2
  * is a 32-bit fingerprint whose low `baseWidth` bits are not all 0.
  */
 export function packedCuckooHash(items: i32, origin: i32, baseBuckets: f64, baseWidth: i32): void {
@@ -169,17 +183,21 @@ function matchPacked(base: usize, bit: u64, width: i32, fingerprint: u32): i32 {
 
 /** The same arithmetic as filters/cuckoo/packed-table.ts. */
 export function packedCuckooLookup(
+  flags: i32,
+  items: i32,
+  address: usize,
   buckets: u32,
   width: i32,
   baseBuckets: u32,
   baseWidth: i32,
 ): i32 {
-  const active = beginLookup();
+  enterTable(flags, address);
+  const active = beginLookup(items);
   const multiple = buckets / baseBuckets;
   for (let slot = 0; slot < active; slot++) {
     const item = activeItem(slot);
-    const first = u64(hashWord(item, 0)) + u64(baseBuckets) * u64(hashWord(item, 1) % multiple);
-    const fingerprint = hashWord(item, 2) & (u32.MAX_VALUE >> (32 - width));
+    const first = u64(hashPart(item, 0)) + u64(baseBuckets) * u64(hashPart(item, 1) % multiple);
+    const fingerprint = hashPart(item, 2) & (u32.MAX_VALUE >> (32 - width));
     let pivot = (fingerprint & (u32.MAX_VALUE >> (32 - baseWidth))) * 0x5bd1e995;
     pivot = (pivot ^ (pivot >> 15)) * 0x2c1b3c6d;
     const second = u64(pivot % buckets) - first;

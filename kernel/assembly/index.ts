@@ -1,6 +1,6 @@
-export { blockAdd, blockLookup } from './block';
+// The module's functions, apart from the layouts' probes: the build adds every file in layouts/.
+
 export { combinePiece, comparePiece, countCells } from './bulk';
-export { cacheLineAdd, cacheLineLookup } from './cache-line';
 export { crc64, crc64Prepare } from './crc64';
 export {
   byteCuckooHash,
@@ -9,11 +9,8 @@ export {
   packedCuckooHash,
   packedCuckooLookup,
 } from './cuckoo';
-export { doubleHashAdd, doubleHashLookup } from './double-hashing';
-export { md5Hash } from './md5';
-export { analyseBlock } from './minimizers';
-export { multiblockAdd, multiblockLookup } from './multiblock';
-export { redisBloomHash, seededHash } from './murmur';
-export { guavaHash } from './murmur3';
-export { countersLookup, listCells, scatteredAdd, scatteredLookup } from './scattered';
-export { probeRuns } from './shards';
+export { md5Hash } from './hashes/md5';
+export { redisBloomHash, seededHash } from './hashes/murmur';
+export { guavaHash } from './hashes/murmur3';
+export { analyseBlock } from './sequences/minimizers';
+export { probeRuns } from './sequences/shards';

@@ -5,9 +5,9 @@
 import fs from 'node:fs';
 import net from 'node:net';
 import { TLSSocket } from 'node:tls';
-import { intake } from '../../kernel/batch.ts';
+import { receiveBuffer } from '../../kernel/index.ts';
 
-export const READ_BYTES = intake.length;
+export const READ_BYTES = receiveBuffer.length;
 /**
  * A client with this much unread is paused. Some clients send a whole pipeline before they read
  * any of it, and pausing those sooner would deadlock them.
@@ -40,8 +40,8 @@ export class Transport {
     // `onread` can be given only to a new Socket, so the handle moves to one.
     (accepted as Internals)._handle = null;
     accepted.destroy();
-    const callback = (length: number): void => receive(intake, length);
-    const options = { handle, allowHalfOpen: true, onread: { buffer: intake, callback } };
+    const callback = (length: number): void => receive(receiveBuffer, length);
+    const options = { handle, allowHalfOpen: true, onread: { buffer: receiveBuffer, callback } };
     this.socket = new net.Socket(options as net.SocketConstructorOpts);
     this.fd = handle.fd ?? -1;
   }

@@ -1,6 +1,6 @@
 import fs from 'node:fs';
 import { checkFormat } from '../../filters/errors.ts';
-import { crc64 } from '../../kernel/crc64.ts';
+import { crc64 } from '../../kernel/index.ts';
 
 /** Small enough that a piece is still in the cache when it is checksummed and copied. */
 export const PIECE_BYTES = 128 * 1024;

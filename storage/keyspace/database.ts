@@ -1,5 +1,5 @@
 import { type Filter, releaseFilter } from '../../filters/filter.ts';
-import { OutOfMemoryError } from '../../kernel/out-of-memory.ts';
+import { OutOfMemoryError } from '../../kernel/index.ts';
 import type { Request } from '../../protocol/request.ts';
 import { Entry } from './entry.ts';
 import { ExpiryQueue } from './expiry-queue.ts';

@@ -1,4 +1,4 @@
-import { Heap } from '../../kernel/heap.ts';
+import { Heap } from '../../kernel/index.ts';
 import { WriteFeed } from '../write-feed.ts';
 import { Database } from './database.ts';
 import type { Entry } from './entry.ts';

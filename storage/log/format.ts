@@ -1,7 +1,7 @@
 // The log's files, as docs/formats.md describes them.
 
 import { checkFormat, UnsupportedError } from '../../filters/errors.ts';
-import { crc64 } from '../../kernel/crc64.ts';
+import { crc64 } from '../../kernel/index.ts';
 
 const MAGIC = 'BLOOMAOF';
 const VERSION = 1;

@@ -2,8 +2,7 @@
 
 import { FormatError, UnsupportedError } from '../../filters/errors.ts';
 import { type Filter, releaseFilter } from '../../filters/filter.ts';
-import { crc64 } from '../../kernel/crc64.ts';
-import type { Heap } from '../../kernel/heap.ts';
+import { crc64, type Heap } from '../../kernel/index.ts';
 import { Source } from '../disk/source.ts';
 import { runToEnd } from '../steps.ts';
 import { dialectOfPayload } from './dialect.ts';

@@ -6,7 +6,7 @@ import { type RedisShape, redisShape } from '../../filters/bloom/redis-sizing.ts
 import { REDIS_CUCKOO_TYPE, RedisCuckoo } from '../../filters/cuckoo/redis-cuckoo.ts';
 import { bucketsInLayer, checkRedisCuckoo } from '../../filters/cuckoo/redis-state.ts';
 import { checkFormat } from '../../filters/errors.ts';
-import type { ByteArray } from '../../kernel/byte-array.ts';
+import type { ByteArray } from '../../kernel/index.ts';
 import type { Codec } from './codec.ts';
 
 export const redisBloomCodec: Codec<RedisBloom> = {

@@ -1,6 +1,6 @@
 import { UnsupportedError } from '../../filters/errors.ts';
 import type { Filter } from '../../filters/filter.ts';
-import type { Heap } from '../../kernel/heap.ts';
+import type { Heap } from '../../kernel/index.ts';
 import type { Steps } from '../steps.ts';
 import { ArrayReader } from './array-reader.ts';
 import type { Codec } from './codec.ts';

@@ -1,4 +1,4 @@
-import type { ByteArray } from '../../kernel/byte-array.ts';
+import type { ByteArray } from '../../kernel/index.ts';
 import { Field } from './format.ts';
 
 /** Builds the lengths, strings and module fields that RDB is made of. */

@@ -1,4 +1,4 @@
-import type { ByteArray } from '../../kernel/byte-array.ts';
+import type { ByteArray } from '../../kernel/index.ts';
 import type { Entry } from '../keyspace/entry.ts';
 import type { Store } from '../keyspace/store.ts';
 import { MAGIC, MODULE_VALUE, Opcode, VERSION } from '../rdb/format.ts';

@@ -1,4 +1,4 @@
-import type { ByteArray, Freezer } from '../../kernel/byte-array.ts';
+import type { ByteArray, Freezer } from '../../kernel/index.ts';
 import { BLOCK_RECORDS, type UndoPool } from './undo-pool.ts';
 
 export const CHUNK_BYTES = 512 * 1024;

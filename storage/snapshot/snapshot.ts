@@ -1,6 +1,6 @@
 import fs from 'node:fs';
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { crc64 } from '../../kernel/crc64.ts';
+import { crc64 } from '../../kernel/index.ts';
 import { closeInBackground, discardFile, syncInBackground, writeFully } from '../disk/files.ts';
 import type { Database } from '../keyspace/database.ts';
 import type { Entry } from '../keyspace/entry.ts';

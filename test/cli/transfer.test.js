@@ -6,7 +6,7 @@ import { Client } from '../../cli/remote/client.ts';
 import { FilterReader } from '../../cli/remote/filter-reader.ts';
 import { Assembler } from '../../filters/chunks/assembler.ts';
 import { BLOOM, CUCKOO } from '../../filters/families.ts';
-import { Heap } from '../../kernel/heap.ts';
+import { Heap } from '../../kernel/index.ts';
 import { setUp } from '../support/cli.js';
 import { encode } from '../support/client.js';
 import { asRedisBloom, startInterceptor } from '../support/interceptor.js';

@@ -6,7 +6,7 @@ import { estimate } from '../../filters/bloom/estimates.ts';
 import { describePlan, planBloom } from '../../filters/bloom/plan.ts';
 import { RedisBloom } from '../../filters/bloom/redis-bloom.ts';
 import { layoutNamed } from '../../filters/layouts/index.ts';
-import { Heap } from '../../kernel/heap.ts';
+import { Heap } from '../../kernel/index.ts';
 import { numbered, range } from '../support/random.js';
 import { startServer } from '../support/server.js';
 import { change, spansOf } from '../support/spans.js';

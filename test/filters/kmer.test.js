@@ -3,7 +3,7 @@ import { expect, test } from 'vitest';
 import { KmerFilter } from '../../filters/kmer/kmer-filter.ts';
 import { planKmers } from '../../filters/kmer/sizing.ts';
 import { ALPHABETS, DNA, faultOf } from '../../filters/kmer/state.ts';
-import { Heap } from '../../kernel/heap.ts';
+import { Heap } from '../../kernel/index.ts';
 import { CHUNK_BYTES, FrozenArray } from '../../storage/snapshot/frozen-array.ts';
 import { UndoPool } from '../../storage/snapshot/undo-pool.ts';
 import { withSamplingError } from '../support/filters.js';

@@ -7,7 +7,7 @@ import { RedisCuckoo } from '../../filters/cuckoo/redis-cuckoo.ts';
 import { compareCuckoos, mergeCuckoos } from '../../filters/cuckoo/set-operations.ts';
 import { OptionError } from '../../filters/errors.ts';
 import { releaseFilter } from '../../filters/filter.ts';
-import { Heap } from '../../kernel/heap.ts';
+import { Heap } from '../../kernel/index.ts';
 import {
   addAll,
   FIRST_ABSENT,

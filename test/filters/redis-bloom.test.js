@@ -3,7 +3,7 @@ import { expect, test } from 'vitest';
 import { RedisBloom } from '../../filters/bloom/redis-bloom.ts';
 import { FormatError } from '../../filters/errors.ts';
 import { releaseFilter } from '../../filters/filter.ts';
-import { Heap } from '../../kernel/heap.ts';
+import { Heap } from '../../kernel/index.ts';
 import { CHUNK_BYTES, FrozenArray } from '../../storage/snapshot/frozen-array.ts';
 import { UndoPool } from '../../storage/snapshot/undo-pool.ts';
 import { BloomModel, classicBits } from '../support/models.js';

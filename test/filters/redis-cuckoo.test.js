@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { RedisCuckoo } from '../../filters/cuckoo/redis-cuckoo.ts';
 import { releaseFilter } from '../../filters/filter.ts';
-import { Heap } from '../../kernel/heap.ts';
+import { Heap } from '../../kernel/index.ts';
 import { murmur } from '../support/models.js';
 import { numbered } from '../support/random.js';
 import { bytesOf, change, has, spansOf } from '../support/spans.js';

@@ -1,8 +1,6 @@
 import fc from 'fast-check';
 import { expect, test, vi } from 'vitest';
-import { crc64 } from '../../kernel/crc64.ts';
-import { Heap } from '../../kernel/heap.ts';
-import { OutOfMemoryError } from '../../kernel/out-of-memory.ts';
+import { crc64, Heap, OutOfMemoryError } from '../../kernel/index.ts';
 import { bytesOf } from '../support/spans.js';
 
 test('CRC-64 agrees with the bit-by-bit definition, in one call or two', () => {

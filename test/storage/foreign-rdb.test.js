@@ -3,7 +3,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
-import { crc64 } from '../../kernel/crc64.ts';
+import { crc64 } from '../../kernel/index.ts';
 import { ROOT } from '../support/process.js';
 import { startServer, temporaryDirectory } from '../support/server.js';
 

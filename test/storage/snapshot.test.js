@@ -2,7 +2,7 @@ import fs from 'node:fs';
 import path from 'node:path';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { Heap } from '../../kernel/heap.ts';
+import { Heap } from '../../kernel/index.ts';
 import { CHUNK_BYTES, FrozenArray } from '../../storage/snapshot/frozen-array.ts';
 import { UndoPool } from '../../storage/snapshot/undo-pool.ts';
 import { connect } from '../support/client.js';

@@ -1,8 +1,7 @@
 import { buildBloom } from '../../filters/bloom/build.ts';
 import { planBloom } from '../../filters/bloom/plan.ts';
 import { layoutNamed } from '../../filters/layouts/index.ts';
-import { Heap } from '../../kernel/heap.ts';
-import { PRESENT } from '../../kernel/marks.ts';
+import { Heap, PRESENT } from '../../kernel/index.ts';
 
 export const BIT_LAYOUTS = [
   'classic',

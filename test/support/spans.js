@@ -1,4 +1,4 @@
-import { CHANGED, PRESENT, REFUSED } from '../../kernel/marks.ts';
+import { CHANGED, PRESENT, REFUSED } from '../../kernel/index.ts';
 
 /** Items, as latin1 strings or buffers, laid out the way a decoder hands them to a filter. */
 export function spansOf(items) {

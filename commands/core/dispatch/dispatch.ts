@@ -1,6 +1,6 @@
 import { performance } from 'node:perf_hooks';
 import { OptionError } from '../../../filters/errors.ts';
-import { MemoryLimitError, OutOfMemoryError } from '../../../kernel/out-of-memory.ts';
+import { MemoryLimitError, OutOfMemoryError } from '../../../kernel/index.ts';
 import type { Decoder } from '../../../protocol/decoder.ts';
 import { ReplyError } from '../../../protocol/errors.ts';
 import type { Request } from '../../../protocol/request.ts';

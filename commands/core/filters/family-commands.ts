@@ -2,7 +2,7 @@
 
 import { type Filter, markAllMissing } from '../../../filters/filter.ts';
 import type { Relation } from '../../../filters/relation.ts';
-import type { Heap } from '../../../kernel/heap.ts';
+import type { Heap } from '../../../kernel/index.ts';
 import type { Entry } from '../../../storage/keyspace/entry.ts';
 import { NOT_FOUND, refuse } from '../arguments/errors.ts';
 import { type Command, FIRST_KEY, TWO_KEYS } from '../dispatch/command.ts';

@@ -1,19 +1,10 @@
 import { HEADER_CURSOR } from '../../../filters/chunks/chunks.ts';
 import { missingBytes } from '../../../filters/chunks/missing.ts';
 import { type Filter, type ItemFilter, markAllMissing } from '../../../filters/filter.ts';
-import type { Heap } from '../../../kernel/heap.ts';
-import { ABSENT, PRESENT } from '../../../kernel/marks.ts';
-import type { Request } from '../../../protocol/request.ts';
+import { ABSENT, borrowMarks, type Heap, PRESENT } from '../../../kernel/index.ts';
 import type { Entry } from '../../../storage/keyspace/entry.ts';
 import { ITEM_EXISTS, NOT_FOUND, refuse, WRONG_TYPE } from '../arguments/errors.ts';
 import type { Session } from '../session/session.ts';
-
-const sharedMarks = new Uint8Array(64 * 1024);
-
-/** Room for a mark for each argument. Valid until the next command. */
-export function marksFor(args: Request): Uint8Array {
-  return args.count <= sharedMarks.length ? sharedMarks : new Uint8Array(args.count);
-}
 
 /** How the commands of one family reach their filters. The key is the first argument, unless an `index` is given. */
 export class FilterAccess<Type extends Filter> {
@@ -136,7 +127,7 @@ function read({ db, host, store, args }: Session, index: number): Filter | undef
 
 /** Writes a boolean for each item from argument 2 on: whether the filter may hold it. */
 export function replyToLookups({ args, reply }: Session, filter: ItemFilter | undefined): void {
-  const marks = marksFor(args);
+  const marks = borrowMarks(args.count);
   if (filter) filter.lookUp(args, 2, marks);
   else marks.fill(ABSENT, 2, args.count);
   reply.booleans(marks, 2, args.count, PRESENT);

@@ -1,4 +1,4 @@
-import { CHANGED, REFUSED } from '../../../kernel/marks.ts';
+import { CHANGED, REFUSED } from '../../../kernel/index.ts';
 import type { ReplyWriter } from '../../../protocol/reply-writer.ts';
 
 /** For each mark from `start` up to `end`, writes whether it is CHANGED, or `error` if REFUSED. */

@@ -1,0 +1,36 @@
+// All that the rest of the program may use of the kernel. The linter refuses any deeper import.
+
+export { ABSENT, CHANGED, PRESENT, REFUSED, RENEWED } from './boundary/codes.ts';
+export {
+  BLOCK_WINDOWS,
+  INVALID_SYMBOL,
+  MAX_K,
+  MAX_SHARD_HASHES,
+  MAX_SMERS,
+  SHARD_BYTES,
+} from './boundary/memory-map.ts';
+export type { KernelFunctions } from './boundary/module.ts';
+export type { ByteArray, Freezer } from './memory/byte-array.ts';
+export { copyBytes } from './memory/copy.ts';
+export {
+  type Allocator,
+  chargedBytes,
+  Heap,
+  MAX_ARRAY_BYTES,
+  WITHOUT_BYTES,
+} from './memory/heap.ts';
+export { MemoryLimitError, OutOfMemoryError } from './memory/out-of-memory.ts';
+export { combine, compare, countCells, countUnion } from './operations/bulk.ts';
+export { crc64 } from './operations/crc64.ts';
+export { type CuckooTable, lookUpInTable, placeInTable } from './operations/cuckoo.ts';
+export { addToArray, type Geometry, lookUpInArray, type Probe } from './operations/probe.ts';
+export { probeBlock, visitRuns } from './operations/sequences.ts';
+export {
+  type Batch,
+  borrowMarks,
+  type HashFunction,
+  hashBatch,
+  receiveBuffer,
+  type Spans,
+  type WindowBits,
+} from './operations/workspace.ts';

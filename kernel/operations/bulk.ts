@@ -1,0 +1,79 @@
+// Operations on whole arrays of one length.
+
+import { assert } from '../assert.ts';
+import { ADD_COUNTERS, AND, HAS_LESS, HAS_MORE, MIN_COUNTERS, OR } from '../boundary/codes.ts';
+import { Kernel } from '../boundary/kernel.ts';
+import { PAYLOAD, PIECE_AT, PIECE_BYTES, SEGMENT_BYTES } from '../boundary/memory-map.ts';
+import type { ByteArray } from '../memory/byte-array.ts';
+
+/** Puts each piece of `other` beside the same piece of `own`, until `visit` answers false. */
+function forEachPiece(
+  own: ByteArray,
+  other: ByteArray,
+  visit: (kernel: Kernel, address: number, length: number) => boolean,
+): void {
+  assert(own.length === other.length, 'arrays that are combined or compared have one length');
+  for (let offset = 0; offset < own.length; offset += PIECE_BYTES) {
+    const kernel = own.segments[Math.floor(offset / SEGMENT_BYTES)];
+    const piece = other.view(offset, PIECE_BYTES);
+    kernel.bytes.set(piece, PIECE_AT);
+    if (!visit(kernel, own.address + (offset % SEGMENT_BYTES), piece.length)) return;
+  }
+}
+
+/** Makes `target` the union or the intersection of itself and `source`. For counters, that is their sum or their minimum. */
+export function combine(
+  target: ByteArray,
+  source: ByteArray,
+  how: 'UNION' | 'INTERSECT',
+  hasCounters: boolean,
+): void {
+  const [unite, intersect] = hasCounters ? [ADD_COUNTERS, MIN_COUNTERS] : [OR, AND];
+  const operation = how === 'UNION' ? unite : intersect;
+  target.freezer?.preserve(0, target.length);
+  forEachPiece(target, source, (kernel, address, length) => {
+    kernel.functions.combinePiece(address, length, operation);
+    return true;
+  });
+}
+
+/** Whether `own` has a bit or a count that `other` lacks, and the reverse. */
+export function compare(
+  own: ByteArray,
+  other: ByteArray,
+  hasCounters: boolean,
+): { hasMore: boolean; hasLess: boolean } {
+  let found = 0;
+  forEachPiece(own, other, (kernel, address, length) => {
+    found |= kernel.functions.comparePiece(address, length, hasCounters);
+    return found !== (HAS_MORE | HAS_LESS);
+  });
+  return { hasMore: (found & HAS_MORE) !== 0, hasLess: (found & HAS_LESS) !== 0 };
+}
+
+/** How many bits are set, or how many four-bit counters are above zero. */
+export function countCells(array: ByteArray, hasCounters: boolean): number {
+  return array.segments.reduce(
+    (sum, { functions }, segment) =>
+      sum + functions.countCells(array.address, array.segmentLength(segment), hasCounters),
+    0,
+  );
+}
+
+let unionKernel: Kernel | undefined;
+
+/** How many bits are set in at least one of the arrays. */
+export function countUnion(arrays: readonly ByteArray[]): number {
+  unionKernel ??= new Kernel(PIECE_BYTES);
+  let bits = 0;
+  for (let offset = 0; offset < (arrays[0]?.length ?? 0); offset += PIECE_BYTES) {
+    unionKernel.bytes.fill(0, PAYLOAD, PAYLOAD + PIECE_BYTES);
+    for (const array of arrays) {
+      const piece = array.view(offset, PIECE_BYTES);
+      unionKernel.bytes.set(piece, PIECE_AT);
+      unionKernel.functions.combinePiece(PAYLOAD, piece.length, OR);
+    }
+    bits += unionKernel.functions.countCells(PAYLOAD, PIECE_BYTES, false);
+  }
+  return bits;
+}
