@@ -34,12 +34,10 @@ test.each([BloomFilter, CuckooFilter])(
   async (Filter) => {
     const filter = new Filter({ capacity: 100, error: 1e-6 });
     const items = [...numbered('é', 1000), Uint8Array.of(0, 255)];
-    expect([
-      filter.addMany(items).includes(false),
-      filter.has(Buffer.from('é7')),
-      filter.has('other'),
-      filter.size,
-    ]).toEqual([false, true, false, 1001]);
+    expect(filter.addMany(items).includes(false)).toBe(false);
+    expect(filter.has(Buffer.from('é7'))).toBe(true);
+    expect(filter.has('other')).toBe(false);
+    expect(filter.size).toBe(1001);
 
     const [server, file] = [await createServer(), path.join(temporaryDirectory(), 'filter')];
     fs.writeFileSync(file, filter.toBytes());
@@ -58,12 +56,10 @@ test.each([BloomFilter, CuckooFilter])(
 
 test('a cuckoo filter deletes, and bad arguments are named', () => {
   const filter = new CuckooFilter({ capacity: 10 });
-  expect([filter.add('x'), filter.delete('x'), filter.delete('x'), filter.has('x')]).toEqual([
-    true,
-    true,
-    false,
-    false,
-  ]);
+  expect(filter.add('x')).toBe(true);
+  expect(filter.delete('x')).toBe(true);
+  expect(filter.delete('x')).toBe(false);
+  expect(filter.has('x')).toBe(false);
   expect(() => filter.has(7)).toThrow('a string or a Uint8Array');
   expect(() => filter.addMany('abc')).toThrow('not one string');
   expect(() => new BloomFilter({ capacity: 0 })).toThrow('capacity must be');
@@ -72,10 +68,11 @@ test('a cuckoo filter deletes, and bad arguments are named', () => {
   );
 });
 
-test('the SQLite example runs, and saves queries', async () => {
+test('the SQLite example runs, and saves queries', { tags: ['exhaustive'] }, async () => {
   const { code, stdout, stderr } = await run(process.execPath, ['examples/guard-sqlite.js'], {
     cwd: ROOT,
   });
-  expect([code, stderr]).toEqual([0, '']);
+  expect(code).toBe(0);
+  expect(stderr).toBe('');
   expect(Number(/(\d+) saved/.exec(stdout)[1])).toBeGreaterThan(37_000);
 });

@@ -93,10 +93,8 @@ test('options settle what is ambiguous', async () => {
   const legacy = Buffer.from('caf\xe9 \x80\r\n', 'latin1');
   expect(await itemsOf(legacy, { encoding: 'windows-1252' })).toEqual(['café €']);
   expect(await itemsOf(legacy, { raw: 'yes' }, 'latin1')).toEqual(['caf\xe9 \x80\r']);
-  expect([
-    await itemsOf(' é\t\n', { spaces: 'trim' }),
-    await itemsOf(' é\t\n', { spaces: 'keep' }),
-  ]).toEqual([['é'], [' é\t']]);
+  expect(await itemsOf(' é\t\n', { spaces: 'trim' })).toEqual(['é']);
+  expect(await itemsOf(' é\t\n', { spaces: 'keep' })).toEqual([' é\t']);
   expect(await itemsOf('a,id\n1," x"\n', { column: 'id' })).toEqual([' x']);
   expect(await itemsOf('{"id":1.50}\n{"id":null}\n{"id":1e3}\n', { field: 'id' })).toEqual([
     '1.50',

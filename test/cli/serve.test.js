@@ -8,13 +8,15 @@ import { temporaryDirectory } from '../support/server.js';
 
 async function expectRefusal(args, message, options) {
   const { code, stderr } = await bloomery(args, options);
-  expect([code, stderr.trimEnd().split('\n').length]).toEqual([1, 1]);
+  expect(code).toBe(1);
+  expect(stderr.trimEnd().split('\n').length).toBe(1);
   expect(stderr).toMatch(message);
 }
 
 test('--help lists every setting', async () => {
   const { code, stdout } = await bloomery(['--help']);
-  expect([code, SETTING_NAMES.filter((name) => !stdout.includes(`--${name} `))]).toEqual([0, []]);
+  expect(code).toBe(0);
+  expect(SETTING_NAMES.filter((name) => !stdout.includes(`--${name} `))).toEqual([]);
 });
 
 test('a start that cannot work is one clear line and a failing exit', async () => {
@@ -43,7 +45,8 @@ test.each(['SIGTERM', 'SIGINT', 'SHUTDOWN'])(
     await first.client.call('BF.MADD k a b');
     if (way === 'SHUTDOWN') first.client.write('SHUTDOWN\r\n');
     else first.child.kill(way);
-    expect([(await first.exited).code, fs.readdirSync(first.dir)]).toEqual([0, ['dump.rdb']]);
+    expect((await first.exited).code).toBe(0);
+    expect(fs.readdirSync(first.dir)).toEqual(['dump.rdb']);
     expect(await (await spawnServer({ dir: first.dir })).client.call('BF.MEXISTS k a b c')).toEqual(
       [1, 1, 0],
     );
@@ -70,7 +73,7 @@ test('deleting a large filter gives its memory back to the system', async () => 
   await expect.poll(() => residentMegabytes(client)).toBeLessThan(idle + 60);
 });
 
-test('a million default filters fit in 1 GB', async () => {
+test('a million default filters fit in 1 GB', { tags: ['exhaustive'] }, async () => {
   const { client } = await spawnServer({ appendonly: 'no', save: '' });
   for (let first = 0; first < 1e6; first += 10_000) {
     await client.pipeline(numbered('filter:', 10_000, first).map((key) => ['BF.ADD', key, 'x']));

@@ -27,10 +27,8 @@ test('load sizes a filter from its file, and check sorts items by it', async () 
 
   await run('load block - --layout block64 --capacity 2.5k', 'a\n');
   await run('load cuckoo - --cuckoo', 'a\na\n');
-  expect([
-    await client.map('BF.STATS block'),
-    await client.call('CF.COUNT cuckoo a'),
-  ]).toMatchObject([{ layout: 'block64', capacity: 2500 }, 2]);
+  expect(await client.map('BF.STATS block')).toMatchObject({ layout: 'block64', capacity: 2500 });
+  expect(await client.call('CF.COUNT cuckoo a')).toBe(2);
 });
 
 test('each kind of failure has its exit code, and a failure part-way says how far it got', async () => {
@@ -96,11 +94,10 @@ test('export and import carry a filter of several chunks, and a damaged file cre
   const { client, run, cwd, write } = await setUp({ appendonly: 'no' });
   await client.call('BF.INSERT k CAPACITY 15000000 ITEMS', numbered('id', 1000));
   await run('export k file');
-  expect([(await run('import k file')).code, (await run('import back file')).code]).toEqual([1, 0]);
-  expect([await client.map('BF.COMPARE k back'), await client.call('TTL back')]).toMatchObject([
-    { equal: 1 },
-    -1,
-  ]);
+  expect((await run('import k file')).code).toBe(1);
+  expect((await run('import back file')).code).toBe(0);
+  expect(await client.map('BF.COMPARE k back')).toMatchObject({ equal: 1 });
+  expect(await client.call('TTL back')).toBe(-1);
 
   const whole = fs.readFileSync(path.join(cwd, 'file'));
   for (const damaged of [whole.subarray(0, -30), whole.with(18_000_000, 0xff), 'not a filter']) {
@@ -117,10 +114,8 @@ test("--format reads and writes Guava's own files", async () => {
   await run('import k in --format guava');
   await run('export k out --format guava');
   expect(fs.readFileSync(path.join(cwd, 'out'))).toEqual(original);
-  expect([(await run('export k other --format firestore')).code, fs.readdirSync(cwd)]).toEqual([
-    1,
-    ['in', 'out'],
-  ]);
+  expect((await run('export k other --format firestore')).code).toBe(1);
+  expect(fs.readdirSync(cwd)).toEqual(['in', 'out']);
 });
 
 test('copy moves every kind of filter and its expiry, over TLS, and overwrites only when told', async () => {
@@ -177,7 +172,8 @@ test.each(['-', '- --capacity 10', 'empty --capacity 10'])(
     const { client, run, write } = await setUp();
     write('empty', '\n');
     const { code, stderr } = await run(`load new ${input}`);
-    expect([code, stderr]).toEqual([3, expect.stringContaining('holds no items')]);
+    expect(code).toBe(3);
+    expect(stderr).toEqual(expect.stringContaining('holds no items'));
     expect(await client.call('DBSIZE')).toBe(0);
   },
 );
@@ -192,7 +188,8 @@ test.each([
   write('empty', '\n');
   for (const line of ['new empty', 'old empty --replace', 'old - --replace --capacity 10']) {
     const { code, stderr } = await run(`${load} ${line}`);
-    expect([code, stderr], line).toEqual([3, expect.stringContaining('holds no')]);
+    expect(code, line).toBe(3);
+    expect(stderr, line).toEqual(expect.stringContaining('holds no'));
   }
   expect((await run(`${load} old empty`)).code).toBe(0);
   expect(await dumpAll(client)).toEqual(before);

@@ -10,7 +10,8 @@ test('COMMAND describes arity, flags and keys', async () => {
   expect(all).toHaveLength(await client.call('COMMAND COUNT'));
   expect(new Set(all.map((entry) => entry.length))).toEqual(new Set([10]));
   const [compact, unknown] = await client.call('COMMAND INFO CF.COMPACT nosuch');
-  expect([compact.slice(0, 6), unknown]).toEqual([['cf.compact', -2, ['write'], 1, 1, 1], null]);
+  expect(compact.slice(0, 6)).toEqual(['cf.compact', -2, ['write'], 1, 1, 1]);
+  expect(unknown).toBe(null);
   await expectTranscript(
     client,
     `
@@ -156,14 +157,10 @@ test('SLOWLOG keeps the latest commands, shortened', async () => {
   await client.call('BF.MADD k', 'x'.repeat(130), numbered('item', 40));
   await client.pipeline(['BF.EXISTS k a', 'BF.EXISTS k b']);
   const [second, first, long] = (await client.call('SLOWLOG GET')).map((entry) => entry[3]);
-  expect([first, second]).toEqual([
-    ['BF.EXISTS', 'k', 'a'],
-    ['BF.EXISTS', 'k', 'b'],
-  ]);
-  expect([long[2], long[31]]).toEqual([
-    `${'x'.repeat(128)}... (2 more bytes)`,
-    '... (12 more arguments)',
-  ]);
+  expect(first).toEqual(['BF.EXISTS', 'k', 'a']);
+  expect(second).toEqual(['BF.EXISTS', 'k', 'b']);
+  expect(long[2]).toEqual(`${'x'.repeat(128)}... (2 more bytes)`);
+  expect(long[31]).toBe('... (12 more arguments)');
   expect(await client.pipeline(['SLOWLOG LEN', 'SLOWLOG RESET', 'SLOWLOG LEN'])).toEqual([
     3,
     'OK',

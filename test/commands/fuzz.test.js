@@ -1,61 +1,184 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
+import { createReplayer } from '../../commands/core/dispatch/replayer.ts';
 import { COMMANDS } from '../../commands/table.ts';
+import { encodePayload } from '../../storage/rdb/payload.ts';
+import { runToEnd } from '../../storage/steps.ts';
+import { KEYS_BY_PREFIX, randomCall } from '../support/calls.js';
 import { connect } from '../support/client.js';
-import { dumpAll, startServer } from '../support/server.js';
+import { range, seeded } from '../support/random.js';
+import { dumpAll, manualClock, startServer } from '../support/server.js';
+import { bytesOf } from '../support/spans.js';
 import { SAMPLE_FILTERS } from '../support/workload.js';
 
 /** These end the conversation or change its rules, and have tests of their own. */
 const LEFT_OUT =
   /^(shutdown|quit|monitor|client\|kill|multi|psync|replconf|replicaof|slaveof|wait|subscribe|unsubscribe)$/;
+/** These need a subcommand, a transaction, a configuration file, or to come from a log. */
+const ALWAYS_REFUSED = [
+  'bf.advance',
+  'memory',
+  'exec',
+  'discard',
+  'client',
+  'slowlog',
+  'module',
+  'config',
+  'config|rewrite',
+];
+const FUZZED = COMMANDS.all.filter(({ name }) => !LEFT_OUT.test(name));
 
-const NUMBERS = [
-  '0',
-  '1',
-  '2',
-  '-1',
-  '3',
-  '8',
-  '64',
-  '1000',
-  '0.01',
-  '0.5',
-  '1e-30',
-  'inf',
-  '4294967296',
-  '9223372036854775807',
+/** Calls of each command in a round; more, for one that has yet to succeed. */
+const TURNS = 6;
+const MOST_TURNS = 120;
+
+const SAMPLE_KEYS = Object.values(KEYS_BY_PREFIX).flat();
+const FRESH_START = [
+  'SELECT 0',
+  'FLUSHALL',
+  ...SAMPLE_FILTERS,
+  ...SAMPLE_KEYS.map((key) => `COPY ${key} ${key}:twin`),
+  'BF.MADD bloom:twin d e',
+  'CF.INSERT cuckoo ITEMS f g h i j k',
+  'EXPIRE bloom 1000',
+  'EXPIRE cuckoo:twin 1000',
 ];
 
-test('no arguments crash, hang or desynchronise any command, and the log replays what they did', async () => {
-  const { client, port, dir, stop } = await startServer({ maxmemory: '16mb', save: '' });
-  const keys = SAMPLE_FILTERS.map((line) => line.split(' ')[1]);
-  for (const { name, command } of COMMANDS.all.filter((entry) => !LEFT_OUT.test(entry.name))) {
-    const keywords = command.syntax?.match(/\b[A-Z][A-Z-]+\b/g) ?? [];
-    const word = fc.oneof(
-      fc.constantFrom(...NUMBERS),
-      fc.constantFrom(...keys, ...keywords, ...keywords),
-      fc.uint8Array({ maxLength: 80 }),
-    );
-    const args = fc.tuple(
-      fc.constantFrom(...keys, 'new', ...keywords),
-      fc.array(word, { maxLength: 7 }),
-    );
-    const calls = fc
-      .sample(args, 150)
-      .map(([first, rest], index) => [
-        ...name.split('|'),
-        ...[first, ...rest].slice(index % 9 === 0 ? 1 : 0),
-      ]);
-    const fuzzer = await connect(port);
-    const replies = await fuzzer.pipeline([...SAMPLE_FILTERS, ...calls, 'DEL new', 'ECHO alive']);
-    expect(replies.at(-1), name).toBe('alive');
+const isError = (reply) => typeof reply === 'string' && reply.startsWith('-');
+const describeEntry = ({ filter, expiresAtMs }) =>
+  `${encodePayload(filter).toString('latin1')} ${expiresAtMs} ${filter.missing}`;
+const entriesOf = ({ databases }) =>
+  databases.flatMap(({ index, entries }) =>
+    entries.map((entry) => [`${index}:${entry.key}`, entry]),
+  );
+const stateOf = (store) =>
+  new Map(entriesOf(store).map(([place, entry]) => [place, describeEntry(entry)]));
+const differences = (a, b) =>
+  [...new Set([...a.keys(), ...b.keys()])].filter((place) => a.get(place) !== b.get(place));
+
+/** A server whose every call is checked for the two things that a write command can forget. */
+async function startCheckedServer() {
+  const clock = manualClock();
+  const started = await startServer({ maxmemory: '1mb', save: '' }, { clock });
+  const { store } = started.server;
+
+  // It must record its write: a second server that replays the records has to stay equal.
+  const { server: shadow } = await startServer({ appendonly: 'no', save: '' }, { clock });
+  shadow.store.expiry = 'ignore';
+  const replay = createReplayer(shadow);
+  const records = [];
+  store.writes.sinks.add((commands) => records.push(Buffer.from(commands)));
+
+  // It must announce a change first, or a snapshot, a WATCH or an export would miss it.
+  const announced = new Map();
+  for (const database of store.databases) {
+    const announce = database.beforeGain.bind(database);
+    database.beforeGain = (entry) => {
+      if (!announced.has(entry)) announced.set(entry, describeEntry(entry));
+      announce(entry);
+    };
   }
-  // Short expiries may have been set, and must not fire between the two dumps.
-  await client.pipeline((await client.call('KEYS *')).map((key) => ['PERSIST', key]));
+
+  let state = stateOf(store);
+  async function send(calls) {
+    const shown = JSON.stringify(calls).slice(0, 300);
+    const before = entriesOf(store).map(([place, entry]) => ({
+      place,
+      entry,
+      epoch: store.epochOf(entry),
+      arrays: entry.filter.arrays.map(bytesOf),
+    }));
+    announced.clear();
+    const replies = await started.client.pipeline([...calls, 'ECHO alive']);
+    expect(replies.pop(), shown).toBe('alive');
+    store.writes.flush();
+    for (const commands of records.splice(0)) runToEnd(replay(commands));
+
+    const after = stateOf(store);
+    expect(
+      differences(after, stateOf(shadow.store)),
+      `keys whose change was not recorded by ${shown}`,
+    ).toEqual([]);
+    const changed = differences(state, after);
+    for (const { place, entry, epoch, arrays } of before.filter(({ place }) =>
+      changed.includes(place),
+    )) {
+      expect(
+        announced.get(entry) === state.get(place),
+        `${place} was announced before ${shown} changed it`,
+      ).toBe(true);
+      if (entry.epoch === epoch && entry.tally !== 'removed')
+        expectNoBitLost(arrays, entry.filter.arrays.map(bytesOf), shown);
+    }
+    state = after;
+    return { reply: replies.at(-1), hasChanged: changed.length > 0 };
+  }
+  return { ...started, clock, send };
+}
+
+function expectNoBitLost(before, after, shown) {
+  const lossy = before.findIndex((bytes, layer) =>
+    bytes.some((byte, at) => byte & ~after[layer][at]),
+  );
+  expect(lossy, `the layer that lost a bit within one epoch, by ${shown}`).toBe(-1);
+}
+
+async function dumpSamples(client) {
+  const dumps = { guava: await client.call('BF.EXPORT guava GUAVA') };
+  dumps.payloads = await client.pipeline(SAMPLE_KEYS.map((key) => `DUMP ${key}`));
+  for (const [prefix, keys] of Object.entries(KEYS_BY_PREFIX))
+    dumps[prefix] = await client.pipeline(
+      keys.flatMap((key) => [0, 1].map((cursor) => [`${prefix}.scandump`, key, cursor])),
+    );
+  return dumps;
+}
+
+async function fuzz(seed, rounds) {
+  const random = seeded(seed);
+  const { client, send, clock, dir, stop } = await startCheckedServer();
+  await send(FRESH_START);
+  const dumps = await dumpSamples(client);
+  const [succeeded, wrote] = [new Set(), new Set()];
+  for (let round = 0; round < rounds; round++) {
+    for (const { name, command, isWrite } of FUZZED) {
+      const isProven = () =>
+        ALWAYS_REFUSED.includes(name) || (succeeded.has(name) && (!isWrite || wrote.has(name)));
+      for (let turn = 0; turn < (isProven() ? TURNS : MOST_TURNS); turn++) {
+        if (isWrite && turn % TURNS === 0) await send(FRESH_START);
+        const { reply, hasChanged } = await send([randomCall(random, command, dumps)]);
+        if (!isError(reply)) succeeded.add(name);
+        if (hasChanged) wrote.add(name);
+      }
+    }
+    await send(FRESH_START);
+    clock.nowMs += 60_000_000;
+    const mixed = range(30, () => randomCall(random, random.pick(FUZZED).command, dumps));
+    await send(
+      random.pick([mixed, ['MULTI', ...mixed.filter(([name]) => name.includes('.')), 'EXEC']]),
+    );
+  }
+  const namesWhere = (holds) => FUZZED.filter(holds).map(({ name }) => name);
+  expect(
+    namesWhere(({ name }) => !succeeded.has(name)),
+    'commands that never succeeded',
+  ).toEqual(ALWAYS_REFUSED);
+  expect(
+    namesWhere(({ name, isWrite }) => isWrite && !wrote.has(name)),
+    'writes that never changed anything',
+  ).toEqual(['bf.advance']);
+
+  await client.call('CONFIG SET bf-strict no');
   const before = await dumpAll(client);
   stop();
-  expect(await dumpAll((await startServer({ dir })).client)).toEqual(before);
-});
+  expect(await dumpAll((await startServer({ dir }, { clock })).client)).toEqual(before);
+}
+
+test('every command succeeds, announces and records its writes, and survives bad arguments', () =>
+  fuzz(1, 2));
+
+test.each([2, 3])('so it does for longer (seed %i)', { tags: ['exhaustive'] }, (seed) =>
+  fuzz(seed + Number(process.env.SEED ?? 0), 12),
+);
 
 test('arbitrary bytes close at most their own connection', async () => {
   const { client, port } = await startServer();

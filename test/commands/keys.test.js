@@ -106,7 +106,8 @@ test.each([
   ['[ab', 'b', '['],
   [`${'a*'.repeat(200)}b`, `${'a'.repeat(300)}b`, 'a'.repeat(3000)],
 ])('pattern %#', (pattern, match, mismatch) => {
-  expect([match, mismatch].map(compileGlob(pattern))).toEqual([true, false]);
+  expect(compileGlob(pattern)(match), match).toBe(true);
+  expect(compileGlob(pattern)(mismatch), mismatch).toBe(false);
 });
 
 test('stars and question marks match as a regular expression does', () => {
@@ -143,7 +144,7 @@ test('a watched key that expires fails the EXEC', async () => {
   expect(await client.call('EXEC')).toBeNull();
 });
 
-test('a transaction past its size limit is refused whole', async () => {
+test('a transaction past its size limit is refused whole', { tags: ['exhaustive'] }, async () => {
   const { client } = await startServer();
   const item = 'x'.repeat(2 ** 26);
   await client.call('MULTI');

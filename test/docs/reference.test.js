@@ -57,3 +57,11 @@ test('every link between the pages leads somewhere', () => {
   expect(links.length).toBeGreaterThan(pages.length);
   expect(links.filter((target) => !fs.existsSync(target))).toEqual([]);
 });
+
+test("searching the source for a command's name finds it", () => {
+  const folder = path.join(ROOT, 'commands');
+  const files = fs.readdirSync(folder, { recursive: true }).filter((name) => name.endsWith('.ts'));
+  const source = files.map((name) => fs.readFileSync(path.join(folder, name), 'utf8')).join();
+  const names = COMMANDS.all.map(({ name }) => name).filter((name) => !name.endsWith('|help'));
+  expect(names.filter((name) => !source.includes(`'${name}'`))).toEqual([]);
+});

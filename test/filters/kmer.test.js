@@ -112,10 +112,8 @@ test('a filter of several segments finds its k-mers, and a snapshot sees none of
   const sequence = randomSequence(random, 3000);
   const large = new KmerFilter({ ...DEFAULTS, hashes: 2, shards: 2 ** 27 + 5 }, heap);
   large.add(spansOf([sequence]), 0);
-  expect([hitsOf(large, sequence), hitsOf(large, randomSequence(random, 3000))]).toEqual([
-    '1'.repeat(2970),
-    '0'.repeat(2970),
-  ]);
+  expect(hitsOf(large, sequence)).toEqual('1'.repeat(2970));
+  expect(hitsOf(large, randomSequence(random, 3000))).toEqual('0'.repeat(2970));
 
   const small = new KmerFilter({ ...DEFAULTS, hashes: 2, shards: 100 }, heap);
   const frozen = new FrozenArray(small.arrays[0], new UndoPool());

@@ -57,7 +57,8 @@ describe.each(BIT_LAYOUTS)('%s', (layout) => {
           return isNew;
         });
         expect(change(filter, 'add', added)).toEqual(outcomes);
-        expect([bytesOf(array), has(filter, asked)]).toEqual([bytes, asked.map(isIn)]);
+        expect(bytesOf(array)).toEqual(bytes);
+        expect(has(filter, asked)).toEqual(asked.map(isIn));
       }),
       { numRuns: 60 },
     );
@@ -71,10 +72,8 @@ describe.each(BIT_LAYOUTS)('%s', (layout) => {
     const bits = items.flatMap((item) => nativeCells(layout, item, shape, 0n));
     expect(Math.max(...bits) / 8).toBeGreaterThan(2 ** 32);
     expect(bits.every((bit) => (array.get(Math.floor(bit / 8)) >> (bit % 8)) & 1)).toBe(true);
-    expect([
-      has(filter, items).includes(false),
-      has(filter, numbered('other', 300)).includes(true),
-    ]).toEqual([false, false]);
+    expect(has(filter, items).includes(false)).toBe(false);
+    expect(has(filter, numbered('other', 300)).includes(true)).toBe(false);
     releaseFilter(filter);
   });
 
@@ -87,10 +86,8 @@ describe.each(BIT_LAYOUTS)('%s', (layout) => {
     const chunks = Array.from(frozen.chunks(new Uint8Array(CHUNK_BYTES)), (chunk) =>
       Buffer.from(chunk),
     );
-    expect([
-      Buffer.concat(chunks).equals(before),
-      bytesOf(filter.arrays[0]).equals(before),
-    ]).toEqual([true, false]);
+    expect(Buffer.concat(chunks).equals(before)).toBe(true);
+    expect(bytesOf(filter.arrays[0]).equals(before)).toBe(false);
   });
 
   test.each(ITEM_SHAPES)('full of %s items, and after growing, it is within its rate', (shape) => {
@@ -106,7 +103,8 @@ describe.each(BIT_LAYOUTS)('%s', (layout) => {
     for (const { count, ...options } of cases) {
       const filter = createBloom({ layout, ...options });
       const items = manyItems(count ?? options.capacity, 0, shape);
-      expect([addAll(filter, items), shareReported(filter, items)]).toEqual([undefined, 1]);
+      expect(addAll(filter, items)).toBe(undefined);
+      expect(shareReported(filter, items)).toBe(1);
       expect(shareReported(filter, absent[shape])).toBeLessThan(
         withSamplingError(filter.errorRate, LOOKUPS),
       );
@@ -156,5 +154,6 @@ test.each([
 test('a tiny filter reaches a tiny rate without growing large', () => {
   const filter = createBloom({ capacity: 10, errorRate: 1e-9 });
   addAll(filter, manyItems(10));
-  expect([filter.bits < 700, shareReported(filter, absent.sequential)]).toEqual([true, 0]);
+  expect(filter.bits < 700).toBe(true);
+  expect(shareReported(filter, absent.sequential)).toBe(0);
 });

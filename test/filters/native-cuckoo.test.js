@@ -32,7 +32,8 @@ test.each(ITEM_SHAPES)(
     ];
     for (const errorRate of [0.2, 0.01, 1e-4]) {
       const filter = create({ capacity: items.count, errorRate, expansion: 0 });
-      expect([addAll(filter, items), shareReported(filter, items)]).toEqual([undefined, 1]);
+      expect(addAll(filter, items)).toBe(undefined);
+      expect(shareReported(filter, items)).toBe(1);
       const { load, error } = estimateCuckoo(filter);
       expect(load).toBeCloseTo(0.95, 2);
       expect(error).toBeLessThan(errorRate);
@@ -52,11 +53,9 @@ test('small filters hold their capacity too', () => {
 test.each([1, 2, 3])('growing by %i, it keeps within its rate', (expansion) => {
   const filter = create({ capacity: 3000, expansion });
   const [items, absent] = [manyItems(60_000), manyItems(300_000, FIRST_ABSENT)];
-  expect([addAll(filter, items), shareReported(filter, items), filter.layers > 3]).toEqual([
-    undefined,
-    1,
-    true,
-  ]);
+  expect(addAll(filter, items)).toBe(undefined);
+  expect(shareReported(filter, items)).toBe(1);
+  expect(filter.layers > 3).toBe(true);
   expect(shareReported(filter, absent)).toBeLessThan(0.01);
 });
 
@@ -97,7 +96,8 @@ test('at any width, no live item is lost, and the kernel agrees with the plain c
               outcome === true ? [`${numbers[index]}`] : [],
             ),
           );
-        expect([has(filter, live).includes(false), filter.items]).toEqual([false, live.length]);
+        expect(has(filter, live).includes(false)).toBe(false);
+        expect(filter.items).toEqual(live.length);
       }
       expect(has(filter, asked)).toEqual(
         filter.count(spansOf(asked), 0, new Uint8Array(600)).map(Boolean),
@@ -137,10 +137,8 @@ test('union and subtraction keep every item they should, or refuse and leave not
         try {
           made.push(mergeCuckoos('UNION', [a, b], heap, 32));
           const union = made[2];
-          expect([has(union, [...left, ...right]).includes(false), union.items]).toEqual([
-            false,
-            left.length + right.length,
-          ]);
+          expect(has(union, [...left, ...right]).includes(false)).toBe(false);
+          expect(union.items).toEqual(left.length + right.length);
           expect(compareCuckoos(b, union, heap)).toMatchObject({
             subset: true,
             equal: left.length === 0,
@@ -161,5 +159,6 @@ test('union and subtraction keep every item they should, or refuse and leave not
     ),
     { numRuns: 300 },
   );
-  expect([tally.merged > 100, tally.refused > 10]).toEqual([true, true]);
+  expect(tally.merged > 100).toBe(true);
+  expect(tally.refused > 10).toBe(true);
 });

@@ -91,11 +91,9 @@ test.each([
   const bits = items.flatMap((item) => classicBits(item, shape.bits, shape.hashes));
   expect(Math.max(...bits) / 8).toBeGreaterThan(pastBytes);
   expect(bits.every((bit) => (array.get(Math.floor(bit / 8)) >> (bit % 8)) & 1)).toBe(true);
-  expect([
-    filter.items,
-    has(filter, items).includes(false),
-    has(filter, numbered('other', 300)).includes(true),
-  ]).toEqual([300, false, false]);
+  expect(filter.items).toBe(300);
+  expect(has(filter, items).includes(false)).toBe(false);
+  expect(has(filter, numbered('other', 300)).includes(true)).toBe(false);
 
   // One missing bit, in whichever segment, rules its item out.
   for (let item = 0; item < 50; item++) array.set(Math.floor(bits[item * shape.hashes] / 8), 0);
@@ -109,7 +107,8 @@ test('a filter that cannot get memory refuses the new items and keeps the old', 
   const filter = create({}, small);
   const items = numbered('item', 150);
   const outcomes = change(filter, 'add', items);
-  expect([filter.items, outcomes.at(-1)]).toEqual([100, 'refused']);
+  expect(filter.items).toBe(100);
+  expect(outcomes.at(-1)).toBe('refused');
   expect(has(filter, items)).toEqual(outcomes.map((outcome) => outcome !== 'refused'));
   small.limitBytes = 1e6;
   expect(change(filter, 'add', items)).not.toContain('refused');

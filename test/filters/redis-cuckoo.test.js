@@ -40,7 +40,8 @@ test('no mix of inserts, failed inserts, deletes, growth and compaction loses a 
         }
         expect(has(filter, live)).not.toContain(false);
         const used = filter.arrays.flatMap((array) => [...bytesOf(array)]).filter(Boolean).length;
-        expect([filter.items, used]).toEqual([live.length, live.length]);
+        expect(filter.items).toEqual(live.length);
+        expect(used).toEqual(live.length);
       }
       releaseFilter(filter);
     }),

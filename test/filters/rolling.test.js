@@ -101,11 +101,9 @@ test('a burst raises the rate, shows in the estimate, and forgets nothing', () =
   addAll(filter, burst);
   filter.advance(1000);
   addAll(filter, burst);
-  expect([
-    shareReported(filter, burst),
-    estimate(filter).error > 0.1,
-    Math.round(estimate(filter).items / 1000),
-  ]).toEqual([1, true, 4]);
+  expect(shareReported(filter, burst)).toBe(1);
+  expect(estimate(filter).error > 0.1).toBe(true);
+  expect(Math.round(estimate(filter).items / 1000)).toBe(4);
 });
 
 test('when the clock steps back and is then put right, time neither stalls nor jumps', () => {

@@ -142,10 +142,8 @@ test.each(['yes', 'no'])(
     expect(await redis.client.call('WAIT 1 20000')).toBe(1);
     expect(await redis.client.info()).toMatchObject({ sync_full: '1', sync_partial_ok: '1' });
     const info = await client.info();
-    expect([
-      info.replica_skipped_keys,
-      info.replica_skipped_commands > 4,
-      await client.call('DBSIZE'),
-    ]).toEqual(['4', true, 0]);
+    expect(info.replica_skipped_keys).toBe('4');
+    expect(info.replica_skipped_commands > 4).toBe(true);
+    expect(await client.call('DBSIZE')).toBe(0);
   },
 );

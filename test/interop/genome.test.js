@@ -52,7 +52,8 @@ test.each([false, true])(
       }
       return `${lines[4 * index].slice(1)}\t${kmers.length}\t${answers[index].split('1').length - 1}\n`;
     });
-    expect([tally.missed, tally.others > 50_000]).toEqual([0, true]);
+    expect(tally.missed).toBe(0);
+    expect(tally.others > 50_000).toBe(true);
     expect(tally.falsePositives / tally.others).toBeLessThan(0.01);
     expect((await bloomery(['kmer', 'query', 'lambda', READS, ...url])).stdout).toBe(rows.join(''));
   },

@@ -44,7 +44,8 @@ test.each(Object.keys(SOURCES))(
     const script =
       "import { BloomFilter } from 'bloomery'; import fs from 'fs'; console.log(BloomFilter.from(fs.readFileSync('file')).has('x'))";
     const used = await run(process.execPath, ['--input-type=module', '-e', script], { cwd });
-    expect([exported.stderr, used.stdout]).toEqual(['', 'true\n']);
+    expect(exported.stderr).toBe('');
+    expect(used.stdout).toBe('true\n');
 
     fs.writeFileSync(
       path.join(cwd, 'typed.mts'),

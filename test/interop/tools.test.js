@@ -13,7 +13,8 @@ import { temporaryDirectory } from '../support/server.js';
 
 async function output(command, args, options) {
   const { code, stdout, stderr } = await run(command, args, options);
-  expect([code, stderr]).toEqual([0, '']);
+  expect(code).toBe(0);
+  expect(stderr).toBe('');
   return stdout;
 }
 

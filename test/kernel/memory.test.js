@@ -54,11 +54,9 @@ test('reads and writes cross from one segment to the next', () => {
   array.set(2 ** 32 + 9, 7);
   const read = Buffer.alloc(6);
   array.read(2 ** 32 - 3, read);
-  expect([read.toString(), array.get(2 ** 32), array.get(2 ** 32 + 9)]).toEqual([
-    '\0abcd\0',
-    99,
-    7,
-  ]);
+  expect(read.toString()).toBe('\0abcd\0');
+  expect(array.get(2 ** 32)).toBe(99);
+  expect(array.get(2 ** 32 + 9)).toBe(7);
 });
 
 test('a refusal, by the limit or by the system, leaves nothing allocated', () => {

@@ -127,7 +127,8 @@ test('a run takes only the commands that differ in their last argument alone', (
   );
   decoder.next();
   decoder.mergeFollowingCalls();
-  expect([decoder.request.calls, decoder.request.texts(0)]).toEqual([2, ['A', 'k', '1', '22']]);
+  expect(decoder.request.calls).toBe(2);
+  expect(decoder.request.texts(0)).toEqual(['A', 'k', '1', '22']);
 });
 
 test('arbitrary input decodes, or fails, the same way however it is cut', () => {

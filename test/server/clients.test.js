@@ -35,29 +35,21 @@ describe.each([2, 3])('in RESP%i', (protocol) => {
     onTestFinished(() => redis.destroy());
     const { bf, cf } = redis;
     await bf.reserve('b', 0.001, 1000, { EXPANSION: 4 });
-    expect([
-      await bf.add('b', 'x'),
-      await bf.mAdd('b', ['x', 'y']),
-      await bf.insert('b', ['z'], { NOCREATE: true }),
-    ]).toEqual([true, [false, true], [true]]);
-    expect([
-      await bf.exists('b', 'y'),
-      await bf.mExists('b', ['z', 'w']),
-      await bf.card('b'),
-    ]).toEqual([true, [true, false], 3]);
+    expect(await bf.add('b', 'x')).toBe(true);
+    expect(await bf.mAdd('b', ['x', 'y'])).toEqual([false, true]);
+    expect(await bf.insert('b', ['z'], { NOCREATE: true })).toEqual([true]);
+    expect(await bf.exists('b', 'y')).toBe(true);
+    expect(await bf.mExists('b', ['z', 'w'])).toEqual([true, false]);
+    expect(await bf.card('b')).toBe(3);
     expect(await bf.info('b')).toMatchObject({ Capacity: 1000, 'Expansion rate': 4 });
 
     await cf.reserve('c', 1000, { BUCKETSIZE: 4 });
-    expect([
-      await cf.add('c', 'x'),
-      await cf.addNX('c', 'x'),
-      await cf.insert('c', ['x', 'y']),
-    ]).toEqual([true, false, [true, true]]);
-    expect([await cf.count('c', 'x'), await cf.del('c', 'y'), await cf.exists('c', 'y')]).toEqual([
-      2,
-      true,
-      false,
-    ]);
+    expect(await cf.add('c', 'x')).toBe(true);
+    expect(await cf.addNX('c', 'x')).toBe(false);
+    expect(await cf.insert('c', ['x', 'y'])).toEqual([true, true]);
+    expect(await cf.count('c', 'x')).toBe(2);
+    expect(await cf.del('c', 'y')).toBe(true);
+    expect(await cf.exists('c', 'y')).toBe(false);
     expect(await cf.info('c')).toMatchObject({ 'Bucket size': 4, 'Number of items deleted': 1 });
     expect((await cf.scanDump('c', 0)).iterator).toBe(1);
   });

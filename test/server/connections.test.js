@@ -25,17 +25,16 @@ describe.each([
       client.write(char);
       await other.call('ECHO overwriting-the-shared-buffer');
     }
-    expect([await client.read(), await client.read()]).toEqual([1, 1]);
+    expect(await client.read()).toBe(1);
+    expect(await client.read()).toBe(1);
   });
 
   test('a protocol error comes after the replies before it, and closes only that connection', async () => {
     const { client, port } = await start();
     const other = await connect(port);
     client.write(`BF.ADD k x\r\n*1\r\n$x\r\nBF.ADD k y\r\n${'z'.repeat(500_000)}`);
-    expect([await client.read(), await client.read()]).toEqual([
-      1,
-      '-ERR Protocol error: invalid bulk length',
-    ]);
+    expect(await client.read()).toBe(1);
+    expect(await client.read()).toBe('-ERR Protocol error: invalid bulk length');
     await client.closed;
     expect(await other.call('BF.MEXISTS k x y')).toEqual([1, 0]);
   });

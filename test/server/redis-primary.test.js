@@ -102,10 +102,8 @@ test.each([false, true])(
       replica_skipped_keys: '16',
       replica_skipped_commands: '4',
     });
-    expect([await client.pipeline(['REPLICAOF NO ONE', 'BF.ADD b y']), primary.syncs]).toEqual([
-      ['OK', 1],
-      1,
-    ]);
+    expect(await client.pipeline(['REPLICAOF NO ONE', 'BF.ADD b y'])).toEqual(['OK', 1]);
+    expect(primary.syncs).toBe(1);
   },
 );
 

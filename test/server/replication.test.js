@@ -28,10 +28,8 @@ test('the backlog gives back exactly the latest bytes, through wraps and resizes
         if (typeof next !== 'number') all.push(...next);
         const first = all.length - stream.backlogBytes;
         expect([...stream.since(stream.id, first + 1)]).toEqual(all.slice(first));
-        expect([stream.since(stream.id, first), stream.since(stream.id, all.length + 2)]).toEqual([
-          undefined,
-          undefined,
-        ]);
+        expect(stream.since(stream.id, first)).toBe(undefined);
+        expect(stream.since(stream.id, all.length + 2)).toBe(undefined);
       }
     }),
   );

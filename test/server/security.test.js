@@ -86,9 +86,8 @@ test("a client's bytes in an error cannot forge a reply", async () => {
 
 test('protected mode turns away a remote client, unless there is a password', async () => {
   const from = (remoteAddress) => isLocal({ remoteAddress, localAddress: '127.0.0.1' });
-  expect(
-    ['127.0.0.9', '::1', '::ffff:127.0.0.1', '192.0.2.1', '::12', undefined].map(from),
-  ).toEqual([true, true, true, false, false, false]);
+  const addresses = ['127.0.0.9', '::1', '::ffff:127.0.0.1', '192.0.2.1', '::12', undefined];
+  expect(addresses.filter(from)).toEqual(['127.0.0.9', '::1', '::ffff:127.0.0.1']);
 
   const { client, port } = await startServer();
   await client.call('PING');
@@ -121,6 +120,8 @@ test.each([
       client.socket.destroy();
       return reply?.length === 2;
     };
-    expect([await getsIn(own), await getsIn({}), await getsIn(foreign)]).toEqual(expected);
+    expect(await getsIn(own), 'with its own certificate').toBe(expected[0]);
+    expect(await getsIn({}), 'with no certificate').toBe(expected[1]);
+    expect(await getsIn(foreign), 'with a foreign certificate').toBe(expected[2]);
   },
 );

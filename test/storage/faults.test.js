@@ -82,10 +82,8 @@ test.each(['writevSync', 'fdatasyncSync', 'renameSync'])(
       1,
     ]);
     expect((await client.info()).rdb_last_bgsave_status).toBe('err');
-    expect([
-      fs.readdirSync(dir).filter((name) => name.endsWith('.rdb')),
-      fs.readFileSync(path.join(dir, 'dump.rdb')),
-    ]).toEqual([['dump.rdb'], good]);
+    expect(fs.readdirSync(dir).filter((name) => name.endsWith('.rdb'))).toEqual(['dump.rdb']);
+    expect(fs.readFileSync(path.join(dir, 'dump.rdb'))).toEqual(good);
     vi.restoreAllMocks();
     await expect.poll(() => client.call('CONFIG SET appendonly yes')).toBe('OK');
     await expectRecovery(started);

@@ -132,6 +132,7 @@ async function exercise(client, random, key) {
 
 test.each([1, 2])(
   'with options and counts at their limits, the log and the snapshot both load (seed %i)',
+  { tags: ['exhaustive'] },
   async (seed) => {
     const random = seeded(seed + Number(process.env.SEED ?? 0));
     const options = { clock: manualClock() };

@@ -112,7 +112,9 @@ async function threeFrames() {
   return { dir, file, ends, whole: fs.readFileSync(file) };
 }
 
-test('a tail torn at any byte is cut off with a warning, and a transaction is all or nothing', async () => {
+test('a tail torn at any byte is cut off with a warning, and a transaction is all or nothing', {
+  tags: ['exhaustive'],
+}, async () => {
   const { dir, file, ends, whole } = await threeFrames();
   const logfile = path.join(dir, 'server.log');
   for (let length = 0; length <= whole.length; length++) {
@@ -139,7 +141,9 @@ test('a tail torn at any byte is cut off with a warning, and a transaction is al
   }
 });
 
-test('any flipped byte stops the start, names the place, and the advice recovers the rest', async () => {
+test('any flipped byte stops the start, names the place, and the advice recovers the rest', {
+  tags: ['exhaustive'],
+}, async () => {
   const { dir, file, ends, whole } = await threeFrames();
   for (let at = 0; at < whole.length; at++) {
     const damaged = whole.with(at, whole[at] ^ 0x40);

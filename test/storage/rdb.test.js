@@ -91,7 +91,9 @@ test('a newer version, or a checksum of 0, is no reason to refuse', async () => 
   await expectAnswers((await startServer({ dir: directoryWith(bytes) })).client, 'filters-only');
 });
 
-test('every truncation and every flipped byte of a snapshot is caught, with its offset', async () => {
+test('every truncation and every flipped byte of a snapshot is caught, with its offset', {
+  tags: ['exhaustive'],
+}, async () => {
   const { client, dir } = await startServer();
   await client.pipeline([...SAMPLE_FILTERS, 'EXPIRE bloom 1000', 'MOVE cuckoo 1', 'SAVE']);
   const whole = fs.readFileSync(path.join(dir, 'dump.rdb'));
@@ -115,10 +117,8 @@ test('a damaged snapshot stops the start and is left as it is', async () => {
   const damaged = sample('filters-only').subarray(0, 20_000);
   const dir = directoryWith(damaged);
   await expect(startServer({ dir })).rejects.toThrow(StorageError);
-  expect([
-    fs.readdirSync(dir),
-    fs.readFileSync(path.join(dir, 'dump.rdb')).equals(damaged),
-  ]).toEqual([['dump.rdb'], true]);
+  expect(fs.readdirSync(dir)).toEqual(['dump.rdb']);
+  expect(fs.readFileSync(path.join(dir, 'dump.rdb')).equals(damaged)).toBe(true);
 });
 
 test('DUMP and RESTORE carry every kind of filter', async () => {
@@ -130,7 +130,9 @@ test('DUMP and RESTORE carry every kind of filter', async () => {
   expect(await dumpAll(to.client)).toEqual(await dumpAll(from.client));
 });
 
-test('a forged payload with a valid checksum restores a working filter, or leaves no trace', async () => {
+test('a forged payload with a valid checksum restores a working filter, or leaves no trace', {
+  tags: ['exhaustive'],
+}, async () => {
   const { client } = await startServer({ maxmemory: '64mb', appendonly: 'no' });
   await client.pipeline(SAMPLE_FILTERS);
   const payloads = Object.values(await dumpAll(client)).map(([payload]) => payload);

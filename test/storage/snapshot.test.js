@@ -53,11 +53,9 @@ test('a frozen array reads as it was, whatever is written between its chunks', (
           if (isDeleted && index === 2) array.release();
           return Buffer.from(chunks.next().value);
         });
-        expect([chunks.next().done, Buffer.concat(read).equals(expected), pool.heldBytes]).toEqual([
-          true,
-          true,
-          0,
-        ]);
+        expect(chunks.next().done).toBe(true);
+        expect(Buffer.concat(read).equals(expected)).toBe(true);
+        expect(pool.heldBytes).toBe(0);
         if (!isDeleted) array.release();
         expect(heap.usedBytes).toBe(0);
       },
@@ -139,13 +137,9 @@ test('while loading, a lookup gets LOADING and a signal saves nothing', async ()
   let early;
   while (!early) early = await connect(port).catch(() => undefined);
   const [lookup, info] = await early.pipeline(['BF.EXISTS last x', 'INFO persistence']);
-  expect([lookup, info]).toEqual([
-    expect.stringMatching(/^-LOADING/),
-    expect.stringContaining('loading:1'),
-  ]);
+  expect(lookup).toEqual(expect.stringMatching(/^-LOADING/));
+  expect(info).toEqual(expect.stringContaining('loading:1'));
   await loading.kill('SIGTERM');
-  expect([fs.readdirSync(dir), fs.statSync(path.join(dir, 'dump.rdb'))]).toMatchObject([
-    ['dump.rdb'],
-    { ino, size },
-  ]);
+  expect(fs.readdirSync(dir)).toMatchObject(['dump.rdb']);
+  expect(fs.statSync(path.join(dir, 'dump.rdb'))).toMatchObject({ ino, size });
 });

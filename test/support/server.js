@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
-import { expect, onTestFinished } from 'vitest';
+import { expect, onTestFinished, vi } from 'vitest';
 import { configure } from '../../server/config/sources.ts';
 import { Server } from '../../server/server.ts';
 import { connect } from './client.js';
@@ -22,7 +22,14 @@ export async function startServer({ dir = temporaryDirectory(), ...settings } = 
   const flags = flagsOf({ port: 0, loglevel: 'nothing', dir, ...settings });
   const server = new Server(configure(flags, {}), { picksPort: true, ...options });
   const stop = (save = false) => server.shutDown({ save, force: true });
-  onTestFinished(() => stop());
+  // A bug in a command only closes its connection, which a test might not notice.
+  const warning = vi.spyOn(server.logger, 'warning');
+  onTestFinished(() => {
+    stop();
+    expect(
+      warning.mock.calls.flat().filter((message) => message.includes('internal error')),
+    ).toEqual([]);
+  });
   await server.start();
   const { port } = server.settings;
   return { server, port, dir, stop, client: await connect(port) };

@@ -7,12 +7,12 @@
 
 import { Status, type Value } from '../../../protocol/reply-writer.ts';
 
-interface Argument {
+interface Parameter {
   name: string;
   type: string;
   token?: string;
   flags: string[];
-  children?: Argument[];
+  children?: Parameter[];
 }
 
 const TYPES: Record<string, string> = {
@@ -27,12 +27,16 @@ export function displaySyntax(syntax: string): string {
   return syntax.replace(/:\w+/g, '');
 }
 
-/** The `arguments` field of COMMAND DOCS. */
-export function documentSyntax(syntax: string): Value[] {
-  return parseSequence(syntax.match(/[[\]()|]|\.\.\.|[\w:-]+/g) ?? []).map(document);
+export function parseSyntax(syntax: string): Parameter[] {
+  return parseSequence(syntax.match(/[[\]()|]|\.\.\.|[\w:-]+/g) ?? []);
 }
 
-function document({ name, type, token, flags, children }: Argument): Value {
+/** The `arguments` field of COMMAND DOCS. */
+export function documentSyntax(syntax: string): Value[] {
+  return parseSyntax(syntax).map(document);
+}
+
+function document({ name, type, token, flags, children }: Parameter): Value {
   return {
     name,
     type,
@@ -44,20 +48,20 @@ function document({ name, type, token, flags, children }: Argument): Value {
   };
 }
 
-function parseSequence(lexemes: string[]): Argument[] {
-  const sequence: Argument[] = [];
+function parseSequence(lexemes: string[]): Parameter[] {
+  const sequence: Parameter[] = [];
   while (lexemes.length > 0 && !['|', ']', ')'].includes(lexemes[0])) {
-    const argument = parseArgument(lexemes);
+    const parameter = parseParameter(lexemes);
     if (lexemes[0] === '...') {
       lexemes.shift();
-      argument.flags.push('multiple');
+      parameter.flags.push('multiple');
     }
-    sequence.push(argument);
+    sequence.push(parameter);
   }
   return sequence;
 }
 
-function parseArgument(lexemes: string[]): Argument {
+function parseParameter(lexemes: string[]): Parameter {
   const lexeme = lexemes.shift() as string;
   if (lexeme === '[' || lexeme === '(') {
     const choices = [join('block', parseSequence(lexemes))];
@@ -77,12 +81,12 @@ function parseArgument(lexemes: string[]): Argument {
   }
   const takesValue = /^[a-z(]/.test(lexemes[0] ?? '');
   const value = takesValue
-    ? parseArgument(lexemes)
+    ? parseParameter(lexemes)
     : { name: lexeme.toLowerCase(), type: 'pure-token', flags: [] };
   return { ...value, token: lexeme };
 }
 
-function join(type: string, children: Argument[]): Argument {
+function join(type: string, children: Parameter[]): Parameter {
   if (children.length === 1) return children[0];
   return { name: children.map((child) => child.name).join('-'), type, flags: [], children };
 }
