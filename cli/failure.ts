@@ -24,7 +24,7 @@ export async function reporting<Result>(
   try {
     return await work();
   } catch (error) {
-    if (error instanceof Failure) error.message += ` (${progress()})`;
+    if (error instanceof Error) error.message += ` (${progress()})`;
     throw error;
   }
 }

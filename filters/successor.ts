@@ -29,7 +29,7 @@ export interface Overrides {
   readonly items?: number;
 }
 
-type Predecessor = BloomChain | CuckooChain;
+export type Predecessor = BloomChain | CuckooChain;
 
 /** A filter of RedisBloom's kind stays one, unless an override needs our own. Throws OptionError. */
 export function successorOf(old: Predecessor, overrides: Overrides, heap: Allocator): Predecessor {

@@ -52,6 +52,7 @@ function serverSection({
     bloomery_stream_origin: replication.follower?.applier.session.isFromRedis
       ? 'redis'
       : 'bloomery',
+    bloomery_started_empty: Number(replication.startedEmpty),
     node_version: process.versions.node,
     redis_mode: 'standalone',
     os: `${os.type()} ${os.release()} ${os.machine()}`,

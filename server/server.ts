@@ -131,6 +131,7 @@ export class Server implements Host {
     store.expiry = 'ignore';
     const loading = Persistence.open(settings, store, createReplayer(this), logger);
     this.persistence = await runInSlices(loading, this.stopped);
+    this.replication.startedEmpty = store.size === 0;
     store.expiry = 'delete';
     this.stats.reset();
     this.slowLog.clear();

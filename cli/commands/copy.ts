@@ -42,6 +42,8 @@ export const copy: Subcommand = {
       parseEndpoint(values.to, values),
     );
     const [from, to] = [await Client.open(source), await Client.open(target)];
+    if (await findCluster(to, target))
+      fail(Exit.usage, `${to.address} is a cluster node, and --to cannot be a cluster`);
     const cluster = await findCluster(from, source);
     const shards = cluster
       ? await Promise.all(

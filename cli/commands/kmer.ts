@@ -51,6 +51,7 @@ export const kmerLoad: Subcommand = {
     const existing = await findFamily(client, key);
     if (existing && existing !== KMER)
       fail(Exit.failed, `${key} is a ${existing.name} filter, not a k-mer filter`);
+    if (existing && !values.replace) await requireWhole(client, key);
     if (
       existing &&
       !values.replace &&
@@ -129,7 +130,9 @@ function shapeOptions(values: Values, old: KmerShape | undefined): string[] {
 /** S and M are left to the server if they do not suit the new K. */
 function keptShape(old: KmerShape, k: number): Record<string, string | number> {
   const { s, m, alphabet } = old;
-  return { k, alphabet: alphabet.name, ...(faultOf({ ...old, k }) === undefined && { s, m }) };
+  const suits = faultOf({ ...old, k }) === undefined;
+  if (!suits) note(`the old S of ${s} and M of ${m} do not suit a K of ${k}, so they are not kept`);
+  return { k, alphabet: alphabet.name, ...(suits && { s, m }) };
 }
 
 /** A k-mer filter cannot grow, so its size is never guessed. */

@@ -7,7 +7,7 @@ import { counted, note, print, withProgress } from '../output.ts';
 import { Client } from '../remote/client.ts';
 import { createFilter, createSuccessor } from '../remote/create.ts';
 import { CONNECTION_OPTIONS } from '../remote/endpoint.ts';
-import { fillFilter, findFamily, type Key, refuseEmpty } from '../remote/keys.ts';
+import { fillFilter, findFamily, type Key, refuseEmpty, requireWhole } from '../remote/keys.ts';
 import { Loader } from '../remote/loader.ts';
 import { warnIfOverfull } from '../remote/rate-check.ts';
 import { parseSize, type Subcommand } from '../subcommand.ts';
@@ -51,6 +51,7 @@ export const load: Subcommand = {
       fail(Exit.failed, `${key} is a ${existing.label} filter: use "bloomery kmer load"`);
     if (values.cuckoo && existing === BLOOM && !values.replace)
       fail(Exit.failed, `${key} is a Bloom filter: --replace would swap it for a cuckoo filter`);
+    if (existing && !values.replace) await requireWhole(client, key);
     const family = values.cuckoo
       ? CUCKOO
       : values.layout && values.replace

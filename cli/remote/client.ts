@@ -12,12 +12,15 @@ const REPLY_TIMEOUT_MS = 300_000;
 export type Argument = string | number | Buffer;
 export type Reply = Buffer | number | string | null | Reply[];
 
-/** The server answered with an error. */
+/** The server replied with an error. */
 export class ServerError extends Failure {
-  constructor(readonly reply: string) {
+  constructor(
+    readonly reply: string,
+    server = 'the server',
+  ) {
     super(
       /^(NOAUTH|WRONGPASS|DENIED)/.test(reply) ? Exit.unreachable : Exit.failed,
-      `the server answered: ${reply}`,
+      `${server} replied: ${reply}`,
     );
   }
 
@@ -43,7 +46,7 @@ export class Client {
       returnBuffers: true,
       returnReply: (reply: Reply) => this.waiting.shift()?.resolve(reply),
       returnError: ({ message }: Error) =>
-        (this.waiting.shift()?.reject ?? this.lose)(new ServerError(message)),
+        (this.waiting.shift()?.reject ?? this.lose)(new ServerError(message, address)),
       returnFatalError: () => socket.destroy(new Error('it does not speak RESP')),
     });
     socket.on('data', (chunk: Buffer) => parser.execute(chunk));

@@ -1,16 +1,21 @@
 // Creates the filter that `load` fills, on Bloomery or on RedisBloom.
 
-import type { BloomChain } from '../../filters/bloom/chain.ts';
 import { MAX_CAPACITY } from '../../filters/bloom/redis-sizing.ts';
 import { HEADER_CURSOR } from '../../filters/chunks/chunks.ts';
-import type { CuckooChain } from '../../filters/cuckoo/chain.ts';
+import { OptionError } from '../../filters/errors.ts';
 import { BLOOM, isRedisKind } from '../../filters/families.ts';
 import { LAYOUTS, layoutNamed } from '../../filters/layouts/index.ts';
-import { SLOTS_PER_ITEM, successorOf } from '../../filters/successor.ts';
+import {
+  type Overrides,
+  type Predecessor,
+  SLOTS_PER_ITEM,
+  successorOf,
+} from '../../filters/successor.ts';
 import { WITHOUT_BYTES } from '../../kernel/index.ts';
 import { Exit, fail } from '../failure.ts';
 import { DEFAULT_RATE } from '../subcommand.ts';
 import { ServerError } from './client.ts';
+import type { Key } from './keys.ts';
 import { type RemoteFilter, readOutline } from './scandump.ts';
 
 /** For a pipe, which cannot be counted first. The filter grows if it must. */
@@ -68,9 +73,9 @@ export async function createSuccessor(
     wanted.layout === undefined
       ? undefined
       : (layoutNamed(wanted.layout) ?? unknownLayout(wanted.layout));
-  const predecessor = (await readOutline(old)).filter as BloomChain | CuckooChain;
+  const predecessor = (await readOutline(old)).filter as Predecessor;
   const overrides = { ...wanted, layout, family: family === BLOOM ? 'bloom' : 'cuckoo' } as const;
-  const successor = successorOf(predecessor, overrides, WITHOUT_BYTES);
+  const successor = planSuccessor(predecessor, overrides, old.key);
   if (
     !isRedisKind(successor) &&
     (await client.callIfPossible('BF.PLAN', 'ERROR', DEFAULT_RATE)) === undefined
@@ -83,6 +88,15 @@ export async function createSuccessor(
   await client.call(`${family.prefix}.LOADCHUNK`, key, HEADER_CURSOR, successor.header());
   // Bloomery would go on waiting for the chunks, unless told that the filter is meant to be empty.
   return client.callIfPossible(`${family.prefix}.CLEAR`, key);
+}
+
+function planSuccessor(old: Predecessor, overrides: Overrides, key: Key): Predecessor {
+  try {
+    return successorOf(old, overrides, WITHOUT_BYTES);
+  } catch (error) {
+    if (error instanceof OptionError) error.message += `; the other settings come from ${key}`;
+    throw error;
+  }
 }
 
 function notBloomery(address: string): never {

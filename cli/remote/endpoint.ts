@@ -57,7 +57,7 @@ export function parseEndpoint(given: string, { cacert, cert, key }: Values): End
   }
   return fail(
     Exit.usage,
-    'a URL looks like redis://host:6379, or rediss://user:password@host:6379/0',
+    'a URL looks like redis://host:6379, or rediss://user:password@host:6379/0; in a password, write # as %23, % as %25 and / as %2F',
   );
 }
 

@@ -9,21 +9,26 @@ import { epochIn, requireWhole } from './keys.ts';
 import {
   chunkOf,
   type Outline,
+  outlineIn,
   type RemoteFilter,
   readChunk,
   readOutline,
   scanCommand,
 } from './scandump.ts';
 import { type ChunkSink, pour } from './transfer.ts';
+import { Witness } from './witness.ts';
 
 /** A busy filter up to this size is read in one transaction, which holds up the server meanwhile. */
 const MAX_ATOMIC_BYTES = 256 * 1024 * 1024;
+const MIN_CHUNK_BYTES = 1024 * 1024;
 const ATTEMPTS = 4;
 
 class ChangedError extends Error {}
 
 export class FilterReader {
   private isWatching = false;
+  /** Older versions of RedisBloom give less at a time. */
+  private chunkBytes = MAX_CHUNK_BYTES;
 
   /** It needs the client to itself, since WATCH belongs to a connection. */
   constructor(
@@ -58,20 +63,18 @@ export class FilterReader {
     if (!outline.hasChunks) return yield* this.empty(outline);
     if (attempt > 1 && isSmall) return yield* await this.atOnce(outline, epoch !== undefined);
 
-    let first: Chunk | undefined;
-    yield { cursor: HEADER_CURSOR, data: outline.header };
-    for await (const chunk of this.arrayChunks(outline.filter)) {
-      first ??= chunk;
-      yield chunk;
-    }
-    if (!(await this.wasWritten())) return;
-    if (epoch !== undefined && epoch === (await requireWhole(client, key))) return;
     // Without an epoch, an add looks like any other write. Only a filter whose writers never pause gets this far.
     const isLastResort = epoch === undefined && attempt === ATTEMPTS;
-    if (!isLastResort || !first || !(await this.seemsOnlyAddedTo(outline.filter, first)))
-      throw new ChangedError();
+    // A WATCH would abort the witness's transactions.
+    if (isLastResort) await this.wasWritten();
+    const witness = isLastResort ? await Witness.of(this.remote, outline.filter) : undefined;
+    yield { cursor: HEADER_CURSOR, data: outline.header };
+    yield* this.arrayChunks(outline.filter, witness);
+    if (!witness && !(await this.wasWritten())) return;
+    if (epoch !== undefined && epoch === (await requireWhole(client, key))) return;
+    if (!witness?.sawOnlyAdds) throw new ChangedError();
     note(
-      `${key} was being written, and ${client.address} cannot prove that those writes were all adds`,
+      `${key} was being written, and ${client.address} cannot prove that those writes were all adds: if it was replaced meanwhile, the copy may lack items`,
     );
   }
 
@@ -85,11 +88,11 @@ export class FilterReader {
   }
 
   /** The chunks of the layers in the header. A layer that is added later holds only later items. */
-  private async *arrayChunks(filter: Filter): AsyncGenerator<Chunk> {
+  private async *arrayChunks(filter: Filter, witness: Witness | undefined): AsyncGenerator<Chunk> {
     let [cursor, end] = [HEADER_CURSOR, HEADER_CURSOR];
     for (const { length } of filter.arrays) {
       for (end += length; cursor < end; ) {
-        const chunk = await readChunk(this.remote, cursor);
+        const chunk = await (witness ? witness.readChunk(cursor) : readChunk(this.remote, cursor));
         if (!chunk || chunk.cursor > end || chunk.cursor <= cursor) throw new ChangedError();
         yield chunk;
         ({ cursor } = chunk);
@@ -101,18 +104,19 @@ export class FilterReader {
   private async atOnce({ filter }: Outline, hasState: boolean): Promise<Chunk[]> {
     const { remote } = this;
     await this.wasWritten();
-    // Servers differ in the size of their chunks, and only reading them shows it.
-    const cursors = [0, HEADER_CURSOR];
-    for await (const { cursor } of this.arrayChunks(filter)) cursors.push(cursor);
+    const cursors = [0, ...cursorsOf(filter, this.chunkBytes)];
     const replies = await remote.client.atomically([
       ...cursors.map((cursor) => scanCommand(remote, cursor)),
       ...(hasState ? [['FILTERSTATE', remote.key]] : []),
     ]);
     if (hasState) epochIn(replies.pop() ?? null, remote.key);
     const chunks = replies.map(chunkOf);
-    if (chunks.some((chunk, index) => chunk?.cursor !== cursors[index + 1]))
-      throw new ChangedError();
-    return chunks.filter((chunk) => chunk !== undefined);
+    const [header, ...rest] = chunks.filter((chunk) => chunk !== undefined);
+    if (chunks.every((chunk, index) => chunk?.cursor === cursors[index + 1]))
+      return [header, ...rest];
+    if (header && layerSizes(outlineIn(header.data, remote)) === layerSizes(filter))
+      this.chunkBytes = Math.max(...rest.map(({ data }) => data.length), MIN_CHUNK_BYTES);
+    throw new ChangedError();
   }
 
   private *empty({ header, filter }: Outline): Generator<Chunk> {
@@ -123,19 +127,21 @@ export class FilterReader {
       yield { cursor: HEADER_CURSOR + offset + data.length, data };
     }
   }
+}
 
-  /** Whether the filter still has its layers, its count, and every bit of the chunk that was read first. */
-  private async seemsOnlyAddedTo(before: Filter, first: Chunk): Promise<boolean> {
-    const { filter: after } = await readOutline(this.remote);
-    const { arrays } = after;
-    const again = await readChunk(this.remote, HEADER_CURSOR);
-    return (
-      before.addsOnlySetBits &&
-      after.typeName === before.typeName &&
-      after.items >= before.items &&
-      before.arrays.every(({ length }, layer) => arrays[layer]?.length === length) &&
-      again?.cursor === first.cursor &&
-      first.data.every((byte, at) => (byte & ~again.data[at]) === 0)
-    );
+function layerSizes({ arrays }: Filter): string {
+  return arrays.map(({ length }) => length).join();
+}
+
+/** Every cursor that SCANDUMP returns for a filter. No chunk spans two layers. */
+function cursorsOf({ arrays }: Filter, chunkBytes: number): number[] {
+  const cursors = [HEADER_CURSOR];
+  let end = HEADER_CURSOR;
+  for (const { length } of arrays) {
+    const start = end;
+    end += length;
+    for (let cursor = start + chunkBytes; cursor < end; cursor += chunkBytes) cursors.push(cursor);
+    cursors.push(end);
   }
+  return cursors;
 }

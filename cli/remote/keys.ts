@@ -70,6 +70,12 @@ export function keyTaken(key: Key): never {
 
 export const isAside = (key: Buffer): boolean => key.includes(ASIDE_MARK);
 
+/** Puts a longer name in the key's slot of a cluster, as RENAME needs. A key with a tag has no need of it. */
+function hashTagFor(key: Buffer): Buffer {
+  const text = key.toString('latin1');
+  return Buffer.from(/^[^{}]{1,1024}$/.test(text) ? `{${text}}` : '', 'latin1');
+}
+
 /** A filter under a name of its own, which takes its real one only when it is whole. */
 export class Aside {
   readonly key: Buffer;
@@ -82,6 +88,7 @@ export class Aside {
     this.key = Buffer.concat([
       Buffer.from(finalKey),
       Buffer.from(ASIDE_MARK + randomBytes(6).toString('hex')),
+      hashTagFor(Buffer.from(finalKey)),
     ]);
   }
 

@@ -62,8 +62,13 @@ export class Loader {
     if (stored > 0) this.lineOfLast = () => batch.lineOf(stored - 1);
     if (refusedAt < 0) return;
     this.hasLaterItems = replies.includes(ADDED, refusedAt);
-    throwErrorsIn(replies);
-    fail(Exit.failed, 'the filter is full, or one item is repeated more often than it can hold');
+    const refusal = replies[refusedAt];
+    if (refusal instanceof Error && !refusal.message.includes('is full')) throwErrorsIn(replies);
+    const cause =
+      refusal instanceof Error
+        ? refusal.message
+        : 'the filter is full, or one item is repeated more often than it can hold';
+    fail(Exit.failed, `it needs --replace with a larger --capacity: ${cause}`);
   }
 }
 

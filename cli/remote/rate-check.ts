@@ -1,6 +1,7 @@
 // A filter that is too full still gives no wrong 0, so nothing else would show that it has stopped helping.
 
 import { isBloom } from '../../filters/bloom/chain.ts';
+import { RedisCuckoo } from '../../filters/cuckoo/redis-cuckoo.ts';
 import { expectedRate } from '../../filters/layouts/layout.ts';
 import { Failure } from '../failure.ts';
 import { formatCount, note } from '../output.ts';
@@ -10,20 +11,20 @@ import { type RemoteFilter, readOutline } from './scandump.ts';
 /** A filter that is exactly full lands a little to either side of its rate. */
 const TOLERANCE = 1.1;
 
+/** RedisBloom's cuckoo filter is given no rate, so it is held to that of one full table of 8-bit fingerprints. */
+const fullTableRate = (bucketSize: number): number => 1 - (1 - 1 / 255) ** (2 * bucketSize);
+
 const percent = (rate: number): string => `${Number((100 * rate).toPrecision(2))}%`;
 
 /** Warns of a filter that a load of so many items has left above its rate, or has made forget some. */
 export async function warnIfOverfull(remote: RemoteFilter, loadedItems: number): Promise<void> {
-  const { estimateCommand } = remote.family;
-  if (!estimateCommand) return;
-  const stats = await statsOf(remote, estimateCommand).catch((error: unknown) => {
+  const stats = await statsOf(remote).catch((error: unknown) => {
     if (!(error instanceof Failure)) throw error;
     note(`the rate of ${remote.key} could not be checked: ${error.message}`);
   });
   if (!stats) return;
-  const [asked, estimated, capacity] = [stats.error, stats['estimated-error'], stats.capacity].map(
-    Number,
-  );
+  const asked = Number(stats.error);
+  const [estimated, capacity] = [stats['estimated-error'], stats.capacity].map(Number);
   const advice = 'load all of its items into a new filter, with --replace and a larger --capacity';
   if (estimated > TOLERANCE * asked)
     note(
@@ -35,14 +36,18 @@ export async function warnIfOverfull(remote: RemoteFilter, loadedItems: number):
     );
 }
 
-async function statsOf(
-  remote: RemoteFilter,
-  command: string,
-): Promise<Record<string, Reply> | undefined> {
-  const reply = await remote.client.callIfPossible(command, remote.key);
+async function statsOf(remote: RemoteFilter): Promise<Record<string, Reply> | undefined> {
+  const { estimateCommand: command } = remote.family;
+  const reply = command ? await remote.client.callIfPossible(command, remote.key) : undefined;
   if (reply !== undefined) return fieldsOf(reply);
-  // RedisBloom gives no estimate, but its header has the counts to make one from.
+  // Without an estimate, the header has the counts to make one from.
   const { filter } = await readOutline(remote);
+  if (filter instanceof RedisCuckoo) {
+    const { bucketSize, layers, items, tables } = filter;
+    const load = items / tables.reduce((sum, { slots }) => sum + slots, 0);
+    const right = (1 - load * fullTableRate(bucketSize)) ** layers;
+    return { error: fullTableRate(bucketSize), 'estimated-error': 1 - right };
+  }
   if (!isBloom(filter)) return undefined;
   const right = filter.layers.reduce(
     (chance, { shape, items }) => chance * (1 - expectedRate(filter.layout, items, shape)),

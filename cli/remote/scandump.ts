@@ -39,11 +39,11 @@ export async function readChunk(remote: RemoteFilter, cursor: number): Promise<C
 export async function readOutline(remote: RemoteFilter): Promise<Outline> {
   const chunk = await readChunk(remote, 0);
   const header = chunk ? Buffer.from(chunk.data) : await emptyCuckooHeader(remote);
-  return {
-    header,
-    filter: remote.family.fromHeader(header, WITHOUT_BYTES),
-    hasChunks: chunk !== undefined,
-  };
+  return { header, filter: outlineIn(header, remote), hasChunks: chunk !== undefined };
+}
+
+export function outlineIn(header: Uint8Array, { family }: RemoteFilter): Filter {
+  return family.fromHeader(Buffer.from(header), WITHOUT_BYTES);
 }
 
 /** RedisBloom dumps nothing of an empty cuckoo filter, so its header is made from CF.INFO. */

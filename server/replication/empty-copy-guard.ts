@@ -5,15 +5,17 @@ import type { Store } from '../../storage/keyspace/store.ts';
 import type { Persistence } from '../../storage/persistence.ts';
 import { recordedLogPoint } from '../../storage/startup/recovery.ts';
 import type { Copy } from './full-copy.ts';
+import type { PrimaryInfo } from './handshake.ts';
 
 /** In a snapshot: it is a whole copy of this primary's data. */
 export const COPY_OF_AUX = 'bloomery-copy-of';
-/** The stream that the data follows, and the point in the primary's log at which it was copied. */
+/** The stream that the data follows, the process that sends it, and the point in its log of the copy. */
 const STREAM_AUX = 'bloomery-copy-stream';
+const RUN_AUX = 'bloomery-copy-run';
 const POINT_AUX = 'bloomery-copy-point';
 /** The IDs by which a primary that came back empty is known again. */
 const REFUSED_AUX = 'bloomery-copy-refused';
-export const REPLICA_AUX = [COPY_OF_AUX, STREAM_AUX, POINT_AUX, REFUSED_AUX];
+export const REPLICA_AUX = [COPY_OF_AUX, STREAM_AUX, RUN_AUX, POINT_AUX, REFUSED_AUX];
 
 const REFUSAL =
   'the primary came back empty and with another history, as after a lost volume, so this replica keeps its filters. ' +
@@ -38,9 +40,13 @@ export class EmptyCopyGuard {
     if (this.wasRefused(runId) && this.isGuarding) throw new Error(REFUSAL);
   }
 
-  checkCopy(copy: Copy, streamId: string, runId: string | undefined): void {
-    const ids = [runId, streamId, recordedLogPoint(copy.summary.aux)?.history];
-    const isLoss = copy.keys.length === 0 && !this.continuesOurData(copy, streamId);
+  /** `hasCopy` says that our filters came from this primary's address. */
+  checkCopy(copy: Copy, streamId: string, primary: PrimaryInfo, hasCopy: boolean): void {
+    const ids = [primary.runId, streamId, recordedLogPoint(copy.summary.aux)?.history];
+    // Writers often reach a restarted primary before we do, so its copy need not be empty any more.
+    const hasRestarted = hasCopy && RUN_AUX in this.aux && this.aux[RUN_AUX] !== primary.runId;
+    const cameBackEmpty = copy.keys.length === 0 || (hasRestarted && primary.startedEmpty);
+    const isLoss = cameBackEmpty && !this.continuesOurData(copy, streamId);
     if (!(isLoss || ids.some((id) => this.wasRefused(id))) || !this.isGuarding) return;
     this.aux[REFUSED_AUX] = ids.filter(Boolean).join(' ');
     this.persistence.saveAuxSoon();
@@ -48,15 +54,16 @@ export class EmptyCopyGuard {
   }
 
   /** Call before the copy is saved. */
-  noteCopy({ summary }: Copy, streamId: string): void {
+  noteCopy({ summary }: Copy, streamId: string, primary: PrimaryInfo): void {
     const point = recordedLogPoint(summary.aux);
     this.aux[POINT_AUX] = point ? `${point.history} ${point.position}` : '';
-    this.noteStream(streamId);
+    this.noteStream(streamId, primary);
   }
 
   /** Call when the data is known to follow this stream. */
-  noteStream(streamId: string): void {
+  noteStream(streamId: string, { runId = '' }: PrimaryInfo): void {
     this.aux[STREAM_AUX] = streamId;
+    this.aux[RUN_AUX] = runId;
     delete this.aux[REFUSED_AUX];
     this.isWaived = false;
   }

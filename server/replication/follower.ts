@@ -7,7 +7,7 @@ import { formatEndpoint } from '../net/endpoints.ts';
 import { Applier, DivergenceError } from './applier.ts';
 import { COPY_OF_AUX, EmptyCopyGuard } from './empty-copy-guard.ts';
 import { installCopy, receiveCopy } from './full-copy.ts';
-import { greet } from './handshake.ts';
+import { greet, type PrimaryInfo } from './handshake.ts';
 import type { ReplicationHost } from './host.ts';
 import { PrimarySocket } from './primary-socket.ts';
 import type { Replication } from './replication.ts';
@@ -120,10 +120,10 @@ export class Follower {
     this.state = 'connecting';
     const socket = new PrimarySocket(this.primary, host.settings);
     this.socket = socket;
-    const { runId, hasRedisStream, isClusterNode } = await greet(socket, host.settings);
-    this.warn(isClusterNode ? ONE_SHARD : undefined);
-    this.guard.checkPrimary(runId);
-    applier.reconnect(hasRedisStream);
+    const info = await greet(socket, host.settings);
+    this.warn(info.isClusterNode ? ONE_SHARD : undefined);
+    this.guard.checkPrimary(info.runId);
+    applier.reconnect(info.hasRedisStream);
 
     const [reply] = await socket.call(
       'PSYNC',
@@ -133,14 +133,14 @@ export class Follower {
     const [, kind, id, offset] =
       /^\+(FULLRESYNC|CONTINUE)(?: (\w{40}))?(?: (\d+))?$/.exec(reply) ?? [];
     if (kind === 'FULLRESYNC' && offset)
-      await this.takeCopy(socket, { id, offset: Number(offset), runId }, signal);
+      await this.takeCopy(socket, { id, offset: Number(offset), info }, signal);
     else if (kind !== 'CONTINUE')
       throw new Error(`the primary refused PSYNC: ${reply.slice(0, 200)}`);
     else if (id && id !== stream.id) replication.renameStream(id);
 
     // The log can only continue a snapshot, so the stream waits until the copy has been saved.
     while (this.persistence.isBehind) await sleep(SAVE_POLL_MS, undefined, { signal });
-    this.comeUp(kind === 'CONTINUE');
+    this.comeUp(info, kind === 'CONTINUE');
     for (;;) {
       const chunk = await socket.read();
       signal.throwIfAborted();
@@ -154,15 +154,15 @@ export class Follower {
 
   private async takeCopy(
     socket: PrimarySocket,
-    { id, offset, runId }: { id: string; offset: number; runId: string | undefined },
+    { id, offset, info }: { id: string; offset: number; info: PrimaryInfo },
     signal: AbortSignal,
   ): Promise<void> {
     const { store, settings, logger } = this.host;
     this.state = 'sync';
     const copy = await receiveCopy(socket, settings.dir, store, signal, (received) =>
-      this.guard.checkCopy(received, id, runId),
+      this.guard.checkCopy(received, id, info, this.hasCopy),
     );
-    this.guard.noteCopy(copy, id);
+    this.guard.noteCopy(copy, id, info);
     this.persistence.saver.aux[COPY_OF_AUX] = this.address;
     this.persistence.replaceData(() => installCopy(copy, store));
     this.replication.restartStream(id, offset);
@@ -174,10 +174,11 @@ export class Follower {
     );
   }
 
-  private comeUp(hasResumed: boolean): void {
+  private comeUp(info: PrimaryInfo, hasResumed: boolean): void {
     Object.assign(this, { state: 'connected', hasCopy: true, lastError: undefined });
     this.upSinceMs = performance.now();
-    this.guard.noteStream(this.replication.stream.id);
+    this.guard.noteStream(this.replication.stream.id, info);
+    this.replication.startedEmpty = false;
     this.host.clients.sessions.add(this.applier.session);
     this.host.logger.notice(
       `following ${this.address}${hasResumed ? ', resumed without a full copy' : ''}`,

@@ -19,6 +19,8 @@ export interface PrimaryInfo {
   /** Whether its stream is Redis's: it is Redis, or it passes on the stream of a Redis that it follows. */
   readonly hasRedisStream: boolean;
   readonly isClusterNode: boolean;
+  /** Whether it is known to have started with no keys. */
+  readonly startedEmpty: boolean;
 }
 
 /** Introduces us to a primary. */
@@ -49,13 +51,19 @@ export async function greet(primary: PrimarySocket, settings: Settings): Promise
 }
 
 async function askInfo(primary: PrimarySocket): Promise<PrimaryInfo> {
-  const text = `${await primary.call('INFO', 'server')}\n${await primary.call('INFO', 'cluster')}`;
+  let text = '';
+  for (const section of ['server', 'cluster', 'persistence'])
+    text += `${await primary.call('INFO', section)}\n`;
   const field = (name: string): string | undefined =>
     new RegExp(`^${name}:(.*)`, 'm').exec(text)?.[1];
   return {
     runId: field('run_id'),
     hasRedisStream: !field('bloomery_version') || field('bloomery_stream_origin') === 'redis',
     isClusterNode: field('cluster_enabled') === '1' || field('redis_mode') === 'cluster',
+    // Redis's count leaves out what it replayed from its log.
+    startedEmpty:
+      field('bloomery_started_empty') === '1' ||
+      (field('rdb_last_load_keys_loaded') === '0' && field('aof_enabled') === '0'),
   };
 }
 

@@ -26,6 +26,8 @@ export class Replication implements ReplicationControl {
   readonly replicas: ReplicaSet;
   readonly waiters: Waiters;
   follower: Follower | undefined = undefined;
+  /** This process loaded no keys, and has followed no primary since. Replicas ask. */
+  startedEmpty = false;
   private seconds = 0;
   /** Where the last write ends. Pings and requests for acks come after it, and need no confirming. */
   private writtenOffset = 0;

@@ -138,6 +138,7 @@ describe('a load that fails part-way says how far it got', () => {
 
 describe('a load that leaves a filter above its rate says so', () => {
   const WARNING = /false-positive rate of about [\d.]+%, above its 1%/;
+  const CUCKOO_WARNING = /false-positive rate of about 2\d%, above its 1.6%/;
 
   test.each([
     ['BF.CREATE k CAPACITY 1000 ERROR 0.01 OVERFILL', 1000, /^$/],
@@ -146,6 +147,7 @@ describe('a load that leaves a filter above its rate says so', () => {
     ['BF.CREATE k CAPACITY 1000 ERROR 0.01 WINDOW 1000', 3000, WARNING],
     ['BF.CREATE k CAPACITY 1000 ERROR 0.01 KEEP', 3000, /only the latest 1,000/],
     ['BF.RESERVE k 0.01 10', 20_000, WARNING],
+    ['CF.RESERVE k 1000', 20_000, CUCKOO_WARNING],
   ])('%s with %i items', async (create, count, stderr) => {
     const { client, run } = await setUp();
     await client.call(create);
@@ -155,11 +157,15 @@ describe('a load that leaves a filter above its rate says so', () => {
     });
   });
 
-  test('on RedisBloom', async () => {
+  test.each([
+    ['BF.RESERVE k 0.01 5', WARNING],
+    ['CF.RESERVE k 1000', CUCKOO_WARNING],
+    ['CF.RESERVE k 40000', /^$/],
+  ])('%s on RedisBloom', async (create, stderr) => {
     const { client, port, run } = await setUp();
-    await client.call('BF.RESERVE k 0.01 5');
+    await client.call(create);
     const { url } = await startInterceptor(port, asRedisBloom);
-    expect((await run('load k -', lines(numbered('id', 20_000)), url)).stderr).toMatch(WARNING);
+    expect((await run('load k -', lines(numbered('id', 20_000)), url)).stderr).toMatch(stderr);
   });
 
   test('for k-mers', async () => {

@@ -134,6 +134,27 @@ describe('a filter that is too large for one transaction', () => {
     });
   });
 
+  test('is refused from RedisBloom if each later chunk comes from another filter', async () => {
+    const others = ITEMS.map((item) => `not ${item}`);
+    const swap = ['RENAME k t', 'RENAME other k', 'RENAME t other'];
+    const creation = [bloomOf('k', ITEMS, 200), bloomOf('other', others, 200)];
+    const { client, port } = await startServer();
+    await client.pipeline(creation);
+    let isSwapped = false;
+    const { url } = await startInterceptor(port, async (words) => {
+      const wantsOther = isLaterChunk(words) || (isSwapped && words[0] === 'EXEC');
+      if (wantsOther !== isSwapped) await client.pipeline(swap);
+      isSwapped = wantsOther;
+      return asRedisBloom(words);
+    });
+    const reading = await Client.connect({ url });
+    onTestFinished(() => reading.close());
+    const sink = { add() {}, finish: async () => {}, discard() {} };
+    await expect(
+      new FilterReader({ client: reading, key: 'k', family: BLOOM }, 0).copyTo(() => sink),
+    ).rejects.toThrow('keeps changing');
+  });
+
   describe.each(Object.keys(SERVERS))('on %s', (kind) => {
     test('is read again after one swap', async () => {
       const [creation, swap] = DISTURBANCES['swapped for one of the same size'];
@@ -168,7 +189,7 @@ describe('a filter that is too large for one transaction', () => {
   });
 });
 
-test('an incomplete filter is neither exported, nor copied, nor checked', async () => {
+test('an incomplete filter is not exported, copied, checked or loaded', async () => {
   const [{ client, run, cwd, url }, to] = [await setUp(), await setUp()];
   await client.call('BF.ADD model x');
   await client.pipeline([
@@ -178,6 +199,7 @@ test('an incomplete filter is neither exported, nor copied, nor checked', async 
   const refused = { code: 1, stderr: expect.stringContaining('k is incomplete') };
   expect(await run('export k file')).toMatchObject(refused);
   expect(await run('check k - --absent', 'x\n')).toMatchObject(refused);
+  expect(await run('load k -', 'x\n')).toMatchObject(refused);
   expect(await bloomery(['copy', '--from', url, '--to', to.url])).toMatchObject(refused);
   expect(fs.readdirSync(cwd)).toEqual([]);
   expect(await to.client.call('DBSIZE')).toBe(0);
@@ -218,6 +240,14 @@ describe('copy from a cluster', () => {
       copy: () => bloomery(['copy', '--from', cluster.nodes[0].url, '--to', to.url]),
     });
   }
+
+  test('but never to one', async () => {
+    const { nodes, to } = await startCluster();
+    expect(await bloomery(['copy', '--from', to.url, '--to', nodes[0].url])).toMatchObject({
+      code: 2,
+      stderr: expect.stringContaining('--to cannot be a cluster'),
+    });
+  });
 
   test('takes the filters of every shard', async () => {
     const { copy, to, filters } = await startCluster();

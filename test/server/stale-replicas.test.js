@@ -83,6 +83,24 @@ describe('when a primary comes back empty', () => {
     await isEmptied(client);
   });
 
+  test('a replica keeps its filters if writers reach it first', async () => {
+    const { replica, reconnectTo } = await startPair();
+    const empty = await startServer();
+    await empty.client.call('BF.ADD k first');
+    reconnectTo(empty);
+    await refuses(replica.client);
+    expect(await replica.client.pipeline(['REPLICAOF NO ONE', 'BF.EXISTS k x'])).toEqual(['OK', 1]);
+  });
+
+  test('unlike one that starts on other files, which a replica follows', async () => {
+    const { replica, reconnectTo } = await startPair();
+    const other = await startServer();
+    await other.client.call('BF.ADD other x');
+    other.stop();
+    reconnectTo(await startServer({ dir: other.dir }));
+    await expect.poll(() => replica.client.call('KEYS *')).toEqual(['other']);
+  });
+
   test('an earlier REPLICAOF is no licence', async () => {
     const { replica, proxy, reconnectTo } = await startPair();
     await replica.client.pipeline(['REPLICAOF NO ONE', `REPLICAOF 127.0.0.1 ${proxy.port}`]);
