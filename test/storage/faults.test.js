@@ -48,7 +48,12 @@ test.each([
       'EXEC',
       'ECHO end',
     ]);
-    expect(replies).toEqual([MISCONF, MISCONF, 1, 'OK', 'QUEUED', MISCONF, 'end']);
+    // On a slow machine the log is written, and fails, before the transaction is read.
+    const transaction =
+      replies[4] === 'QUEUED'
+        ? ['QUEUED', MISCONF]
+        : [MISCONF, expect.stringMatching(/^-EXECABORT/)];
+    expect(replies).toEqual([MISCONF, MISCONF, 1, 'OK', ...transaction, 'end']);
     expect(
       await client.pipeline(['BF.ADD k later', 'DEL k', 'BF.MEXISTS k kept later', 'PING']),
     ).toEqual([MISCONF, MISCONF, [1, 0], 'PONG']);
