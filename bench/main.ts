@@ -5,6 +5,7 @@ import { benchAccuracy } from './accuracy.ts';
 import { benchFootprint } from './footprint.ts';
 import { benchKernel } from './kernel.ts';
 import { benchKmer } from './kmer.ts';
+import { benchLoading } from './loading.ts';
 import { benchPersistence } from './persistence.ts';
 import { rateChart, ratioChart } from './support/chart.ts';
 import { isPinned, Target } from './support/targets.ts';
@@ -14,7 +15,7 @@ import { FURTHER_WORKLOADS, HEADLINE_WORKLOADS, type Workload } from './workload
 const USAGE = `Usage: npm run bench -- [SUITE ...] [--peer HOST:PORT] [--rounds N] [--only PATTERN] [--charts]
 
 Suites: headline, kernel and persistence (the default); throughput (the headline rows and five more),
-footprint, accuracy, kmer; or all.
+footprint, accuracy, kmer, loading; or all.
   --peer     A running Redis with RedisBloom, of your own, with persistence off. Keys that start with
              "bench:" are overwritten, and its log is turned on and off.
   --only     Only the workloads whose names match.
@@ -59,6 +60,7 @@ const SUITES: Record<string, () => unknown> = {
   footprint: () => benchFootprint(rounds),
   accuracy: () => saveChart('rates', rateChart(benchAccuracy())),
   kmer: benchKmer,
+  loading: () => benchLoading(rounds),
 };
 
 const named = positionals.includes('all') ? Object.keys(SUITES).slice(1) : positionals;

@@ -1,5 +1,5 @@
 /** What went wrong, as the program's exit code. */
-export const Exit = { failed: 1, usage: 2, input: 3, unreachable: 4 } as const;
+export const Exit = { failed: 1, usage: 2, input: 3, unreachable: 4, found: 5 } as const;
 export type ExitCode = (typeof Exit)[keyof typeof Exit];
 
 /** Ends a subcommand with one line on stderr. */

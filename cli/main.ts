@@ -1,7 +1,9 @@
 #!/usr/bin/env node
+import fs from 'node:fs';
 import { VERSION } from '../server/version.ts';
+import { Exit } from './failure.ts';
+import { FIRST_WORDS } from './subcommands.ts';
 
-const TOOLS = ['load', 'check', 'plan', 'export', 'import', 'copy', 'kmer'];
 const args = process.argv.slice(2);
 
 try {
@@ -15,12 +17,20 @@ try {
 }
 
 async function run(): Promise<void> {
-  if (TOOLS.includes(args[0])) {
-    await (await import('./tools.ts')).runTool(args);
-  } else if (args.includes('--help') || args[0] === '-h') {
-    process.stdout.write((await import('./help.ts')).helpText());
-  } else if (args[0] === '--version' || args[0] === '-v') {
+  const [first = '', second] = args;
+  // Any other first argument is a configuration file, which may be named like anything.
+  const isWord =
+    /^\w[\w-]*$/.test(first) && !fs.statSync(first, { throwIfNoEntry: false })?.isFile();
+  const asksHelp = isWord && first === 'help';
+  if (FIRST_WORDS.includes(asksHelp ? second : first)) {
+    await (await import('./tools.ts')).runTool(asksHelp ? [...args.slice(1), '--help'] : args);
+  } else if (asksHelp || args.includes('--help') || first === '-h') {
+    process.stdout.write(await (await import('./help.ts')).helpText());
+  } else if (first === '--version' || first === '-v') {
     process.stdout.write(`bloomery ${VERSION}\n`);
+  } else if (isWord && !fs.existsSync(first)) {
+    process.stderr.write(await (await import('./help.ts')).unknownWordText(first));
+    process.exitCode = Exit.usage;
   } else {
     await (await import('./serve.ts')).serve(args);
   }

@@ -1,8 +1,12 @@
 import { once } from 'node:events';
-import { SingleBar } from 'cli-progress';
 import { printable } from '../server/logger.ts';
 
+const CLEAR_LINE = '\r\x1b[K';
+let showsBar = false;
+
 export const formatCount = (count: number): string => count.toLocaleString('en');
+
+export const formatPercent = (share: number): string => `${Number((100 * share).toPrecision(2))}%`;
 
 export function counted(count: number, noun: string): string {
   return `${formatCount(count)} ${noun}${count === 1 ? '' : 's'}`;
@@ -19,7 +23,7 @@ export async function print(data: string | Uint8Array): Promise<void> {
 }
 
 export function note(message: string): void {
-  process.stderr.write(`bloomery: ${printable(message)}\n`);
+  process.stderr.write(`${showsBar ? CLEAR_LINE : ''}bloomery: ${printable(message)}\n`);
 }
 
 /** Says how far the work is: `done` of the total's units, which come to `count` of the noun. */
@@ -34,6 +38,7 @@ export async function withProgress<Result>(
 ): Promise<Result> {
   if (!process.stderr.isTTY) return work(() => {});
   const format = `${label} ${total > 0 ? '[{bar}] {percentage}% | ' : ''}{count} | {rate}/s${total > 0 ? ' | {eta_formatted} left' : ''}`;
+  const { SingleBar } = await import('cli-progress');
   const bar = new SingleBar({
     format,
     stream: process.stderr,
@@ -44,6 +49,7 @@ export async function withProgress<Result>(
   });
   const startMs = performance.now();
   bar.start(total, 0, { count: counted(0, noun), rate: 0 });
+  showsBar = true;
   try {
     return await work((done, count) => {
       bar.update(done, {
@@ -53,5 +59,6 @@ export async function withProgress<Result>(
     });
   } finally {
     bar.stop();
+    showsBar = false;
   }
 }

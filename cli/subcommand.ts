@@ -12,6 +12,7 @@ export type Values = Readonly<Record<string, string | undefined>>;
 
 export interface Subcommand {
   readonly name: string;
+  /** The last may end in "...", for one or more. */
   readonly operands: readonly string[];
   readonly summary: string;
   readonly options: Readonly<Record<string, Option>>;
@@ -44,7 +45,8 @@ export function runSubcommand(subcommand: Subcommand, args: string[]): Promise<v
   } catch (error) {
     fail(Exit.usage, `${messageOf(error).split(/\.\s/)[0]}; ${hint}`);
   }
-  if (parsed.positionals.length !== subcommand.operands.length)
+  const extra = parsed.positionals.length - subcommand.operands.length;
+  if (extra < 0 || (extra > 0 && !subcommand.operands.at(-1)?.endsWith('...')))
     fail(Exit.usage, `usage: ${usageOf(subcommand)} [options]; ${hint}`);
   const values = Object.entries(parsed.values).map(([name, value]) => [
     name,

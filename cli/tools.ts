@@ -1,46 +1,20 @@
-// The subcommands. They are loaded only when one is asked for, so that the server starts quickly.
-
 import { FormatError, OptionError } from '../filters/errors.ts';
 import { OutOfMemoryError } from '../kernel/index.ts';
 import { codeOf, messageOf } from '../storage/errors.ts';
-import { check } from './commands/check.ts';
-import { copy } from './commands/copy.ts';
-import { exportCommand } from './commands/export.ts';
-import { importCommand } from './commands/import.ts';
-import { kmerLoad, kmerQuery } from './commands/kmer.ts';
-import { load } from './commands/load.ts';
-import { plan } from './commands/plan.ts';
 import { Exit, Failure, fail } from './failure.ts';
 import { note, print } from './output.ts';
-import { helpOf, runSubcommand, type Subcommand } from './subcommand.ts';
-
-export const SUBCOMMANDS: readonly Subcommand[] = [
-  load,
-  check,
-  plan,
-  exportCommand,
-  importCommand,
-  copy,
-  kmerLoad,
-  kmerQuery,
-];
+import { helpOf, runSubcommand } from './subcommand.ts';
+import { findSubcommand, loadSubcommands } from './subcommands.ts';
 
 /** Runs a subcommand, and ends the process with its exit code. */
 export async function runTool(args: string[]): Promise<void> {
   // The reader has all it wants, as in `bloomery check ... | head`.
   process.stdout.on('error', (error) => {
     if (codeOf(error) !== 'EPIPE') note(`cannot write the results: ${error.message}`);
-    process.exit(codeOf(error) === 'EPIPE' ? 0 : Exit.failed);
+    process.exit(codeOf(error) === 'EPIPE' ? process.exitCode : Exit.failed);
   });
   try {
-    const subcommand = SUBCOMMANDS.find(({ name }) =>
-      name.split(' ').every((part, index) => args[index] === part),
-    );
-    if (!subcommand) fail(Exit.usage, 'expected "kmer load" or "kmer query"');
-    const rest = args.slice(subcommand.name.split(' ').length);
-    await (rest.includes('--help') || rest.includes('-h')
-      ? print(helpOf(subcommand))
-      : runSubcommand(subcommand, rest));
+    await dispatch(args);
   } catch (error) {
     if (
       ![Failure, FormatError, OptionError, OutOfMemoryError].some(
@@ -54,4 +28,13 @@ export async function runTool(args: string[]): Promise<void> {
   }
   // Connections and standard input may still be open.
   process.stdout.write('', () => process.exit());
+}
+
+async function dispatch(args: string[]): Promise<void> {
+  const subcommand = await findSubcommand(args);
+  const meant = subcommand ? [subcommand] : await loadSubcommands(args[0]);
+  if (args.includes('--help') || args.includes('-h')) return print(meant.map(helpOf).join('\n'));
+  if (subcommand) return runSubcommand(subcommand, args.slice(subcommand.name.split(' ').length));
+  const names = meant.map(({ name }) => `"${name}"`).join(' or ');
+  fail(Exit.usage, `expected ${names}; see "bloomery ${args[0]} --help"`);
 }

@@ -8,7 +8,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { Redis } from 'ioredis';
 
-const PROGRAM = fileURLToPath(new URL('../../../dist/bloomery.js', import.meta.url));
+export const PROGRAM = fileURLToPath(new URL('../../../dist/bloomery.js', import.meta.url));
 const FLOOR = fileURLToPath(new URL('./floor.js', import.meta.url));
 export const NO_PERSISTENCE = ['--save', '', '--appendonly', 'no'];
 
@@ -88,13 +88,14 @@ export function startFloor(): Promise<Target> {
   return start('0', (port) => [FLOOR, String(port)]);
 }
 
+/** The command line that runs Node with these arguments. */
+export function onCores(cores: string, args: readonly string[]): string[] {
+  return [...(isPinned ? ['taskset', '-c', cores] : []), process.execPath, ...args];
+}
+
 async function start(cores: string, argsFor: (port: number) => string[]): Promise<Target> {
   const port = await freePort();
-  const [command, ...args] = [
-    ...(isPinned ? ['taskset', '-c', cores] : []),
-    process.execPath,
-    ...argsFor(port),
-  ];
+  const [command, ...args] = onCores(cores, argsFor(port));
   const child = spawn(command, args, { stdio: ['ignore', 'ignore', 'inherit'] });
   cleanUps.push(() => child.kill('SIGKILL'));
   while (!(await answers(port))) {

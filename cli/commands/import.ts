@@ -7,7 +7,7 @@ import { BLOOM, type FamilyTraits } from '../../filters/families.ts';
 import { Heap } from '../../kernel/index.ts';
 import { availableBytes } from '../../server/system/memory.ts';
 import { Exit, fail } from '../failure.ts';
-import { InputFile } from '../input/bytes.ts';
+import { InputFile } from '../input/file.ts';
 import { formatBytes, print, withProgress } from '../output.ts';
 import { Client } from '../remote/client.ts';
 import { CONNECTION_OPTIONS } from '../remote/endpoint.ts';

@@ -1,12 +1,11 @@
 import { KMER } from '../../filters/families.ts';
 import type { KmerFilter } from '../../filters/kmer/kmer-filter.ts';
 import { faultOf, type KmerShape } from '../../filters/kmer/state.ts';
-import { CommandWriter } from '../../protocol/command-writer.ts';
 import { Exit, fail, reporting } from '../failure.ts';
-import { InputFile } from '../input/bytes.ts';
-import { type Piece, readSequences } from '../input/sequences.ts';
-import { counted, note, print, withProgress } from '../output.ts';
-import { Client, fieldsOf, type Reply } from '../remote/client.ts';
+import { DRY_RUN } from '../input/preview.ts';
+import { SequenceSource } from '../input/sequence-source.ts';
+import { counted, note, print } from '../output.ts';
+import { Client } from '../remote/client.ts';
 import { CONNECTION_OPTIONS } from '../remote/endpoint.ts';
 import {
   fillFilter,
@@ -16,7 +15,7 @@ import {
   requireFamily,
   requireWhole,
 } from '../remote/keys.ts';
-import { pipelined } from '../remote/pipeline.ts';
+import { sendPieces } from '../remote/pieces.ts';
 import { warnIfOverfull } from '../remote/rate-check.ts';
 import { readOutline } from '../remote/scandump.ts';
 import { DEFAULT_RATE, parseSize, type Subcommand, type Values } from '../subcommand.ts';
@@ -25,8 +24,8 @@ const SHAPE_OPTIONS = ['k', 's', 'm', 'alphabet'];
 
 export const kmerLoad: Subcommand = {
   name: 'kmer load',
-  operands: ['KEY', 'FILE'],
-  summary: 'Adds the k-mers of a FASTA or FASTQ file to a filter, which it creates if need be.',
+  operands: ['KEY', 'FILE...'],
+  summary: 'Adds the k-mers of FASTA or FASTQ files to a filter, which it creates if need be.',
   options: {
     capacity: {
       value: 'N',
@@ -41,12 +40,14 @@ export const kmerLoad: Subcommand = {
     replace: {
       help: "Build a new filter aside, with the old one's settings, and swap it in once it is whole.",
     },
+    ...DRY_RUN,
     ...CONNECTION_OPTIONS,
   },
 
-  async run([key, path], values) {
+  async run([key, ...paths], values) {
     const size = parseSize(values);
-    const file = new InputFile(path);
+    const source = new SequenceSource(paths);
+    if (values['dry-run']) return source.preview();
     const client = await Client.connect(values);
     const existing = await findFamily(client, key);
     if (existing && existing !== KMER)
@@ -62,8 +63,8 @@ export const kmerLoad: Subcommand = {
     const create = async (name: Key): Promise<void> => {
       const old =
         existing && ((await readOutline({ client, key, family: KMER })).filter as KmerFilter).shape;
-      const counts = size.capacity === undefined && (file.isRereadable || !old);
-      const symbols = counts ? await countSymbols(file) : 0;
+      const counts = size.capacity === undefined && (source.files.isRereadable || !old);
+      const symbols = counts ? await countSymbols(source) : 0;
       const capacity = size.capacity ?? Math.max(symbols, old?.capacity ?? 0);
       const errorRate = size.errorRate ?? old?.errorRate ?? DEFAULT_RATE;
       await client.call('KMER.RESERVE', name, errorRate, capacity, ...shapeOptions(values, old));
@@ -73,11 +74,11 @@ export const kmerLoad: Subcommand = {
       `${counted(tally.kmers, 'k-mer')} of ${counted(tally.records, 'record')}`;
     const replaces = values.replace !== undefined;
     const fill = async (name: Key): Promise<void> => {
-      await sendPieces(client, 'KMER.ADD', name, file, (replies, pieces) => {
+      await sendPieces(client, 'KMER.ADD', name, source, (replies, pieces) => {
         for (const kmers of replies) tally.kmers += Number(kmers);
         tally.records += pieces.filter(({ endsRecord }) => endsRecord).length;
       });
-      if (tally.kmers === 0 && (replaces || !existing)) refuseEmpty(file.name, 'k-mers');
+      if (tally.kmers === 0 && (replaces || !existing)) refuseEmpty(source.files.name, 'k-mers');
     };
     await reporting(
       () => (replaces ? `${key} is unchanged` : `at least ${loaded()} loaded`),
@@ -90,19 +91,20 @@ export const kmerLoad: Subcommand = {
 
 export const kmerQuery: Subcommand = {
   name: 'kmer query',
-  operands: ['KEY', 'FILE'],
+  operands: ['KEY', 'FILE...'],
   summary:
-    'Prints a TSV row for each record of a FASTA or FASTQ file: its name, its k-mers, and how many the filter may hold.',
-  options: CONNECTION_OPTIONS,
+    'Prints a TSV row for each record of FASTA or FASTQ files: its name, its k-mers, and how many the filter may hold.',
+  options: { ...DRY_RUN, ...CONNECTION_OPTIONS },
 
-  async run([key, path], values) {
-    const file = new InputFile(path);
+  async run([key, ...paths], values) {
+    const source = new SequenceSource(paths);
+    if (values['dry-run']) return source.preview();
     const client = await Client.connect(values);
     if ((await requireFamily(client, key)) !== KMER)
       fail(Exit.failed, `${key} is not a k-mer filter`);
     await requireWhole(client, key);
     let [kmers, hits] = [0, 0];
-    await sendPieces(client, 'KMER.QUERY', key, file, (replies, pieces) => {
+    await sendPieces(client, 'KMER.QUERY', key, source, (replies, pieces) => {
       let rows = '';
       for (const [index, { name, endsRecord }] of pieces.entries()) {
         const counts = replies[index] as number[];
@@ -136,40 +138,9 @@ function keptShape(old: KmerShape, k: number): Record<string, string | number> {
 }
 
 /** A k-mer filter cannot grow, so its size is never guessed. */
-function countSymbols(file: InputFile): Promise<number> {
-  if (!file.isRereadable)
-    fail(Exit.usage, `a new filter needs --capacity, since ${file.name} cannot be counted first`);
-  return withProgress('counting', file.sizeBytes, 'symbol', async (advance) => {
-    let symbols = 0;
-    for await (const pieces of readSequences(file, 1)) {
-      for (const { sequence } of pieces) symbols += sequence.length;
-      advance(file.readBytes, symbols);
-    }
-    return symbols || refuseEmpty(file.name, 'k-mers');
-  });
-}
-
-async function sendPieces(
-  client: Client,
-  command: string,
-  key: Key,
-  file: InputFile,
-  accept: (replies: Reply[], pieces: Piece[]) => void | Promise<void>,
-): Promise<void> {
-  const k = Number(fieldsOf(await client.call('KMER.INFO', key)).k);
-  const send = async (pieces: Piece[]): Promise<Reply[]> => {
-    if (pieces.length === 0) return [];
-    const writer = new CommandWriter();
-    writer.command([command, Buffer.from(key)], pieces.length);
-    for (const { sequence } of pieces) writer.bulkText(sequence);
-    return (await client.send(writer.view())) as Reply[];
-  };
-  let symbols = 0;
-  await withProgress('reading', file.sizeBytes, 'symbol', (advance) =>
-    pipelined(readSequences(file, k), send, async (replies, pieces) => {
-      await accept(replies, pieces);
-      for (const { sequence } of pieces) symbols += sequence.length;
-      advance(file.readBytes, symbols);
-    }),
-  );
+async function countSymbols(source: SequenceSource): Promise<number> {
+  const { name, isRereadable } = source.files;
+  if (!isRereadable)
+    fail(Exit.usage, `a new filter needs --capacity, since ${name} cannot be counted first`);
+  return (await source.countSymbols()) || refuseEmpty(name, 'k-mers');
 }

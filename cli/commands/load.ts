@@ -1,8 +1,9 @@
 import { BLOOM, CUCKOO } from '../../filters/families.ts';
 import { Exit, fail, reporting } from '../failure.ts';
-import type { ItemBatch } from '../input/batch.ts';
-import { InputFile, readAhead } from '../input/bytes.ts';
-import { INPUT_OPTIONS, itemReader } from '../input/items.ts';
+import { ItemSource } from '../input/item-source.ts';
+import { INPUT_OPTIONS } from '../input/options.ts';
+import { DRY_RUN, previewItems } from '../input/preview.ts';
+import { readAhead } from '../input/streams.ts';
 import { counted, note, print, withProgress } from '../output.ts';
 import { Client } from '../remote/client.ts';
 import { createFilter, createSuccessor } from '../remote/create.ts';
@@ -14,11 +15,12 @@ import { parseSize, type Subcommand } from '../subcommand.ts';
 
 export const load: Subcommand = {
   name: 'load',
-  operands: ['KEY', 'FILE'],
+  operands: ['KEY', 'FILE...'],
   summary:
-    'Adds the items of a file, one a line, to a filter, which it creates if need be. FILE may be gzipped, or - for stdin.',
+    'Adds the items of files to a filter, which it creates if need be. A FILE may be gzipped, or - for stdin.',
   options: {
     ...INPUT_OPTIONS,
+    ...DRY_RUN,
     capacity: {
       value: 'N',
       help: "A new filter's capacity, such as 100M; by default, the file's items.",
@@ -38,12 +40,13 @@ export const load: Subcommand = {
     ...CONNECTION_OPTIONS,
   },
 
-  async run([key, path], values) {
+  async run([key, ...paths], values) {
     if (values.cuckoo && values.layout)
       fail(Exit.usage, '--layout is for Bloom filters, so it cannot go with --cuckoo');
     const size = parseSize(values);
-    const file = new InputFile(path);
-    const batches = itemReader(file, values);
+    const source = new ItemSource(paths, values);
+    const { files } = source;
+    if (values['dry-run']) return previewItems(source);
     const client = await Client.connect(values);
 
     const existing = await findFamily(client, key);
@@ -60,13 +63,12 @@ export const load: Subcommand = {
     if (existing && !values.replace && (values.capacity ?? values.error ?? values.layout))
       note(`${key} exists, so it keeps its own capacity, rate and layout`);
 
-    const tally = { emptyValues: 0 };
-    let input = nonEmpty(batches(), tally);
+    let input = source.batches();
     const create = async (name: Key): Promise<void> => {
-      const counts = size.capacity === undefined && file.isRereadable;
-      const items = counts ? await countItems(file, batches()) : undefined;
+      const counts = size.capacity === undefined && files.isRereadable;
+      const items = counts ? await source.count() : undefined;
       const [first, whole] = await readAhead(input, () => true);
-      if (first.length === 0) refuseEmpty(file.name, 'items');
+      if (first.length === 0) refuseEmpty(files.name, 'items');
       input = whole;
       const [remote, wanted] = [
         { client, key: name, family },
@@ -76,11 +78,11 @@ export const load: Subcommand = {
         ? createSuccessor(remote, { client, key, family: existing }, wanted)
         : createFilter(remote, wanted));
     };
-    const loader = new Loader();
+    const loader = new Loader(files.all.length > 1);
     const fill = (name: Key): Promise<void> =>
-      withProgress('loading', file.sizeBytes, 'item', (advance) =>
+      withProgress('loading', files.sizeBytes, 'item', (advance) =>
         loader.load({ client, key: name, family }, input, () =>
-          advance(file.readBytes, loader.items),
+          advance(files.readBytes, loader.items),
         ),
       );
     const replaces = values.replace !== undefined;
@@ -88,29 +90,8 @@ export const load: Subcommand = {
       () => (replaces ? `${key} is unchanged` : loader.progress),
       () => fillFilter(client, key, { exists: existing !== undefined, replaces, create }, fill),
     );
-    if (tally.emptyValues > 0) note(`${counted(tally.emptyValues, 'row')} had no value to load`);
+    if (source.emptyValues > 0) note(`${counted(source.emptyValues, 'row')} had no value to load`);
     await warnIfOverfull({ client, key, family }, loader.items);
     await print(`loaded ${counted(loader.items, 'item')} into ${key}\n`);
   },
 };
-
-async function* nonEmpty(
-  batches: AsyncIterable<ItemBatch>,
-  tally: { emptyValues: number },
-): AsyncGenerator<ItemBatch> {
-  for await (const batch of batches) {
-    tally.emptyValues += batch.emptyValues;
-    if (batch.count > 0) yield batch;
-  }
-}
-
-function countItems(file: InputFile, batches: AsyncIterable<ItemBatch>): Promise<number> {
-  return withProgress('counting', file.sizeBytes, 'item', async (advance) => {
-    let items = 0;
-    for await (const { count } of batches) {
-      items += count;
-      advance(file.readBytes, items);
-    }
-    return items;
-  });
-}

@@ -1,42 +1,69 @@
 import type { Spans } from '../../kernel/index.ts';
-import { spansOf } from '../../library/spans.ts';
-import type { InputFile } from './bytes.ts';
+import { CommandWriter } from '../../protocol/command-writer.ts';
+import type { InputFile } from './file.ts';
 
 /** Some items of a file. */
 export interface ItemBatch extends Spans {
   readonly bytes: Buffer;
+  readonly file: InputFile;
   lineOf(item: number): number;
   /** Rows whose cell or field was empty. */
   readonly emptyValues: number;
 }
 
-/** What to do with spaces around an item. Unless told, we refuse to guess. */
-export type Spaces = 'keep' | 'trim' | undefined;
+/** Gathers a batch from values that are strings. */
+export class BatchBuilder {
+  private items: string[] = [];
+  private lines: number[] = [];
+  private emptyValues = 0;
 
-/** Invisible characters that a copy from a web page leaves behind count as spaces too. */
-export const trim = (text: string): string =>
-  text.replace(/^[\s\u200b]+/, '').replace(/(?<![\s\u200b])[\s\u200b]+$/, '');
+  /** With latin1, each character of a value stands for one byte. */
+  constructor(
+    private readonly file: InputFile,
+    private readonly encoding: 'utf8' | 'latin1' = 'utf8',
+  ) {}
 
-/** The item in a value, or '' if it is blank. */
-export function withoutSpaces(
-  value: string,
-  spaces: Spaces,
-  file: InputFile,
-  line: number,
-): string {
-  const trimmed = trim(value);
-  if (trimmed === value || trimmed === '' || spaces === 'trim') return trimmed;
-  if (spaces === 'keep') return value;
-  const shown = JSON.stringify(value.slice(0, 60));
-  return file.refuse(
-    line,
-    `${shown} starts or ends with a space. Say whether that is part of the item: --spaces keep, or --spaces trim`,
-  );
+  add(value: string, line: number): void {
+    if (value === '') {
+      this.emptyValues++;
+    } else {
+      this.items.push(value);
+      this.lines.push(line);
+    }
+  }
+
+  /** Returns the values that were added since the last call. */
+  take(): ItemBatch {
+    const { file, items, lines, emptyValues } = this;
+    Object.assign(this, { items: [], lines: [], emptyValues: 0 });
+    // One conversion of all the items takes a fraction of the time of one for each.
+    const text = items.join('');
+    const bytes = Buffer.from(text, this.encoding);
+    const hasWideCharacters = bytes.length > text.length;
+    const bounds = new Int32Array(2 * items.length);
+    for (let item = 0, end = 0; item < items.length; item++) {
+      bounds[2 * item] = end;
+      end += hasWideCharacters ? Buffer.byteLength(items[item]) : items[item].length;
+      bounds[2 * item + 1] = end;
+    }
+    return { bytes, bounds, count: items.length, file, lineOf: (item) => lines[item], emptyValues };
+  }
 }
 
-/** `lines` has the line of each value. */
-export function batchOf(values: readonly string[], lines: readonly number[]): ItemBatch {
-  const items = values.filter((value) => value !== '');
-  const lineOf = (item: number): number => lines.filter((_, index) => values[index] !== '')[item];
-  return { ...spansOf(items), lineOf, emptyValues: values.length - items.length };
+export function itemAt({ bytes, bounds }: ItemBatch, item: number): Buffer {
+  return bytes.subarray(bounds[2 * item], bounds[2 * item + 1]);
+}
+
+/** A command of these arguments, followed by the batch's items. It is faster than a Buffer for each. */
+export function commandWith(
+  args: readonly (string | Buffer)[],
+  { bytes, bounds, count }: ItemBatch,
+): Buffer {
+  const writer = new CommandWriter();
+  writer.command(
+    args.map((argument) => Buffer.from(argument)),
+    count,
+  );
+  writer.bulks(bytes, bounds, count);
+  return writer.view();
 }

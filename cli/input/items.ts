@@ -1,60 +1,66 @@
-import { CommandWriter } from '../../protocol/command-writer.ts';
-import { Exit, fail } from '../failure.ts';
-import type { Option, Values } from '../subcommand.ts';
-import type { ItemBatch, Spaces } from './batch.ts';
-import type { InputFile } from './bytes.ts';
-import { itemsOfJsonLines } from './json-lines.ts';
+// From a file to its items, by way of the reader for its format.
+
+import type { ItemBatch } from './batch.ts';
+import { detectFormat, requireOneColumn, warnIfRows } from './detect.ts';
+import { asUtf8 } from './encodings.ts';
+import type { InputFile } from './file.ts';
+import { foreignText } from './foreign.ts';
 import { itemsOfLines } from './lines.ts';
-import { itemsOfTable } from './table.ts';
-import { textLines, wholeLines } from './text.ts';
+import { warnOfMangledIds } from './mangled.ts';
+import type { InputOptions } from './options.ts';
+import { takeSample } from './sample.ts';
+import { isBlank, withoutComment } from './spaces.ts';
+import { peek } from './streams.ts';
+import { itemsOfTable } from './table/table.ts';
+import { rawLines, textLines } from './text.ts';
 
-export const INPUT_OPTIONS: Record<string, Option> = {
-  column: { value: 'NAME', help: 'Take this column of a CSV or TSV file.' },
-  field: { value: 'NAME', help: 'Take this field of a JSON Lines file.' },
-  encoding: {
-    value: 'NAME',
-    help: 'For a file in neither UTF-8 nor UTF-16, such as windows-1252.',
-  },
-  spaces: {
-    value: 'keep|trim',
-    help: 'What to do with spaces around an item; by default, stop and ask.',
-  },
-  raw: { help: 'Take each line, up to its LF, as the bytes that it is.' },
-};
+/** "PAR1", and the first byte of a page or a footer. */
+const PARQUET_START = 'PAR1\x15';
 
-/** Checks the options at once, and answers a way to read the file's items. */
-export function itemReader(file: InputFile, values: Values): () => AsyncGenerator<ItemBatch> {
-  const { column, field, encoding, raw } = values;
-  const spaces = values.spaces as Spaces;
-  if (![undefined, 'keep', 'trim'].includes(spaces))
-    fail(Exit.usage, '--spaces takes keep or trim');
-  if (column !== undefined && field !== undefined)
-    fail(Exit.usage, '--column and --field cannot be used together');
-  if (raw && (column ?? field ?? encoding ?? spaces) !== undefined)
-    fail(Exit.usage, '--raw takes whole lines as they are, so it goes with no other input option');
-
-  async function* batches(): AsyncGenerator<ItemBatch> {
-    const text = raw ? wholeLines(file, file.chunks()) : textLines(file, encoding);
-    if (column !== undefined) return yield* itemsOfTable(text, file, column, spaces);
-    for await (const lines of text) {
-      yield field === undefined
-        ? itemsOfLines(lines, file, raw ? 'raw' : spaces)
-        : itemsOfJsonLines(lines, file, field, spaces);
+export async function* readItems(
+  file: InputFile,
+  options: InputOptions,
+): AsyncGenerator<ItemBatch> {
+  const [head, chunks] = await peek(file.chunks(), PARQUET_START.length);
+  const isParquet = head.toString('latin1', 0, PARQUET_START.length) === PARQUET_START;
+  if (isParquet && (options.isRaw || (options.format ?? 'parquet') !== 'parquet'))
+    file.reject('is a Parquet file: give only --column');
+  if (isParquet || options.format === 'parquet') {
+    file.close();
+    yield* (await import('./parquet/parquet.ts')).itemsOfParquet(file, options);
+  } else if (options.isRaw) {
+    file.understood.add('raw lines');
+    for await (const lines of rawLines(file, chunks)) yield itemsOfLines(lines, file, options);
+  } else {
+    for await (const batch of itemsOfText(asUtf8(file, chunks, options.encoding), file, options)) {
+      warnOfMangledIds(batch);
+      yield batch;
     }
   }
-  return batches;
 }
 
-/** A command of these words, followed by the batch's items. It is faster than a Buffer for each. */
-export function commandWith(
-  args: readonly (string | Buffer)[],
-  { bytes, bounds, count }: ItemBatch,
-): Buffer {
-  const writer = new CommandWriter();
-  writer.command(
-    args.map((argument) => Buffer.from(argument)),
-    count,
-  );
-  writer.bulks(bytes, bounds, count);
-  return writer.view();
+async function* itemsOfText(
+  text: AsyncGenerator<Buffer>,
+  file: InputFile,
+  options: InputOptions,
+): AsyncGenerator<ItemBatch> {
+  const { comment, impliedFormat } = options;
+  const [sample, chunks] = await takeSample(text, file, 2);
+  const lines = sample.lines
+    .map((line) => (comment === undefined ? line : withoutComment(line, comment)))
+    .filter((line) => !isBlank(line));
+  const foreign = options.format === 'lines' ? undefined : foreignText(lines);
+  if (foreign) file.reject(`is ${foreign}`);
+
+  const format = impliedFormat ?? detectFormat(file, lines);
+  if (format === 'json')
+    return yield* (await import('./json/json.ts')).itemsOfJson(chunks, lines[0], file, options);
+  if (format !== 'lines') return yield* itemsOfTable(chunks, file, options);
+
+  file.understood.add('lines');
+  if (!impliedFormat) warnIfRows(file, lines);
+  for await (const some of textLines(file, chunks)) {
+    if (!impliedFormat && comment === undefined) requireOneColumn(file, some);
+    yield itemsOfLines(some, file, options);
+  }
 }

@@ -1,22 +1,24 @@
-import { type ItemBatch, type Spaces, withoutSpaces } from './batch.ts';
-import type { InputFile } from './bytes.ts';
+import type { ItemBatch } from './batch.ts';
+import type { InputFile } from './file.ts';
+import type { InputOptions } from './options.ts';
+import { isPlain, withoutComment, withoutSpaces } from './spaces.ts';
 import type { Lines } from './text.ts';
-
-const isPlain = (byte: number): boolean => byte > 0x20 && byte < 0x80;
 
 /** One item a line, without a string for any that starts and ends in plain ASCII. */
 export function itemsOfLines(
   { bytes, ends, firstLine }: Lines,
   file: InputFile,
-  spaces: Spaces | 'raw',
+  { spaces, comment, isRaw }: InputOptions,
 ): ItemBatch {
   const bounds = new Int32Array(2 * ends.length);
+  const hasComments = comment !== undefined && bytes.includes(comment);
   let count = 0;
   for (let index = 0; index < ends.length; index++) {
     let from = index === 0 ? 0 : ends[index - 1] + 1;
     let to = ends[index];
-    if (to > from && spaces !== 'raw' && !(isPlain(bytes[from]) && isPlain(bytes[to - 1]))) {
-      const value = bytes.toString('utf8', from, to);
+    if (to > from && !isRaw && (hasComments || !(isPlain(bytes[from]) && isPlain(bytes[to - 1])))) {
+      const line = bytes.toString('utf8', from, to);
+      const value = hasComments ? withoutComment(line, comment) : line;
       const item = withoutSpaces(value, spaces, file, firstLine + index);
       from += Buffer.byteLength(value.slice(0, value.indexOf(item)));
       to = from + Buffer.byteLength(item);
@@ -27,5 +29,5 @@ export function itemsOfLines(
   }
   const lineOf = (item: number): number =>
     firstLine + ends.findIndex((end) => end > bounds[2 * item]);
-  return { bytes, bounds, count, lineOf, emptyValues: 0 };
+  return { bytes, bounds, count, file, lineOf, emptyValues: 0 };
 }

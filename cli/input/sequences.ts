@@ -1,8 +1,9 @@
 // Streams FASTA and FASTQ in constant memory, however long a line or a record is.
 
-import type { InputFile } from './bytes.ts';
+import { asUtf8 } from './encodings.ts';
+import type { InputFile } from './file.ts';
 import { LF } from './line-feeds.ts';
-import { normalisedChunks } from './text.ts';
+import { keepingCrlfWhole, withLineFeeds } from './text.ts';
 
 const PIECE_BYTES = 256 * 1024;
 const MAX_NAME_BYTES = 64 * 1024;
@@ -19,7 +20,8 @@ export interface Piece {
 /** Yields the pieces that each chunk of the file completes. Strings are latin1. */
 export async function* readSequences(file: InputFile, k: number): AsyncGenerator<Piece[]> {
   const parser = new SequenceParser(file, k - 1);
-  for await (const chunk of normalisedChunks(file, undefined)) {
+  for await (const written of keepingCrlfWhole(asUtf8(file, file.chunks(), undefined))) {
+    const chunk = withLineFeeds(written);
     try {
       for (let start = 0; start < chunk.length; ) {
         const end = chunk.indexOf(LF, start);
@@ -95,6 +97,7 @@ class SequenceParser {
         : this.refuse('expected a record, which starts with ">" in FASTA and "@" in FASTQ');
     }
     if (this.state === 'fasta') this.endRecord();
+    this.file.understood.add(first === '>' ? 'fasta' : 'fastq');
     Object.assign(this, {
       state: first === '>' ? 'fasta' : 'fastq',
       header: '',

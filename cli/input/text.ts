@@ -1,25 +1,16 @@
-// The one place where bytes become text. An item with a stray byte would be "absent" for ever.
+// Cuts text into lines, and checks it. An item with a stray byte would be "absent" for ever.
 
 import { isUtf8 } from 'node:buffer';
-import iconv from 'iconv-lite';
-import { Exit, fail } from '../failure.ts';
-import { type InputFile, peek } from './bytes.ts';
+import type { InputFile } from './file.ts';
 import { findLineFeeds, LF } from './line-feeds.ts';
 
 const CR = 0x0d;
 export const MAX_LINE_BYTES = 16 * 1024 * 1024;
-const SNIFFED_BYTES = 64;
-const BYTE_ORDER_MARKS = {
-  fffe0000: 'utf-32le',
-  '0000feff': 'utf-32be',
-  fffe: 'utf-16le',
-  feff: 'utf-16be',
-  efbbbf: 'utf-8',
-};
+export const LINE_END = /\r\n|\r|\n/g;
 const UTF8_MARK = Buffer.from('\ufeff');
 const REPLACEMENT = Buffer.from('\ufffd');
 /** Old Windows tools end a text file with this. */
-const CONTROL_Z = 0x1a;
+export const CONTROL_Z = 0x1a;
 
 /** Whole lines, each ending in LF. */
 export interface Lines {
@@ -27,100 +18,63 @@ export interface Lines {
   /** The offset of each LF. */
   readonly ends: Int32Array;
   readonly firstLine: number;
+  /** The same lines with their own line ends, if those are not all LF. */
+  readonly asWritten?: Buffer;
 }
 
-/** The file as UTF-8 with LF line ends, however it was saved. Lines may be cut between chunks. */
-export async function* normalisedChunks(
-  file: InputFile,
-  given: string | undefined,
-): AsyncGenerator<Buffer> {
-  if (given !== undefined && !iconv.encodingExists(given))
-    fail(Exit.usage, `unknown encoding "${given}": try utf-8, utf-16le or windows-1252`);
-  const [head, chunks] = await peek(file.chunks(), SNIFFED_BYTES);
-  const encoding = markedEncoding(head) ?? given ?? unmarkedEncoding(head);
-  let endedInReturn = false;
-  for await (const chunk of /^utf-?8$/i.test(encoding) ? chunks : transcode(chunks, encoding)) {
-    if (chunk.length === 0) continue;
-    const bytes: Buffer = endedInReturn && chunk[0] === LF ? chunk.subarray(1) : chunk;
-    endedInReturn = chunk[chunk.length - 1] === CR;
-    yield bytes.includes(CR) ? withLineFeeds(bytes) : bytes;
-  }
-}
-
-/** The file's lines as checked UTF-8, without byte-order marks. */
-export async function* textLines(
-  file: InputFile,
-  encoding: string | undefined,
-): AsyncGenerator<Lines> {
-  for await (const lines of wholeLines(file, normalisedChunks(file, encoding))) {
-    let { bytes } = lines;
-    if (!isClean(bytes)) explain(file, bytes, lines.firstLine);
-    // Files that were joined have a mark at the start of each part.
-    if (bytes.includes(UTF8_MARK)) bytes = Buffer.from(bytes.toString().replace(/^\ufeff+/gm, ''));
-    if (bytes.at(-2) === CONTROL_Z)
-      bytes = Buffer.concat([bytes.subarray(0, -2), bytes.subarray(-1)]);
-    yield bytes === lines.bytes ? lines : linesOf(bytes, lines.firstLine);
-  }
-}
-
-/** Cuts a stream of bytes after its line feeds, and gives the last line one if it has none. */
-export async function* wholeLines(
+/** Lines that end in LF and nothing else, unchecked. */
+export async function* rawLines(
   file: InputFile,
   chunks: AsyncIterable<Buffer>,
 ): AsyncGenerator<Lines> {
   let firstLine = 1;
-  let partial: Buffer[] = [];
-  let partialBytes = 0;
-  for await (const chunk of chunks) {
-    const end = chunk.lastIndexOf(LF) + 1;
-    if (end > 0) {
-      const lines = linesOf(Buffer.concat([...partial, chunk.subarray(0, end)]), firstLine);
-      yield lines;
-      firstLine += lines.ends.length;
-      [partial, partialBytes] = [[], 0];
-    }
-    partial.push(chunk.subarray(end));
-    partialBytes += chunk.length - end;
-    if (partialBytes > MAX_LINE_BYTES)
-      file.refuse(firstLine, `the line is longer than ${MAX_LINE_BYTES} bytes`);
+  const tooLong = (): never => refuseLongLine(file, firstLine);
+  for await (const bytes of cutAfter(chunks, (chunk) => chunk.lastIndexOf(LF), tooLong)) {
+    const ends = findLineFeeds(bytes);
+    yield { bytes, ends, firstLine };
+    firstLine += ends.length;
   }
-  if (partialBytes > 0) yield linesOf(Buffer.concat([...partial, Buffer.of(LF)]), firstLine);
 }
 
-function linesOf(bytes: Buffer, firstLine: number): Lines {
-  return { bytes, ends: findLineFeeds(bytes), firstLine };
-}
-
-function markedEncoding(head: Buffer): string | undefined {
-  const start = head.toString('hex', 0, 4);
-  return Object.entries(BYTE_ORDER_MARKS).find(([mark]) => start.startsWith(mark))?.[1];
-}
-
-/** Text in UTF-16 has zeros in every other byte, where text in UTF-8 has none. */
-function unmarkedEncoding(head: Buffer): string {
-  const [even, odd] = [0, 1].map(
-    (parity) =>
-      head.subarray(0, SNIFFED_BYTES).filter((byte, at) => byte === 0 && at % 2 === parity).length,
-  );
-  const isCommon = Math.max(even, odd) > Math.min(head.length, SNIFFED_BYTES) / 4;
-  return isCommon && Math.min(even, odd) === 0 ? (odd > 0 ? 'utf-16le' : 'utf-16be') : 'utf-8';
-}
-
-async function* transcode(chunks: AsyncIterable<Buffer>, encoding: string): AsyncGenerator<Buffer> {
-  const decoder = iconv.getDecoder(encoding as iconv.Encoding);
-  let sizeBytes = 0;
-  for await (const chunk of chunks) {
-    sizeBytes += chunk.length;
-    yield Buffer.from(decoder.write(chunk));
+/** Lines of checked UTF-8, without byte-order marks. They may have ended in LF, CRLF or CR. */
+export async function* textLines(
+  file: InputFile,
+  chunks: AsyncIterable<Buffer>,
+): AsyncGenerator<Lines> {
+  let firstLine = 1;
+  const tooLong = (): never => refuseLongLine(file, firstLine);
+  for await (const written of cutAfter(keepingCrlfWhole(chunks), lastLineEnd, tooLong)) {
+    const asWritten = written.includes(CR) ? written : undefined;
+    let bytes = withLineFeeds(written);
+    checkText(file, bytes, firstLine);
+    // Files that were joined have a mark at the start of each part.
+    if (bytes.includes(UTF8_MARK)) bytes = Buffer.from(bytes.toString().replace(/^\ufeff+/gm, ''));
+    if (bytes.at(-2) === CONTROL_Z)
+      bytes = Buffer.concat([bytes.subarray(0, -2), bytes.subarray(-1)]);
+    const ends = findLineFeeds(bytes);
+    yield { bytes, ends, firstLine, asWritten };
+    firstLine += ends.length;
   }
-  // The decoder drops half a character at the end without a word.
-  yield Buffer.from(
-    (decoder.end() ?? '') +
-      (/^utf-?(16|32)/i.test(encoding) && sizeBytes % 2 !== 0 ? '\ufffd' : ''),
-  );
 }
 
-function withLineFeeds(bytes: Buffer): Buffer {
+export function stringsOf({ bytes }: Lines): string[] {
+  return bytes.toString().split('\n').slice(0, -1);
+}
+
+/** Moves a CR at the end of a chunk to the next one, which may start with its LF. */
+export async function* keepingCrlfWhole(chunks: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
+  let holdsReturn = false;
+  for await (const chunk of chunks) {
+    const bytes: Buffer = holdsReturn ? Buffer.concat([Buffer.of(CR), chunk]) : chunk;
+    holdsReturn = bytes.at(-1) === CR;
+    yield holdsReturn ? bytes.subarray(0, -1) : bytes;
+  }
+  if (holdsReturn) yield Buffer.of(CR);
+}
+
+/** Turns each CRLF and CR into LF. */
+export function withLineFeeds(bytes: Buffer): Buffer {
+  if (!bytes.includes(CR)) return bytes;
   const converted = Buffer.allocUnsafe(bytes.length);
   let length = 0;
   for (let at = 0; at < bytes.length; at++) {
@@ -130,11 +84,9 @@ function withLineFeeds(bytes: Buffer): Buffer {
   return converted.subarray(0, length);
 }
 
-function isClean(bytes: Buffer): boolean {
-  return isUtf8(bytes) && !bytes.includes(0) && !bytes.includes(REPLACEMENT);
-}
-
-function explain(file: InputFile, bytes: Buffer, firstLine: number): never {
+/** Refuses bytes that are not clean UTF-8, naming their line. */
+export function checkText(file: InputFile, bytes: Buffer, firstLine: number): void {
+  if (isClean(bytes)) return;
   const lines = bytes
     .toString('latin1')
     .split('\n')
@@ -150,4 +102,37 @@ function explain(file: InputFile, bytes: Buffer, firstLine: number): never {
     firstLine + index,
     `${cause}. Name the file's encoding, as in --encoding windows-1252, or take lines as bytes with --raw`,
   );
+}
+
+function isClean(bytes: Buffer): boolean {
+  return isUtf8(bytes) && !bytes.includes(0) && !bytes.includes(REPLACEMENT);
+}
+
+function lastLineEnd(chunk: Buffer): number {
+  return Math.max(chunk.lastIndexOf(LF), chunk.lastIndexOf(CR));
+}
+
+/** Cuts a stream anew, after the last line end of each chunk. The last line gets an LF if it has no end. */
+async function* cutAfter(
+  chunks: AsyncIterable<Buffer>,
+  findLastEnd: (chunk: Buffer) => number,
+  tooLong: () => never,
+): AsyncGenerator<Buffer> {
+  let partial: Buffer[] = [];
+  let partialBytes = 0;
+  for await (const chunk of chunks) {
+    const end = findLastEnd(chunk) + 1;
+    if (end > 0) {
+      yield Buffer.concat([...partial, chunk.subarray(0, end)]);
+      [partial, partialBytes] = [[], 0];
+    }
+    partial.push(chunk.subarray(end));
+    partialBytes += chunk.length - end;
+    if (partialBytes > MAX_LINE_BYTES) tooLong();
+  }
+  if (partialBytes > 0) yield Buffer.concat([...partial, Buffer.of(LF)]);
+}
+
+function refuseLongLine(file: InputFile, line: number): never {
+  file.refuse(line, `the line is longer than ${MAX_LINE_BYTES} bytes`);
 }

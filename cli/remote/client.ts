@@ -62,7 +62,7 @@ export class Client {
 
   /** Connects to the one server of a subcommand, as its options and the environment say. */
   static connect(values: Values): Promise<Client> {
-    const endpoint = parseEndpoint(values.url ?? DEFAULT_URL, values);
+    const endpoint = parseEndpoint(values.url ?? (process.env.BLOOMERY_URL || DEFAULT_URL), values);
     return Client.open({ ...endpoint, password: endpoint.password ?? process.env.REDISCLI_AUTH });
   }
 

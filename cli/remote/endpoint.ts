@@ -23,7 +23,7 @@ export const TLS_OPTIONS: Record<string, Option> = {
 export const CONNECTION_OPTIONS: Record<string, Option> = {
   url: {
     value: 'URL',
-    help: `redis[s]://[[user]:password@]host[:port][/db]; ${DEFAULT_URL} by default.`,
+    help: `redis[s]://[[user]:password@]host[:port][/db]; by default BLOOMERY_URL, or ${DEFAULT_URL}.`,
   },
   ...TLS_OPTIONS,
 };

@@ -1,6 +1,5 @@
 import { Exit, fail } from '../failure.ts';
-import type { ItemBatch } from '../input/batch.ts';
-import { commandWith } from '../input/items.ts';
+import { commandWith, type ItemBatch } from '../input/batch.ts';
 import { counted, formatCount } from '../output.ts';
 import { type Reply, ServerError, throwErrorsIn } from './client.ts';
 import { pipelined } from './pipeline.ts';
@@ -15,12 +14,14 @@ const isRefusal = (reply: Reply): boolean => reply === NO_ROOM || reply instance
 export class Loader {
   /** The items, from the start of the input and without a gap, that the server has confirmed. */
   items = 0;
-  private lineOfLast = (): number => 0;
+  private placeOfLast = (): string => '';
   /** Whether items after those are in the filter too, or may be. */
   private hasLaterItems = false;
 
+  constructor(private readonly namesFiles: boolean) {}
+
   get progress(): string {
-    const confirmed = `${counted(this.items, 'item')} loaded, up to line ${formatCount(this.lineOfLast())}`;
+    const confirmed = `${counted(this.items, 'item')} loaded, up to ${this.placeOfLast()}`;
     if (!this.hasLaterItems) return this.items > 0 ? confirmed : 'nothing was loaded';
     return this.items > 0
       ? `${confirmed}, and perhaps some later ones`
@@ -59,7 +60,10 @@ export class Loader {
     const refusedAt = replies.findIndex(isRefusal);
     const stored = refusedAt < 0 ? replies.length : refusedAt;
     this.items += stored;
-    if (stored > 0) this.lineOfLast = () => batch.lineOf(stored - 1);
+    const { unit, name } = batch.file;
+    if (stored > 0)
+      this.placeOfLast = () =>
+        `${unit} ${formatCount(batch.lineOf(stored - 1))}${this.namesFiles ? ` of ${name}` : ''}`;
     if (refusedAt < 0) return;
     this.hasLaterItems = replies.includes(ADDED, refusedAt);
     const refusal = replies[refusedAt];

@@ -4,17 +4,17 @@ import { isBloom } from '../../filters/bloom/chain.ts';
 import { RedisCuckoo } from '../../filters/cuckoo/redis-cuckoo.ts';
 import { expectedRate } from '../../filters/layouts/layout.ts';
 import { Failure } from '../failure.ts';
-import { formatCount, note } from '../output.ts';
+import { formatCount, formatPercent, note } from '../output.ts';
 import { fieldsOf, type Reply } from './client.ts';
 import { type RemoteFilter, readOutline } from './scandump.ts';
 
 /** A filter that is exactly full lands a little to either side of its rate. */
 const TOLERANCE = 1.1;
+/** A tiny array cannot reach a tiny rate even when it is nearly empty, which is not worth a warning. */
+const NEGLIGIBLE_RATE = 1e-4;
 
 /** RedisBloom's cuckoo filter is given no rate, so it is held to that of one full table of 8-bit fingerprints. */
 const fullTableRate = (bucketSize: number): number => 1 - (1 - 1 / 255) ** (2 * bucketSize);
-
-const percent = (rate: number): string => `${Number((100 * rate).toPrecision(2))}%`;
 
 /** Warns of a filter that a load of so many items has left above its rate, or has made forget some. */
 export async function warnIfOverfull(remote: RemoteFilter, loadedItems: number): Promise<void> {
@@ -26,9 +26,10 @@ export async function warnIfOverfull(remote: RemoteFilter, loadedItems: number):
   const asked = Number(stats.error);
   const [estimated, capacity] = [stats['estimated-error'], stats.capacity].map(Number);
   const advice = 'load all of its items into a new filter, with --replace and a larger --capacity';
-  if (estimated > TOLERANCE * asked)
+  const hasRoom = Number(stats.items) <= capacity && Number(stats.layers) === 1;
+  if (estimated > Math.max(TOLERANCE * asked, hasRoom ? NEGLIGIBLE_RATE : 0))
     note(
-      `${remote.key} now has a false-positive rate of about ${percent(estimated)}, above its ${percent(asked)}: ${advice}`,
+      `${remote.key} now has a false-positive rate of about ${formatPercent(estimated)}, above its ${formatPercent(asked)}: ${advice}`,
     );
   if (String(stats.mode) === 'keep' && loadedItems > capacity)
     note(
@@ -53,5 +54,6 @@ async function statsOf(remote: RemoteFilter): Promise<Record<string, Reply> | un
     (chance, { shape, items }) => chance * (1 - expectedRate(filter.layout, items, shape)),
     1,
   );
-  return { error: filter.errorRate, 'estimated-error': 1 - right };
+  const { errorRate, items, capacity, layers } = filter;
+  return { error: errorRate, 'estimated-error': 1 - right, items, capacity, layers: layers.length };
 }

@@ -15,6 +15,8 @@ import {
 } from './settings.ts';
 
 const ENVIRONMENT_PREFIX = 'BLOOMERY_';
+/** The subcommands read this one, to find a server. */
+const CLIENT_URL = 'BLOOMERY_URL';
 /** Kubernetes sets such variables for a service named bloomery. They are no settings of ours. */
 const SERVICE_LINK =
   /_SERVICE_(HOST|PORT)(_\w+)?=|_PORT_\d+_(TCP|UDP)(_\w+)?=|_PORT=(tcp|udp):\/\//;
@@ -45,7 +47,9 @@ function fromEnvironment(environment: NodeJS.ProcessEnv): Directive[] {
   return Object.entries(environment)
     .filter(
       ([variable, value]) =>
-        variable.startsWith(ENVIRONMENT_PREFIX) && !SERVICE_LINK.test(`${variable}=${value}`),
+        variable.startsWith(ENVIRONMENT_PREFIX) &&
+        variable !== CLIENT_URL &&
+        !SERVICE_LINK.test(`${variable}=${value}`),
     )
     .map(([variable, value = '']) => ({
       origin: variable,

@@ -9,6 +9,9 @@ import { flagsOf, temporaryDirectory } from './server.js';
 export const ROOT = path.join(import.meta.dirname, '../..');
 export const PROGRAM = path.join(ROOT, 'dist/bloomery.js');
 
+// Reading these certificates delays the start of every Node program, and no test needs them.
+const { NODE_EXTRA_CA_CERTS: _, ...ENVIRONMENT } = process.env;
+
 export async function freePort() {
   const listener = net.createServer().listen(0, '127.0.0.1');
   await once(listener, 'listening');
@@ -19,7 +22,7 @@ export async function freePort() {
 
 /** Starts a program, which is killed when the test ends. */
 export function launch(command, args, { input, ...options } = {}) {
-  const child = spawn(command, args.map(String), options);
+  const child = spawn(command, args.map(String), { env: ENVIRONMENT, ...options });
   const running = { child, stdout: '', stderr: '' };
   child.stdout.setEncoding('latin1').on('data', (text) => {
     running.stdout += text;

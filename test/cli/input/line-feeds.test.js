@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { findLineFeeds } from '../../cli/input/line-feeds.ts';
+import { findLineFeeds } from '../../../cli/input/line-feeds.ts';
 
 test('the word-wise search finds the line feeds that a plain one does, at any alignment', () => {
   // These differ from LF by one bit, or could carry into a neighbour.

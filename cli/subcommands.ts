@@ -1,0 +1,29 @@
+import type { Subcommand } from './subcommand.ts';
+
+/** Each is loaded, with the libraries that it uses, only when it is asked for. */
+const LOADERS: Record<string, () => Promise<Subcommand>> = {
+  load: async () => (await import('./commands/load.ts')).load,
+  check: async () => (await import('./commands/check.ts')).check,
+  plan: async () => (await import('./commands/plan.ts')).plan,
+  export: async () => (await import('./commands/export.ts')).exportCommand,
+  import: async () => (await import('./commands/import.ts')).importCommand,
+  copy: async () => (await import('./commands/copy.ts')).copy,
+  'kmer load': async () => (await import('./commands/kmer.ts')).kmerLoad,
+  'kmer query': async () => (await import('./commands/kmer.ts')).kmerQuery,
+};
+
+const NAMES = Object.keys(LOADERS);
+
+export const FIRST_WORDS = [...new Set(NAMES.map((name) => name.split(' ')[0]))];
+
+/** The subcommand that the arguments start with. */
+export function findSubcommand(args: readonly string[]): Promise<Subcommand> | undefined {
+  const name = NAMES.find((each) => each.split(' ').every((word, index) => args[index] === word));
+  return name === undefined ? undefined : LOADERS[name]();
+}
+
+/** All of them, or those with this first word. */
+export function loadSubcommands(firstWord?: string): Promise<Subcommand[]> {
+  const names = NAMES.filter((name) => firstWord === undefined || name.split(' ')[0] === firstWord);
+  return Promise.all(names.map((name) => LOADERS[name]()));
+}
