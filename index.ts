@@ -1,4 +1,4 @@
-// Everything that the package exports, and therefore promises for good.
+// The package's public API. Everything exported here must stay backward compatible.
 
 export {
   BloomFilter,

@@ -16,7 +16,8 @@ export default {
   output: {
     dir: 'dist',
     chunkFileNames: 'chunks/[name].js',
-    // V8 folds a constant only within its own module, so all that a request passes through is one.
+    // V8 inlines a constant only within its own module, so all the code that handles a request goes
+    // in one chunk.
     manualChunks: (id) => (CORE.some((folder) => id.startsWith(folder)) ? 'core' : undefined),
   },
 };

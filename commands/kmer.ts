@@ -44,7 +44,7 @@ const reserve: Command = {
   },
 };
 
-/** S and M, where they are left out, follow K. */
+/** If S or M is not given, its default is derived from K. */
 function parseWindowing(args: Request): Windowing {
   const options = new Options(args, 4, {
     K: 'value',

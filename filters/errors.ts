@@ -3,7 +3,7 @@ export class FormatError extends Error {
   override readonly name = 'FormatError';
 }
 
-/** The bytes are sound, but describe something we cannot hold. */
+/** The bytes are valid, but describe something that Bloomery does not support. */
 export class UnsupportedError extends FormatError {}
 
 /** Throws FormatError unless the condition holds. */

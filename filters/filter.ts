@@ -1,7 +1,7 @@
 import type { Allocator, ByteArray, Spans } from '../kernel/index.ts';
 import type { MissingRanges } from './chunks/missing.ts';
 
-/** Filters of one family answer the same commands. */
+/** Filters of one family support the same commands. */
 export type Family = 'bloom' | 'cuckoo' | 'kmer';
 
 /** What every filter is, to the code that stores, copies and dumps it: a header and some arrays. */
@@ -24,7 +24,7 @@ export interface Filter {
   observe?(nowMs: number): void;
 }
 
-/** A filter that answers for single items, many at a time. */
+/** A filter that looks up individual items, in batches. */
 export interface ItemFilter extends Filter {
   /** Marks each item from number `first` on as PRESENT or ABSENT. */
   lookUp(items: Spans, first: number, marks: Uint8Array): void;

@@ -15,7 +15,7 @@ import { RedisCuckoo } from './cuckoo/redis-cuckoo.ts';
 import { classic } from './layouts/classic.ts';
 import type { Layout } from './layouts/layout.ts';
 
-/** For a filter that has no rate to pass on. */
+/** For a filter that has no error rate for its replacement to inherit. */
 const DEFAULT_ERROR_RATE = 0.01;
 /** RedisBloom's cuckoo filter starts to refuse items at about half of its slots. */
 export const SLOTS_PER_ITEM = 2;

@@ -46,7 +46,7 @@ function parseOptions(options: CuckooFilterOptions): { capacity: number; errorRa
   return { capacity, errorRate: error };
 }
 
-/** Runs a batch, and answers for each item whether it got the mark `wanted`. */
+/** Runs a batch, and returns for each item whether it got the mark `wanted`. */
 function mark(
   items: Iterable<Item>,
   wanted: number,
@@ -88,7 +88,7 @@ export class BloomFilter {
     return this.#filter.liveItems;
   }
 
-  /** Answers true if the item is new. */
+  /** Returns true if the item is new. */
   add(item: Item): boolean {
     return this.addMany([item])[0];
   }
@@ -153,7 +153,7 @@ export class CuckooFilter {
     return this.#filter.items;
   }
 
-  /** Adds one more copy of the item. Answers true, or throws if there is no room. */
+  /** Adds one more copy of the item. Returns true, or throws if the filter is full. */
   add(item: Item): boolean {
     return this.addMany([item])[0];
   }

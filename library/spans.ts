@@ -7,7 +7,7 @@ export function spansOf(items: Iterable<string | Uint8Array>): Spans & { bytes: 
   const bounds = new Int32Array(2 * list.length);
   let end = 0;
   for (const [index, item] of list.entries()) {
-    // A number could be written in many ways, and the wrong one would be "absent".
+    // A number has many possible encodings, and a lookup with a different one would miss it.
     if (typeof item !== 'string' && !(item instanceof Uint8Array))
       throw new TypeError('an item must be a string or a Uint8Array');
     bounds[2 * index] = end;

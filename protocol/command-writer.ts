@@ -9,7 +9,7 @@ export type Argument = string | number | bigint | Uint8Array;
 
 /** Encodes commands, as a client sends them. */
 export class CommandWriter extends FrameWriter {
-  /** Writes a command of these words and of `more` arguments, which the caller then adds. */
+  /** Writes a command that starts with `args`. The caller must then add `more` arguments. */
   command(args: readonly Argument[], more = 0): void {
     this.array(args.length + more);
     for (const argument of args) {
@@ -18,9 +18,9 @@ export class CommandWriter extends FrameWriter {
     }
   }
 
-  /** Adds `count` arguments that lie apart in `source`, copying four bytes at a time. */
+  /** Adds `count` arguments from the ranges of `source` in `bounds`, four bytes at a time. */
   bulks(source: Uint8Array, bounds: Int32Array, count: number): void {
-    // With room for all of them, the buffer under `target` is never replaced.
+    // Reserve space for all of them first, so that the buffer under `target` is never replaced.
     this.length = this.claim(source.length + count * MOST_FRAMING_BYTES);
     const { bytes } = this;
     const dataView = new DataView(source.buffer, source.byteOffset, source.length);
@@ -42,7 +42,7 @@ export class CommandWriter extends FrameWriter {
   argumentsOf(request: Request, first: number, end: number): void {
     const { bytes } = request;
     if (request.calls === 1 && first > 0) {
-      // They lie side by side with their framing, so one copy takes them all.
+      // The arguments are contiguous and already framed, so one copy takes them all.
       this.raw(bytes, request.end(first - 1) + 2, request.end(end - 1) + 2);
       return;
     }

@@ -19,26 +19,34 @@ const LF = 0x0a;
 const DOLLAR = 0x24;
 const STAR = 0x2a;
 const ZERO = 0x30;
-/** `*`, a gap for one digit, and the line's end, as a little-endian word. */
+/** The bytes `*N\r\n` as a little-endian 32-bit word, with 0 in place of the digit N. */
 const COUNT_FRAME = STAR | (CR << 16) | (LF << 24);
 /** A count of this many digits needs no check of its range. */
 const SAFE_DIGITS = 9;
 
-/** Bounds the work between two looks at the clock. */
+/**
+ * Limits the work in one merged request, since a connection's time is checked only between
+ * requests.
+ */
 const MAX_MERGED_CALLS = 4096;
 
-/** Turns a stream of bytes into requests, in time linear in its length however it is cut. */
+/**
+ * Turns a stream of bytes into requests, in time linear in its length however it is split into
+ * chunks.
+ */
 export class Decoder {
   private readonly views = new ViewCache();
   readonly request = new Request(this.views);
-  /** False holds the client to the small limits that apply before AUTH. */
+  /** While false, the small limits for unauthenticated clients apply. */
   authenticated = true;
 
   private readonly input = new Input(this.views);
-  /** Where decoding goes on. The request under way begins at `input.start`. */
+  /** The offset of the next byte to decode. The current request begins at `input.start`. */
   private position = 0;
   private missingArguments = 0;
-  /** How far past `position` a line's end has been looked for in vain. */
+  /**
+   * How many bytes past `position` are known to hold no line end, so they are not searched again.
+   */
   private searchedBytes = 0;
   private requestStart = 0;
   private isInline = false;
@@ -51,19 +59,19 @@ export class Decoder {
     return this.input.end - this.input.start;
   }
 
-  /** Takes more input. The chunk may be borrowed until `retain` is called. */
+  /** Takes more input. The caller must not reuse the chunk until it has called `retain`. */
   feed(chunk: Buffer, length = chunk.length): void {
     this.shift(this.input.append(chunk, length));
   }
 
-  /** Copies what is left of a borrowed chunk, so that its owner can reuse it. */
+  /** Copies the undecoded part of the last chunk, so that the caller can reuse the chunk. */
   retain(): void {
     this.shift(this.input.retain());
     this.request.bytes = this.input.bytes;
     if (this.missingArguments === 0) this.request.clear();
   }
 
-  /** Decodes the next request into `request`. Answers false if it has not all arrived. */
+  /** Decodes the next request into `request`. Returns false if it has not all arrived. */
   next(): boolean {
     const { input, request } = this;
     if (this.missingArguments === 0) {
@@ -83,7 +91,10 @@ export class Decoder {
     return true;
   }
 
-  /** Folds into `request` the commands that follow and differ from it only in their last argument. */
+  /**
+   * Merges into `request` the pipelined commands that follow it and differ only in their last
+   * argument. See `Request.calls`.
+   */
   mergeFollowingCalls(): void {
     if (this.isInline) return;
     const { input, request, requestStart, position } = this;
@@ -91,7 +102,7 @@ export class Decoder {
     input.start = this.position;
   }
 
-  /** Begins the usual request: one of 1 to 9 arguments, which is within every limit. */
+  /** Fast path for the header of a request with 1 to 9 arguments, which is within every limit. */
   private readShortCount(): boolean {
     const { input, position } = this;
     if (position + 4 > input.end) return false;
@@ -105,7 +116,9 @@ export class Decoder {
     return true;
   }
 
-  /** Steps over empty requests, and reads the next one's count, or all of it if it is inline. */
+  /**
+   * Skips empty requests, then reads the next one's argument count, or all of it if it is inline.
+   */
   private begin(): boolean {
     const { input, request } = this;
     while (this.position < input.end) {
@@ -136,7 +149,7 @@ export class Decoder {
     }
     const stop = lineEnd + 2 + length;
     if (stop + 2 > end) return false;
-    // A wrong length would put the wrong item in a filter, and the right one would be "absent".
+    // A wrong length would add the wrong bytes to a filter, and the intended item would be absent.
     if (bytes[stop] !== CR || bytes[stop + 1] !== LF)
       throw new ProtocolError('invalid CRLF in request');
     this.request.push(lineEnd + 2, stop);
@@ -159,7 +172,7 @@ export class Decoder {
     return true;
   }
 
-  /** Reads a typed line, and frames its words as bulk strings like any other request's. */
+  /** Reads an inline command, and frames its arguments as bulk strings like any other request's. */
   private readInline(): boolean {
     const lineEnd = this.findLineEnd(LF, 0, 'too big inline request');
     if (lineEnd < 0) return false;
@@ -175,7 +188,7 @@ export class Decoder {
     return true;
   }
 
-  /** Finds `terminator` with `following` more bytes after it, or answers -1. */
+  /** Finds `terminator` with `following` more bytes after it, or returns -1. */
   private findLineEnd(terminator: number, following: number, tooLong: string): number {
     const { bytes, end } = this.input;
     const limit = Math.min(end, this.position + MAX_INLINE_BYTES + 1);
@@ -204,7 +217,7 @@ export class Decoder {
     this.searchedBytes = 0;
   }
 
-  /** Follows the pending bytes when they move within, or to, a buffer. */
+  /** Adjusts the stored offsets after the pending bytes have moved by `distance`. */
   private shift(distance: number): void {
     this.position += distance;
     if (distance === 0 || this.missingArguments === 0) return;

@@ -1,4 +1,4 @@
-/** The input is not RESP, or passes a limit. Nothing after it can be trusted. */
+/** The input is not RESP, or exceeds a limit. Nothing after it can be trusted. */
 export class ProtocolError extends Error {
   override readonly name = 'ProtocolError';
 }

@@ -20,7 +20,7 @@ export class FrameWriter {
     return this.bytes.subarray(0, this.length);
   }
 
-  /** Empties the writer, and lets go of a buffer that has grown past `keptBytes`. */
+  /** Empties the writer, and releases a buffer that has grown past `keptBytes`. */
   reset(keptBytes: number): void {
     this.length = 0;
     if (this.bytes.length > keptBytes) this.bytes = Buffer.allocUnsafe(INITIAL_BYTES);
@@ -73,7 +73,7 @@ export class FrameWriter {
     bytes[at + digits + 2] = LF;
   }
 
-  /** Makes room for `count` more bytes and answers where they start. It may replace `bytes`. */
+  /** Reserves `count` more bytes and returns their offset. It may replace `bytes`. */
   protected claim(count: number): number {
     if (this.length + count > this.bytes.length) this.grow(count);
     const at = this.length;

@@ -7,8 +7,8 @@ const SMALLEST_BUFFER_BYTES = 1024;
 const KEPT_BUFFER_BYTES = 256 * 1024;
 
 /**
- * The bytes a decoder has yet to consume. A chunk is read where it lies; only a request that
- * spans chunks is copied, to a buffer that grows as its bytes arrive and never by what they claim.
+ * The bytes a decoder has yet to consume. A chunk is read in place; only a request that spans
+ * chunks is copied. That buffer grows as bytes arrive, never by a length that a client declares.
  */
 export class Input {
   bytes: Buffer = EMPTY;
@@ -16,10 +16,10 @@ export class Input {
   end = 0;
   private own: Buffer = EMPTY;
 
-  /** `views` must not keep a buffer alive once it is dropped. */
+  /** `views` is cleared when our buffer is dropped, so that it does not keep the buffer alive. */
   constructor(private readonly views: ViewCache) {}
 
-  /** Answers how far `start` moved. */
+  /** Returns how far `start` moved. */
   append(chunk: Buffer, length: number): number {
     const { start } = this;
     if (start === this.end) {
@@ -33,7 +33,7 @@ export class Input {
     return this.start - start;
   }
 
-  /** Stops borrowing the last chunk. Answers how far `start` moved. */
+  /** Stops borrowing the last chunk. Returns how far `start` moved. */
   retain(): number {
     const { start } = this;
     if (start === this.end) {

@@ -1,6 +1,7 @@
-// The decoder's hot loops. They take whole, well-formed bulk strings of 1 to 999 bytes, and stop at
-// anything else without judging it. Each notes what it took in the request, and answers where it
-// stopped. V8 spends ten instructions on any read of a buffer, so they read as seldom as they can.
+// The decoder's hot loops. They read complete, well-formed bulk strings of 1 to 999 bytes, and
+// leave anything else to the general decoder. Each adds the arguments that it read to the request,
+// and returns the offset where it stopped. V8 spends ten instructions on any read of a buffer, so
+// they read as seldom as they can.
 
 import type { Request } from './request.ts';
 
@@ -8,12 +9,12 @@ const ZERO = 0x30;
 const DOLLAR = 0x24;
 /** As one little-endian number. */
 const CRLF = 0x0a0d;
-/** Past a command's name, its key and its first item. */
+/** The index in `bounds` of the fourth argument, after the command's name, key and first item. */
 const FIRST_LIKE_BOUND = 6;
-/** "$1", a byte, and two line ends. */
+/** The shortest bulk string that these loops read, such as `$1\r\nx\r\n`. */
 const SHORTEST_BYTES = 7;
 
-/** Reads up to `wanted` arguments of one request, or as many as it has room for. */
+/** Reads up to `wanted` arguments of one request, or as many as fit in `request.bounds`. */
 export function readArguments(
   request: Request,
   position: number,
@@ -29,7 +30,8 @@ export function readArguments(
     const headerBytes = headerBytesFor(length);
     let start = at + headerBytes;
     if (next >= FIRST_LIKE_BOUND) {
-      // Items are often all one length. Then two words show that the next is framed like the last.
+      // Items often all have one length. Then two 32-bit reads are enough to confirm that the next
+      // item has the same header as this one.
       const stride = headerBytes + length + 2;
       const opening = CRLF | (dataView.getUint16(at, true) << 16);
       const closing = dataView.getInt32(start - 4, true);
@@ -54,7 +56,10 @@ export function readArguments(
   return at;
 }
 
-/** Reads the last arguments of up to `wanted` commands that begin as the one at `model` does. */
+/**
+ * Reads up to `wanted` commands that differ from the one at offset `model` only in their last
+ * argument, and appends each last argument to the request.
+ */
 export function readLikeCalls(
   request: Request,
   model: number,
@@ -78,7 +83,9 @@ export function readLikeCalls(
   return at;
 }
 
-/** The length that the header at `at` gives, or 0 if it is no plain header. */
+/**
+ * The length that the header at `at` gives, or 0 if it is not a complete header for 1 to 999 bytes.
+ */
 function plainLength(dataView: DataView, at: number, end: number): number {
   if (at + SHORTEST_BYTES > end) return 0;
   const head = dataView.getInt32(at, true);
@@ -104,8 +111,9 @@ function endsLine(dataView: DataView, at: number, end: number): boolean {
 }
 
 /**
- * Compares eight bytes or more, eight at a time and from the end, where the keys are. Equal doubles
- * have equal bytes, except for 0 and -0. Those, and NaN, only end a run early.
+ * Compares eight bytes or more, as doubles, starting from the end because that is where the keys
+ * are. Equal doubles have equal bytes, except for 0 and -0, so zeros count as different. So does
+ * NaN. That is harmless: it only stops the merging of calls early.
  */
 function areSame(dataView: DataView, one: number, other: number, length: number): boolean {
   for (let at = length - 8; ; at = Math.max(at - 8, 0)) {

@@ -12,7 +12,7 @@ function matchAt(pattern: RegExp, line: string, at: number): string | undefined 
   return pattern.exec(line)?.[0];
 }
 
-/** Splits a line at spaces outside quotes. Answers undefined if a quote is unbalanced. */
+/** Splits a line at spaces outside quotes. Returns undefined if a quote is unbalanced. */
 export function splitTokens(line: string): string[] | undefined {
   const tokens: string[] = [];
   let at = 0;

@@ -28,7 +28,7 @@ export class Double {
   constructor(readonly value: number) {}
 }
 
-/** Both protocols' booleans are four bytes, so each is written as one word. */
+/** Both protocols' booleans are four bytes, so each is written as one 32-bit word. */
 const asWord = (frame: string): number => Buffer.from(frame).readInt32LE();
 const [RESP2_FALSE, RESP2_TRUE, RESP3_FALSE, RESP3_TRUE] = [
   ':0\r\n',
@@ -40,7 +40,7 @@ const [RESP2_FALSE, RESP2_TRUE, RESP3_FALSE, RESP3_TRUE] = [
 /** Encodes replies in the protocol that the client chose. */
 export class ReplyWriter extends FrameWriter {
   protocol: Protocol = 2;
-  /** The replies passed their limit and some were dropped: the connection must close. */
+  /** The replies exceeded their size limit and some were dropped: the connection must close. */
   overflowed = false;
   private readonly views = new ViewCache();
 
@@ -67,7 +67,7 @@ export class ReplyWriter extends FrameWriter {
   }
 
   integer(value: number | bigint): void {
-    // Large numbers would print with an exponent, and only a forged count gets this far.
+    // Large numbers would print with an exponent, and only a forged count can be this large.
     this.numberLine(':', value < 1e18 || typeof value === 'bigint' ? value : 10n ** 18n);
   }
 
@@ -89,7 +89,7 @@ export class ReplyWriter extends FrameWriter {
     const no = this.protocol === 3 ? RESP3_FALSE : RESP2_FALSE;
     const flip = no ^ (this.protocol === 3 ? RESP3_TRUE : RESP2_TRUE);
     for (let index = start; index < end; index++, at += 4) {
-      // Answers are unpredictable, so no branch: the shift gives all ones exactly for a match.
+      // Results are unpredictable, so avoid a branch: the shift gives all ones only for a match.
       words.setInt32(at, no ^ (flip & (((marks[index] ^ truth) - 1) >> 31)), true);
     }
   }
@@ -155,7 +155,7 @@ export class ReplyWriter extends FrameWriter {
   }
 }
 
-/** A client's bytes may be quoted in a line, and must not be able to end it. */
+/** A status or error may quote a client's bytes, which must not be able to end the line early. */
 function oneLine(text: string): string {
   return text.replace(/[\r\n]|[^\0-\xff]/g, ' ');
 }

@@ -23,7 +23,7 @@ export class Request {
 
   constructor(private readonly views = new ViewCache()) {}
 
-  /** `bytes`, for reading several at a time. */
+  /** A view of `bytes`, for reading several bytes at a time. */
   get dataView(): DataView {
     return this.views.of(this.bytes);
   }

@@ -13,7 +13,7 @@ export class ViewCache {
     return this.view;
   }
 
-  /** Lets go of the buffer. */
+  /** Drops the reference to the buffer, so that it can be collected. */
   forget(): void {
     this.of(NOTHING);
   }

@@ -38,7 +38,7 @@ function fileWriter(file: string): (line: string) => void {
     try {
       fs.appendFileSync(file, line);
     } catch {
-      // A full disk must not also stop the reads.
+      // Drop the line: a full disk must not stop the server from serving reads.
     }
   };
 }

@@ -35,7 +35,7 @@ export interface ServerOptions {
   readonly clock?: Clock;
   /** Take port 0 to mean any free port. */
   readonly picksPort?: boolean;
-  /** False keeps sockets to Node's public API. */
+  /** If false, sockets are used only through Node's public API. */
   readonly mayUseInternals?: boolean;
 }
 
@@ -117,7 +117,7 @@ export class Server implements Host {
         `${force ? 'stopping' : 'not stopping'}: the data could not be saved: ${messageOf(error)}`,
       );
       if (!force) throw error;
-      // Their unsent replies may acknowledge the very writes that are being lost.
+      // Clients' unsent replies may acknowledge the very writes that are being lost.
       for (const { link } of this.sessions) link.destroy();
     }
     this.logger.notice('stopping');
@@ -139,7 +139,7 @@ export class Server implements Host {
     store.expireDue(Number.POSITIVE_INFINITY);
   }
 
-  /** Makes the running server follow its settings. */
+  /** Applies the current settings to the running server. */
   applySettings(): void {
     this.clients.checkSettings();
     if (!this.persistence) return;

@@ -109,7 +109,9 @@ export class Persistence {
     return `MISCONF The last snapshot failed, so writes are refused until one succeeds (stop-writes-on-bgsave-error): ${failure}`;
   }
 
-  /** Follows a change of `appendonly`. A log can only continue a snapshot, so one is saved first. */
+  /**
+   * Applies a change of `appendonly`. A log can only continue a snapshot, so one is saved first.
+   */
   applyLogSetting(): void {
     if (this.settings.appendonly === this.isLogging) return;
     if (this.settings.appendonly) {

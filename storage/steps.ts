@@ -14,7 +14,10 @@ export function runToEnd<Result>(steps: Steps<Result>): Result {
   }
 }
 
-/** Runs the steps between turns of the event loop. An abort is thrown into them. */
+/**
+ * Runs the steps between turns of the event loop. If `signal` aborts, its reason is thrown at the
+ * current `yield`.
+ */
 export async function runInSlices<Result>(
   steps: Steps<Result>,
   signal: AbortSignal,

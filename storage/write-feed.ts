@@ -14,8 +14,9 @@ export interface ItemCommand {
 const EARLY_FLUSH_BYTES = 4 * 1024 * 1024;
 
 /**
- * The one door that writes leave by, as RESP commands whose effect depends on no setting and no
- * clock. They gather until the next flush, so that many share one write and one sync.
+ * Every write goes through here to the log and the replicas, as RESP commands whose effect depends
+ * on no setting and no clock. They are buffered until the next flush, so that many share one disk
+ * write and one sync.
  */
 export class WriteFeed {
   readonly sinks = new Set<WriteSink>();
@@ -23,7 +24,10 @@ export class WriteFeed {
   changes = 0;
   /** Whether a replica may be Redis, which lacks some of our commands for RedisBloom's filters. */
   isFollowedByRedis = false;
-  /** Set after recording such a command. Replication clears it, and keeps that write from Redis. */
+  /**
+   * Set after recording such a command. Replication clears it, and does not send that write to
+   * Redis replicas.
+   */
   hasWriteThatRedisLacks = false;
   private readonly pending = new CommandWriter();
   private database = -1;
@@ -78,7 +82,9 @@ export class WriteFeed {
     this.transaction = 'none';
   }
 
-  /** Flushes, and makes what follows readable without what came before. */
+  /**
+   * Flushes, and makes the next write start with a SELECT, so that a reader can begin from here.
+   */
   cut(): void {
     // A REPLICAOF inside a transaction ends the part before it.
     if (this.transaction === 'begun') {
@@ -95,7 +101,10 @@ export class WriteFeed {
     this.pending.reset(2 * EARLY_FLUSH_BYTES);
   }
 
-  /** Prepares for a command, and answers whether anyone wants it. */
+  /**
+   * Writes any MULTI or SELECT that the next command needs. Returns false if there is no sink to
+   * record it for.
+   */
   private begin(database: number): boolean {
     if (this.sinks.size === 0) return false;
     if (this.transaction !== 'begun' && this.pending.length > EARLY_FLUSH_BYTES) this.flush();

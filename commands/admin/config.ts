@@ -35,7 +35,8 @@ const set: Command = {
     const changes: [string, string][] = [];
     for (let at = 2; at < args.count; at += 2)
       changes.push([args.excerpt(at).toLowerCase(), args.text(at + 1)]);
-    // The switch takes a snapshot or ends the log, and either would cut the transaction in two.
+    // Changing `appendonly` takes a snapshot or ends the log, and either would cut the transaction
+    // in two.
     if (isInExec && changes.some(([name]) => name === 'appendonly')) {
       refuse('ERR appendonly cannot be changed inside a transaction');
     }

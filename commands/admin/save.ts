@@ -23,7 +23,10 @@ const save: Command = {
   },
 };
 
-/** Takes over from a snapshot that the server began by itself. Answers how the reply should end. */
+/**
+ * Starts a snapshot, replacing any that the server began by itself, or schedules one. Returns
+ * "started" or "scheduled", for the reply.
+ */
 function saveInBackground({ persistence, isInExec }: Session, reason: SaveReason): string {
   const { saver } = persistence;
   // Inside EXEC, a snapshot would hold half of the transaction.

@@ -23,7 +23,7 @@ export function defaultOptions(settings: CommandSettings): RedisBloomOptions {
 
 /** Creates a filter for RedisBloom's commands: one of its own kind, unless `bf-default-layout` is set. */
 export function createBloom(session: Session, options: RedisBloomOptions): BloomChain {
-  // Only a Redis primary replays such commands, and what it made was of its own kind.
+  // In a replay, such a command can only come from a Redis primary, which created a classic filter.
   const layout =
     (!session.isReplay && layoutNamed(session.settings['bf-default-layout'])) || classic;
   return bloomAccess.create(session, (heap) => {

@@ -5,7 +5,10 @@ import { type Command, FIRST_KEY } from '../core/dispatch/command.ts';
 import type { Session } from '../core/session/session.ts';
 import { bloomAccess } from './access.ts';
 
-/** Ages a timed filter before an add. The time is recorded, since a replay must not read a clock. */
+/**
+ * Clears a timed filter's expired generations before an add. The time is recorded, since a replay
+ * must not read a clock.
+ */
 export function age(session: Session, filter: BloomChain): void {
   if (!filter.observe || !(filter instanceof RollingBloom) || session.isReplay) return;
   if (filter.advance(session.store.steadyMs()))

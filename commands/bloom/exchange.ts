@@ -8,7 +8,7 @@ import { Options } from '../core/arguments/options.ts';
 import { type Command, FIRST_KEY } from '../core/dispatch/command.ts';
 import { bloomAccess } from './access.ts';
 
-/** What BF.IMPORT can take back, even as base64. */
+/** Small enough that BF.IMPORT accepts the result, even as base64. */
 const MAX_EXPORT_BYTES = 256 * 1024 * 1024;
 
 function formatOf(args: Request): ExchangeFormat {

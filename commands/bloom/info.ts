@@ -5,7 +5,7 @@ import { refuse, wrongArity } from '../core/arguments/errors.ts';
 import { type Command, FIRST_KEY } from '../core/dispatch/command.ts';
 import { bloomAccess } from './access.ts';
 
-// The sizes of RedisBloom's own structures, which it counts in with the arrays.
+// The sizes of RedisBloom's own structures, which it includes in the size that it reports.
 const CHAIN_BYTES = 32;
 const LAYER_BYTES = 64;
 

@@ -21,7 +21,7 @@ export const reserve: Command = {
   },
 };
 
-/** Words it does not know are ignored, and faults are reported in RedisBloom's order. */
+/** As in RedisBloom, unknown arguments are ignored, and errors are checked in the same order. */
 function parseOptions({ args, settings }: Session): RedisBloomOptions {
   if (args.count > MAX_ARGUMENTS) refuse(wrongArity('bf.reserve'));
   const errorRate = args.double(2) ?? refuse('ERR bad error rate');

@@ -38,7 +38,7 @@ const match: Command = {
       filter.lookUp(item, 1, marks);
       return marks[1] === PRESENT;
     };
-    // At one instant, so that no filter expires between being found and being read.
+    // The clock is stopped, so that no filter expires between being found and being read.
     store.atomically(() => {
       const lists: Record<'ALLOW' | 'DENY', BloomChain[]> = { ALLOW: [], DENY: [] };
       for (let at = 2; at < args.count; at += 2) {

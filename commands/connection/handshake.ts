@@ -9,7 +9,10 @@ import { parseLabel } from './client.ts';
 const FLAGS: Flag[] = ['loading', 'stale', 'fast', 'no_auth'];
 export const MODULES: Value = [{ name: 'bf', ver: REDISBLOOM_VERSION, path: 'bloomery', args: [] }];
 
-/** Digests have one length, so the comparison's time tells nothing of the password's. */
+/**
+ * All digests have the same length, so the time to compare them does not reveal the password's
+ * length.
+ */
 function digest(secret: string): Buffer {
   return createHash('sha256').update(secret, 'latin1').digest();
 }

@@ -30,7 +30,10 @@ export function getForWrite(session: Session, error: string): CuckooChain {
   return entry.filter;
 }
 
-/** A replay holds only inserts that once succeeded, whatever the setting was then. */
+/**
+ * A replay has no limit: it holds only inserts that succeeded, whatever the setting was at the
+ * time.
+ */
 export function maxLayersFor({ isReplay, settings }: Session): number {
   return isReplay ? Number.POSITIVE_INFINITY : settings['cf-max-expansions'];
 }

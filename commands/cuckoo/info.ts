@@ -3,7 +3,7 @@ import { borrowMarks } from '../../kernel/index.ts';
 import { type Command, FIRST_KEY } from '../core/dispatch/command.ts';
 import { cuckooAccess } from './access.ts';
 
-// The sizes of RedisBloom's own structures, which it counts in with the arrays.
+// The sizes of RedisBloom's own structures, which it includes in the size that it reports.
 const FILTER_BYTES = 40;
 const LAYER_BYTES = 16;
 

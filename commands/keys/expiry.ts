@@ -23,7 +23,7 @@ export const UNIX_MILLISECONDS: Scale = {
 
 type Condition = (current: bigint | undefined, proposed: bigint) => boolean;
 
-/** No expiry counts as one infinitely far off. */
+/** For GT and LT, a key without an expiry counts as expiring infinitely late. */
 const CONDITIONS: Record<string, Condition> = {
   NX: (current) => current === undefined,
   XX: (current) => current !== undefined,
@@ -47,7 +47,8 @@ export function parseExpiry(
 
 /** Sets an expiry, or deletes the key if that time has passed, and records which. */
 export function applyExpiry(session: Session, entry: Entry, timeMs: bigint): void {
-  // In a replay the key lived on past this point, and a deletion of its own will follow.
+  // A replay never deletes here: the key was alive when this was recorded, and its DEL is recorded
+  // separately.
   if (timeMs <= session.store.nowMs() && !session.isReplay) {
     session.db.remove(entry);
     session.record('DEL', entry.key);

@@ -17,7 +17,7 @@ import type { Filter, ItemFilter, Refusal } from '../filter.ts';
 import { cappedCount, cappedSum } from '../headers/counts.ts';
 import type { Layout } from '../layouts/layout.ts';
 
-/** Halving a rate reaches the smallest double in fewer layers than this. */
+/** A rate that halves with each layer underflows to 0 before there are this many. */
 const MAX_LAYERS = 2048;
 
 export interface LayerShape extends Geometry {
@@ -34,7 +34,10 @@ export interface Layer<Shape extends LayerShape = LayerShape> {
 
 export type BlankLayer<Shape extends LayerShape = LayerShape> = Omit<Layer<Shape>, 'array'>;
 
-/** A scalable Bloom filter (Almeida et al. 2007): when a layer is full, a tighter one follows. */
+/**
+ * A scalable Bloom filter (Almeida et al. 2007): when a layer is full, a new one with a lower error
+ * rate is added.
+ */
 export abstract class BloomChain<Shape extends LayerShape = LayerShape> implements ItemFilter {
   /** Items looked up, and reported, since the filter was created or loaded. */
   lookups = 0;
@@ -83,7 +86,7 @@ export abstract class BloomChain<Shape extends LayerShape = LayerShape> implemen
     return 0n;
   }
 
-  /** The layers that answer lookups. */
+  /** The layers that lookups search. A rolling filter leaves out its expired ones. */
   get liveLayers(): readonly Layer<Shape>[] {
     return this.layers;
   }
@@ -112,7 +115,7 @@ export abstract class BloomChain<Shape extends LayerShape = LayerShape> implemen
 
   lookUp(items: Spans, first: number, marks: Uint8Array): void {
     const { newest, layout, seed } = this;
-    // Only a filter of several layers forgets any.
+    // Only a filter with several layers can have expired ones.
     const layers = this.hasOlder ? this.liveLayers : undefined;
     this.lookups += items.count - first;
     for (let start = first; start < items.count; ) {
@@ -148,7 +151,10 @@ export abstract class BloomChain<Shape extends LayerShape = LayerShape> implemen
     return hashBatch(items, start, marks, this.layout.hash, this.seed);
   }
 
-  /** Tries the first `count` layers, and answers how many items they report. Newest first: it settles most. */
+  /**
+   * Searches the first `count` layers, and returns how many items they report. The newest goes
+   * first, since it usually holds the most items.
+   */
   protected lookUpIn(layers: readonly Layer<Shape>[], count: number, batch: Batch): number {
     let found = 0;
     for (let index = count - 1; index >= 0 && found < batch.end - batch.start; index--) {
@@ -167,7 +173,7 @@ export abstract class BloomChain<Shape extends LayerShape = LayerShape> implemen
       const { newest } = this;
       const room = this.roomIn(newest);
       if (room > 0) {
-        // No more items than there is room for, so the layer cannot fill in mid-batch.
+        // Add no more items than the layer has capacity left for, so that it cannot overfill.
         batch.end = Math.min(end, batch.start + room);
         const added = addToArray(batch, newest.array, this.layout.probe, newest.shape);
         newest.items = cappedCount(newest.items + added);
@@ -193,7 +199,7 @@ export abstract class BloomChain<Shape extends LayerShape = LayerShape> implemen
     if (!shape) return 'cannot grow';
     const array = newest.array.heap.tryAllocate(shape.sizeBytes);
     if (!array) return 'out of memory';
-    // `concat` makes an array of the exact size, where `push` would leave room for 16 more.
+    // `concat` makes an array of the exact size, where `push` would allocate 16 spare elements.
     this.layers = this.layers.concat({ shape, array, items: 0 });
     return undefined;
   }

@@ -14,17 +14,23 @@ import { COUNTER_BITS } from '../layouts/counting.ts';
 import type { Layer } from './chain.ts';
 import { NativeBloom } from './native-bloom.ts';
 
-/** A counter that gets here has lost count, so it stays here for good. */
+/** A counter that reaches this value may have overflowed, so it is never changed again. */
 const SATURATED = 2 ** COUNTER_BITS - 1;
 
 /** A filter that can delete. Each add of an item raises its counters in exactly one layer. */
 export class CountingBloom extends NativeBloom {
-  /** A copy with some of an add's counters could lose another item when that one is deleted. */
+  /**
+   * A copy made during an add could hold only some of the item's increments. Deleting that item
+   * from the copy could then make another item absent.
+   */
   override get addsOnlySetBits(): boolean {
     return false;
   }
 
-  /** A repeat goes to the layer that reports it, full or not: it sets no new counter there. */
+  /**
+   * A repeated item goes to the layer that reports it, even a full one, since it raises no counter
+   * from zero there.
+   */
   override add(items: Spans, first: number, marks: Uint8Array): Refusal | undefined {
     let refusal: Refusal | undefined;
     this.forEach(items, first, marks, (batch, item) => {
@@ -40,7 +46,10 @@ export class CountingBloom extends NativeBloom {
     return refusal;
   }
 
-  /** Marks CHANGED the items it removed. One that several layers report is kept: only one holds it. */
+  /**
+   * Marks CHANGED the items that it removed. An item that several layers report is kept, since
+   * there is no telling which of them really holds it.
+   */
   delete(items: Spans, first: number, marks: Uint8Array): void {
     this.forEach(items, first, marks, (batch, item) => {
       const reporting = this.layers.filter((layer) => countIn(layer, batch, item) > 0);
@@ -50,7 +59,7 @@ export class CountingBloom extends NativeBloom {
     });
   }
 
-  /** For each item, at least how often it was added, up to 15 in a layer. */
+  /** For each item, an upper bound on how often it was added. Each layer counts up to 15. */
   count(items: Spans, first: number, marks: Uint8Array): number[] {
     const counts: number[] = [];
     this.forEach(items, first, marks, (batch, item) => {

@@ -1,4 +1,4 @@
-// What a filter's bits say about it, whatever it was told.
+// Estimates a filter's items and error rate from its bits alone, ignoring its stored counts.
 
 import { countCells, countUnion, type Geometry } from '../../kernel/index.ts';
 import { expectedRate, type Layout } from '../layouts/layout.ts';
@@ -10,7 +10,7 @@ import { RollingBloom } from './rolling-bloom.ts';
 function itemsFor(layout: Layout, { bits, hashes, stride }: Geometry, setCells: number): number {
   const cells = bits / layout.cellBits;
   if (setCells === 0 || cells === 0) return 0;
-  // A full array could hold any number, so it is taken for one with half a cell to spare.
+  // A completely full array would give an infinite estimate, so treat half a cell as empty.
   const fill = Math.min(setCells, cells - 0.5) / cells;
   return (
     (cells * probesForFill(fill, layout.windowBytes(hashes), stride)) / layout.cellsPerItem(hashes)

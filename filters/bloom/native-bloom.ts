@@ -64,7 +64,7 @@ export class NativeBloom extends BloomChain implements NativeState {
   }
 }
 
-/** Firestore's filter of no bits: it reports nothing, and has room for nothing. */
+/** Firestore's filter of no bits: it reports nothing, and refuses every add. */
 export class EmptyBloom extends NativeBloom {
   override get liveLayers(): readonly Layer[] {
     return [];

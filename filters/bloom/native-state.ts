@@ -38,8 +38,8 @@ export interface NativeState {
 }
 
 /**
- * The rates 1/2, 1/6, 1/12, ... of a growing filter's layers sum to 1, as halving rates would.
- * They fall more slowly, which matters to the block layouts, where a low rate is dear.
+ * The rates 1/2, 1/6, 1/12, ... of a growing filter's layers sum to 1, as halving rates would. They
+ * fall more slowly, which matters to the block layouts, where a low rate costs a lot of memory.
  */
 export function layerRate(errorRate: number, index: number): number {
   return errorRate / ((index + 1) * (index + 2));

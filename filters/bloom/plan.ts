@@ -16,7 +16,10 @@ export const MIN_ERROR_RATE = 1e-15;
 const WASTEFUL = 4;
 /** The layout suggested in its place needs at most this many times that memory. */
 const THRIFTY = 1.5;
-/** Layouts are compared at a size where the luck of a small filter plays no part. */
+/**
+ * Layouts are compared at a size large enough that random variation between filters does not
+ * matter.
+ */
 const LARGE_CAPACITY = 1e6;
 
 export interface BloomRequest extends Constraints {

@@ -39,7 +39,7 @@ export interface RedisBloomOptions {
   readonly nonScaling: boolean;
 }
 
-/** What RedisBloom stores of a filter, less its arrays. */
+/** What RedisBloom stores of a filter, apart from its arrays. */
 export interface RedisBloomState {
   readonly items: number;
   readonly options: number;

@@ -14,7 +14,10 @@ export interface RedisShape extends LayerShape {
   readonly bitsPerItem: number;
   /** Old filters only: when not 0, probes are taken modulo two to this power. */
   readonly log2Bits: number;
-  /** The size on record. `bits`, the modulus of probes, differs from it only through `log2Bits`. */
+  /**
+   * The size stored in the header. `bits`, the modulus of probes, differs from it only through
+   * `log2Bits`.
+   */
   readonly storedBits: number;
 }
 
@@ -24,7 +27,10 @@ export function hashesFor(bitsPerItem: number): number {
 
 let latest: RedisShape | undefined;
 
-/** The one place that makes shapes, so they have one hidden class, and equal ones in a row are shared. */
+/**
+ * All shapes are made here, so that V8 gives them one hidden class. A shape equal to the previous
+ * one is reused.
+ */
 export function redisShape(fields: Omit<RedisShape, 'bits' | 'stride'>): RedisShape {
   const { capacity, errorRate, sizeBytes, hashes, bitsPerItem, log2Bits, storedBits } = fields;
   const bits = log2Bits > 0 ? 2 ** log2Bits : storedBits;

@@ -18,7 +18,7 @@ const NEWEST = GENERATIONS - 1;
  * long, and the oldest is cleared to make the next. So an item lasts from 1 to 1.5 windows.
  */
 export class RollingBloom extends NativeBloom {
-  /** How many generations have passed their time, but have yet to be cleared by a write. */
+  /** How many generations have expired, but have yet to be cleared by a write. */
   private expired = 0;
 
   override get liveLayers(): readonly Layer[] {
@@ -33,12 +33,14 @@ export class RollingBloom extends NativeBloom {
     return this.spec.capacity;
   }
 
-  /** Hides what a timed filter has forgotten by now. It changes nothing that is stored. */
+  /**
+   * Hides from lookups the generations that have expired by now. It changes nothing that is stored.
+   */
   override observe(nowMs: number): void {
     this.expired = Math.max(this.expired, Math.min(this.generationsUntil(nowMs), GENERATIONS));
   }
 
-  /** Clears the generations that are past their time. Answers whether there were any. */
+  /** Clears the generations that have expired. Returns whether there were any. */
   advance(nowMs: number): boolean {
     const passed = this.generationsUntil(nowMs);
     for (let left = Math.min(passed, GENERATIONS); left > 0; left--) this.rotate();
@@ -68,7 +70,10 @@ export class RollingBloom extends NativeBloom {
     for (let left = GENERATIONS; left > 0; left--) this.rotate();
   }
 
-  /** Writes every item to the newest generation, those that an older one reports too. */
+  /**
+   * Writes every item to the newest generation, even those that an older generation already
+   * reports.
+   */
   private renew(batch: Batch, counts: boolean): void {
     const { marks, start, end } = batch;
     const newest = this.layers[NEWEST];
@@ -86,7 +91,7 @@ export class RollingBloom extends NativeBloom {
     this.layers = [...younger, { shape, array: array.cleared(), items: 0 }];
   }
 
-  /** A clock that is behind the newest generation ages nothing. */
+  /** How many new generations are due by `nowMs`; 0 if the clock has gone back. */
   private generationsUntil(nowMs: number): number {
     const { windowMs } = this.spec;
     return windowMs > 0 ? Math.max(0, Math.floor((nowMs - this.startedAtMs) / (windowMs / 2))) : 0;

@@ -9,7 +9,10 @@ import { RollingBloom } from './rolling-bloom.ts';
 
 export type BloomOperation = 'UNION' | 'INTERSECT';
 
-/** Why an item's bits may differ between two filters; undefined if they never do. */
+/**
+ * The reason why two filters would set different bits for one item; undefined if they are
+ * compatible.
+ */
 function mismatchOf(a: BloomChain, b: BloomChain): string | undefined {
   if (a instanceof RollingBloom || b instanceof RollingBloom)
     return 'a rolling filter ages on its own schedule';
@@ -29,7 +32,7 @@ function mismatchOf(a: BloomChain, b: BloomChain): string | undefined {
   return undefined;
 }
 
-/** Answers a new filter, or `reusable` changed in place if it is a source that can hold the result. */
+/** Returns a new filter, or `reusable` changed in place if it is a source that can hold the result. */
 export function mergeBlooms(
   operation: BloomOperation,
   given: readonly BloomChain[],

@@ -9,14 +9,17 @@ import type { LayerShape } from './chain.ts';
 const PRECISION = 0.001;
 const REMEMBERED_SHAPES = 256;
 
-/** What a user may fix. 0 leaves the choice to us. */
+/** The parameters that a user may set. Where `hashes` or `stride` is 0, sizing chooses it. */
 export interface Constraints {
   readonly layout: Layout;
   readonly hashes: number;
   readonly stride: number;
 }
 
-/** The geometry of at least `bits` bits: whole windows, or else whole words. */
+/**
+ * The geometry of at least `bits` bits: whole windows, or else whole 64-bit words (or a foreign
+ * layout's own unit).
+ */
 function roundUp({ layout, stride: wanted }: Constraints, bits: number, hashes: number): Geometry {
   const width = layout.windowBytes(hashes);
   if (width === 0) {
@@ -31,7 +34,7 @@ function roundUp({ layout, stride: wanted }: Constraints, bits: number, hashes: 
   };
 }
 
-/** The one place that makes these shapes, so that they have one hidden class. */
+/** All these shapes are made here, so that V8 gives them one hidden class. */
 export function shapeOf(
   { bits, hashes, stride }: Geometry,
   capacity: number,

@@ -17,7 +17,10 @@ import type { Filter, ItemFilter, Refusal } from '../filter.ts';
 import { cappedCount } from '../headers/counts.ts';
 import { EMPTY, type Table } from './table.ts';
 
-/** Items offered to the kernel at a time: few, since an eviction sends the rest there again. */
+/**
+ * How many items go to the kernel at a time. It is small because the kernel stops at the first item
+ * that needs an eviction, and the rest must be sent again.
+ */
 const PLACED_ITEMS = 64;
 
 export interface InsertOptions {
@@ -25,7 +28,10 @@ export interface InsertOptions {
   readonly unlessPresent: boolean;
   /** The limit on the layers of RedisBloom's kind of filter. */
   readonly maxLayers: number;
-  /** Each item is a command of its own, which is refused outright once that limit is reached. */
+  /**
+   * The items are merged pipelined calls. Each is refused once the filter has `maxLayers` layers,
+   * as it would be if it had been sent alone.
+   */
   readonly isItemPerCall: boolean;
 }
 
@@ -97,7 +103,7 @@ export abstract class CuckooChain implements ItemFilter {
     return counts;
   }
 
-  /** Marks each item CHANGED, PRESENT or REFUSED. A refused item leaves no trace. */
+  /** Marks each item CHANGED, PRESENT or REFUSED. A refused item changes nothing. */
   insert(
     items: Spans,
     first: number,
@@ -235,7 +241,10 @@ export function isCuckoo(filter: Filter): filter is CuckooChain {
   return filter.family === 'cuckoo';
 }
 
-/** Moves what it can into the first older table with room. Answers whether that was all. */
+/**
+ * Moves each fingerprint to the first older table with a free slot for it. Returns whether all of
+ * them moved.
+ */
 function drain(table: Table, older: readonly Table[]): boolean {
   let isDrained = true;
   table.visit((bucket, fingerprint, slot) => {

@@ -17,7 +17,7 @@ export function estimateCuckoo({ tables, items }: CuckooChain): {
   let right = 1;
   for (const table of tables) {
     const used = tables.length === 1 ? items : usedSlots(table);
-    // A lookup meets the fingerprints of two buckets, and each matches by chance.
+    // A lookup compares with the fingerprints in two buckets, and each may match by chance.
     right *= (1 - 1 / (2 ** table.width - 1)) ** ((2 * used) / table.buckets);
     slots += table.slots;
   }

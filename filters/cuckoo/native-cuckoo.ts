@@ -20,7 +20,10 @@ import { RedisCuckoo } from './redis-cuckoo.ts';
 
 /** Enough for a random walk to find the last free slots of a table that is 95% full. */
 const MAX_ITERATIONS = 2000;
-/** An insert that fails in a filter emptier than this is one item's ninth copy, not a lack of room. */
+/**
+ * If an insert fails below this load, the table is not full: copies of one item have filled both of
+ * its buckets. So the next table is made no larger.
+ */
 const CROWDED_LOAD = 0.5;
 
 /** A cuckoo filter of Bloomery's own: sized to its capacity, and within its rate as it grows. */
@@ -85,7 +88,7 @@ export class NativeCuckoo extends CuckooChain implements NativeCuckooState {
       : 'full';
   }
 
-  /** Each table takes a falling share of the rate that is left: 1/3, then 1/4, and so on. */
+  /** Each new table takes a smaller share of the unused error rate: 1/3, then 1/4, and so on. */
   protected grow(): Refusal | undefined {
     const newest = this.tables[this.layers - 1];
     const slots = this.tables.reduce((sum, table) => sum + table.slots, 0);

@@ -47,7 +47,7 @@ export function planCuckoo(options: NativeCuckooOptions): NativeCuckooState {
     width <= MAX_WIDTH,
     `a cuckoo filter's error rate cannot be below ${(rateOfWidth(MAX_WIDTH) / share).toPrecision(2)}: use a Bloom filter`,
   );
-  // Chance crowds a small table sooner, so that gets more room than the 5% a large one needs.
+  // A small table fills unevenly, so it gets more spare slots than the 5% that a large one needs.
   const slots = Math.max(capacity / LOAD, capacity / 0.97 + 3 * Math.sqrt(capacity) + 16);
   const buckets = Math.ceil(slots / BUCKET_SIZE);
   checkOption(

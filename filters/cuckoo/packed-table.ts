@@ -18,7 +18,10 @@ function scramble(value: number): number {
   return Math.imul(mixed ^ (mixed >>> 15), 0x2c1b3c6d) >>> 0;
 }
 
-/** Our table: any number of buckets, and fingerprints of any width with no padding between. */
+/**
+ * Bloomery's own table: any number of buckets, and fingerprints of any width with no padding
+ * between.
+ */
 export class PackedTable extends Table {
   private readonly baseMask: number;
 

@@ -18,7 +18,7 @@ export const HEADER = new Packed({
   expansion: 'u16',
 });
 
-/** What RedisBloom stores of a cuckoo filter, less its arrays. */
+/** What RedisBloom stores of a cuckoo filter, apart from its arrays. */
 export type RedisCuckooState = Readonly<ReturnType<typeof HEADER.unpack>>;
 
 export function roundUpToPowerOfTwo(value: number): number {

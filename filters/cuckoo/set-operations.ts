@@ -1,4 +1,6 @@
-// A filter keeps of an item only a trace: a bucket and a fingerprint, as fine as the table it is in.
+// A cuckoo filter stores only an item's bucket and fingerprint, which this file calls its trace. A
+// table is "finer" than another if it has more buckets or wider fingerprints: its traces hold more
+// bits of the item's hash.
 
 import { type Heap, MemoryLimitError } from '../../kernel/index.ts';
 import { checkOption } from '../errors.ts';
@@ -13,7 +15,10 @@ export type CuckooOperation = 'UNION' | 'SUBTRACT';
 /** A merge is rare and all or nothing, so it tries harder than RedisBloom's inserts do. */
 const MERGE_ITERATIONS = 2000;
 
-/** Why an item's trace may differ between two filters; undefined if it never does. */
+/**
+ * The reason why two filters would store different traces for one item; undefined if they are
+ * compatible.
+ */
 function mismatchOf(a: CuckooChain, b: CuckooChain): string | undefined {
   if (a.typeName !== b.typeName)
     return "one is of RedisBloom's kind, and the other is from CF.CREATE";
@@ -25,7 +30,10 @@ function mismatchOf(a: CuckooChain, b: CuckooChain): string | undefined {
   );
 }
 
-/** Answers a new filter, or throws and leaves nothing behind. SUBTRACT takes the rest from the first. */
+/**
+ * Returns a new filter, or throws and frees what it allocated. SUBTRACT removes the other sources'
+ * items from the first.
+ */
 export function mergeCuckoos(
   operation: CuckooOperation,
   sources: readonly CuckooChain[],
@@ -51,7 +59,10 @@ export function mergeCuckoos(
   }
 }
 
-/** A trace lacks the bits to go in a finer table than its own. */
+/**
+ * Copies each trace into a table no finer than its own: a finer one needs hash bits that were not
+ * stored.
+ */
 function addTraces(result: CuckooChain, source: Table, maxLayers: number): void {
   const usable = (): Table[] =>
     result.tables.filter((table) => table.isNoFinerThan(source)).reverse();
@@ -80,12 +91,12 @@ function removeTraces(result: CuckooChain, source: Table): void {
       slotsMatching(table, source, bucket, fingerprint).map((slot) => ({ table, slot })),
     );
     const newest = matches.at(-1);
-    // Removing an item that was never added could take another's trace with it.
+    // Removing an item that was never added could remove another item's trace.
     checkOption(
       newest !== undefined,
       'the filters cannot be subtracted: one holds an item that the first does not',
     );
-    // Among finer traces, only one is this item's. If it is unclear which, the item is kept.
+    // Several matches in finer tables may belong to different items. If so, none is removed.
     if (matches.length === 1 || newest.table.isNoFinerThan(source))
       result.remove(newest.table, newest.slot);
   });

@@ -39,12 +39,12 @@ export abstract class Table implements CuckooTable {
     return this.buckets * this.bucketSize;
   }
 
-  /** Whether it tells apart no items that `other` does not. */
+  /** Whether any two items that look alike in `other` also look alike in this table. */
   isNoFinerThan(other: Table): boolean {
     return other.buckets % this.buckets === 0 && this.width <= other.width;
   }
 
-  /** A finer table's fingerprint, as this one holds it. */
+  /** Cuts a wider fingerprint down to this table's width. */
   narrow(fingerprint: number): number {
     return (fingerprint & (-1 >>> (32 - this.width))) >>> 0;
   }
@@ -59,7 +59,7 @@ export abstract class Table implements CuckooTable {
     return this.count(batch, item) > 0;
   }
 
-  /** Counts twice where the two buckets are one, as RedisBloom does. */
+  /** Counts twice if the item's two buckets are the same, as RedisBloom does. */
   count(batch: Batch, item: number): number {
     const bucket = this.bucketOf(batch, item);
     const fingerprint = this.fingerprintOf(batch, item);
@@ -81,7 +81,7 @@ export abstract class Table implements CuckooTable {
     return slot >= 0;
   }
 
-  /** Makes room by moving fingerprints to their other buckets. A failure undoes every move. */
+  /** Frees a slot by moving fingerprints to their other buckets. A failure undoes every move. */
   placeByEviction(origin: number, fingerprint: number, maxIterations: number): boolean {
     let bucket = origin;
     let carried = fingerprint;

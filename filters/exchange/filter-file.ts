@@ -37,7 +37,7 @@ export class FilterFileEncoder {
   }
 }
 
-/** Reads a file through `read`, which answers that many bytes, or fewer at the end. Throws FormatError. */
+/** Reads a file through `read`, which returns that many bytes, or fewer at the end. Throws FormatError. */
 export class FilterFileDecoder {
   readonly family: FamilyTraits;
   private crc = 0n;

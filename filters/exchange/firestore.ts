@@ -52,7 +52,9 @@ function parseJson(data: Buffer): unknown {
   }
 }
 
-/** An unknown field is refused: some other object would otherwise pass for an empty filter. */
+/**
+ * An unknown field is refused: some other object would otherwise be accepted as an empty filter.
+ */
 function fieldsOf(value: unknown, name: string, known: readonly string[]): Record<string, unknown> {
   checkFormat(
     typeof value === 'object' && value !== null && !Array.isArray(value),

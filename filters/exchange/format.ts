@@ -13,7 +13,7 @@ export interface ForeignBits {
   readonly bytes: Uint8Array;
 }
 
-/** Another system's way of writing a Bloom filter down. */
+/** Another system's serialization format for a Bloom filter. */
 export interface ExchangeFormat {
   readonly layout: Layout;
   /** Throws FormatError. */

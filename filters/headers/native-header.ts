@@ -1,5 +1,5 @@
 // Bloomery's own filters are stored and dumped as a header and their arrays. Each header starts
-// with its type name and a version, which RedisBloom can take for none of its own.
+// with its type name and a version, so RedisBloom cannot mistake it for one of its own headers.
 
 import { UnsupportedError } from '../errors.ts';
 

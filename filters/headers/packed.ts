@@ -35,7 +35,7 @@ const CODECS = {
     },
     write: writeU64,
   },
-  /** A u64 that no probe depends on. One past 2^53 is capped rather than refused. */
+  /** A u64 that no probe depends on. A value above 2^53 is capped rather than refused. */
   count: {
     sizeBytes: 8,
     read: (bytes, at) => cappedCount(Number(bytes.readBigUInt64LE(at))),

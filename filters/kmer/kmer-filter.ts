@@ -14,10 +14,10 @@ import type { Filter } from '../filter.ts';
 import { cappedCount } from '../headers/counts.ts';
 import { decodeKmerHeader, encodeKmerHeader, KMER_TYPE, type KmerShape } from './state.ts';
 
-/** Blocks of random text behind an estimate of the rate. */
+/** How many blocks of random text are sampled to estimate the error rate. */
 const SAMPLED_BLOCKS = 128;
 
-/** For each sequence, its k-mers, and how many of them the filter reported. */
+/** For each sequence, its number of k-mers, and how many of them the filter reported. */
 export interface KmerCounts {
   readonly kmers: Int32Array;
   readonly hits: Int32Array;
@@ -78,7 +78,7 @@ export class KmerFilter implements Filter {
     this.items = 0;
   }
 
-  /** Returns the k-mers of each sequence, and how many of them all were new. */
+  /** Returns the counts for each sequence, and in `added` the total number of new k-mers. */
   add(sequences: Spans, first: number): KmerCounts & { readonly added: number } {
     const { kmers, hits } = this.count(sequences, first, true);
     const added = kmers.reduce((sum, count, index) => sum + count - hits[index], 0);

@@ -1,7 +1,7 @@
-// Sizes a k-mer filter. K-mers reach a shard in runs, and a popular minimizer brings many runs, so
-// shards are loaded far less evenly than a Bloom filter's blocks. The model below gives the
-// distribution of the load that a lookup meets; the two margins are calibrated by measuring
-// (`npm run bench -- kmer`).
+// Sizes a k-mer filter. K-mers reach a shard in runs (consecutive k-mers that share a minimizer),
+// and a popular minimizer brings many runs, so shards are loaded far less evenly than a Bloom
+// filter's blocks. The model below gives the distribution of the load that a lookup meets; the two
+// margins are calibrated by measuring (`npm run bench -- kmer`).
 //
 // Two kinds of lookup are sized for. A random k-mer must pass all its s-mers by luck. A near miss,
 // one substitution away from an added k-mer, shares most of them, and real reads are full of those.
@@ -19,7 +19,7 @@ const DEVIATIONS = 3;
 /** With more s-mers than this, a shard is taken to report everything. */
 const MAX_LOAD = 400;
 const RANK_CLASSES = 24;
-/** Past this many bits a k-mer, a longer minimizer is the answer, not more memory. */
+/** Past this many bits a k-mer, the filter needs a longer minimizer, not more memory. */
 const MAX_BITS_PER_KMER = 1024;
 
 /** For near misses we spend at most this many times what a plain Bloom filter would need. */
@@ -32,7 +32,10 @@ const WORTHWHILE_SAVING = 0.1;
 /** The chance of each load, in s-mers. What is missing from 1 lies past MAX_LOAD. */
 type Loads = Float64Array;
 
-/** The total of a Poisson number of jumps, given how many of each size to expect (Panjer 1981). */
+/**
+ * The distribution of a compound Poisson sum, by Panjer's recursion (1981). `expected[n]` is the
+ * mean number of terms of size n.
+ */
 function compound(expected: Loads, total = sumOf(expected)): Loads {
   const loads = new Float64Array(MAX_LOAD);
   const longest = expected.findLastIndex((jumps) => jumps > 1e-30);
@@ -61,13 +64,16 @@ function runLoads({ k, s, m }: Windowing, rank: number, occurrences: number): Lo
   return expected;
 }
 
-/** A kind of lookup: the load that it finds for certain, and how many of its s-mers are new. */
+/**
+ * A kind of lookup: the load that its own minimizer puts in its shard, and how many of its s-mers
+ * were never added.
+ */
 interface Lookup {
   readonly own: Loads;
   readonly newSmers: ReadonlyMap<number, number>;
 }
 
-/** From a number of shards to the rate that nearly all such filters stay within. */
+/** Given a number of shards, returns the rate that nearly all such filters stay within. */
 type Bound = (shards: number) => number;
 
 class LoadModel {
@@ -107,7 +113,8 @@ class LoadModel {
     const { k, s, m, alphabet } = this.windowing;
     const symbols = alphabet.letters.length;
     const bound = this.boundOn({ own: this.own, newSmers: new Map([[k - s + 1, 1]]) }, hashes);
-    // An s-mer that really occurs beside the same minimizer needs no luck, and its neighbours little.
+    // An s-mer that really occurs beside the same minimizer always passes, and those that overlap
+    // it pass more often.
     const shared = Math.min(1, this.occurrences * symbols ** -Math.max(0, s - m));
     return (shards) => {
       const rate = bound(shards);
@@ -145,7 +152,8 @@ class LoadModel {
           byLoad[order][load] += share * moment;
       }
     }
-    // The same by the load that other minimizers bring, and counted down from 1 for the sake of the loads past MAX_LOAD.
+    // The same, indexed by the load that other minimizers bring. It is stored as 1 - rate, so that
+    // the loads past MAX_LOAD, which are left out, count as a rate of 1.
     const spared = byLoad.map((rates) =>
       rates.map((_, others) =>
         rates.subarray(others).reduce((sum, rate, load) => sum + own[load] * (1 - rate), 0),
@@ -197,7 +205,7 @@ export function planKmers(windowing: Windowing, capacity: number, errorRate: num
       fewestWithin(random, shardsAt(MAX_BITS_PER_KMER)),
       fewestWithin(near, shardsAt((NEAR_MISS_BUDGET * -Math.log2(errorRate)) / Math.LN2)),
     );
-    // Where near misses are out of reach, coming closer counts like saving memory.
+    // If near misses cannot meet the rate, a lower rate for them is weighed against more memory.
     const cost = shards * Math.max(1, near(shards) / errorRate) ** (1 / 2);
     if (cost > best.cost * (1 - WORTHWHILE_SAVING)) break;
     best = { hashes, shards, cost };

@@ -3,7 +3,10 @@ import { seededHash } from './classic.ts';
 import type { Layout } from './layout.ts';
 import { blockMoments, windowedRate } from './rates.ts';
 
-/** All of an item's bits in one block: one cache miss, for a rate that the fullest blocks set. */
+/**
+ * All of an item's bits in one block: one cache miss, but a higher error rate, because some blocks
+ * get more items than others.
+ */
 function block<Bits extends number>(
   blockBits: Bits,
   maxHashes: number,

@@ -3,7 +3,7 @@ import type { Geometry, HashFunction, Probe } from '../../kernel/index.ts';
 /** The false-positive rate of filters with some number of items. */
 export interface Prediction {
   readonly expected: number;
-  /** What all but about one such filter in a thousand stay within. Small ones vary most. */
+  /** The rate that about 999 in 1,000 such filters stay within. Small filters vary most. */
   readonly bound: number;
 }
 

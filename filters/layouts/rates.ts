@@ -21,7 +21,7 @@ export function scatteredRate(items: number, cells: number, hashes: number): Pre
 
 /**
  * A stride that does not divide the width leaves some bytes under one window more than others.
- * Answers each kind's share of the bytes, and its load relative to the mean.
+ * Returns each kind's share of the bytes, and its load relative to the mean.
  */
 function coverage(width: number, stride: number): { share: number; load: number }[] {
   const mean = stride > 0 ? width / stride : 1;
@@ -56,7 +56,10 @@ function unevenness(probes: number, width: number, stride: number): number {
 
 /** Yields, for a window with 0, 1, 2, ... items, the mean of its rate and of that rate's square. */
 export type WindowMoments = (
-  /** How many times wider than one window the stretch is that acts as one: see `windowedRate`. */
+  /**
+   * Overlapping windows behave like separate ones that are this many times wider: see
+   * `windowedRate`.
+   */
   spread: number,
 ) => Iterator<readonly [number, number], never>;
 

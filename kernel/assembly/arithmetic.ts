@@ -1,5 +1,5 @@
-// V8 compiles WebAssembly's `select` to a branch, which hashes mispredict half the time. These
-// choose with masks instead.
+// V8 compiles WebAssembly's `select` to a branch, which is mispredicted half the time when it
+// depends on a hash. These functions choose with masks instead.
 
 /** All ones if the condition holds, else zero. */
 export function maskIf(condition: bool): u64 {

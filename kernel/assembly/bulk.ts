@@ -8,7 +8,8 @@ function firstBytes(count: i32): v128 {
   return i8x16.lt_s(i64x2(0x0706050403020100, 0x0f0e0d0c0b0a0908), i8x16.splat(i8(count)));
 }
 
-// Each of a byte's two counters, moved to the high half, where saturating at 255 saturates it.
+// A byte holds two 4-bit counters. These put one in the byte's high half, so that 8-bit saturating
+// arithmetic also saturates the counter.
 function lowCounters(bytes: v128): v128 {
   return i8x16.shl(bytes, 4);
 }

@@ -43,7 +43,7 @@ function byTable(initial: u64, address: usize, length: i32): u64 {
   return crc;
 }
 
-/** Sixteen bytes of the input, plus the copies that earlier bytes send there. */
+/** Sixteen bytes of the input, XORed with the earlier bytes that fold onto them. */
 function folded(at: i32): v128 {
   let sum = v128.xor(v128.load(at, PAYLOAD), v128.load(at, PAYLOAD - 178));
   sum = v128.xor(sum, v128.load(at, PAYLOAD - 777));
@@ -61,7 +61,8 @@ export function crc64(initial: u64, length: i32): u64 {
   store<u64>(PAYLOAD, load<u64>(PAYLOAD) ^ initial);
   const tailStart = (length - CRC_LONGEST_LAG) & ~15;
   for (let at = 0; at < tailStart; at += 16) v128.store(at, folded(at), PAYLOAD);
-  // The tail's own bytes have nowhere to be sent, so they are moved out of reach.
+  // The tail cannot be folded any further. Each vector of it is moved out and zeroed, so that later
+  // vectors do not fold it in.
   for (let at = tailStart; at < length; at += 16) {
     v128.store(at - tailStart, folded(at), CRC_TAIL_AT);
     v128.store(at, i64x2.splat(0), PAYLOAD);

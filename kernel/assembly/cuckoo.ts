@@ -39,7 +39,10 @@ function bucketBit(item: i32, which: i32): u64 {
   return load<u64>(item * 16 + which * 8, BUCKETS_AT);
 }
 
-/** Tests the noted buckets. Most items are in their first, so the second is fetched only for the rest. */
+/**
+ * Tests the buckets that `noteBuckets` stored. Most present items are in their first bucket, so the
+ * second is fetched only for the items not found there.
+ */
 function testBuckets(items: i32, slots: i32, width: i32, isPacked: bool): i32 {
   const base = segmentAddress();
   // The last packed slot is read as a whole word.
@@ -65,7 +68,10 @@ function testBuckets(items: i32, slots: i32, width: i32, isPacked: bool): i32 {
   return items - active;
 }
 
-/** RedisBloom's: the hash in parts 0 and 1, and a one-byte fingerprint, never 0, in part 2. */
+/**
+ * Hashes items for RedisBloom's kind of filter: the hash in parts 0 and 1, and a one-byte
+ * fingerprint, never 0, in part 2.
+ */
 export function byteCuckooHash(items: i32, origin: i32): void {
   for (let item = 0; item < items; item++) {
     const hash = murmur64(itemAddress(item, origin), itemLength(item), 0);
@@ -79,7 +85,10 @@ function loadAtLeast(address: usize, count: i32): u64 {
   return count <= 4 ? load<u32>(address) : load<u64>(address);
 }
 
-/** The usual test for a zero byte: the lowest set bit of the result is in the first that matches. */
+/**
+ * Finds the fingerprint in up to 8 bytes, with the usual bit trick for finding a zero byte. The
+ * result's lowest set bit is in the first byte that matches.
+ */
 function matchWord(address: usize, count: i32, fingerprint: u32): u64 {
   const differences = loadAtLeast(address, count) ^ (u64(fingerprint) * EVERY_BYTE);
   return (differences - EVERY_BYTE) & ~differences & ((EVERY_BYTE << 7) >> (8 * max(8 - count, 0)));
@@ -105,7 +114,9 @@ function freeSlot(bucket: usize, bucketSize: i32): usize {
   return 0;
 }
 
-/** Puts items in free slots, in order, up to the first that has none. Answers how many. */
+/**
+ * Puts items in free slots, in order, until one has both buckets full. Returns how many it placed.
+ */
 export function byteCuckooPlace(
   flags: i32,
   items: i32,
@@ -155,8 +166,9 @@ export function byteCuckooLookup(
 }
 
 /**
- * Ours: part 0 is the bucket in the first layer, part 1 spreads it over a larger one, and part 2
- * is a 32-bit fingerprint whose low `baseWidth` bits are not all 0.
+ * Hashes items for Bloomery's own kind of filter. Part 0 is the bucket in the first layer, part 1
+ * chooses among the matching buckets of a larger layer, and part 2 is a 32-bit fingerprint whose
+ * low `baseWidth` bits are not all 0.
  */
 export function packedCuckooHash(items: i32, origin: i32, baseBuckets: f64, baseWidth: i32): void {
   const baseMask = (u64(1) << baseWidth) - 1;

@@ -1,7 +1,7 @@
 // The numbers whose meaning both sides of the boundary must agree on. Both TypeScript and
 // AssemblyScript compile this file, which is why it has no types and no imports.
 
-// Marks: what became of each item of a batch.
+// Marks: one result code for each item of a batch.
 
 export const ABSENT = 0;
 export const PRESENT = 1;
@@ -11,7 +11,7 @@ export const CHANGED = 2;
 export const RENEWED = PRESENT | CHANGED;
 /** Between segments of a lookup: none so far has ruled the item out. */
 export const UNDECIDED = 4;
-/** The filter had no room for the item. */
+/** The item was not added: the filter is full and could not grow. */
 export const REFUSED = 8;
 
 // Flags of a task, which is one call of a probe on one segment of an array.
@@ -28,7 +28,7 @@ export const WHOLE_ARRAY = FIRST_SEGMENT | LAST_SEGMENT;
 
 export const OR = 0;
 export const AND = 1;
-/** Of four-bit counters, which stop at 15. */
+/** Adds four-bit counters, which saturate at 15. */
 export const ADD_COUNTERS = 2;
 export const MIN_COUNTERS = 3;
 

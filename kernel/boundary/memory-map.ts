@@ -8,17 +8,20 @@
 /** Items in a batch: enough for cache misses to overlap, few enough to stay in the L1 cache. */
 export const BATCH_ITEMS = 512;
 export const HASH_BYTES = 16;
-/** Room for two items of 2,048 hashes, the most that a filter has. */
+/** Enough for two items with 2,048 hashes each, the most that a filter can have. */
 export const MAX_ADDRESSES = 4096;
 export const MAX_WINDOW_BYTES = 512;
 export const MAX_COUNTING_HASHES = 64;
 
 /** Windows in a block of a sequence. */
 export const BLOCK_WINDOWS = 2048;
-/** Symbols in a block, and room for vectors to read past them. */
+/** Symbols in a block, plus padding for vector loads that read past them. */
 export const BLOCK_POSITIONS = BLOCK_WINDOWS + 128;
 export const MAX_K = 63;
-/** A run is cut at this many k-mers, so that with at most 32 s-mers each, its s-mers fit in 64 bits. */
+/**
+ * A run (consecutive k-mers that share a minimizer) is cut at this many k-mers, so that a bit for
+ * each of its s-mers fits in one 64-bit word.
+ */
 export const MAX_RUN_KMERS = 32;
 export const MAX_SMERS = 32;
 export const MAX_SHARD_HASHES = 8;
@@ -68,10 +71,10 @@ export const MD5_BYTES = 192;
 
 // Loading many addresses at once, for every kind of probe.
 
-/** 32-bit addresses, and room for the loop to run past the last. */
+/** 32-bit addresses, plus padding for the unrolled loop to read past the last. */
 export const ADDRESSES_AT = MD5_AT + MD5_BYTES;
 export const ADDRESSES_BYTES = MAX_ADDRESSES * 4 + 64;
-/** The byte that was at each. */
+/** The byte loaded from each of those addresses. */
 export const GATHERED_AT = ADDRESSES_AT + ADDRESSES_BYTES;
 export const GATHERED_BYTES = MAX_ADDRESSES;
 
@@ -122,7 +125,10 @@ export const MINIMIZER_CHANGES_BYTES = 2 * BLOCK_WINDOWS + 64;
 /** For each pair of hashes, a plane of two random bytes for each s-mer. */
 export const PLANES_AT = MINIMIZER_CHANGES_AT + MINIMIZER_CHANGES_BYTES;
 export const PLANES_BYTES = (MAX_SHARD_HASHES / 2) * PLANE_BYTES;
-/** For each run of k-mers that share a shard: that shard, its first window, and its windows. */
+/**
+ * For each run of k-mers that share a shard: that shard, its first window, and its number of
+ * windows.
+ */
 export const RUNS_AT = PLANES_AT + PLANES_BYTES;
 export const RUNS_BYTES = RUN_BYTES * BLOCK_WINDOWS;
 /** Rows in which one bit is set, to load masks from. */

@@ -4,7 +4,10 @@ import { PAYLOAD } from '../boundary/memory-map.ts';
 
 /** A kernel whose payload is cut into equal slots. Pages cost nothing until they are written. */
 export class Arena extends Kernel {
-  /** The list of segments of every array that lies in this arena alone, shared to save memory. */
+  /**
+   * `[this]`: the `segments` of every small array in this arena. They share one list to save
+   * memory.
+   */
   readonly alone: readonly Arena[] = [this];
   private readonly freed: number[] = [];
   private slotsEverTaken = 0;
@@ -28,7 +31,7 @@ export class Arena extends Kernel {
     return this.slotsEverTaken * this.slotBytes;
   }
 
-  /** Answers the address of a slot full of zeros. */
+  /** Returns the address of a slot full of zeros. */
   take(): number {
     assert(!this.isFull, 'a full arena is not offered');
     const address = this.freed.pop();

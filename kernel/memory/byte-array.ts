@@ -19,7 +19,7 @@ export class ByteArray {
 
   constructor(
     readonly heap: Heap,
-    /** For kernel/ alone. */
+    /** Only code in kernel/ may use this. */
     public segments: readonly Arena[],
     /** Where the bytes start within each segment's memory. */
     readonly address: number,
@@ -80,7 +80,7 @@ export class ByteArray {
     }
   }
 
-  /** Answers an array of zeros to use in place of this one, which it may be. */
+  /** Returns an array of zeros to use from now on: either this one, zeroed, or a new one. */
   cleared(): ByteArray {
     // Fresh pages cost nothing until used, and a snapshot can keep the old ones without a copy.
     const fresh =

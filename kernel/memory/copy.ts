@@ -1,7 +1,8 @@
 /** Below this many elements, a loop costs less than the view that `set` needs. */
 const LOOP_ELEMENTS = 40;
 
-// Two functions with one body: each sees one kind of array, which keeps V8's code for it tight.
+// These two functions are deliberately separate: V8 makes faster code when each sees one array
+// type.
 
 export function copyBytes(
   source: Uint8Array,

@@ -5,9 +5,15 @@ import { ByteArray } from './byte-array.ts';
 import { MemoryLimitError, OutOfMemoryError } from './out-of-memory.ts';
 import { collectGarbageSoon } from './reclaim.ts';
 
-/** A process gets about 13,000 memories, so arrays up to half this size share them. */
+/**
+ * A process can create only about 13,000 WebAssembly memories, so arrays up to half this size share
+ * them.
+ */
 const ARENA_BYTES = 16 * 1024 * 1024;
-/** An empty arena that has used less than this is kept, so that churn creates no memories. */
+/**
+ * An empty arena that has used less than this is kept, so that repeatedly creating and deleting a
+ * small filter creates no new memories.
+ */
 const KEPT_ARENA_BYTES = 256 * 1024;
 export const MAX_ARRAY_BYTES = 2 ** 40;
 
@@ -16,7 +22,7 @@ const ARRAY_OBJECT_BYTES = 320;
 /** V8 aborts the process when its own heap fills, so we refuse well before. */
 const OBJECT_LIMIT_BYTES = getHeapStatistics().heap_size_limit * 0.7;
 
-/** All that building a blank filter needs of a heap. */
+/** The only part of a heap that is needed to build an empty filter. */
 export type Allocator = Pick<Heap, 'allocateAll'>;
 
 /** Allocates the arrays of filters inside kernels, and keeps their total within a limit. */
@@ -33,7 +39,7 @@ export class Heap {
     return this.arrayBytes + this.objectBytes;
   }
 
-  /** Answers an array of zeros, or throws OutOfMemoryError. */
+  /** Returns an array of zeros, or throws OutOfMemoryError. */
   allocate(length: number): ByteArray {
     const slotBytes = slotSize(length);
     this.ensureRoom(slotBytes, ARRAY_OBJECT_BYTES);
@@ -81,13 +87,13 @@ export class Heap {
     }
   }
 
-  /** Counts JavaScript objects that live as long as a filter; a negative size takes them back. */
+  /** Counts JavaScript objects that live as long as a filter; a negative size subtracts them. */
   chargeObjects(sizeBytes: number): void {
     this.objectBytes += sizeBytes;
     this.peakBytes = Math.max(this.peakBytes, this.usedBytes);
   }
 
-  /** For ByteArray, which knows when its bytes are no longer needed. */
+  /** Called only by `ByteArray.release`. */
   free({ segments, address, length }: ByteArray): void {
     this.arrayBytes -= slotSize(length);
     this.chargeObjects(-ARRAY_OBJECT_BYTES);

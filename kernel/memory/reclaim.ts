@@ -6,7 +6,10 @@ import { runInNewContext } from 'node:vm';
 
 const WORTH_COLLECTING_BYTES = 8 * 1024 * 1024;
 const SHORTEST_DELAY_MS = 20;
-/** Waiting this many times the last collection's length keeps them below 2% of our time. */
+/**
+ * Waiting this many times the last collection's length keeps collections below 2% of the running
+ * time.
+ */
 const DELAY_FACTOR = 50;
 const LONGEST_DELAY_MS = 10_000;
 

@@ -6,7 +6,10 @@ import { Kernel } from '../boundary/kernel.ts';
 import { PAYLOAD, PIECE_AT, PIECE_BYTES, SEGMENT_BYTES } from '../boundary/memory-map.ts';
 import type { ByteArray } from '../memory/byte-array.ts';
 
-/** Puts each piece of `other` beside the same piece of `own`, until `visit` answers false. */
+/**
+ * Copies `other`, a piece at a time, into the kernel that holds the same piece of `own`, and calls
+ * `visit`. Stops when `visit` returns false.
+ */
 function forEachPiece(
   own: ByteArray,
   other: ByteArray,

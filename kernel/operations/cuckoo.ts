@@ -1,5 +1,6 @@
 // Looks up and places a batch in a table of a cuckoo filter. An item's two buckets may lie in
-// different segments, which no one kernel can see, so a table of several segments does its own work.
+// different segments, which no one kernel can see, so a table of several segments is probed in
+// JavaScript instead.
 
 import { ADDS, LOOKS_UP, PRESENT } from '../boundary/codes.ts';
 import type { KernelFunctions } from '../boundary/module.ts';

@@ -74,7 +74,7 @@ export const receiveBuffer = Buffer.from(
   RECEIVED_BYTES,
 );
 
-/** Room for a mark for each of so many items. */
+/** Returns an array for at least `count` marks. It may hold old values. */
 export function borrowMarks(count: number): Uint8Array {
   return count <= sharedMarks.length ? sharedMarks : new Uint8Array(count);
 }

@@ -7,7 +7,8 @@ import { Transform } from 'assemblyscript/transform';
 export default class InlineAll extends Transform {
   afterCompile(module) {
     this.binaryen.setAlwaysInlineMaxSize(100_000);
-    // Constants must spread at once, or the optimiser sees the copies as equal and merges them again.
+    // Constants must be propagated straight after inlining, or the optimiser sees the copies as
+    // equal and merges them again.
     module.runPasses(['inlining', 'precompute-propagate']);
   }
 }

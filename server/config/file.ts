@@ -30,7 +30,8 @@ export function readDirectives(file: string): Directive[] {
     const origin = `${file}, line ${index + 1}`;
     const [name, ...tokens] = tokensOf(line) ?? invalid(`${origin}: unbalanced quotes`);
     if (name === undefined) return [];
-    // In a legacy code page, a password or a path is not the bytes that its owner types elsewhere.
+    // In another encoding, a password or path would not match the UTF-8 bytes that clients and the
+    // system use.
     if (!isUtf8(Buffer.from(line, 'latin1')))
       invalid(`${origin}: it is not UTF-8: save it as UTF-8, or write a byte as "\\xNN"`);
     return [{ origin, name, tokens }];

@@ -11,7 +11,7 @@ export class ConfigError extends Error {
 }
 
 export interface Kind<Value> {
-  /** Whether the value is written as several words. */
+  /** Whether the value is written as several space-separated tokens. */
   readonly isList?: boolean;
   /** Throws ConfigError. */
   parse(text: string): Value;
@@ -148,7 +148,7 @@ export const hostName: Kind<string> = {
   format: String,
 };
 
-/** A host and a port; or, empty or "no one", none. */
+/** A host and a port. An empty value or "no one" means no primary. */
 export const primaryAddress: Kind<Address | undefined> = {
   isList: true,
   parse(text) {

@@ -18,7 +18,7 @@ import type { Configuration } from './sources.ts';
 export class LiveConfig implements ConfigAccess {
   constructor(
     private readonly configuration: Configuration,
-    /** Makes the server follow its settings, or throws. */
+    /** Applies the current settings to the server, or throws. */
     private readonly apply: () => void,
   ) {}
 

@@ -24,7 +24,9 @@ import {
   yesNo,
 } from './kinds.ts';
 
-/** The rest is for Node, for clients' buffers, and for a snapshot's old bytes. */
+/**
+ * The rest is for Node, for clients' buffers, and for the old values that a running snapshot keeps.
+ */
 const DEFAULT_MEMORY_SHARE = 0.7;
 
 export interface Setting<Value = unknown> {
@@ -33,7 +35,7 @@ export interface Setting<Value = unknown> {
   readonly summary: string;
   /** Whether CONFIG SET may change it. */
   readonly isLive: boolean;
-  /** The default in words, where it depends on the machine. */
+  /** A description of the default, where it depends on the machine. */
   readonly initialDescription?: string;
 }
 
@@ -251,7 +253,9 @@ export type Settings = {
 
 export const SETTING_NAMES = Object.keys(SETTINGS) as SettingName[];
 
-/** The setting that a name stands for, in any letter case, and in Redis's older words too. */
+/**
+ * The setting that a name stands for, in any letter case, and with "slave" accepted for "replica".
+ */
 export function settingNamed(name: string): SettingName | undefined {
   return SETTING_NAMES.find((known) => known === name.toLowerCase().replace('slave', 'replica'));
 }
@@ -270,7 +274,7 @@ export function defaultSettings(): Settings {
   ) as Settings;
 }
 
-/** The rules that span settings. */
+/** Checks the rules that involve more than one setting. */
 export function checkSettings(settings: Settings): void {
   if (settings['cf-initial-size'] < 2 * settings['cf-bucket-size']) {
     invalid('cf-initial-size must be at least twice cf-bucket-size');

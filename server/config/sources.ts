@@ -17,7 +17,7 @@ import {
 const ENVIRONMENT_PREFIX = 'BLOOMERY_';
 /** The subcommands read this one, to find a server. */
 const CLIENT_URL = 'BLOOMERY_URL';
-/** Kubernetes sets such variables for a service named bloomery. They are no settings of ours. */
+/** Kubernetes sets such variables for a service named bloomery. They are not our settings. */
 const SERVICE_LINK =
   /_SERVICE_(HOST|PORT)(_\w+)?=|_PORT_\d+_(TCP|UDP)(_\w+)?=|_PORT=(tcp|udp):\/\//;
 

@@ -12,7 +12,7 @@ import { Outbox } from './outbox.ts';
 const REFUSAL_LINGER_MS = 1000;
 /** How many refused clients may linger. Each holds one of the reserved descriptors. */
 const MAX_REFUSALS = 8;
-/** What all clients together may leave unread. */
+/** The most unread output that all clients together may have. */
 const MAX_TOTAL_OUTPUT_BYTES = 1024 * 1024 * 1024;
 
 const PROTECTED =
@@ -65,7 +65,8 @@ export class Clients {
 
   /**
    * Counts a TLS connection that is not a client yet, since it holds a descriptor all the same.
-   * Returns a function to call when its handshake has ended, or undefined if there is no room.
+   * Returns a function to call when its handshake has ended, or undefined if no descriptor is left
+   * for it.
    */
   beginHandshake(): (() => void) | undefined {
     if (this.isOutOfDescriptors) return undefined;
@@ -113,7 +114,9 @@ export class Clients {
     if (outputBytes > MAX_TOTAL_OUTPUT_BYTES) this.shed(outputBytes - MAX_TOTAL_OUTPUT_BYTES);
   }
 
-  /** A few handshakes may pass the limit, so that those clients too are told why they are refused. */
+  /**
+   * A few handshakes may exceed the limit, so that those clients too are told why they are refused.
+   */
   private get isOutOfDescriptors(): boolean {
     return this.sessions.size + this.handshakes >= this.mostClients + MAX_REFUSALS;
   }

@@ -12,7 +12,9 @@ import { READ_BYTES, Transport } from './transport.ts';
 /** A connection's turn ends after this long, or once it has this much to send. */
 const TURN_MS = 5;
 const TURN_REPLY_BYTES = 256 * 1024;
-/** Messages that a client did not ask for cannot be paused, so past this it is dropped. */
+/**
+ * Published messages and MONITOR lines cannot be paused, so a client this far behind is dropped.
+ */
 const MAX_PUSHED_BYTES = 32 * 1024 * 1024;
 /** Closing with input unread resets the connection, which could destroy our last reply. */
 const LINGER_MS = 5000;
@@ -62,7 +64,10 @@ export class Connection implements Link {
     return this.socket.writableLength;
   }
 
-  /** A replica's acks are read however far behind it is: it has limits of its own. */
+  /**
+   * A replica is never paused for unread output, since its acks must be read. It has its own
+   * limits.
+   */
   private get isBackedUp(): boolean {
     return this.transport.isBackedUp && this.session.kind !== 'replica';
   }
@@ -103,7 +108,8 @@ export class Connection implements Link {
   };
 
   private takeTurn(chunk?: Buffer, length = 0): void {
-    // After a full read, more is waiting, and Node would hand us many more reads in a row.
+    // A full read means that more is waiting. Pause, or Node would deliver many reads in a row
+    // while other clients wait.
     let hasMore = length === READ_BYTES;
     try {
       if (chunk) this.decoder.feed(chunk, length);
@@ -118,7 +124,7 @@ export class Connection implements Link {
     else if (this.hasInputEnded) this.end();
   }
 
-  /** Answers true if the turn ended before the input did. */
+  /** Returns true if it stopped at the turn's time or output limit, so commands may remain. */
   private runCommands(): boolean {
     const { decoder, session } = this;
     const startMs = performance.now();
@@ -152,7 +158,9 @@ export class Connection implements Link {
     this.isInOutbox = true;
   }
 
-  /** For the outbox. */
+  /**
+   * Sends the buffered replies. The outbox calls this after it has flushed the writes to the log.
+   */
   send(): void {
     const { reply, acknowledgements } = this.session;
     this.isInOutbox = false;

@@ -29,7 +29,10 @@ export class Listeners {
     private readonly clients: Pick<Clients, 'accept' | 'beginHandshake'>,
   ) {}
 
-  /** Throws ConfigError. With `picksPort`, port 0 means any free port, and the settings learn which. */
+  /**
+   * Throws ConfigError. With `picksPort`, port 0 means any free port, and the chosen port is stored
+   * in the settings.
+   */
   async open(picksPort: boolean): Promise<void> {
     const { settings } = this;
     if (settings.port || picksPort) await this.listenOnAll('port', () => this.plainServer());

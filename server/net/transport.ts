@@ -1,6 +1,6 @@
-// The only file that touches Node's internals. Unpipelined traffic is all system calls, and
-// streams add a fresh buffer to each read and a request object to each write. Where the socket's
-// handle is within reach, we read straight into the kernel's memory, and write straight to the descriptor.
+// The only file that touches Node's internals. Unpipelined traffic is all system calls, and streams
+// add a fresh buffer to each read and a request object to each write. Where the socket's handle is
+// accessible, we read straight into WebAssembly memory, and write straight to the descriptor.
 
 import fs from 'node:fs';
 import net from 'node:net';
@@ -51,7 +51,9 @@ export class Transport {
     return this.isQueueing && this.socket.writableLength > PAUSE_BYTES;
   }
 
-  /** Sends the first `length` bytes, and copies any that the kernel does not take at once. */
+  /**
+   * Sends the first `length` bytes, and copies any that the operating system does not take at once.
+   */
   send(bytes: Buffer, length: number): void {
     const { socket } = this;
     this.isQueueing &&= socket.writableLength > 0;
@@ -67,7 +69,7 @@ export class Transport {
     try {
       return fs.writeSync(this.fd, bytes, 0, length);
     } catch {
-      // The socket is full or broken. The stream's own write waits for the one and reports the other.
+      // The socket is full or broken. The caller falls back to `socket.write`, which handles both.
       return 0;
     }
   }

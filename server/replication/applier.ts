@@ -24,7 +24,7 @@ export class Applier {
   private decoder = new Decoder(Number.POSITIVE_INFINITY);
   /** The commands since MULTI. */
   private transaction: CommandWriter | undefined;
-  /** Received, but not yet part of anything whole. */
+  /** Received, but not yet part of a complete command or transaction. */
   private partial: Buffer[] = [];
   private partialBytes = 0;
   private failure: string | undefined;
@@ -58,7 +58,7 @@ export class Applier {
     this.session.db = this.host.store.databases[database] ?? this.session.db;
   }
 
-  /** Answers the bytes of the stream that have now taken effect. Throws DivergenceError. */
+  /** Returns the bytes of the stream that have now taken effect. Throws DivergenceError. */
   apply(chunk: Buffer): Buffer {
     const { store } = this.host;
     this.partial.push(chunk);
@@ -130,7 +130,7 @@ export class Applier {
       for (const place of overwritten) this.remove(place);
       return;
     }
-    // A primary sends data. It has no business changing our settings or stopping us.
+    // Ignore other commands that are not writes: a primary must not change our settings or stop us.
     if (command && !command.isWrite && !WITHOUT_DATABASE.includes(command.name)) return;
     if (database !== session.db.index && !WITHOUT_DATABASE.includes(command?.name ?? ''))
       throw new Error(

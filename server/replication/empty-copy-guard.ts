@@ -7,13 +7,16 @@ import { recordedLogPoint } from '../../storage/startup/recovery.ts';
 import type { Copy } from './full-copy.ts';
 import type { PrimaryInfo } from './handshake.ts';
 
-/** In a snapshot: it is a whole copy of this primary's data. */
+/** A snapshot's aux field: the address of the primary that its data is a complete copy of. */
 export const COPY_OF_AUX = 'bloomery-copy-of';
-/** The stream that the data follows, the process that sends it, and the point in its log of the copy. */
+/**
+ * Aux fields for the stream's ID, the primary's run ID, and the position in its log at which the
+ * copy was taken.
+ */
 const STREAM_AUX = 'bloomery-copy-stream';
 const RUN_AUX = 'bloomery-copy-run';
 const POINT_AUX = 'bloomery-copy-point';
-/** The IDs by which a primary that came back empty is known again. */
+/** The IDs by which a primary that came back empty is recognized later. */
 const REFUSED_AUX = 'bloomery-copy-refused';
 export const REPLICA_AUX = [COPY_OF_AUX, STREAM_AUX, RUN_AUX, POINT_AUX, REFUSED_AUX];
 
@@ -35,7 +38,10 @@ export class EmptyCopyGuard {
     return REFUSED_AUX in this.aux && !this.isWaived;
   }
 
-  /** A primary that was refused stays so: the first few writes to it do not bring its data back. */
+  /**
+   * A primary that was refused stays refused: the first few writes to it do not bring its data
+   * back.
+   */
   checkPrimary(runId: string | undefined): void {
     if (this.wasRefused(runId) && this.isGuarding) throw new Error(REFUSAL);
   }
@@ -85,7 +91,8 @@ export class EmptyCopyGuard {
     if (streamId === this.aux[STREAM_AUX]) return true;
     const [history, position] = this.aux[POINT_AUX]?.split(' ') ?? [];
     const point = recordedLogPoint(summary.aux);
-    // A replica's log goes on when its data is replaced, so it proves nothing.
+    // If the primary is itself a replica, its log position proves nothing: its log continues even
+    // when its data is replaced.
     if (!point || summary.aux.has(COPY_OF_AUX)) return false;
     return point.history === history && point.position > Number(position);
   }

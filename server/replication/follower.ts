@@ -21,13 +21,16 @@ const ONE_SHARD =
 
 /** Keeps this server a copy of a primary: connects, copies or resumes, follows, and starts again. */
 export class Follower {
-  /** Redis's names. */
+  /** The state of the link, under the names that Redis's ROLE uses. */
   state: 'connect' | 'connecting' | 'sync' | 'connected' = 'connect';
   /** Whether the data is this primary's, however stale. */
   hasCopy: boolean;
   downSinceMs: number | undefined;
   lastError: string | undefined;
-  /** What is wrong with a link that works. */
+  /**
+   * A problem to report even though the link works, such as a primary that is one shard of a
+   * cluster.
+   */
   warning: string | undefined;
   skippedKeys = 0;
   readonly applier: Applier;
@@ -192,7 +195,10 @@ export class Follower {
     this.warning = warning;
   }
 
-  /** What cannot be logged is not confirmed, and no more is taken until the disk recovers. */
+  /**
+   * Throws while the log is failing, so that no more writes are taken or acknowledged until the
+   * disk recovers.
+   */
   private checkLog(): void {
     const { logRefusal } = this.persistence;
     if (logRefusal) throw new Error(logRefusal);

@@ -1,5 +1,5 @@
-// Redis's stream has commands for types that we do not hold. They are stepped over, but some of
-// them also destroy whatever key they write to, and that key may be one of our filters.
+// Redis's stream has commands for types that we do not hold. They are skipped, but some of them
+// also destroy whatever key they write to, and that key may be one of our filters.
 
 import type { Request } from '../../protocol/request.ts';
 import type { Store } from '../../storage/keyspace/store.ts';
@@ -18,7 +18,9 @@ export const EXPECTED_ERRORS =
 
 export type Place = readonly [database: number, key: string];
 
-/** The keys that a command on another type overwrites; or undefined if the command is one for us. */
+/**
+ * The keys that a command on another type overwrites; or undefined if the command should run here.
+ */
 export function placesOverwrittenBy(
   args: Request,
   isKnown: boolean,

@@ -1,4 +1,5 @@
-// Takes a primary's snapshot. The old data stays until all of the new has arrived and checked out.
+// Takes a primary's snapshot. The old data stays until all of the new has arrived and passed its
+// checks.
 
 import fs from 'node:fs';
 import { releaseFilter } from '../../filters/filter.ts';
@@ -50,7 +51,7 @@ export function installCopy({ keys }: Copy, store: Store): void {
     store.databases[database].set(key, filter, expiresAtMs);
 }
 
-/** A snapshot comes after its length, or, when the primary makes it without a disk, before a mark. */
+/** A snapshot either starts with its length or, in a diskless sync, ends with a 40-byte marker. */
 async function* snapshotPieces(primary: PrimarySocket): AsyncGenerator<Buffer> {
   const header = await primary.readLine();
   const [, length, mark] = /^\$(?:(\d+)|EOF:(.{40}))$/.exec(header) ?? [];

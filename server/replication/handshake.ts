@@ -1,7 +1,10 @@
 import { formatSetting, parseSetting, type Settings } from '../config/settings.ts';
 import type { PrimarySocket } from './primary-socket.ts';
 
-/** Redis forwards commands as they were typed, so these decide what its adds create here. */
+/**
+ * Redis forwards commands as they were typed, so these settings must match, or an add would create
+ * a different filter here.
+ */
 const SHARED_DEFAULTS = [
   'bf-error-rate',
   'bf-initial-size',
@@ -12,7 +15,9 @@ const SHARED_DEFAULTS = [
   'cf-expansion-factor',
 ] as const;
 
-/** What a primary's INFO says about it. One that will not say is taken for a single Redis. */
+/**
+ * What a primary's INFO says about it. One that refuses INFO is assumed to be a standalone Redis.
+ */
 export interface PrimaryInfo {
   /** Changes with each start of its process. */
   readonly runId: string | undefined;
@@ -67,7 +72,7 @@ async function askInfo(primary: PrimarySocket): Promise<PrimaryInfo> {
   };
 }
 
-/** A Redis that does not tell its defaults, or will not, is taken to have the same. */
+/** A Redis that does not report its defaults is assumed to have the same as ours. */
 async function checkDefaults(primary: PrimarySocket, settings: Settings): Promise<void> {
   const told = await primary.call('CONFIG', 'GET', '*[bc]f-*');
   for (const name of SHARED_DEFAULTS) {

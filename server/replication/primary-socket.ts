@@ -12,7 +12,7 @@ const MAX_REPLY_ELEMENTS = 1024;
 /** The connection to a primary, which mixes replies, a raw snapshot and a stream of commands. */
 export class PrimarySocket {
   heardAtMs = performance.now();
-  /** Whether we are waiting for the primary, so that its silence means something. */
+  /** Whether we are waiting for the primary, so that its silence counts towards the timeout. */
   isAwaited = false;
   private readonly socket: net.Socket;
   private readonly chunks: AsyncIterator<Buffer>;
@@ -40,7 +40,10 @@ export class PrimarySocket {
     this.socket.write('\n');
   }
 
-  /** The strings of a reply, or its one line with the type byte. */
+  /**
+   * Sends a command. Returns the strings of a bulk or array reply; for any other reply, its one
+   * line with the type byte.
+   */
   async call(...args: Argument[]): Promise<string[]> {
     this.send(...args);
     const line = await this.readLine();

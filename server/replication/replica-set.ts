@@ -91,7 +91,10 @@ export class ReplicaSet {
       void this.copyTo(waiting, saver);
   }
 
-  /** A replica passes its primary's stream on unchanged, so the form of its own records is no help. */
+  /**
+   * Tells the write feed whether to record commands in a form that Redis has. A replica never does,
+   * since it forwards its primary's stream unchanged.
+   */
   private tellFeedOfRedis(): void {
     const { store, settings } = this.host;
     store.writes.isFollowedByRedis =
@@ -128,7 +131,10 @@ export class ReplicaSet {
       this.drop(replica, `it has stayed ${softBytes} bytes behind`);
   }
 
-  /** If another snapshot takes over from this one, the replicas wait on, and the next tick starts again. */
+  /**
+   * If another snapshot takes over from this one, the replicas keep waiting, and the next tick
+   * starts again.
+   */
   private async copyTo(waiting: readonly Replica[], saver: Saver): Promise<void> {
     this.isCopying = true;
     const saving = saver.saveInBackground('replica', this.streamAux());

@@ -15,7 +15,9 @@ export class Replica {
   heardAtMs = performance.now();
   /** Since when it has been past the soft limit on output. */
   laggingSinceMs: number | undefined;
-  /** Whether the log has said that there are filters which Redis cannot hold. */
+  /**
+   * Whether we have warned that this replica may be unable to hold Bloomery's own kinds of filter.
+   */
   isWarnedOf = false;
   /** The writes after its snapshot began, until it has that snapshot. */
   private held: Buffer[] | undefined;
@@ -37,7 +39,10 @@ export class Replica {
     return this.session.announced.port ?? 0;
   }
 
-  /** Bloomery's first release does not name itself either. */
+  /**
+   * True unless it announced itself as Bloomery. Bloomery's first release does not, so it counts
+   * too.
+   */
   get mayBeRedis(): boolean {
     return !this.session.announced.isBloomery;
   }

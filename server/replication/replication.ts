@@ -26,7 +26,9 @@ export class Replication implements ReplicationControl {
   readonly replicas: ReplicaSet;
   readonly waiters: Waiters;
   follower: Follower | undefined = undefined;
-  /** This process loaded no keys, and has followed no primary since. Replicas ask. */
+  /**
+   * This process loaded no keys, and has followed no primary since. Replicas read this from INFO.
+   */
   startedEmpty = false;
   private seconds = 0;
   /** Where the last write ends. Pings and requests for acks come after it, and need no confirming. */
@@ -80,7 +82,7 @@ export class Replication implements ReplicationControl {
     return this.follower !== before || wasRefusing;
   }
 
-  /** Takes the role, and the backlog, that the settings ask for. */
+  /** Applies the `replicaof` and `repl-backlog-size` settings. */
   applySettings(): void {
     const { settings, store, persistence, logger } = this.host;
     const { replicaof: wanted } = settings;
@@ -118,7 +120,8 @@ export class Replication implements ReplicationControl {
     if (!this.stream.isActive) {
       store.writes.cut();
       store.writes.sinks.add(this.extendStream);
-      // Writes until now went uncounted, so nobody may resume from this stream's past.
+      // Earlier writes were not added to the stream, so it gets a new ID that no replica can resume
+      // from.
       this.stream.restart();
       this.stream.keepBacklog(settings['repl-backlog-size']);
     }

@@ -1,4 +1,4 @@
-// ROLE and INFO replication, in the words that Sentinel reads.
+// ROLE and INFO replication, with the field names and values that Sentinel expects.
 
 import type { InfoFields } from '../../commands/core/session/host.ts';
 import type { Value } from '../../protocol/reply-writer.ts';
@@ -35,7 +35,7 @@ export function replicationSection(replication: Replication, settings: Settings)
       `ip=${host},port=${port},state=${state},offset=${ackedOffset},lag=${secondsSince(heardAtMs)}`,
     ]);
   return {
-    // While it loads, a replica has no follower yet, and must not pass for a primary.
+    // While it loads, a replica has no follower yet, and must not report itself as a primary.
     role: replicaof ? 'slave' : 'master',
     master_host: replicaof?.host,
     master_port: replicaof?.port,

@@ -52,14 +52,16 @@ export class ReplicationStream {
       : undefined;
   }
 
-  /** Goes on under a new name. Replicas of the old one can continue from any point up to here. */
+  /** Continues under a new ID. Replicas of the old ID can continue from any point up to here. */
   rename(id = newId()): void {
     this.previousId = this.id;
     this.previousEnd = this.offset + 1;
     this.id = id;
   }
 
-  /** Becomes another stream altogether, after a full copy. Without arguments, one that nobody knows. */
+  /**
+   * Starts an unrelated stream, as after a full copy. Without arguments it gets a new random ID.
+   */
   restart(id = newId(), offset = 0): void {
     Object.assign(this, {
       id,

@@ -20,7 +20,7 @@ export class Waiters {
     return this.waits.size;
   }
 
-  /** A timeout of 0 is none. */
+  /** A timeout of 0 waits for ever. */
   add(session: Session, offset: number, wanted: number, timeoutMs: number): void {
     const expire = (): void => this.finish(session, this.replicas.countCaughtUp(offset));
     const timer =
@@ -29,7 +29,9 @@ export class Waiters {
     session.link.block();
   }
 
-  /** Answers those whose replicas have caught up, and forgets those who have left. */
+  /**
+   * Replies to the clients whose replicas have caught up, and forgets those that have disconnected.
+   */
   review(): void {
     for (const [session, { offset, wanted }] of this.waits) {
       const count = this.replicas.countCaughtUp(offset);

@@ -19,7 +19,7 @@ export function descriptorBudget(): DescriptorBudget {
 function softLimit(): string | number | undefined {
   if (process.platform === 'linux')
     return /^Max open files +(\d+)/m.exec(readIfPossible('/proc/self/limits'))?.[1];
-  // A report is slow to make, but is Node's only way to the limit.
+  // A diagnostic report is slow to make, but it is the only way to read the limit in Node.
   const report = process.report?.getReport() as
     | { userLimits?: { open_files?: { soft: number | string } } }
     | undefined;

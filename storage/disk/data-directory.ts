@@ -8,12 +8,12 @@ import { lockDirectory, type Unlock } from './lock.ts';
 
 const TEMPORARY_NAME = /^temp-[0-9a-f]{12}\.rdb$/;
 
-/** A new name for a snapshot in the making. */
+/** A new name for a snapshot that is being written. */
 export function temporaryPath(directory: string): string {
   return path.join(directory, `temp-${randomBytes(6).toString('hex')}.rdb`);
 }
 
-/** Checks that the directory takes files, locks it, and clears out what a crash left behind. */
+/** Checks that the directory is writable, locks it, and clears out what a crash left behind. */
 export async function claimDirectory(directory: string, logger: Logger): Promise<Unlock> {
   try {
     const probe = temporaryPath(directory);

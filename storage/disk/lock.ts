@@ -1,5 +1,5 @@
-// A directory is held by a Unix socket that listens inside it. Unlike a process id in a file, the
-// socket stops answering the moment its owner dies, and it answers across containers.
+// A directory is locked by a Unix socket that listens inside it. Unlike a process id in a file, the
+// socket stops accepting connections the moment its owner dies, and it works across containers.
 
 import { createHash, randomBytes } from 'node:crypto';
 import { once } from 'node:events';
@@ -23,7 +23,7 @@ export async function lockDirectory(directory: string, logger: Logger): Promise<
     return await lockWithSocket(directory, directory);
   } catch (error) {
     if (error instanceof StorageError) throw error;
-    // Some shared and network file systems hold no sockets.
+    // Some shared and network file systems do not support sockets.
     logger.warning(
       `cannot lock ${directory} against other machines or containers: ${messageOf(error)}`,
     );
@@ -33,7 +33,10 @@ export async function lockDirectory(directory: string, logger: Logger): Promise<
   }
 }
 
-/** Listens first and looks second, so of two servers that start together, one sees the other. */
+/**
+ * Creates our socket before looking for others, so if two servers start together, at least one sees
+ * the other.
+ */
 async function lockWithSocket(place: string, directory: string): Promise<Unlock> {
   const ownName = `bloomery-${randomBytes(4).toString('hex')}.lock`;
   const fd = fs.openSync(place, 'r');

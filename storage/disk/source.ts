@@ -8,7 +8,7 @@ export const PIECE_BYTES = 128 * 1024;
 /** Reads a file or a buffer from front to back, and throws FormatError at an early end. */
 export class Source {
   private at = 0;
-  /** The offset, in the whole, of the window's first byte. */
+  /** The offset, in the file or buffer, of the window's first byte. */
   private windowOffset = 0;
   /** The checksum of everything before the window. */
   private crc = 0n;

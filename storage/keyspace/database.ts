@@ -14,7 +14,7 @@ export function keyBytes(key: string): number {
   return ENTRY_OBJECT_BYTES + key.length;
 }
 
-/** Hears that a key it watches may have changed. */
+/** `isStale` is set when a watched key may have changed. */
 export interface Watcher {
   isStale: boolean;
 }
@@ -50,7 +50,9 @@ export class Database {
     return undefined;
   }
 
-  /** The same as `get`, for a key that is an argument, and quicker for one that comes often. */
+  /**
+   * The same as `get`, for a key that is a request's argument. It is faster for recently used keys.
+   */
   find(args: Request, index: number): Entry | undefined {
     const known = this.store.recent.find(args, index);
     if (known !== undefined && this.holds(known) && !this.hasExpired(known)) return known;
@@ -74,7 +76,7 @@ export class Database {
     this.beforeGain(entry);
   }
 
-  /** In place of `beforeChange`, for a change that clears and moves no bit. */
+  /** Replaces `beforeChange` for a change that never clears or moves a bit. It keeps the epoch. */
   beforeGain(entry: Entry): void {
     this.store.snapshot?.beforeChange(this, entry);
     this.store.totals.reopen(entry);
@@ -89,7 +91,7 @@ export class Database {
     if (moreBytes > 0) this.store.heap.ensureRoom(0, moreBytes);
   }
 
-  /** Gives the filter this key, in place of any that had it. */
+  /** Stores the filter under this key, replacing any filter that is there. */
   set(key: string, filter: Filter, expiresAtMs?: bigint): Entry {
     const replaced = this.byKey.get(key);
     if (replaced) this.remove(replaced);
@@ -109,7 +111,7 @@ export class Database {
     if (expiresAtMs !== undefined) this.expiring.add(entry);
   }
 
-  /** Removes an entry and hands over its filter. */
+  /** Removes an entry and returns its filter, without releasing it. */
   detach(entry: Entry): Filter {
     this.setExpiry(entry, undefined);
     const last = this.entries.pop() as Entry;
@@ -131,7 +133,7 @@ export class Database {
     while (this.size > 0) this.remove(this.entries[this.size - 1]);
   }
 
-  /** Deletes the entry that expired first. Answers false if none has. */
+  /** Deletes the entry that expired first. Returns false if none has. */
   expireOne(): boolean {
     const entry = this.expiring.earliest;
     if (!entry || !this.hasExpired(entry)) return false;

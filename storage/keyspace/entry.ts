@@ -9,13 +9,16 @@ export class Entry {
   /** Whether the totals include its filter. */
   tally: 'counted' | 'open' | 'removed' = 'open';
   expiresAtMs: bigint | undefined = undefined;
-  /** See `Store.epochOf`. 0 until someone asks. */
+  /** See `Store.epochOf`. 0 until that is first called, and again after `Database.beforeChange`. */
   epoch = 0;
 
   constructor(
     readonly key: string,
     readonly filter: Filter,
-    /** The latest snapshot that needs nothing more from this entry. */
+    /**
+     * The number of the latest snapshot that has encoded this entry, or that began before it
+     * existed.
+     */
     public snapshotNumber: number,
   ) {}
 }

@@ -18,7 +18,7 @@ const GOLDEN_RATIO = 0x9e3779b1 | 0;
 export class RecentEntries {
   /** By open addressing, where each key's record starts; 0 in a free slot. */
   private readonly slots = new Uint16Array(SLOTS);
-  /** For each key: its entry's number, its length, and its words. */
+  /** For each key: its entry's number, its length, and its bytes as 32-bit words. */
   private readonly records = new Int32Array(RECORD_WORDS);
   private recordsEnd = 1;
   private entries: Entry[] = [];
@@ -81,7 +81,10 @@ export class RecentEntries {
   }
 }
 
-/** Keys are read from the end. The last word may overlap the key's header, which its length decides. */
+/**
+ * Keys are read backwards, four bytes at a time. The last read may include part of the `$N\r\n`
+ * before the key, which is the same for all keys of one length.
+ */
 function wordBefore(dataView: DataView, at: number): number {
   return dataView.getInt32(at - 4, true);
 }

@@ -18,7 +18,10 @@ export class Store {
   readonly writes = new WriteFeed();
   readonly totals = new Totals();
   readonly recent = new RecentEntries();
-  /** What becomes of a key past its time. Replayed writes carry their own deletions. */
+  /**
+   * What happens to an expired key. A replica hides it until its primary deletes it. A replay
+   * ignores expiry, since the deletions are among the replayed writes.
+   */
   expiry: 'delete' | 'hide' | 'ignore' = 'delete';
   expiredKeys = 0;
   snapshot: SnapshotHook | undefined;
@@ -53,7 +56,10 @@ export class Store {
     return entry.epoch;
   }
 
-  /** Runs `work` at one instant, and publishes its writes as all or nothing. */
+  /**
+   * Runs `work` with the clock stopped, so that no key expires midway, and records its writes as
+   * one transaction.
+   */
   atomically(work: () => void): void {
     if (this.stoppedAtMs !== undefined) {
       work();

@@ -38,7 +38,7 @@ export class AppendLog {
     return undefined;
   }
 
-  /** Hands one frame to the operating system. On failure it is kept for `write`. */
+  /** Writes one frame, without syncing. If that fails, the frame is kept for `write` to retry. */
   append(commands: Buffer): void {
     if (!this.current) {
       this.current = new LogFile(this.directory, {
@@ -53,7 +53,7 @@ export class AppendLog {
     this.current.keepQueued();
   }
 
-  /** Writes, in order, whatever the files still hold. */
+  /** Writes each file's queued bytes, in order. */
   write(): void {
     try {
       for (const file of this.files) file.write();
@@ -71,7 +71,7 @@ export class AppendLog {
     for (const file of this.files) file.syncInBackground();
   }
 
-  /** Ends the current file, and answers the point for a snapshot that starts now. */
+  /** Ends the current file, and returns the point for a snapshot that starts now. */
   cut(): LogPoint {
     this.current?.syncInBackground();
     this.current = undefined;

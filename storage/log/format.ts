@@ -57,7 +57,7 @@ export function frameChecksum(commands: Uint8Array, position: number): bigint {
 export function encodeFrameHeader(commands: Uint8Array, position: number): Buffer {
   const header = Buffer.allocUnsafe(FRAME_HEADER_BYTES);
   header.writeUInt32LE(commands.length, 0);
-  // Without this second copy, a damaged length would pass for a torn tail.
+  // Without this second copy, a damaged length would look like a frame cut short by a crash.
   header.writeUInt32LE(~commands.length >>> 0, 4);
   header.writeBigUInt64LE(frameChecksum(commands, position), 8);
   return header;

@@ -10,10 +10,13 @@ import {
 } from '../disk/files.ts';
 import { encodeFileHeader, type LogPoint, logFileName } from './format.ts';
 
-/** One file of the log, being written. It keeps what the disk refuses, to offer it again. */
+/** One file of the log, being written. Bytes that could not be written stay queued for a retry. */
 export class LogFile {
   readonly path: string;
-  /** After a failed sync the kernel may have dropped the data, so no later sync can clear this. */
+  /**
+   * After a failed sync the operating system may have dropped the data, so no later sync can clear
+   * this.
+   */
   syncFailure: unknown;
   private fd: number | undefined;
   private unwritten: Uint8Array[];
@@ -34,7 +37,7 @@ export class LogFile {
     this.unwritten.push(...buffers);
   }
 
-  /** Copies what is queued, whose owner is about to reuse it. */
+  /** Copies the queued bytes, since the caller is about to reuse its buffer. */
   keepQueued(): void {
     if (this.unwritten.length > 1) this.unwritten = [Buffer.concat(this.unwritten)];
   }

@@ -21,7 +21,7 @@ export type Replayer = (commands: Buffer) => Steps;
 export interface StoredLog {
   readonly path: string;
   readonly start: LogPoint;
-  /** The size less any zeros at the end: space that a power cut left without its data. */
+  /** The size without trailing zeros, which a power cut can leave in place of unwritten data. */
   readonly usedBytes: number;
 }
 
@@ -56,7 +56,7 @@ export function listLogs(directory: string, logger: Logger): StoredLog[] {
   });
 }
 
-/** Replays a file and answers the position it ends at. Only the last file may have a torn tail. */
+/** Replays a file and returns the position it ends at. Only the last file may have a torn tail. */
 export function* replayLog(
   log: StoredLog,
   isLast: boolean,
@@ -85,7 +85,8 @@ export function* replayLog(
       );
       fs.ftruncateSync(fd, offset);
     }
-    // A killed process may have left this unsynced, and the next file must not outlast it.
+    // A killed process may have left this file unsynced. Sync it now, or a power cut could keep a
+    // later file and lose the end of this one.
     fs.fdatasyncSync(fd);
     return position();
   } catch (error) {

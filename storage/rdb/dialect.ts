@@ -29,7 +29,7 @@ export function dialectOfPayload(version: number): Dialect {
   return { name: version >= FIRST_VALKEY_VERSION ? 'Valkey' : 'Redis', version };
 }
 
-/** For a version that we do not know: why its file may be sound though we cannot read it. */
+/** For a version that we do not know: why its file may be valid though we cannot read it. */
 export function describeIfNewer({ name, version }: Dialect): string | undefined {
   const newest = NEWEST_VERSIONS[name];
   return version > newest

@@ -1,8 +1,11 @@
-// How Redis and Valkey lay out the values that are not filters, as far as is needed to step over them.
+// How Redis and Valkey lay out the values that are not filters, as far as is needed to skip them.
 
 import type { Dialect } from './dialect.ts';
 
-/** A string, a length, a score as text, so many bytes, or a count and that many repeats of parts. */
+/**
+ * One part of a value: a string, a length, or a score as text. A number is that many raw bytes. An
+ * array is a count, followed by that many repeats of the array's parts.
+ */
 export type Part = 'str' | 'len' | 'score' | number | readonly Part[];
 
 /** The values whose layout depends on their own contents. */

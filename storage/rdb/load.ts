@@ -13,7 +13,10 @@ import { RdbReader } from './reader.ts';
 import { Skipper } from './skip.ts';
 import { readValue } from './values.ts';
 
-/** Bounds what a file can make us remember about itself. */
+/**
+ * Limits the aux fields and the kinds of skipped key that a summary keeps, so a file cannot exhaust
+ * memory.
+ */
 const MAX_NOTES = 256;
 
 export interface LoadedKey {
@@ -30,14 +33,14 @@ export class RdbSummary {
   checksum = 0n;
   functionLibraries = 0;
   readonly aux = new Map<string, string>();
-  /** How many keys of each other kind were stepped over. */
+  /** How many keys of each other kind were skipped. */
   readonly skipped = new Map<string, number>();
 
   get skippedKeys(): number {
     return [...this.skipped.values()].reduce((sum, count) => sum + count, 0);
   }
 
-  /** In words, what was stepped over; empty if nothing was. */
+  /** Describes what was skipped, for a message; empty if nothing was. */
   describeSkipped(): string {
     const kinds = [...this.skipped].map(([kind, count]) => `${count} ${kind}`).join(', ');
     const keys = this.skippedKeys;

@@ -44,7 +44,7 @@ class Window {
     );
   }
 
-  /** Expands tokens that start before `stop`, until a piece is full. Answers the bytes read. */
+  /** Expands tokens that start before `stop`, until a piece is full. Returns the bytes read. */
   expand(input: Buffer, stop: number): number {
     const { bytes } = this;
     const full = this.start + this.pieceBytes;

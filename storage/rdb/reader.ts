@@ -21,7 +21,7 @@ export interface OpenString {
 export class RdbReader {
   constructor(readonly source: Source) {}
 
-  /** Rounded beyond 2^53, which no count can reach: only values we step over get so large. */
+  /** Rounded beyond 2^53, which no count can reach: only values that we skip get so large. */
   length(first = this.source.byte()): number {
     if (first < 0x40) return first;
     if (first < 0x80) return ((first & 0x3f) << 8) | this.source.byte();

@@ -34,7 +34,7 @@ const MAX_TEMPLATES = 1_000_000;
 /** A listpack with this many entries or more does not say how many. */
 const UNCOUNTED = 0xffff;
 
-/** Steps over the records and values that hold no filter. */
+/** Skips the records and values that hold no filter. */
 export class Skipper {
   /** How many fields each hash template has. The hashes that use one hold only their values. */
   private readonly templateFields = new Map<number, number>();
@@ -44,7 +44,7 @@ export class Skipper {
     private readonly dialect: Dialect,
   ) {}
 
-  /** Returns false, and reads nothing, if the type byte is a key's. */
+  /** Returns false, and reads nothing, if the type byte starts a key and its value. */
   *record(type: number): Steps<boolean> {
     const { reader, templateFields } = this;
     const isRedis = this.dialect.name === 'Redis';

@@ -29,7 +29,10 @@ export function writeFilter(filter: Filter, writer: RdbWriter): void {
   writer.byte(Field.end);
 }
 
-/** Reads a value of this type byte. One that is no filter is stepped over, and its kind answered. */
+/**
+ * Reads a value with this type byte. If it is not a filter, skips it and returns the name of its
+ * kind.
+ */
 export function* readValue(
   reader: RdbReader,
   skipper: Skipper,

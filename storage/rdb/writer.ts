@@ -6,7 +6,7 @@ export class RdbWriter {
   private buffer = Buffer.allocUnsafe(256);
   sizeBytes = 0;
 
-  /** Answers what was written, and starts afresh. */
+  /** Returns what was written, and starts afresh. */
   take(): Buffer {
     const taken = Buffer.from(this.buffer.subarray(0, this.sizeBytes));
     this.sizeBytes = 0;
@@ -79,7 +79,7 @@ export class RdbWriter {
     return this.buffer.subarray(at, at + count);
   }
 
-  /** Makes room for `count` more bytes and answers where they start. It may replace `buffer`. */
+  /** Reserves `count` more bytes and returns their offset. It may replace `buffer`. */
   private claim(count: number): number {
     const at = this.sizeBytes;
     this.sizeBytes += count;

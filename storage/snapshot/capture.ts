@@ -13,7 +13,7 @@ const SMALLEST_FROZEN_BYTES = 16 * 1024;
 /** Small filters are gathered into parts of about this size: a few milliseconds' work. */
 const PART_BYTES = 64 * 1024;
 
-/** Aux fields: names and values that travel at the head of an RDB file. */
+/** Aux fields: names and values stored at the head of an RDB file. */
 export type Aux = Readonly<Record<string, string>>;
 
 /**
@@ -71,7 +71,7 @@ export class Capture extends RdbWriter {
     yield* this.drain(scratch);
   }
 
-  /** Lets go of the arrays that were not read out. */
+  /** Unfreezes the arrays that have not been written out. */
   abandon(): void {
     for (const part of [...this.draining, ...this.queue])
       if (part instanceof FrozenArray) part.thaw();

@@ -8,7 +8,7 @@ const LONGEST_NOTED_WRITE_BYTES = 1024;
 /** What a chunk held: either a copy, or the old value of each byte that has changed. */
 interface Undo {
   copy: Uint8Array | undefined;
-  /** Each record is an offset within the chunk, above the eight bits that were there. */
+  /** Each record is `(offset within the chunk << 8) | old byte`. */
   blocks: Int32Array[];
   records: number;
 }
@@ -16,7 +16,8 @@ interface Undo {
 /**
  * An array as it was at one moment, read out in chunks while writes go on. Node cannot fork, and
  * copying pages on first write would soon copy a whole Bloom filter, whose writes land everywhere.
- * So this keeps single bytes, and costs memory by the write rather than by the filter.
+ * So this keeps single bytes, and its memory grows with the number of writes, not the size of the
+ * filter.
  */
 export class FrozenArray implements Freezer {
   private readonly undos: (Undo | undefined)[];
@@ -54,7 +55,7 @@ export class FrozenArray implements Freezer {
     this.isAdopted = true;
   }
 
-  /** Each chunk as it was, in `scratch`. The array thaws after the last. */
+  /** Yields each chunk as it was when frozen, usually in `scratch`. Then unfreezes the array. */
   *chunks(scratch: Uint8Array): Generator<Uint8Array, void> {
     while (this.nextChunk < this.undos.length) {
       const chunk = this.nextChunk++;
@@ -91,7 +92,7 @@ export class FrozenArray implements Freezer {
     this.beginUndo(chunk, copy);
   }
 
-  /** Answers a chunk as it was, and forgets what was kept for it. */
+  /** Returns a chunk as it was, and forgets what was kept for it. */
   private restore(chunk: number, target: Uint8Array): Uint8Array {
     const undo = this.undos[chunk];
     this.undos[chunk] = undefined;

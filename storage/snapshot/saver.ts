@@ -11,7 +11,10 @@ import { logPointAux } from '../startup/recovery.ts';
 import type { Aux } from './capture.ts';
 import { Snapshot } from './snapshot.ts';
 
-/** Who asked for a background snapshot. They all write the same file, and all fold the log. */
+/**
+ * Who asked for a background snapshot. They all write the same file, and all discard the log that
+ * it covers.
+ */
 export type SaveReason =
   'BGSAVE' | 'BGREWRITEAOF' | 'save rule' | 'log size' | 'recovery' | 'replica';
 
@@ -63,7 +66,10 @@ export class Saver {
     }
   }
 
-  /** Takes its point in time at once. Answers false if it failed, or a later one took over. */
+  /**
+   * Saves the data as it is at this call. Resolves to false if the save failed, was cancelled, or
+   * was replaced by a later one.
+   */
   async saveInBackground(reason: SaveReason, aux: Aux = {}): Promise<boolean> {
     let job: Job | undefined;
     try {

@@ -9,11 +9,15 @@ import { type Aux, Capture } from './capture.ts';
 
 const SHORTEST_SLICE_MS = 1;
 const LONGEST_SLICE_MS = 4;
-/** Syncing as we go keeps the kernel from ever blocking a write until the disk has caught up. */
+/**
+ * Syncing as we go keeps the operating system from ever blocking a write until the disk has caught
+ * up.
+ */
 const SYNC_INTERVAL_BYTES = 16 * 1024 * 1024;
 
-// Old bytes may take this share of the data set, plus a little. Past that, whoever causes one
-// more byte to be kept first saves REPAYMENT bytes, so at most 1/REPAYMENT of the set is added.
+// The old values kept for a snapshot may use this share of the data set's memory, plus
+// ALLOWED_BYTES. Past that, writers are slowed: for each further byte kept, they must write
+// REPAYMENT bytes of the snapshot. So memory grows by at most another 1/REPAYMENT of the data set.
 const ALLOWED_SHARE = 0.04;
 const ALLOWED_BYTES = 8 * 1024 * 1024;
 const REPAYMENT = 16;
@@ -98,7 +102,7 @@ export class Snapshot implements SnapshotHook {
     const { pool } = this.capture;
     const before = pool.totalBytes;
     while (this.step() && performance.now() < deadlineMs);
-    // What the snapshot encoded on its own is no writer's doing.
+    // Writers are not charged for the memory that the snapshot used for its own encoding.
     this.billedBytes += pool.totalBytes - before;
   }
 

@@ -5,7 +5,10 @@ const SLAB_BLOCKS = 256;
 /** The memory that a snapshot holds old bytes in. Blocks are reused, so they make no garbage. */
 export class UndoPool {
   heldBytes = 0;
-  /** Everything ever held, which measures how hard the writers are working. */
+  /**
+   * The total ever held. It never falls, so its growth shows how much new memory writes have
+   * needed.
+   */
   totalBytes = 0;
   private readonly free: Int32Array[] = [];
 

@@ -23,7 +23,7 @@ export function checkImportPath(file: string, snapshotPath: string): void {
 }
 
 /**
- * Adds the filters of any RDB file to a store, and answers the file's checksum. A file whose
+ * Adds the filters of any RDB file to a store, and returns the file's checksum. A file whose
  * checksum is `lastImported` is left out, so that a restart with the same settings loses nothing.
  */
 export function* importRdb(

@@ -61,7 +61,7 @@ export function* recover(
     position = yield* replayLog(log, log === needed.at(-1), replay, logger);
   }
 
-  // A file with no whole frame goes too, since the next one will take its name.
+  // A file with no complete frame is removed too, since the next file will have the same name.
   const kept = needed.filter((log) => log.start.position < position);
   for (const log of logs) if (!kept.includes(log)) discardFile(log.path);
   const end = { history: start.history, position };

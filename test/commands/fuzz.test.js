@@ -11,7 +11,7 @@ import { dumpAll, manualClock, startServer } from '../support/server.js';
 import { bytesOf } from '../support/spans.js';
 import { SAMPLE_FILTERS } from '../support/workload.js';
 
-/** These end the conversation or change its rules, and have tests of their own. */
+/** These close the connection or change how it behaves, and have tests of their own. */
 const LEFT_OUT =
   /^(shutdown|quit|monitor|client\|kill|multi|psync|replconf|replicaof|slaveof|wait|subscribe|unsubscribe)$/;
 /** These need a subcommand, a transaction, a configuration file, or to come from a log. */

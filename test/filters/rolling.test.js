@@ -14,7 +14,7 @@ import { numbered, range, seeded } from '../support/random.js';
 import { dumpAll, manualClock, startServer } from '../support/server.js';
 import { change, has } from '../support/spans.js';
 
-/** So low that any "present" in these tests is a real memory. */
+/** So low that no "present" in these tests is a false positive. */
 const EXACT = 1e-9;
 const UNIVERSE = numbered('', 40);
 const batch = fc.array(fc.constantFrom(...UNIVERSE), { minLength: 1, maxLength: 30 });

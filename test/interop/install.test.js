@@ -96,7 +96,7 @@ test.each([10, 11, 12])(
       });
     expect((await shell('npm --version')).stdout).toMatch(new RegExp(`^${version}\\.`));
 
-    // npm 12 runs no build, so skipping the first step must not pass for an install.
+    // npm 12 runs no build, so skipping the first step must fail visibly.
     const hasty = await shell('npm install --global . && bloomery --version');
     expect(hasty.code).not.toBe(0);
     if (version === 12) expect(hasty.stderr).toContain('run "npm ci"');

@@ -5,7 +5,7 @@ import { Decoder } from '../../protocol/decoder.ts';
 import { ProtocolError } from '../../protocol/errors.ts';
 import { encode } from '../support/client.js';
 
-/** Feeds the text in pieces through one reused buffer, as a socket does. Answers the commands. */
+/** Feeds the text in pieces through one reused buffer, as a socket does. Returns the commands. */
 function decode(text, sizes = [text.length], { runs = false, authenticated = true } = {}) {
   const decoder = Object.assign(new Decoder(), { authenticated });
   const { request } = decoder;
@@ -155,7 +155,7 @@ test.each([1, 9, 10, 99, 100, 999, 1000])(
     for (const text of [list, run]) {
       for (const { index } of text.matchAll(/[^a-f]/g)) {
         const damaged = `${text.slice(0, index)}2${text.slice(index + 1)}`;
-        // Small pieces never hold two items, so no short cut applies to them.
+        // Small pieces never hold two items, so no fast path applies to them.
         expect(outcome(damaged, undefined, { runs: true }), `byte ${index}`).toEqual(
           outcome(damaged, [length + 5]),
         );

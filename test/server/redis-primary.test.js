@@ -36,7 +36,7 @@ async function startPrimary({
     if (name === 'PSYNC') Object.assign(primary, { replica, offset: 0, syncs: primary.syncs + 1 });
   };
   const server = net.createServer(async (socket) => {
-    // Keep-alive newlines are no replies, so they are kept from the parser.
+    // Keep-alive newlines are not replies, so they are kept from the parser.
     const replica = new Client(socket, (text) => text.replace(/^\n+/, ''));
     while (!socket.destroyed)
       await replica.read().then(

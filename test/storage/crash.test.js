@@ -10,7 +10,10 @@ import { LARGE_FILTERS, randomUnit } from '../support/workload.js';
 const ROUNDS = Number(process.env.CRASH_ROUNDS ?? 6);
 const IN_FLIGHT = 4;
 
-/** Writes until the server dies. Answers the units it acknowledged, and those left in doubt. */
+/**
+ * Writes until the server dies. Returns the writes and transactions that it acknowledged, and those
+ * that got no reply.
+ */
 async function writeUntilKilled(client, random) {
   const acknowledged = [];
   for (;;) {

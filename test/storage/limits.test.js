@@ -144,7 +144,7 @@ test.each([1, 2])(
     for (let key = 0; key < 150; key++) {
       await exercise(client, random, `k${key}`);
       options.clock.nowMs += 700;
-      // Filters that have grown large would leave no room for the rest.
+      // Filters that have grown large would leave no memory for the rest.
       for (const name of [`k${key}`, `k${key}:copy`])
         if ((await client.call('MEMORY USAGE', name)) > 20_000) await client.call('DEL', name);
     }

@@ -9,7 +9,7 @@ export function encode(words) {
   return `*${texts.length}\r\n${texts.map((text) => `$${text.length}\r\n${text}\r\n`).join('')}`;
 }
 
-/** Reads one reply of either protocol. Answers undefined if it has not all arrived. */
+/** Reads one reply of either protocol. Returns undefined if it has not all arrived. */
 function readReply(text, start) {
   const lineEnd = text.indexOf('\r\n', start);
   if (lineEnd < 0) return undefined;
@@ -39,7 +39,10 @@ function readReply(text, start) {
   return whole;
 }
 
-/** A client that hides nothing. Strings are latin1, and an error is its text with the leading "-". */
+/**
+ * A minimal client that exposes raw replies. Strings are latin1, and an error is its text with the
+ * leading "-".
+ */
 export class Client {
   #text = '';
   #replies = [];
@@ -88,7 +91,7 @@ export class Client {
     return (await this.#next()).raw;
   }
 
-  /** The first argument may hold several words. */
+  /** `line` is split at spaces, so `call('BF.ADD k', item)` sends three arguments. */
   call(line, ...more) {
     this.write(encode([...line.split(' '), ...more.flat()]));
     return this.read();

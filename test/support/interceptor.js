@@ -28,7 +28,7 @@ export async function startInterceptor(targetPort, intercept = () => {}) {
   return { port, url: `redis://127.0.0.1:${port}`, commands };
 }
 
-/** Makes a server pass for RedisBloom, by hiding the commands that the CLI tells them apart by. */
+/** Makes a server look like RedisBloom, by hiding the commands that the CLI tells them apart by. */
 export function asRedisBloom([name]) {
   const isOurs = /^(FILTERSTATE|[BC]F\.(CREATE|PLAN|STATS|CLEAR))$/.test(name);
   return isOurs ? `-ERR unknown command '${name}'\r\n` : undefined;

@@ -15,7 +15,7 @@ export function spansOf(items) {
   return { bytes: Buffer.from(texts.join('|'), 'latin1'), bounds, count: items.length };
 }
 
-/** Runs a filter's batch method and answers its marks. */
+/** Runs a filter's batch method and returns its marks. */
 export function marksOf(filter, method, items, options) {
   const marks = new Uint8Array(items.length).fill(99);
   filter[method](spansOf(items), 0, marks, options);

@@ -29,7 +29,10 @@ export function integerIn(
   return value !== undefined && value >= min && value <= max ? value : refuse(error);
 }
 
-/** Answers malformed data with `message`, and says why when the data is sound but unsupported. */
+/**
+ * Runs `decode`, and turns malformed data into the error reply `message`. For data that is valid
+ * but unsupported, the reply also gives the reason.
+ */
 export function decoding<Result>(message: string, decode: () => Result): Result {
   try {
     return decode();

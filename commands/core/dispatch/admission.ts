@@ -53,7 +53,10 @@ export function dataRefusal(
   return reads ? host.replication.readRefusal : undefined;
 }
 
-/** EXEC admitted its commands as a whole. Only a REPLICAOF among them can have changed that since. */
+/**
+ * EXEC has already checked its commands together. Only a REPLICAOF among them can change the
+ * result.
+ */
 export function refusalInExec(
   session: Session,
   { isWrite, needsFreshData }: CommandEntry,

@@ -26,14 +26,14 @@ export const FIRST_KEY: KeyRange = { first: 1, last: 1 };
 export const TWO_KEYS: KeyRange = { first: 1, last: 2 };
 export const ALL_KEYS: KeyRange = { first: 1, last: -1 };
 
-/** Everything there is to say about one command. */
+/** The definition of one command: its documentation, its flags and its handler. */
 export interface Command {
   /** In lower case. A subcommand's is `config|get`. */
   readonly name: string;
   /** Its arguments, in the notation of syntax.ts. */
   readonly syntax?: string;
   readonly summary: string;
-  /** How many words it has, its name included; -N means N or more. */
+  /** How many arguments it has, its name included; -N means N or more. */
   readonly arity: number;
   readonly flags: readonly Flag[];
   readonly keys?: KeyRange;

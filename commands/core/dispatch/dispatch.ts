@@ -12,8 +12,9 @@ import { feedMonitors } from './monitor-feed.ts';
 import type { CommandEntry } from './registry.ts';
 
 /**
- * Runs the request that the decoder holds, and any run of like requests behind it. Takes and
- * answers the time, so that a pipeline reads the clock once for each command.
+ * Runs the decoder's current request, merged with the pipelined calls after it if the command has
+ * `mergesCalls`. Takes the start time and returns the end time, so that a pipeline reads the clock
+ * only once for each request.
  */
 export function dispatch(session: Session, decoder: Decoder, startMs: number): number {
   const args = decoder.request;

@@ -20,7 +20,7 @@ export function feedMonitors(session: Session, command: Command, args: Request):
     if (position < argumentsPerCall(args))
       line += ` "... (${argumentsPerCall(args) - position} more arguments)"`;
     for (const monitor of session.host.monitors) {
-      // A line in the middle of its own EXEC's reply would corrupt that reply.
+      // Skip a monitor that is running EXEC: the line would land inside that reply and corrupt it.
       if (!monitor.isInExec) monitor.reply.status(line);
     }
   }

@@ -2,7 +2,7 @@ import type { Request } from '../../../protocol/request.ts';
 import type { Command, Group } from './command.ts';
 import { NameIndex } from './name-index.ts';
 
-/** A command as dispatch wants it: one shape for all, with its flags unpacked. */
+/** A command prepared for dispatch: every entry has the same fields, and its flags are booleans. */
 export class CommandEntry {
   readonly subcommands = new NameIndex<CommandEntry>();
   readonly run: Command['run'];
@@ -57,7 +57,7 @@ export class Registry {
     return this.all.find((command) => command.name === lower);
   }
 
-  /** The command whose name is at `index`: its subcommand, if it has the one that follows. */
+  /** The command named at argument `index`, or its subcommand if the next argument names one. */
   find(args: Request, index = 0): CommandEntry | undefined {
     const command = this.index.find(args, index);
     if (!command || command.subcommands.all.length === 0 || index + 1 === args.count)

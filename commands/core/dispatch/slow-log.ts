@@ -24,7 +24,10 @@ export class SlowLog {
     return Math.min(this.entries.length, this.settings['slowlog-max-len']);
   }
 
-  /** The commands of a run share its time equally. */
+  /**
+   * Logs the request if it was slow. Merged pipelined calls each count for an equal share of its
+   * time.
+   */
   consider(session: Session, command: Command, args: Request, durationMs: number): void {
     const thresholdUs = this.settings['slowlog-log-slower-than'];
     const durationUs = (durationMs * 1000) / args.calls;
@@ -54,12 +57,15 @@ export class SlowLog {
   }
 }
 
-/** How many words each call in a request has. */
+/** How many arguments each of a request's merged calls has, the command's name included. */
 export function argumentsPerCall(args: Request): number {
   return args.count - args.calls + 1;
 }
 
-/** A word of one call in a request, cut to `maxBytes` and free of passwords. */
+/**
+ * One argument of one of a request's merged calls, cut to `maxBytes`, or redacted if it may be a
+ * password.
+ */
 export function shownArgument(
   command: Command,
   args: Request,

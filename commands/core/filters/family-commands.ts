@@ -14,7 +14,7 @@ export const MAX_SOURCES = 1024;
 /** About a century. */
 export const MAX_SECONDS = 2 ** 32;
 
-/** Creates a filter and gives it its EX, as one write. */
+/** Creates a filter and sets the expiry from its EX option, as one transaction. */
 export function createWithExpiry<Type extends Filter>(
   session: Session,
   access: FilterAccess<Type>,
@@ -46,7 +46,7 @@ export function clearCommand<Type extends Filter & { clear(): void }>(
     keys: FIRST_KEY,
     run(session) {
       const { args, db, store, reply } = session;
-      // At one instant, so that the key does not expire before it is recorded.
+      // The clock is stopped, so that the key does not expire before it is recorded.
       store.atomically(() => {
         const filter = access.findToOverwrite(session) ?? refuse(NOT_FOUND);
         filter.clear();
@@ -83,7 +83,7 @@ export function mergeCommand<Type extends Filter, Operation extends string>(
   summary: string,
   access: FilterAccess<Type>,
   operations: readonly Operation[],
-  /** May change `destination` in place and answer it, if that is among the sources. */
+  /** May change `destination` in place and return it, if that is among the sources. */
   merge: (
     session: Session,
     operation: Operation,
@@ -104,7 +104,7 @@ export function mergeCommand<Type extends Filter, Operation extends string>(
         operations.find((known) => known === args.keyword(1)) ??
         refuse(`ERR the operation must be ${operations.join(' or ')}`);
       if (args.count > 3 + MAX_SOURCES) refuse(`ERR a merge takes at most ${MAX_SOURCES} sources`);
-      // At one instant, so that no source expires between being found and being read.
+      // The clock is stopped, so that no source expires between being found and being read.
       store.atomically(() => {
         const [key, ...sourceKeys] = args.texts(2);
         const sources = sourceKeys.map((_, source) => access.get(session, 3 + source));

@@ -35,7 +35,10 @@ export class FilterAccess<Type extends Filter> {
     return session.settings['bf-strict'] ? this.get(session) : this.find(session);
   }
 
-  /** For lookups, which take a missing or wrong-typed key for an empty filter unless `bf-strict`. */
+  /**
+   * For lookups, which treat a missing or wrong-typed key as an empty filter unless `bf-strict` is
+   * set.
+   */
   findForLookup(session: Session): Type | undefined {
     if (session.settings['bf-strict']) return this.get(session);
     const filter = read(session, 1);
@@ -49,7 +52,10 @@ export class FilterAccess<Type extends Filter> {
     return filter;
   }
 
-  /** The same as `findForWrite`, for a command that only adds. Such a one disturbs no export. */
+  /**
+   * The same as `findForWrite`, for a command that only adds. If adds only set bits, the epoch
+   * stays the same, so an export in progress remains valid.
+   */
   findForAdd(session: Session): Type | undefined {
     const entry = this.findEntry(session, 1);
     if (!entry) return undefined;
@@ -66,15 +72,19 @@ export class FilterAccess<Type extends Filter> {
     return entry?.filter;
   }
 
-  /** Gives a vacant key an empty filter. It is recorded by its header, so replay needs no defaults. */
+  /**
+   * Creates an empty filter at an unused key. It is recorded by its header, so replay needs no
+   * defaults.
+   */
   create(session: Session, build: (heap: Heap) => Type): Type {
     return this.add(session, build, this.loadCommand);
   }
 
   /**
-   * Gives a vacant key the filter of a LOADCHUNK header, to be filled by the chunks that follow.
-   * The log uses that command for empty filters too, so it spells this use in lower case. Redis
-   * and older replicas take both spellings, where a new word would fail them.
+   * Creates a filter at an unused key from a LOADCHUNK header. It is incomplete until its chunks
+   * arrive. `create` records its empty filters as LOADCHUNK too, so this case is recorded in lower
+   * case to tell them apart. Redis and older replicas accept both spellings, but would reject a new
+   * command or option.
    */
   createFromHeader(session: Session, build: (heap: Heap) => Type): void {
     const { args, isReplay, isFromRedis } = session;

@@ -1,6 +1,7 @@
-// Redis can be our replica, but RedisBloom lacks COPY, CLEAR, MERGE and MDEL. While Redis follows,
-// these are recorded by their result. That costs more, so at other times they are recorded as
-// they came, and Redis gets a full copy rather than that part of the stream.
+// Redis can be our replica, but RedisBloom lacks COPY, CLEAR, MERGE and MDEL. While a Redis replica
+// is connected, these are recorded as commands that it has, such as a RESTORE of the result. That
+// costs more, so at other times they are recorded unchanged, and a Redis replica that needs that
+// part of the stream gets a full copy instead.
 
 import { isRedisKind } from '../../../filters/families.ts';
 import { arrayBytes, type Filter } from '../../../filters/filter.ts';
@@ -24,7 +25,7 @@ interface Forms {
 export function recordEitherForm({ store }: Session, filter: Filter, forms: Forms): void {
   const { writes } = store;
   const fits = writes.pendingBytes + forms.forRedisBytes <= MAX_PENDING_BYTES;
-  // A payload cannot say that its filter is incomplete.
+  // A RESTORE payload cannot say that its filter is incomplete.
   if (writes.isFollowedByRedis && isRedisKind(filter) && fits && !filter.missing) {
     store.atomically(forms.forRedis);
   } else {

@@ -3,9 +3,15 @@ import type { ReplyWriter } from '../../../protocol/reply-writer.ts';
 const FIELDS = 3;
 const KEPT_NUMBERS = 1024;
 
-/** Where the unsent replies to writes lie, so they can be taken back if the log then fails. */
+/**
+ * Tracks the unsent replies to writes, so that they can be replaced by errors if the log then
+ * fails.
+ */
 export class Acknowledgements {
-  /** For each stretch of replies: its start, its end, and how many it has. Reused, as every write comes here. */
+  /**
+   * Three numbers for each range of adjacent replies: its start and end in the reply buffer, and
+   * how many replies it holds. The array is reused, since every write adds to it.
+   */
   private stretches: number[] = [];
   private used = 0;
 
@@ -26,7 +32,7 @@ export class Acknowledgements {
     }
   }
 
-  /** Puts an error in the place of each one. */
+  /** Replaces each tracked reply with `error`. */
   revoke(reply: ReplyWriter, error: string): void {
     const original = Buffer.from(reply.view());
     reply.length = 0;

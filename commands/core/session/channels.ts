@@ -20,11 +20,11 @@ export class Channels {
     if (session.channels.delete(channel) && session.channels.size === 0) session.kind = 'normal';
   }
 
-  /** Answers how many clients were sent the message. */
+  /** Returns how many clients were sent the message. */
   publish(channel: string, message: Buffer): number {
     const subscribers = [...(this.subscribers.get(channel) ?? [])];
     for (const session of subscribers) {
-      // A message in the middle of its own EXEC's reply would corrupt that reply.
+      // If the subscriber is running EXEC, deliver later: the message would land inside that reply.
       if (session.isInExec) setImmediate(deliver, session, channel, Buffer.from(message));
       else deliver(session, channel, message);
     }

@@ -45,14 +45,17 @@ export interface ReplicationControl {
   readonly readRefusal: string | undefined;
   readonly writeRefusal: string | undefined;
   role(): Value;
-  /** Follows a primary, or none. Answers false if that was so already. */
+  /**
+   * Becomes a replica of `primary`, or a primary if it is undefined. Returns false if nothing
+   * changed.
+   */
   follow(primary: { host: string; port: number } | undefined): boolean;
   /** Turns a client into a replica that wants a stream from byte `next` on. */
   serve(session: Session, streamId: string, next: number): void;
   acknowledge(session: Session, offset: number): void;
   /** Writes the reply to WAIT, now or later. */
   wait(session: Session, replicas: number, timeoutMs: number): void;
-  /** Sends the replicas a command that is no write. */
+  /** Sends the replicas a command that is not a write, such as PING or PUBLISH. */
   announce(args: readonly Argument[]): void;
 }
 
@@ -72,18 +75,23 @@ export interface Host {
   readonly monitors: Set<Session>;
   /** INFO's sections by title, each computed when asked for. */
   readonly info: Readonly<Record<string, () => InfoFields>>;
-  /** Saves as told, or else as configured, and stops. If the save fails it throws and goes on. */
+  /**
+   * Saves as told, or else as configured, and stops. If the save fails it throws and the server
+   * keeps running, unless `force` is set.
+   */
   shutDown(options: { save?: boolean; force?: boolean }): void;
 }
 
-/** A session's way to its client. */
+/** A session's connection to its client. */
 export interface Link {
   readonly address: string;
   readonly localAddress: string;
   readonly fd: number;
   readonly pendingInputBytes: number;
   readonly pendingOutputBytes: number;
-  /** Sends what was written to the session outside a command of its own. */
+  /**
+   * Sends output that is not the reply to a command, such as a published message or a MONITOR line.
+   */
   push(): void;
   /** Runs no more of its commands until `unblock`. */
   block(): void;
@@ -93,7 +101,10 @@ export interface Link {
   destroy(): void;
 }
 
-/** The link of a session that has no client to answer: the log's, or a primary's. */
+/**
+ * The link of a session that has no client to reply to: one that replays the log, or a primary's
+ * stream.
+ */
 export function silentLink(address: string, destroy = (): void => {}): Link {
   const ignore = (): void => {};
   const sizes = { fd: -1, pendingInputBytes: 0, pendingOutputBytes: 0 };

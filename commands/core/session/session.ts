@@ -64,7 +64,7 @@ export class Session {
     return this.host.persistence ?? refuse(LOADING);
   }
 
-  /** Sends a write through the door, to the log and the replicas. */
+  /** Records a write for the log and the replicas. */
   record(...args: Argument[]): void {
     this.store.writes.record(this.db.index, args);
   }
@@ -74,7 +74,7 @@ export class Session {
     this.store.writes.recordRequest(this.db.index, this.args);
   }
 
-  /** For a session with no client to read them. */
+  /** Drops the replies, for a session that has no client to read them. */
   discardReplies(): void {
     this.reply.reset(KEPT_REPLY_BYTES);
     this.acknowledgements.clear();
@@ -85,7 +85,7 @@ export class Session {
     this.watched.clear();
   }
 
-  /** Lets go of everything that refers to this session. */
+  /** Removes this session's transaction, watches, monitoring and subscriptions. */
   release(): void {
     this.leaveTransaction();
     this.host.monitors.delete(this);

@@ -17,7 +17,7 @@ export class Transaction {
 
   constructor(private readonly limitBytes: number) {}
 
-  /** Answers false, and queues nothing, if the transaction would pass its limit. */
+  /** Returns false, and queues nothing, if the transaction would exceed its size limit. */
   enqueue(request: Request): boolean {
     const sizeBytes = request.end(request.count - 1) - request.start(0);
     if (this.commands.length + sizeBytes > this.limitBytes) return false;
@@ -50,7 +50,7 @@ export class WatchList implements Watcher {
         `ERR a client may watch ${MAX_WATCHED_KEYS} keys, of ${MAX_WATCHED_KEY_BYTES} bytes in all`,
       );
     }
-    // A key that has expired goes now, so that its going does not count as a change.
+    // Delete the key now if it has expired, so that the deletion does not count as a change later.
     database.get(key);
     database.watch(key, this);
     this.keys.push([database, key]);

@@ -19,7 +19,10 @@ export function murmur64(address: usize, length: usize, seed: u64): u64 {
   return hash ^ (hash >> 47);
 }
 
-/** Second hashes get a loop of their own: the shorter each item's chain of products, the more overlap. */
+/**
+ * Computes only the first hashes. With the second ones in a separate loop, each item's chain of
+ * dependent multiplications is shorter, so the processor overlaps more items.
+ */
 function hashAll(items: i32, origin: i32, seed: u64): void {
   for (let item = 0; item < items; item++)
     storeFirstHash(item, murmur64(itemAddress(item, origin), itemLength(item), seed));
@@ -34,7 +37,7 @@ export function redisBloomHash(items: i32, origin: i32): void {
 
 /** The hash of Bloomery's own layouts, and the first word of its stream. */
 export function seededHash(items: i32, origin: i32, seed: u64): void {
-  // Murmur only XORs its seed in, so near seeds would hash near items alike.
+  // Murmur only XORs its seed in, so similar seeds would give similar items the same hash.
   hashAll(items, origin, streamWord(seed, 0));
   for (let item = 0; item < items; item++) storeSecondHash(item, streamWord(firstHash(item), 0));
 }

@@ -3,7 +3,7 @@
 import { randomWord } from '../hashes/items';
 import { probeWindows } from '../probes/windows';
 
-/** Each bit takes six bits of a random word. */
+/** Choosing one bit uses six random bits, so a random 64-bit word chooses ten. */
 const BITS_PER_WORD = 10;
 
 class Block<Word> {

@@ -1,5 +1,6 @@
-// block512: an item's bits lie in 64 bytes. Eight bits at a time take two random words: a byte of
-// the first chooses each one's byte, and a byte of the second its bit.
+// block512: an item's bits lie in one 64-byte cache line. Each group of eight bits uses two random
+// 64-bit words: byte i of the first chooses a byte of the line, and byte i of the second a bit in
+// it.
 
 import { nonZeroBytes } from '../arithmetic';
 import { randomWord } from '../hashes/items';

@@ -2,8 +2,8 @@
 // by one random byte each.
 //
 // SIMD here has no per-lane shift, so two swizzles make the masks. The first spreads a word's
-// random byte over all the bytes of that word. Less eight times a byte's place in its word, the
-// value is 0 to 7 in exactly one of them, and the second swizzle turns that into a power of two.
+// random byte over all the bytes of that word. After subtracting 8 * i from byte i of the word,
+// exactly one byte holds 0 to 7, and the second swizzle turns that into a power of two.
 
 import { LAYOUT_AT, MAX_WINDOW_BYTES } from '../../boundary/memory-map';
 import { randomWord } from '../hashes/items';

@@ -21,7 +21,10 @@ export function setActiveItem(slot: i32, item: i32): void {
   store<u16>(slot * 2, item, ACTIVE_AT);
 }
 
-/** Activates the ABSENT items that a task begins with, eight at a time. Usually that is nearly all. */
+/**
+ * Fast path: activates items from the start of the batch, eight at a time, while all are ABSENT.
+ * Usually that is nearly all of them. Returns how many.
+ */
 function activateLeading(items: i32): i32 {
   let numbers = i16x8(0, 1, 2, 3, 4, 5, 6, 7);
   let item = 0;
@@ -46,7 +49,7 @@ export function beginLookup(items: i32): i32 {
   return active;
 }
 
-/** For a lookup in a whole array that settles its items one by one. */
+/** Stores one item's final result. Only for a lookup in an array of one segment. */
 export function markPresent(item: i32, isPresent: bool): void {
   store<u8>(item, PRESENT * i32(isPresent), MARKS_AT);
 }
@@ -69,7 +72,10 @@ export function beginAdd(items: i32): i32 {
   return active;
 }
 
-/** Marks an item that changed the array. Returns 1, unless it did not or an earlier segment already had. */
+/**
+ * Marks the item CHANGED if `changed`. Returns 1 if this is its first change in any segment, else
+ * 0.
+ */
 export function markChanged(item: i32, changed: bool): i32 {
   const mark = load<u8>(item, MARKS_AT);
   store<u8>(item, mark | u8(CHANGED * i32(changed)), MARKS_AT);

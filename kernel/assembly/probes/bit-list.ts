@@ -14,13 +14,13 @@ import { addressAt, gather, setAddress } from './gather';
 import { beforeWrite } from './host';
 import { addressOf, isFrozen, isWholeArray, segmentAddress } from './task';
 
-/** Bits added at a time: few enough that their cache lines and pages are all still at hand. */
+/** Bits added at a time: few enough that their cache lines and pages all stay cached. */
 const ADD_GROUP_BITS = 256;
 const OVERLAPPING_MISSES = 16;
 
 /**
  * Lookups probe in rounds of 1, 1, 2, 4, ... bits, and drop an item in the round that rules it out.
- * A few items are probed all at once instead: their misses overlap, where rounds would wait in turn.
+ * With only a few items, a round probes more bits, so that their cache misses overlap.
  */
 export function probesInRound(done: i32, hashes: i32, active: i32): i32 {
   return min(
@@ -37,7 +37,7 @@ function lowHalves(a: v128, b: v128): v128 {
   return i32x4.shuffle(a, b, 0, 2, 4, 6);
 }
 
-/** Lists the addresses of four listed bits, and answers their places within their bytes. */
+/** Stores the addresses of four listed bits, and returns each bit's position within its byte. */
 function splitFour(index: i32, base: v128): v128 {
   const a = v128.load(index * 8, BIT_NUMBERS_AT);
   const b = v128.load(index * 8, BIT_NUMBERS_AT + 16);
@@ -83,7 +83,7 @@ export function testListed(listed: i32, cellBits: i32): void {
   }
 }
 
-/** Keeps the active items whose `probes` cells all passed, and answers how many. */
+/** Keeps the active items whose `probes` cells all passed, and returns how many. */
 export function keepPassing(active: i32, probes: i32): i32 {
   let kept = 0;
   let index = 0;
@@ -100,7 +100,7 @@ export function keepPassing(active: i32, probes: i32): i32 {
   return kept;
 }
 
-/** Answers the bit's mask if it was not set before, and else 0. */
+/** Sets a listed bit. Returns its mask if it was not set before, and otherwise 0. */
 function setBit(index: i32, reports: bool): i32 {
   const address = addressAt(index);
   const old = i32(load<u8>(address));
@@ -110,7 +110,7 @@ function setBit(index: i32, reports: bool): i32 {
   return set ^ old;
 }
 
-/** In item order, so that a duplicate finds its twin's bits. */
+/** Works in item order, so that an item repeated in the batch finds its bits already set. */
 function setBits(first: i32, end: i32, hashes: i32, reports: bool): i32 {
   let added = 0;
   for (let slot = 0; slot < end - first; slot++) {
@@ -122,20 +122,26 @@ function setBits(first: i32, end: i32, hashes: i32, reports: bool): i32 {
   return added;
 }
 
-/** Sets the bits listed for the active items from `first` up to `end`. Answers how many were new. */
+/**
+ * Sets the bits listed for the active items from `first` up to `end`. Returns how many items were
+ * new.
+ */
 export function setListed(first: i32, end: i32, hashes: i32, listed: i32): i32 {
   split(listed, 1);
   gather(listed);
   return isFrozen() ? setBits(first, end, hashes, true) : setBits(first, end, hashes, false);
 }
 
-/** For a lone item, in place of locating and splitting. */
+/** Stores one bit's address and mask directly. Used in place of `split` when there is one item. */
 export function listBit(index: i32, bit: u64): void {
   setAddress(index, addressOf(bit >> 3, segmentAddress(), isWholeArray()));
   store<u8>(index, u8(1) << u8(bit & 7), BIT_MASKS_AT);
 }
 
-/** Tests a lone item's listed bits, sets the missing ones if `sets`, and answers whether any were. */
+/**
+ * Tests a lone item's listed bits, sets the missing ones if `sets`, and returns whether any were
+ * missing.
+ */
 export function visitLoneItem(count: i32, sets: bool): bool {
   gather(count);
   let missing = 0;

@@ -17,10 +17,16 @@ import {
 } from './bit-list';
 import { enterTask } from './task';
 
-/** A lone lookup tries this many bits first. They rule out three in four absent items, or more. */
+/**
+ * A lookup of a single item tries this many bits first. They rule out three in four absent items,
+ * or more.
+ */
 const EARLY_PROBES = 2;
 
-/** A walk is an item's way from bit to bit. Its first hash is overwritten with the running sum. */
+/**
+ * A walk is an item's progress through its probes: its current bit, and the step to the next. As it
+ * advances, the item's first hash is overwritten with the running sum.
+ */
 function startWalks(active: i32, bits: u64, reciprocal: u64, shift: i32): void {
   for (let slot = 0; slot < active; slot++) {
     const item = activeItem(slot);
@@ -37,7 +43,10 @@ function findSteps(active: i32, bits: u64, reciprocal: u64, shift: i32): void {
   }
 }
 
-/** What a wrap of the sum takes from the bit: 2^64 or 2^63 mod bits, as a number from 1 to bits. */
+/**
+ * What to subtract from the bit number when the sum wraps: 2^64 or 2^63 mod bits, as a number from
+ * 1 to bits.
+ */
 function wrapOf(bits: u64, reciprocal: u64, shift: i32): u64 {
   return remainder(u64.MAX_VALUE >> shift, bits, reciprocal) + 1;
 }
@@ -50,15 +59,16 @@ function highLanes(a: v128, b: v128): v128 {
   return i64x2.shuffle(a, b, 1, 3);
 }
 
-/** Each lane, which is above -modulus and below modulus, brought into 0 up to modulus. */
+/** Maps each lane from the range (-modulus, modulus) to [0, modulus). */
 function wrapAround(value: v128, modulus: v128): v128 {
   return i64x2.add(value, v128.and(modulus, i64x2.gt_s(i64x2.splat(0), value)));
 }
 
 /**
- * Lists the next bits of the active items from `first` up to `end`, and answers how many. There
- * is no modulo here: each bit is the last plus b mod bits, less the wrap if the sum wrapped.
- * With `lag` the list starts at each walk's own bit; without, it starts after it and the walk moves on.
+ * Lists the next bits of the active items from `first` up to `end`, and returns how many. It needs
+ * no modulo: each bit is the previous one plus b mod bits, minus `wrapBits` if the sum wrapped.
+ * With `lag`, the list starts at each walk's current bit and the walk stays there. Without it, the
+ * list starts at the next bit and the walk advances.
  */
 function listBits(first: i32, end: i32, probes: i32, lag: bool, bits: u64, wrapBits: u64): i32 {
   const modulus = i64x2.splat(bits);
@@ -96,7 +106,7 @@ function listBits(first: i32, end: i32, probes: i32, lag: bool, bits: u64, wrapB
   return listed;
 }
 
-/** Lists bits `first` up to `end` of the only active item. Walking in pairs would cost it more than it saves. */
+/** Lists bits `first` up to `end` of the only active item. For one item, `listBits` is slower. */
 function listLoneItem(first: i32, end: i32, bits: u64, reciprocal: u64, shift: i32): i32 {
   const item = activeItem(0);
   for (let probe = first; probe < end; probe++) {

@@ -1,4 +1,5 @@
-// For probes that read a few adjacent bytes for each item: where those start, and loading them in time.
+// For probes that read a few adjacent bytes for each item: stores where those bytes start, and
+// loads them into the cache before they are needed.
 
 import { STARTS_AT } from '../../boundary/memory-map';
 import { gather, setAddress } from './gather';

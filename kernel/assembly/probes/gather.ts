@@ -5,7 +5,7 @@
 import { ADDRESSES_AT, GATHERED_AT, MAX_ADDRESSES, ONES_AT } from '../../boundary/memory-map';
 import { invariant } from './task';
 
-/** Loads in each turn of the loop. */
+/** How many loads each iteration of the loop does. */
 const UNROLLED = 8;
 
 export function addressAt(index: i32): usize {
@@ -19,7 +19,7 @@ export function setAddress(index: i32, address: usize): void {
 /** Loads a byte from each listed address, which also brings its line into the cache. */
 export function gather(count: i32): void {
   invariant(count <= MAX_ADDRESSES);
-  // The last turn may run past the list, so what follows must be safe to load.
+  // The last iteration may run past the list, so what follows must be safe to load.
   v128.store(count * 4, i32x4.splat(ONES_AT), ADDRESSES_AT);
   v128.store(count * 4, i32x4.splat(ONES_AT), ADDRESSES_AT + 16);
   for (let first = 0; first < count; first += UNROLLED) {

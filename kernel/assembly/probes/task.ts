@@ -9,14 +9,15 @@ let taskFlags: i32 = 0;
 let taskAddress: usize = 0;
 let taskSegment: i32 = 0;
 
-/** For what only a bug can break. The trap reaches the host as an exception. */
+/** Checks a condition that only a bug can make false. The trap reaches the host as an exception. */
 export function invariant(holds: bool): void {
   if (!holds) unreachable();
 }
 
 /**
- * Gives the methods of a class that has no fields, without allocating one. The compiler makes a copy
- * of a generic probe for each layout and inlines these, where a function value would be called.
+ * Gives the methods of a class that has no fields, without allocating one. The compiler makes a
+ * copy of a generic probe for each layout and inlines these, whereas a function value would cost a
+ * call.
  */
 export function methodsOf<Layout>(): Layout {
   return changetype<Layout>(0);
@@ -47,8 +48,9 @@ export function segmentAddress(): usize {
 }
 
 /**
- * The address of the byte at `offset` of the whole array, or of all ones if another segment has it.
- * Callers pass `isWhole` as a constant, which gives the usual case a copy of its loop without the test.
+ * The address of the byte at `offset` of the whole array, or of a region of all-one bits if that
+ * byte is in another segment. Callers pass `isWhole` as a constant, which gives the usual case a
+ * copy of its loop without the test.
  */
 export function addressOf(offset: u64, base: usize, isWhole: bool): usize {
   if (isWhole) return base + usize(offset);

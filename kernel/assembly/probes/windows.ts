@@ -35,7 +35,7 @@ function findWindows(active: i32, windows: u64, width: i32, stride: i32, isWhole
   const base = segmentAddress();
   for (let slot = 0; slot < active; slot++) {
     let start = scale(firstHash(activeItem(slot)), windows) * u64(stride);
-    // A window that would straddle two segments ends with the first instead.
+    // A window that would straddle two segments is moved back to end where the first one ends.
     if (!isWhole) start = min(start, (start | u64(SEGMENT_BYTES - 1)) + 1 - u64(width));
     setStart(slot, addressOf(start, base, isWhole));
   }

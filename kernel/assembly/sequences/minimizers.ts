@@ -1,4 +1,5 @@
-// Turns a block of text into runs of k-mers that share a minimizer, and hashes its s-mers.
+// Splits a block of text into runs, and hashes its s-mers. A run is a series of consecutive k-mers
+// that share a minimizer, and therefore a shard.
 
 import {
   CODES_AT,
@@ -83,7 +84,10 @@ function hashSmers(length: i32, s: i32, symbolBits: i32, hashes: i32, isCanonica
   }
 }
 
-/** Makes each hash the least of `width` in a row, doubling the reach with each pass. */
+/**
+ * Replaces each hash with the minimum of the `width` hashes that start there. Each pass doubles the
+ * number covered.
+ */
 function slideMinimum(first: usize, count: i32, width: i32): void {
   for (let reach = 1; reach < width; reach += min(reach, width - reach)) {
     const distance = 4 * min(reach, width - reach);
@@ -92,7 +96,10 @@ function slideMinimum(first: usize, count: i32, width: i32): void {
   }
 }
 
-/** Lists the windows whose minimizer is not that of the one before, and then the end. */
+/**
+ * Lists the windows whose minimizer differs from the previous window's, and then the window count
+ * as an end marker.
+ */
 function findChanges(first: usize, windows: i32): i32 {
   let changes = 1;
   store<u16>(MINIMIZER_CHANGES_AT, 0);
@@ -133,7 +140,7 @@ function listRuns(first: usize, changes: i32, shards: u64): i32 {
   return runs;
 }
 
-/** Analyses `length` symbols of text, and answers how many runs they hold. */
+/** Analyses `length` symbols of text, and returns how many runs they hold. */
 export function analyseBlock(
   length: i32,
   k: i32,

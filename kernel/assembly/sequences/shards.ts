@@ -86,7 +86,10 @@ function markWindows(bitmap: usize, first: i32, windows: u64): void {
   store<u32>(word, load<u32>(word, 4) | u32(shifted >> 32), 4);
 }
 
-/** Fills the two bitmaps. When it adds, they show what the filter said of each run just before. */
+/**
+ * Fills the bitmaps at KMER_BITS_AT and HIT_BITS_AT. In an add, the hits are those from just before
+ * each run was added.
+ */
 export function probeRuns(
   flags: i32,
   runs: i32,
