@@ -21,7 +21,7 @@ const reserve: Command = {
   name: 'kmer.reserve',
   syntax:
     'key error:double capacity:int [K k:int] [S s:int] [M m:int] [ALPHABET (DNA | PROTEIN)] [CANONICAL]',
-  summary: 'Creates a filter for so many k-mers, at a false-positive rate on random ones.',
+  summary: 'Creates a filter for a number of k-mers and a false-positive rate on random k-mers.',
   arity: -4,
   flags: ['write', 'denyoom'],
   keys: FIRST_KEY,
@@ -68,7 +68,7 @@ function parseWindowing(args: Request): Windowing {
 const add: Command = {
   name: 'kmer.add',
   syntax: 'key sequence...',
-  summary: 'Adds the k-mers of each sequence, and answers how many it has.',
+  summary: 'Adds the k-mers of each sequence, and returns how many k-mers each has.',
   arity: -3,
   flags: ['write', 'denyoom'],
   keys: FIRST_KEY,
@@ -84,7 +84,7 @@ const add: Command = {
 const query: Command = {
   name: 'kmer.query',
   syntax: 'key sequence...',
-  summary: 'Answers, for each sequence, its k-mers and how many of them may be present.',
+  summary: 'Returns, for each sequence, its number of k-mers and how many of them may be present.',
   arity: -3,
   flags: ['readonly'],
   keys: FIRST_KEY,
@@ -104,7 +104,7 @@ const hits: Command = {
   name: 'kmer.hits',
   syntax: 'key sequence',
   summary:
-    'Answers a string with 1 for each window whose k-mer may be present, and 0 for the others.',
+    'Returns a string with 1 for each window whose k-mer may be present, and 0 for the others.',
   arity: 3,
   flags: ['readonly'],
   keys: FIRST_KEY,
@@ -114,7 +114,7 @@ const hits: Command = {
 const info: Command = {
   name: 'kmer.info',
   syntax: 'key',
-  summary: "Answers a filter's geometry, its fill, and the error rate that its bits imply.",
+  summary: "Returns a filter's geometry, its fill, and the error rate that its bits imply.",
   arity: 2,
   flags: ['readonly'],
   keys: FIRST_KEY,

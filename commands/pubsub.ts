@@ -51,7 +51,7 @@ const publish: Command = {
   name: 'publish',
   syntax: 'channel message',
   summary:
-    "Sends a message to a channel's subscribers, here and on the replicas. Answers how many are here.",
+    "Sends a message to a channel's subscribers, here and on the replicas. Returns the number of subscribers on this server.",
   arity: 3,
   flags: [...FLAGS, 'fast'],
   run({ args, host, reply, isReplay }) {

@@ -30,7 +30,7 @@ function replicaofCommand(name: string, summary: string): Command {
 
 const role: Command = {
   name: 'role',
-  summary: 'Answers whether this is a primary or a replica, with its offset and its peers.',
+  summary: 'Returns whether this is a primary or a replica, with its offset and its peers.',
   arity: 1,
   flags: ['stale', 'fast'],
   run: ({ host, reply }) => reply.value(host.replication.role()),
@@ -40,7 +40,7 @@ const wait: Command = {
   name: 'wait',
   syntax: 'numreplicas:int timeout:int',
   summary:
-    'Waits until that many replicas have every write so far, or for timeout ms (0 for ever). Answers how many do.',
+    'Waits until that many replicas have every write so far, or for timeout ms (0 for ever). Returns how many do.',
   arity: 3,
   flags: [],
   run(session) {

@@ -73,7 +73,7 @@ function replyWithInfo(session: Session): void {
 
 const count: Command = {
   name: 'command|count',
-  summary: 'Answers how many commands there are.',
+  summary: 'Returns how many commands there are.',
   arity: 2,
   flags: FLAGS,
   run: ({ host, reply }) => reply.integer(host.commands.topLevel.length),
@@ -81,7 +81,7 @@ const count: Command = {
 
 const list: Command = {
   name: 'command|list',
-  summary: 'Answers the name of each command.',
+  summary: 'Returns the name of each command.',
   arity: 2,
   flags: FLAGS,
   run: ({ host, reply }) => reply.value(host.commands.all.map(({ name }) => name)),
@@ -90,7 +90,7 @@ const list: Command = {
 const info: Command = {
   name: 'command|info',
   syntax: '[command...]',
-  summary: "Answers commands' arity, flags and key positions.",
+  summary: "Returns commands' arity, flags and key positions.",
   arity: -2,
   flags: FLAGS,
   run: replyWithInfo,
@@ -99,7 +99,7 @@ const info: Command = {
 const docs: Command = {
   name: 'command|docs',
   syntax: '[command...]',
-  summary: "Answers commands' summaries and arguments.",
+  summary: "Returns commands' summaries and arguments.",
   arity: -2,
   flags: FLAGS,
   run: (session) =>
@@ -109,7 +109,7 @@ const docs: Command = {
 const getkeys: Command = {
   name: 'command|getkeys',
   syntax: 'command [argument...]',
-  summary: 'Answers the keys in a command.',
+  summary: 'Returns the keys in a command.',
   arity: -3,
   flags: FLAGS,
   run({ args, host, reply }) {

@@ -9,7 +9,7 @@ const MAX_ARGUMENTS = 1024;
 const get: Command = {
   name: 'config|get',
   syntax: 'pattern:pattern...',
-  summary: 'Answers the settings whose names match.',
+  summary: 'Returns the settings whose names match.',
   arity: -3,
   flags: FLAGS,
   run({ args, host, reply }) {

@@ -35,7 +35,7 @@ function formatSection(title: string, fields: InfoFields): string {
 
 const time: Command = {
   name: 'time',
-  summary: "Answers the server's clock, as seconds and microseconds.",
+  summary: "Returns the server's clock, as seconds and microseconds.",
   arity: 1,
   flags: ['loading', 'stale', 'fast'],
   run({ reply, store }) {
@@ -60,7 +60,7 @@ const slowlogCommands = container('slowlog', 'Reports the commands that ran long
   {
     name: 'slowlog|get',
     syntax: '[count:int]',
-    summary: 'Answers the latest entries: 10 by default, and all for -1.',
+    summary: 'Returns the latest entries: 10 by default, and all for -1.',
     arity: -2,
     flags: ADMIN,
     run({ args, host, reply }) {
@@ -75,7 +75,7 @@ const slowlogCommands = container('slowlog', 'Reports the commands that ran long
   },
   {
     name: 'slowlog|len',
-    summary: 'Answers how many entries there are.',
+    summary: 'Returns how many entries there are.',
     arity: 2,
     flags: ADMIN,
     run: ({ host, reply }) => reply.integer(host.slowLog.length),
@@ -95,7 +95,7 @@ const slowlogCommands = container('slowlog', 'Reports the commands that ran long
 const moduleCommands = container('module', 'Tells clients that the filter commands are here.', [
   {
     name: 'module|list',
-    summary: 'Answers one module, bf, with the RedisBloom version that the commands follow.',
+    summary: 'Returns one module, bf, with the RedisBloom version that the commands follow.',
     arity: 2,
     flags: ADMIN,
     run: ({ reply }) => reply.value(MODULES),

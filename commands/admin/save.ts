@@ -41,7 +41,7 @@ function saveInBackground({ persistence, isInExec }: Session, reason: SaveReason
 const bgsave: Command = {
   name: 'bgsave',
   syntax: '[SCHEDULE]',
-  summary: 'Writes a snapshot of this moment while the server goes on serving.',
+  summary: 'Writes a snapshot of the current data in the background.',
   arity: -1,
   flags: ['admin', 'stale'],
   run(session) {
@@ -55,7 +55,7 @@ const bgsave: Command = {
 
 const bgrewriteaof: Command = {
   name: 'bgrewriteaof',
-  summary: 'Folds the log into a new snapshot while the server goes on serving.',
+  summary: 'Writes a snapshot in the background, then discards the log that it covers.',
   arity: 1,
   flags: ['admin', 'stale'],
   run(session) {
@@ -70,7 +70,7 @@ const bgrewriteaof: Command = {
 
 const lastsave: Command = {
   name: 'lastsave',
-  summary: 'Answers the Unix time of the last snapshot.',
+  summary: 'Returns the Unix time of the last snapshot.',
   arity: 1,
   flags: ['stale', 'fast'],
   run: ({ persistence, reply }) => reply.integer(Math.floor(persistence.saver.lastSaveAtMs / 1000)),
@@ -79,7 +79,8 @@ const lastsave: Command = {
 const shutdown: Command = {
   name: 'shutdown',
   syntax: '[NOSAVE | SAVE] [NOW] [FORCE]',
-  summary: 'Saves a snapshot and stops. If the save fails the server goes on, unless FORCE.',
+  summary:
+    'Stops the server, by default after a snapshot if there are save rules. If the save fails the server keeps running, unless FORCE is given.',
   arity: -1,
   flags: ['admin', 'no_multi', 'loading', 'stale'],
   run({ args, host }) {

@@ -26,7 +26,7 @@ const RECORDED = { name: 'BF.INSERT', options: ['NOCREATE', 'ITEMS'] };
 export const add: Command = {
   name: 'bf.add',
   syntax: 'key item',
-  summary: 'Adds an item, creating the filter if need be. Answers 1 if the item is new.',
+  summary: 'Adds an item, creating the filter if need be. Returns 1 if the item is new.',
   arity: 3,
   flags: ['write', 'denyoom'],
   keys: FIRST_KEY,
@@ -37,7 +37,7 @@ export const add: Command = {
 export const madd: Command = {
   name: 'bf.madd',
   syntax: 'key item...',
-  summary: 'Adds items, creating the filter if need be. Answers, for each, whether it is new.',
+  summary: 'Adds items, creating the filter if need be. Returns, for each, whether it is new.',
   arity: -3,
   flags: ['write', 'denyoom'],
   keys: FIRST_KEY,

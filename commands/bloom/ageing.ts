@@ -19,7 +19,7 @@ export const advance: Command = {
   name: 'bf.advance',
   syntax: 'key unix-time-milliseconds:int',
   summary:
-    'Ages a rolling filter to a time. It appears in the log and the replication stream; clients cannot send it.',
+    'Advances a rolling filter to the given time, clearing expired generations. It appears in the log and the replication stream; clients cannot send it.',
   arity: 3,
   flags: ['write'],
   keys: FIRST_KEY,

@@ -15,8 +15,7 @@ function asCounting(filter: BloomChain): CountingBloom {
 const del: Command = {
   name: 'bf.del',
   syntax: 'key item...',
-  summary:
-    'Takes back one add of each item from a counting filter. Answers, for each, whether it did.',
+  summary: 'Undoes one add of each item from a counting filter. Returns, for each, whether it did.',
   arity: -3,
   flags: ['write'],
   keys: FIRST_KEY,
@@ -33,7 +32,8 @@ const del: Command = {
 const count: Command = {
   name: 'bf.count',
   syntax: 'key item',
-  summary: 'Answers how often a counting filter may have been given an item. Counters stop at 15.',
+  summary:
+    'Returns how many times an item may have been added to a counting filter. Counters stop at 15.',
   arity: 3,
   flags: ['readonly', 'fast'],
   keys: FIRST_KEY,

@@ -67,7 +67,7 @@ export const plan: Command = {
   name: 'bf.plan',
   syntax: SYNTAX,
   summary:
-    'Answers the bits, hashes, bytes and error at capacity that BF.CREATE would give, and allocates nothing.',
+    'Returns the bits, hashes, bytes and error at capacity that BF.CREATE would give, and allocates nothing.',
   arity: -1,
   flags: ['loading', 'stale'],
   run(session) {

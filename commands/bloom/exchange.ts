@@ -47,7 +47,7 @@ const importCommand: Command = {
 const exportCommand: Command = {
   name: 'bf.export',
   syntax: 'key (FIRESTORE | GUAVA)',
-  summary: "Answers a filter of that layout in Firestore's or Guava's own form.",
+  summary: "Returns a filter of that layout in Firestore's or Guava's own form.",
   arity: 3,
   flags: ['readonly'],
   keys: FIRST_KEY,

@@ -24,7 +24,7 @@ const FIELDS: { keyword: string; label: string; of(filter: BloomChain): number |
 export const info: Command = {
   name: 'bf.info',
   syntax: 'key [CAPACITY | SIZE | FILTERS | ITEMS | EXPANSION]',
-  summary: "Answers a filter's capacity, size, layers, items and expansion, or one of them.",
+  summary: "Returns a filter's capacity, size, layers, items and expansion, or one of them.",
   arity: -2,
   flags: ['readonly', 'fast'],
   keys: FIRST_KEY,
@@ -49,7 +49,7 @@ export const info: Command = {
 export const card: Command = {
   name: 'bf.card',
   syntax: 'key',
-  summary: 'Answers how many items were added as new.',
+  summary: 'Returns how many items were added as new.',
   arity: 2,
   flags: ['readonly', 'fast'],
   keys: FIRST_KEY,

@@ -24,7 +24,7 @@ const match: Command = {
   name: 'bf.match',
   syntax: 'item [ALLOW key]... [DENY key]...',
   summary:
-    'Answers 1 if no DENY filter reports the item, and some ALLOW filter does or none is given.',
+    'Returns 1 if no DENY filter reports the item, and some ALLOW filter does or none is given.',
   arity: -2,
   flags: ['readonly', 'fast'],
   keys: { first: 3, last: -1, step: 2 },

@@ -17,7 +17,7 @@ export const stats: Command = {
   name: 'bf.stats',
   syntax: 'key',
   summary:
-    "Answers a filter's geometry and counts, and the items and error rate that its bits imply. It reads every bit.",
+    "Returns a filter's geometry and counts, and the items and error rate that its bits imply. It reads every bit.",
   arity: 2,
   flags: ['readonly'],
   keys: FIRST_KEY,

@@ -17,7 +17,7 @@ export function parseLabel(args: Request, index: number, what: string): string {
 
 const id: Command = {
   name: 'client|id',
-  summary: "Answers this connection's id.",
+  summary: "Returns this connection's id.",
   arity: 2,
   flags: FLAGS,
   run: (session) => session.reply.integer(session.id),
@@ -25,7 +25,7 @@ const id: Command = {
 
 const getname: Command = {
   name: 'client|getname',
-  summary: "Answers this connection's name.",
+  summary: "Returns this connection's name.",
   arity: 2,
   flags: FLAGS,
   run: ({ reply, name }) => reply.value(name || null),

@@ -5,7 +5,7 @@ const ping: Command = {
   name: 'ping',
   syntax: '[message]',
   summary:
-    'Answers PONG, or the message. It fails when lookups would: while loading, and on a replica without its primary.',
+    'Returns PONG, or the message. It fails when lookups would: while loading, and on a replica without its primary.',
   arity: -1,
   flags: ['fast'],
   run({ args, reply, kind }) {
@@ -20,7 +20,7 @@ const ping: Command = {
 const echo: Command = {
   name: 'echo',
   syntax: 'message',
-  summary: 'Answers the message.',
+  summary: 'Returns the message.',
   arity: 2,
   flags: ['loading', 'stale', 'fast'],
   run: ({ args, reply }) => reply.bulk(args.view(1)),

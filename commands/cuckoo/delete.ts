@@ -27,7 +27,7 @@ export const del: Command = {
 export const mdel: Command = {
   name: 'cf.mdel',
   syntax: 'key item...',
-  summary: 'Removes one copy of each item. Answers, for each, whether it was found.',
+  summary: 'Removes one copy of each item. Returns, for each, whether it was found.',
   arity: -3,
   flags: ['write'],
   keys: FIRST_KEY,

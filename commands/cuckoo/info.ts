@@ -10,7 +10,7 @@ const LAYER_BYTES = 16;
 export const count: Command = {
   name: 'cf.count',
   syntax: 'key item',
-  summary: 'Answers how many copies of an item the filter may hold: never too few.',
+  summary: 'Returns how many copies of an item the filter may hold: never too few.',
   arity: 3,
   flags: ['readonly', 'fast'],
   keys: FIRST_KEY,
@@ -27,7 +27,7 @@ export const count: Command = {
 export const info: Command = {
   name: 'cf.info',
   syntax: 'key',
-  summary: "Answers a filter's size, counts and parameters.",
+  summary: "Returns a filter's size, counts and parameters.",
   arity: 2,
   flags: ['readonly', 'fast'],
   keys: FIRST_KEY,

@@ -21,12 +21,12 @@ export const insertCommands: Command[] = [
   insertCommand(
     'cf.insert',
     false,
-    'Adds a copy of each item. Answers 1 for each, or -1 if there was no room.',
+    'Adds a copy of each item. Returns, for each, 1 if it was added or -1 if the filter is full.',
   ),
   insertCommand(
     'cf.insertnx',
     true,
-    'Adds each item that the filter does not report. Answers 1, 0, or -1 for no room.',
+    'Adds each item that the filter does not report. Returns, for each, 1 if it was added, 0 if it was reported, or -1 if the filter is full.',
   ),
 ];
 

@@ -4,7 +4,7 @@ import { cuckooAccess, maxLayersFor } from './access.ts';
 
 const merge = mergeCommand(
   'cf.merge',
-  'Replaces the destination with the sum of the sources, or with the first less the rest. All or nothing.',
+  'Replaces the destination with the sum of the sources, or with the first minus the others. All or nothing.',
   cuckooAccess,
   ['UNION', 'SUBTRACT'] as const,
   (session, operation, sources) =>

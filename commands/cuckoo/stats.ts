@@ -9,7 +9,7 @@ export const stats: Command = {
   name: 'cf.stats',
   syntax: 'key',
   summary:
-    "Answers a filter's geometry and counts, its load, and the error rate that this implies.",
+    "Returns a filter's geometry and counts, its load, and the error rate that this implies.",
   arity: 2,
   flags: ['readonly'],
   keys: FIRST_KEY,

@@ -52,7 +52,7 @@ function flushCommand(
 }
 
 export const deleteCommands = [
-  deleteCommand('del', 'Deletes keys, and answers how many there were.'),
+  deleteCommand('del', 'Deletes keys, and returns how many there were.'),
   deleteCommand('unlink', 'The same as DEL.'),
   flushCommand('flushdb', 'Deletes every key of the database.', ({ db }) => db),
   flushCommand('flushall', 'Deletes every key of every database.', ({ store }) => store),

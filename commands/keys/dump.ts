@@ -17,7 +17,7 @@ import { applyExpiry, MILLISECONDS, parseExpiry, UNIX_MILLISECONDS } from './exp
 const dump: Command = {
   name: 'dump',
   syntax: 'key',
-  summary: 'Answers a filter in the form that RESTORE takes, here or in Redis.',
+  summary: 'Returns a filter in the form that RESTORE takes, here or in Redis.',
   arity: 2,
   flags: ['readonly'],
   keys: FIRST_KEY,
@@ -38,7 +38,7 @@ const filterstate: Command = {
   name: 'filterstate',
   syntax: 'key',
   summary:
-    'Returns the bytes that LOADCHUNK has yet to deliver, and an epoch that changes with any write that could tear a SCANDUMP.',
+    'Returns the bytes that LOADCHUNK has yet to deliver, and an epoch number that changes with any write that could make a SCANDUMP in progress inconsistent.',
   arity: 2,
   flags: ['readonly', 'fast'],
   keys: FIRST_KEY,

@@ -97,7 +97,7 @@ function ttlCommand(name: string, { unitMs, isRelative, unit }: Scale): Command 
   return {
     name,
     syntax: 'key',
-    summary: `Answers when a key expires, in ${unit}; -1 if it never does, and -2 if it is missing.`,
+    summary: `Returns ${isRelative ? 'the time until' : 'when'} a key expires, in ${unit}; -1 if it never does, and -2 if it is missing.`,
     arity: 2,
     flags: ['readonly', 'fast'],
     keys: FIRST_KEY,

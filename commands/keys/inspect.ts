@@ -7,7 +7,7 @@ import { container } from '../core/dispatch/container.ts';
 const exists: Command = {
   name: 'exists',
   syntax: 'key...',
-  summary: 'Answers how many of the keys exist.',
+  summary: 'Returns how many of the keys exist.',
   arity: -2,
   flags: ['readonly', 'fast'],
   keys: ALL_KEYS,
@@ -17,7 +17,7 @@ const exists: Command = {
 const type: Command = {
   name: 'type',
   syntax: 'key',
-  summary: "Answers a filter's type name, or none.",
+  summary: "Returns a filter's type name, or none.",
   arity: 2,
   flags: ['readonly', 'fast'],
   keys: FIRST_KEY,
@@ -26,7 +26,7 @@ const type: Command = {
 
 const dbsize: Command = {
   name: 'dbsize',
-  summary: 'Answers how many keys the database holds.',
+  summary: 'Returns how many keys the database holds.',
   arity: 1,
   flags: ['readonly', 'fast'],
   run: ({ db, reply }) => reply.integer(db.size),
@@ -35,7 +35,7 @@ const dbsize: Command = {
 const memoryUsage: Command = {
   name: 'memory|usage',
   syntax: 'key [SAMPLES count:int]',
-  summary: 'Answers the bytes that a key counts against maxmemory.',
+  summary: 'Returns the bytes that a key counts against maxmemory.',
   arity: -3,
   flags: ['readonly'],
   keys: { first: 2, last: 2 },

@@ -108,7 +108,7 @@ export const moveCommands = [
   renameCommand(
     'rename',
     true,
-    'Renames a key, in one step with replacing any that has the new name.',
+    'Renames a key, atomically replacing any key that has the new name.',
   ),
   renameCommand('renamenx', false, 'Renames a key, unless the new name is taken.'),
   move,

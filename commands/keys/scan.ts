@@ -14,7 +14,7 @@ const RANDOM_TRIES = 100;
 const keys: Command = {
   name: 'keys',
   syntax: 'pattern:pattern',
-  summary: 'Answers every key that matches a pattern.',
+  summary: 'Returns every key that matches a pattern.',
   arity: 2,
   flags: ['readonly'],
   run({ args, db, reply }) {
@@ -30,7 +30,8 @@ const keys: Command = {
 const scan: Command = {
   name: 'scan',
   syntax: 'cursor:int [MATCH pattern:pattern] [COUNT count:int] [TYPE type]',
-  summary: 'Walks the keys, COUNT at a time. A key that exists throughout comes at least once.',
+  summary:
+    'Iterates over the keys, COUNT at a time. A key that exists throughout is returned at least once.',
   arity: -2,
   flags: ['readonly'],
   run(session) {
@@ -79,7 +80,7 @@ function parseScanOptions({ args }: Session): {
 
 const randomkey: Command = {
   name: 'randomkey',
-  summary: 'Answers a key at random.',
+  summary: 'Returns a key at random.',
   arity: 1,
   flags: ['readonly'],
   run({ db, reply }) {

@@ -90,7 +90,7 @@ export const SETTINGS = {
   save: live(
     saveRules,
     '3600 1 300 100 60 10000',
-    'Pairs of seconds and changes that start a snapshot. "" also turns off the one at shutdown.',
+    'Pairs of seconds and changes: a snapshot starts once both of a pair are reached. "" turns these off, and the snapshot at shutdown too.',
   ),
   'stop-writes-on-bgsave-error': live(
     yesNo,
@@ -106,9 +106,13 @@ export const SETTINGS = {
   'auto-aof-rewrite-percentage': live(
     integer(0),
     '100',
-    "Fold the log into a snapshot at this share of the snapshot's size; 0 for never.",
+    "Replace the log with a new snapshot when it exceeds this percentage of the last snapshot's size; 0 for never.",
   ),
-  'auto-aof-rewrite-min-size': live(memory, '64mb', 'Do not fold a log smaller than this.'),
+  'auto-aof-rewrite-min-size': live(
+    memory,
+    '64mb',
+    'Do not replace the log automatically while it is smaller than this.',
+  ),
   'import-rdb': fixed(
     filePath,
     '',
@@ -126,12 +130,12 @@ export const SETTINGS = {
   'replica-serve-stale-data': live(
     yesNo,
     'no',
-    'Answer lookups from an old copy while the link to the primary is down.',
+    'Serve lookups from possibly stale data while the link to the primary is down.',
   ),
   'replica-priority': live(
     integer(0),
     '100',
-    'Sentinel promotes the replica with the lowest, and never one with 0.',
+    'Sentinel promotes the replica with the lowest value, and never one with 0.',
   ),
   'replica-announce-ip': live(hostName, '', 'The address that a replica gives as its own.'),
   'replica-announce-port': live(
@@ -157,7 +161,7 @@ export const SETTINGS = {
   'client-output-buffer-limit': live(
     replicaOutputLimit,
     'replica 256mb 64mb 60',
-    'Drop a replica this far behind, or for so many seconds past the second limit; 0 for no limit.',
+    'Drop a replica whose unsent output exceeds the first size, or exceeds the second for that many seconds; 0 for no limit.',
   ),
   'min-replicas-to-write': live(
     integer(0),
@@ -167,7 +171,7 @@ export const SETTINGS = {
   'min-replicas-max-lag': live(
     integer(0),
     '10',
-    'Seconds since its last ack within which a replica is good.',
+    'A replica counts as good if its last ack is at most this many seconds old.',
   ),
 
   databases: fixed(integer(1, 1024), '16', 'How many databases SELECT can choose from.'),
@@ -182,7 +186,7 @@ export const SETTINGS = {
   'maxmemory-policy': live(
     oneOf('noeviction'),
     'noeviction',
-    'Only noeviction: an evicted filter would answer "absent".',
+    'Only noeviction: an evicted filter would report its items as absent.',
   ),
 
   loglevel: live(
@@ -194,7 +198,7 @@ export const SETTINGS = {
   'slowlog-log-slower-than': live(
     integer(-1, Number.MAX_SAFE_INTEGER),
     '10000',
-    'Microseconds that put a command in SLOWLOG; -1 for never.',
+    'A command that takes at least this many microseconds goes in SLOWLOG; -1 for never.',
   ),
   'slowlog-max-len': live(integer(0, 100_000), '128', 'Entries that SLOWLOG keeps.'),
 
@@ -221,7 +225,7 @@ export const SETTINGS = {
   'bf-expansion-factor': live(
     integer(0, bloom.MAX_EXPANSION),
     '2',
-    "Each Bloom layer's capacity over the last one's; 0 for no growth.",
+    "Each new Bloom layer's capacity, as a multiple of the previous one's; 0 for no growth.",
   ),
   'cf-initial-size': live(
     integer(2, cuckoo.MAX_CAPACITY),
@@ -237,7 +241,7 @@ export const SETTINGS = {
   'cf-expansion-factor': live(
     integer(0, cuckoo.MAX_EXPANSION),
     '1',
-    "Each cuckoo layer's size over the last one's; 0 for no growth.",
+    "Each new cuckoo layer's size, as a multiple of the previous one's; 0 for no growth.",
   ),
   'cf-max-expansions': live(
     integer(1, cuckoo.MAX_LAYERS + 1),

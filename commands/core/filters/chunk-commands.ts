@@ -7,7 +7,7 @@ import { type Command, FIRST_KEY } from '../dispatch/command.ts';
 export const SCANDUMP: Omit<Command, 'name' | 'run'> = {
   syntax: 'key iterator:int',
   summary:
-    'Answers the next chunk of a filter and its cursor. Start at 0, and stop when 0 comes back.',
+    'Returns the next chunk of a filter and its cursor. Start at 0, and stop when 0 comes back.',
   arity: 3,
   flags: ['readonly', 'fast'],
   keys: FIRST_KEY,

@@ -67,7 +67,7 @@ export function compareCommand<Type extends Filter>(
     name,
     syntax: 'a:key b:key',
     summary:
-      'Answers whether two filters are compatible, and whether a is equal to, a subset of, or a superset of b.',
+      'Returns whether two filters are compatible, and whether a is equal to, a subset of, or a superset of b.',
     arity: 3,
     flags: ['readonly'],
     keys: TWO_KEYS,

@@ -11,7 +11,7 @@ export function lookupCommands<Type extends ItemFilter>(
     {
       name: names.one,
       syntax: 'key item',
-      summary: 'Answers 0 if the item is certainly absent, and 1 if it may be present.',
+      summary: 'Returns 0 if the item is certainly absent, and 1 if it may be present.',
       arity: 3,
       flags: ['readonly', 'fast'],
       keys: FIRST_KEY,
@@ -21,7 +21,7 @@ export function lookupCommands<Type extends ItemFilter>(
     {
       name: names.many,
       syntax: 'key item...',
-      summary: 'Answers, for each item, whether it may be present.',
+      summary: 'Returns, for each item, whether it may be present.',
       arity: -3,
       flags: ['readonly', 'fast'],
       keys: FIRST_KEY,
