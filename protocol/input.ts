@@ -51,8 +51,11 @@ export class Input {
     const needed = this.end - this.start + extraBytes;
     if (needed > MAX_PENDING_INPUT_BYTES) throw new ProtocolError('too much pending input');
     // Leaving half the buffer free makes moves rare, whatever the pattern of chunks.
-    const roomy = Math.min(Math.max(2 * needed, SMALLEST_BUFFER_BYTES), MAX_PENDING_INPUT_BYTES);
-    if (this.own.length < roomy) this.own = Buffer.allocUnsafeSlow(roomy);
+    const wantedBytes = Math.min(
+      Math.max(2 * needed, SMALLEST_BUFFER_BYTES),
+      MAX_PENDING_INPUT_BYTES,
+    );
+    if (this.own.length < wantedBytes) this.own = Buffer.allocUnsafeSlow(wantedBytes);
     this.end = this.bytes.copy(this.own, 0, this.start, this.end);
     this.bytes = this.own;
     this.start = 0;

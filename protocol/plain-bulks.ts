@@ -10,7 +10,7 @@ const DOLLAR = 0x24;
 /** As one little-endian number. */
 const CRLF = 0x0a0d;
 /** The index in `bounds` of the fourth argument, after the command's name, key and first item. */
-const FIRST_LIKE_BOUND = 6;
+const SECOND_ITEM_BOUND = 6;
 /** The shortest bulk string that these loops read, such as `$1\r\nx\r\n`. */
 const SHORTEST_BYTES = 7;
 
@@ -29,7 +29,7 @@ export function readArguments(
     if (length === 0) break;
     const headerBytes = headerBytesFor(length);
     let start = at + headerBytes;
-    if (next >= FIRST_LIKE_BOUND) {
+    if (next >= SECOND_ITEM_BOUND) {
       // Items often all have one length. Then two 32-bit reads are enough to confirm that the next
       // item has the same header as this one.
       const stride = headerBytes + length + 2;

@@ -29,7 +29,7 @@ const TICK_MS = 100;
 const TICKS_PER_SECOND = 1000 / TICK_MS;
 const EXPIRY_BUDGET_MS = 10;
 /** How long clients get to read their last replies when the server stops. */
-const FAREWELL_MS = 200;
+const SHUTDOWN_GRACE_MS = 200;
 
 export interface ServerOptions {
   readonly clock?: Clock;
@@ -172,7 +172,7 @@ export class Server implements Host {
     for (const { link } of this.sessions) link.end();
     setTimeout(() => {
       for (const { link } of this.sessions) link.destroy();
-    }, FAREWELL_MS).unref();
+    }, SHUTDOWN_GRACE_MS).unref();
     this.persistence?.close();
     this.unlock?.();
     this.unlock = undefined;

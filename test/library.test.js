@@ -9,7 +9,7 @@ import { temporaryDirectory } from './support/server.js';
 
 const { BloomFilter, CuckooFilter, createServer } = library;
 
-test('the exports are these, for good', () => {
+test('the package exports exactly its public API', () => {
   expect(Object.keys(library).sort()).toEqual(['BloomFilter', 'CuckooFilter', 'createServer']);
 });
 

@@ -13,9 +13,9 @@ import { type Constraints, clampRate, sizeByBits, sizeByRate } from './sizing.ts
 export const MAX_CAPACITY = 2 ** 40;
 export const MIN_ERROR_RATE = 1e-15;
 /** A layout that needs this many times the memory of `classic` is the wrong one for the rate. */
-const WASTEFUL = 4;
+const MAX_MEMORY_RATIO = 4;
 /** The layout suggested in its place needs at most this many times that memory. */
-const THRIFTY = 1.5;
+const SUGGESTED_MEMORY_RATIO = 1.5;
 /**
  * Layouts are compared at a size large enough that random variation between filters does not
  * matter.
@@ -129,10 +129,11 @@ function sizeForRate(request: BloomRequest, capacity: number, errorRate: number)
       LARGE_CAPACITY;
     const costOf = (other: Layout, hashes = 0): number =>
       bitsAnItem({ layout: other, hashes, stride: 0 });
-    if (bitsAnItem(request) > WASTEFUL * costOf(classic, request.hashes)) {
+    if (bitsAnItem(request) > MAX_MEMORY_RATIO * costOf(classic, request.hashes)) {
       const better =
-        [multiblock32, multiblock64].find((other) => costOf(other) <= THRIFTY * costOf(classic)) ??
-        classic;
+        [multiblock32, multiblock64].find(
+          (other) => costOf(other) <= SUGGESTED_MEMORY_RATIO * costOf(classic),
+        ) ?? classic;
       checkOption(
         false,
         `the ${layout.name} layout cannot sensibly reach that error rate: use ${better.name}, at ${Math.ceil(costOf(better))} bits an item`,

@@ -14,12 +14,12 @@ export function estimateCuckoo({ tables, items }: CuckooChain): {
   error: number;
 } {
   let slots = 0;
-  let right = 1;
+  let noMatchChance = 1;
   for (const table of tables) {
     const used = tables.length === 1 ? items : usedSlots(table);
     // A lookup compares with the fingerprints in two buckets, and each may match by chance.
-    right *= (1 - 1 / (2 ** table.width - 1)) ** ((2 * used) / table.buckets);
+    noMatchChance *= (1 - 1 / (2 ** table.width - 1)) ** ((2 * used) / table.buckets);
     slots += table.slots;
   }
-  return { slots, load: items / slots, error: 1 - right };
+  return { slots, load: items / slots, error: 1 - noMatchChance };
 }

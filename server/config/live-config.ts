@@ -33,7 +33,7 @@ export class LiveConfig implements ConfigAccess {
       const name =
         settingNamed(given) ??
         refuse(`ERR Unknown option or number of arguments for CONFIG SET - '${given}'`);
-      blaming(name, () => {
+      refuseOnError(name, () => {
         if (!SETTINGS[name].isLive)
           invalid(
             `can't set ${name === 'dir' || name === 'dbfilename' ? 'protected' : 'immutable'} config`,
@@ -43,7 +43,7 @@ export class LiveConfig implements ConfigAccess {
       });
     }
     const previous = { ...settings };
-    blaming(changes[0][0], () => {
+    refuseOnError(changes[0][0], () => {
       checkSettings({ ...settings, ...changed });
       Object.assign(settings, changed);
       try {
@@ -67,7 +67,7 @@ export class LiveConfig implements ConfigAccess {
   }
 }
 
-function blaming(name: string, work: () => void): void {
+function refuseOnError(name: string, work: () => void): void {
   try {
     work();
   } catch (error) {

@@ -14,11 +14,11 @@ export const COPY_OF_AUX = 'bloomery-copy-of';
  * copy was taken.
  */
 const STREAM_AUX = 'bloomery-copy-stream';
-const RUN_AUX = 'bloomery-copy-run';
+const RUN_ID_AUX = 'bloomery-copy-run';
 const POINT_AUX = 'bloomery-copy-point';
 /** The IDs by which a primary that came back empty is recognized later. */
 const REFUSED_AUX = 'bloomery-copy-refused';
-export const REPLICA_AUX = [COPY_OF_AUX, STREAM_AUX, RUN_AUX, POINT_AUX, REFUSED_AUX];
+export const REPLICA_AUX = [COPY_OF_AUX, STREAM_AUX, RUN_ID_AUX, POINT_AUX, REFUSED_AUX];
 
 const REFUSAL =
   'the primary came back empty and with another history, as after a lost volume, so this replica keeps its filters. ' +
@@ -50,7 +50,8 @@ export class EmptyCopyGuard {
   checkCopy(copy: Copy, streamId: string, primary: PrimaryInfo, hasCopy: boolean): void {
     const ids = [primary.runId, streamId, recordedLogPoint(copy.summary.aux)?.history];
     // Writers often reach a restarted primary before we do, so its copy need not be empty any more.
-    const hasRestarted = hasCopy && RUN_AUX in this.aux && this.aux[RUN_AUX] !== primary.runId;
+    const hasRestarted =
+      hasCopy && RUN_ID_AUX in this.aux && this.aux[RUN_ID_AUX] !== primary.runId;
     const cameBackEmpty = copy.keys.length === 0 || (hasRestarted && primary.startedEmpty);
     const isLoss = cameBackEmpty && !this.continuesOurData(copy, streamId);
     if (!(isLoss || ids.some((id) => this.wasRefused(id))) || !this.isGuarding) return;
@@ -69,7 +70,7 @@ export class EmptyCopyGuard {
   /** Call when the data is known to follow this stream. */
   noteStream(streamId: string, { runId = '' }: PrimaryInfo): void {
     this.aux[STREAM_AUX] = streamId;
-    this.aux[RUN_AUX] = runId;
+    this.aux[RUN_ID_AUX] = runId;
     delete this.aux[REFUSED_AUX];
     this.isWaived = false;
   }

@@ -96,13 +96,13 @@ export class Follower {
       if (signal.aborted) return;
       const hasWastedCopy = this.state === 'sync' || error instanceof DivergenceError;
       const followedMs = this.state === 'connected' ? performance.now() - this.upSinceMs : 0;
-      this.lose(error);
+      this.onLinkDown(error);
       await this.retries.wait(hasWastedCopy, followedMs);
       if (signal.aborted) return;
     }
   }
 
-  private lose(error: unknown): void {
+  private onLinkDown(error: unknown): void {
     if (this.state === 'connected') this.downSinceMs = performance.now();
     this.state = 'connect';
     this.replication.replicas.dropAll('our own link is down, so it would be stale');
@@ -143,7 +143,7 @@ export class Follower {
 
     // The log can only continue a snapshot, so the stream waits until the copy has been saved.
     while (this.persistence.isBehind) await sleep(SAVE_POLL_MS, undefined, { signal });
-    this.comeUp(info, kind === 'CONTINUE');
+    this.onLinkUp(info, kind === 'CONTINUE');
     for (;;) {
       const chunk = await socket.read();
       signal.throwIfAborted();
@@ -177,7 +177,7 @@ export class Follower {
     );
   }
 
-  private comeUp(info: PrimaryInfo, hasResumed: boolean): void {
+  private onLinkUp(info: PrimaryInfo, hasResumed: boolean): void {
     Object.assign(this, { state: 'connected', hasCopy: true, lastError: undefined });
     this.upSinceMs = performance.now();
     this.guard.noteStream(this.replication.stream.id, info);

@@ -66,12 +66,12 @@ export class RecentEntries {
     for (let tried = 0; tried < MAX_TRIED_SLOTS; tried++) {
       const slot = ((hash >>> (32 - SLOT_BITS)) + tried) & (SLOTS - 1);
       const record = this.slots[slot];
-      if (record === 0 || this.spells(record, dataView, start, end)) return slot;
+      if (record === 0 || this.recordMatches(record, dataView, start, end)) return slot;
     }
     return -1;
   }
 
-  private spells(record: number, dataView: DataView, start: number, end: number): boolean {
+  private recordMatches(record: number, dataView: DataView, start: number, end: number): boolean {
     const { records } = this;
     if (records[record + 1] !== end - start) return false;
     for (let at = end, word = record + 2; at > start; at -= 4, word++) {

@@ -168,7 +168,7 @@ test('SLOWLOG keeps the latest commands, shortened', async () => {
   ]);
 });
 
-test('MONITOR shows each command of a run, escaped', async () => {
+test('MONITOR shows each of several merged pipelined calls, escaped', async () => {
   const { client, port } = await startServer();
   const monitor = await connect(port);
   await monitor.call('MONITOR');

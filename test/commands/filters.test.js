@@ -5,7 +5,7 @@ import { dumpAll, expectTranscript, startServer } from '../support/server.js';
 
 const OOM = "-OOM command not allowed when used memory > 'maxmemory'.";
 
-test('a pipeline answers as the same commands do one at a time', async () => {
+test('a pipeline gets the same replies as its commands sent one at a time', async () => {
   const [piped, single] = [
     await startServer({ 'cf-max-expansions': 3 }),
     await startServer({ 'cf-max-expansions': 3 }),
@@ -17,7 +17,7 @@ test('a pipeline answers as the same commands do one at a time', async () => {
     'CF.RESERVE full 4 EXPANSION 0',
     'CF.RESERVE layers 4',
   ];
-  const run = fc
+  const similarCalls = fc
     .tuple(
       fc.constantFrom(
         'BF.ADD',
@@ -33,8 +33,8 @@ test('a pipeline answers as the same commands do one at a time', async () => {
     )
     .map(([name, key, items]) => items.map((item) => `${name} ${key} ${item}`));
   await fc.assert(
-    fc.asyncProperty(fc.array(run, { maxLength: 12, size: 'max' }), async (runs) => {
-      const commands = [...setup, ...runs.flat()];
+    fc.asyncProperty(fc.array(similarCalls, { maxLength: 12, size: 'max' }), async (groups) => {
+      const commands = [...setup, ...groups.flat()];
       const expected = [];
       for (const command of commands) expected.push(await single.client.call(command));
       expect(await piped.client.pipeline(commands)).toEqual(expected);

@@ -176,8 +176,10 @@ async function fuzz(seed, rounds) {
 test('every command succeeds, announces and records its writes, and survives bad arguments', () =>
   fuzz(1, 2));
 
-test.each([2, 3])('so it does for longer (seed %i)', { tags: ['exhaustive'] }, (seed) =>
-  fuzz(seed + Number(process.env.SEED ?? 0), 12),
+test.each([2, 3])(
+  'the same holds over a longer fuzzing session (seed %i)',
+  { tags: ['exhaustive'] },
+  (seed) => fuzz(seed + Number(process.env.SEED ?? 0), 12),
 );
 
 test('arbitrary bytes close at most their own connection', async () => {

@@ -129,7 +129,7 @@ test.each([
   ['FLUSHALL', null],
   ['BF.EXISTS w x', ['PONG']],
   ['BF.ADD other y', ['PONG']],
-])("after another client's %s, a watching EXEC answers %j", async (command, reply) => {
+])("after another client's %s, a watching EXEC returns %j", async (command, reply) => {
   const { client, port } = await startServer();
   await client.pipeline(['BF.ADD w x', 'BF.ADD other x', 'WATCH w']);
   await (await connect(port)).call(command);

@@ -58,7 +58,7 @@ test('a key that was just used follows every change to it', async () => {
   await expectTranscript(client, 'BF.EXISTS k a => 0');
 });
 
-test('near keys stay apart, at every length and in greater number than are cached', async () => {
+test('similar keys are never confused, at every length and in greater number than are cached', async () => {
   const { client } = await startServer();
   const keys = range(101).flatMap((length) => [
     '\0'.repeat(length),

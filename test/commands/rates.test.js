@@ -11,17 +11,17 @@ import { numbered, range } from '../support/random.js';
 import { startServer } from '../support/server.js';
 import { change, spansOf } from '../support/spans.js';
 
-const STRANGERS = spansOf(numbered('stranger', 300_000));
+const ABSENT_ITEMS = spansOf(numbered('stranger', 300_000));
 
 /** The mean, over several filters, of the measured rate divided by the stated one. */
 function meanRatio(count, items, build, stated) {
   const heap = new Heap();
-  const marks = new Uint8Array(STRANGERS.count);
+  const marks = new Uint8Array(ABSENT_ITEMS.count);
   const ratios = range(count, (index) => {
     const filter = build(heap);
     change(filter, 'add', numbered(`item${index}:`, items));
-    filter.lookUp(STRANGERS, 0, marks);
-    return filter.hits / STRANGERS.count / stated(filter);
+    filter.lookUp(ABSENT_ITEMS, 0, marks);
+    return filter.hits / ABSENT_ITEMS.count / stated(filter);
   });
   return ratios.reduce((sum, ratio) => sum + ratio) / count;
 }

@@ -77,7 +77,7 @@ test('it is within its rate after growing, and all but empty after deleting ever
   expect(shareReported(filter, items)).toBeLessThan(0.01);
 });
 
-test('the promise holds through snapshots and replay', async () => {
+test('no added item becomes absent through snapshots and replay', async () => {
   const { below, pick } = seeded(4);
   let running = await startServer();
   await running.client.call('BF.CREATE k CAPACITY 20 ERROR 0.1 LAYOUT counting');

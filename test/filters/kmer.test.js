@@ -68,7 +68,7 @@ test('the rolling kernel agrees with a model that takes each window afresh', () 
   );
 });
 
-test('so it does across blocks, and over many short reads', () => {
+test('the kernel also agrees with the model across blocks, and over many short reads', () => {
   const random = seeded(1);
   const reads = [
     randomSequence(random, 4300),
@@ -123,7 +123,7 @@ test('a filter of several segments finds its k-mers, and a snapshot sees none of
   );
 });
 
-test('the commands', async () => {
+test('the KMER commands give the expected replies', async () => {
   const { client } = await startServer();
   await expectTranscript(
     client,

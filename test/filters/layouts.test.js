@@ -111,7 +111,7 @@ describe.each(BIT_LAYOUTS)('%s', (layout) => {
     }
   });
 
-  test('its bits tell its items within 2% and its rate within 15%, overfilled too', () => {
+  test('estimates from its bits are within 2% for items and 15% for the rate, even when overfilled', () => {
     const filter = createBloom({
       layout,
       capacity: 500_000,

@@ -29,7 +29,7 @@ function expectAgreement(options, batches) {
   releaseFilter(filter);
 }
 
-test('batches answer, and set bits, as one item at a time does', () => {
+test('batches give the same results and set the same bits as one item at a time', () => {
   const options = fc.record({
     errorRate: fc.constantFrom(0.9, 0.1, 0.01, 1e-6),
     capacity: fc.integer({ min: 3, max: 60 }),
@@ -53,7 +53,7 @@ test.each([
   expectAgreement({ errorRate: 0.01, capacity: 700, expansion: 1, nonScaling }, [items]);
 });
 
-test('so do items larger than the kernel takes at once, and a thousand hashes', () => {
+test('batches also agree for items larger than the kernel takes at once, and for a thousand hashes', () => {
   const items = ['a', 'x'.repeat(70_000), 'y'.repeat(70_001), 'z'.repeat(200_003), 'b', 'a'];
   expectAgreement({ errorRate: 1e-300, capacity: 4, expansion: 2, nonScaling: false }, [
     items,

@@ -124,7 +124,7 @@ test('redis-check-rdb accepts our snapshot', async () => {
   );
 });
 
-test("import-rdb steps over everything that Debian's Redis writes", async () => {
+test("import-rdb skips everything that Debian's Redis writes", async () => {
   const redis = await spawnRedis();
   const many = numbered('member', 600);
   await redis.client.pipeline([

@@ -6,7 +6,7 @@ import { ProtocolError } from '../../protocol/errors.ts';
 import { encode } from '../support/client.js';
 
 /** Feeds the text in pieces through one reused buffer, as a socket does. Returns the commands. */
-function decode(text, sizes = [text.length], { runs = false, authenticated = true } = {}) {
+function decode(text, sizes = [text.length], { merges = false, authenticated = true } = {}) {
   const decoder = Object.assign(new Decoder(), { authenticated });
   const { request } = decoder;
   const shared = Buffer.alloc(Math.max(...sizes));
@@ -17,9 +17,9 @@ function decode(text, sizes = [text.length], { runs = false, authenticated = tru
     decoder.feed(shared, length);
     while (decoder.next()) {
       const fixed = request.count - 1;
-      if (runs && fixed > 0) decoder.mergeFollowingCalls();
-      const words = request.texts(0);
-      commands.push(...words.slice(fixed).map((last) => [...words.slice(0, fixed), last]));
+      if (merges && fixed > 0) decoder.mergeFollowingCalls();
+      const texts = request.texts(0);
+      commands.push(...texts.slice(fixed).map((last) => [...texts.slice(0, fixed), last]));
     }
     decoder.retain();
     shared.fill(0, 0, length);
@@ -86,33 +86,33 @@ describe.each([
   });
 });
 
-test('reads back what respjs encodes, however it is cut, with runs or without', () => {
-  const word = fc.oneof(
+test('reads back what respjs encodes, however it is cut, with and without merging calls', () => {
+  const argument = fc.oneof(
     fc.constantFrom('BF.ADD', 'k', 'j'),
     fc.uint8Array({ maxLength: 120 }).map((bytes) => Buffer.from(bytes).toString('latin1')),
   );
   const command = fc.oneof(
-    fc.array(word, { minLength: 1, maxLength: 40 }),
-    fc.tuple(fc.constant('BF.ADD'), fc.constantFrom('k', 'j'), word),
+    fc.array(argument, { minLength: 1, maxLength: 40 }),
+    fc.tuple(fc.constant('BF.ADD'), fc.constantFrom('k', 'j'), argument),
   );
   fc.assert(
     fc.property(
       fc.array(command, { maxLength: 30 }),
       pieceSizes,
       fc.boolean(),
-      (commands, sizes, runs) => {
-        const frames = commands.map((words) =>
-          Resp.encodeArray(words.map((text) => Resp.encodeBufBulk(Buffer.from(text, 'latin1')))),
+      (commands, sizes, merges) => {
+        const frames = commands.map((args) =>
+          Resp.encodeArray(args.map((text) => Resp.encodeBufBulk(Buffer.from(text, 'latin1')))),
         );
         const text = Buffer.concat(frames).toString('latin1');
-        expect(decode(text, sizes, { runs })).toEqual(commands);
-        expect(decode(text, [text.length || 1], { runs })).toEqual(commands);
+        expect(decode(text, sizes, { merges })).toEqual(commands);
+        expect(decode(text, [text.length || 1], { merges })).toEqual(commands);
       },
     ),
   );
 });
 
-test('a run takes only the commands that differ in their last argument alone', () => {
+test('only commands that differ in nothing but their last argument are merged', () => {
   const decoder = new Decoder();
   decoder.feed(
     Buffer.from(
@@ -156,7 +156,7 @@ test.each([1, 9, 10, 99, 100, 999, 1000])(
       for (const { index } of text.matchAll(/[^a-f]/g)) {
         const damaged = `${text.slice(0, index)}2${text.slice(index + 1)}`;
         // Small pieces never hold two items, so no fast path applies to them.
-        expect(outcome(damaged, undefined, { runs: true }), `byte ${index}`).toEqual(
+        expect(outcome(damaged, undefined, { merges: true }), `byte ${index}`).toEqual(
           outcome(damaged, [length + 5]),
         );
       }
@@ -164,13 +164,13 @@ test.each([1, 9, 10, 99, 100, 999, 1000])(
   },
 );
 
-test('a run ends at a key that differs in any one bit, even among zeros', () => {
+test('merging stops at a key that differs in any one bit, even among zeros', () => {
   const zeros = '\0'.repeat(24);
   for (let bit = 0; bit < 8 * zeros.length; bit++) {
     const key = Buffer.from(zeros);
     key[bit >> 3] = 1 << (bit & 7);
     const commands = [zeros, key.toString('latin1')].map((name) => ['BF.ADD', name, 'x']);
-    expect(decode(commands.map(encode).join(''), undefined, { runs: true })).toEqual(commands);
+    expect(decode(commands.map(encode).join(''), undefined, { merges: true })).toEqual(commands);
   }
 });
 

@@ -64,7 +64,7 @@ test('nothing in an error can end its line', () => {
   );
 });
 
-test('quoting any bytes gives one printable word that splits back', () => {
+test('quoting any bytes gives one printable token that parses back to them', () => {
   fc.assert(
     fc.property(fc.uint8Array(), (bytes) => {
       const text = Buffer.from(bytes).toString('latin1');

@@ -11,7 +11,7 @@ describe.each([
 ])('through %s', (_, mayUseInternals) => {
   const start = (settings) => startServer(settings, { mayUseInternals });
 
-  test('that is the path in use', async () => {
+  test('the expected socket API is in use', async () => {
     const { client } = await start();
     expect(/ fd=\d/.test(await client.call('CLIENT INFO'))).toBe(
       mayUseInternals && process.platform !== 'win32',

@@ -23,7 +23,7 @@ async function startPrimary({
   const copy = isDiskless
     ? `$EOF:${MARK}\r\n${snapshot}${MARK}`
     : `$${snapshot.length}\r\n${snapshot}`;
-  const answer = ([name, option, value], replica) => {
+  const replyTo = ([name, option, value], replica) => {
     if (name === 'REPLCONF' && option === 'ACK') primary.ackedOffset = Number(value);
     else
       replica.write(
@@ -40,7 +40,7 @@ async function startPrimary({
     const replica = new Client(socket, (text) => text.replace(/^\n+/, ''));
     while (!socket.destroyed)
       await replica.read().then(
-        (command) => answer(command, replica),
+        (command) => replyTo(command, replica),
         () => {},
       );
   });
@@ -57,7 +57,7 @@ async function startPrimary({
 }
 
 test.each([false, true])(
-  "Redis's filters are copied and followed, and its other types stepped over (diskless: %s)",
+  "Redis's filters are copied and followed, and its other types skipped (diskless: %s)",
   async (isDiskless) => {
     const primary = await startPrimary({
       isDiskless,
@@ -131,7 +131,7 @@ async function follow(options, settings) {
   return { primary, ...replica };
 }
 
-test('writes of other types to a database that we lack are stepped over, and reach no other', async () => {
+test('writes of other types to a database that we lack are skipped, and reach no other', async () => {
   const { primary, client } = await follow();
   await primary.send(
     'SELECT 9',
@@ -188,7 +188,7 @@ test('newer commands that overwrite a key of any type remove the filter there', 
   expect(await client.pipeline(['SELECT 9', 'KEYS *'])).toEqual(['OK', ['e']]);
 });
 
-test("a replica's replica steps over Redis's other types too", async () => {
+test("a replica's replica skips Redis's other types too", async () => {
   const { primary, client, port } = await follow();
   const chained = (await startServer({ replicaof: `127.0.0.1 ${port}` })).client;
   await linkIs('up', chained);

@@ -77,7 +77,7 @@ test.each([1, 2])(
   },
 );
 
-test('a replica refuses writes, and never answers from data it does not have', async () => {
+test('a replica refuses writes, and never serves lookups from data it does not have', async () => {
   const primary = await startServer();
   await primary.client.pipeline(['BF.ADD k x', 'BF.RESERVE large 0.01 1000000']);
   const proxy = await startProxy(primary.port);

@@ -92,7 +92,7 @@ describe('when a primary comes back empty', () => {
     expect(await replica.client.pipeline(['REPLICAOF NO ONE', 'BF.EXISTS k x'])).toEqual(['OK', 1]);
   });
 
-  test('unlike one that starts on other files, which a replica follows', async () => {
+  test('a replica does follow a primary that restarts on other files', async () => {
     const { replica, reconnectTo } = await startPair();
     const other = await startServer();
     await other.client.call('BF.ADD other x');
@@ -101,7 +101,7 @@ describe('when a primary comes back empty', () => {
     await expect.poll(() => replica.client.call('KEYS *')).toEqual(['other']);
   });
 
-  test('an earlier REPLICAOF is no licence', async () => {
+  test('an earlier REPLICAOF does not make a replica accept the empty copy', async () => {
     const { replica, proxy, reconnectTo } = await startPair();
     await replica.client.pipeline(['REPLICAOF NO ONE', `REPLICAOF 127.0.0.1 ${proxy.port}`]);
     await linkIs('up', replica.client);

@@ -111,7 +111,7 @@ test('a background save that fails frees what it held, and is tried again', asyn
 });
 
 test.skipIf(process.platform === 'win32')(
-  'when the kernel cuts a write short, every acknowledged item is there after a kill',
+  'when the operating system cuts a write short, every acknowledged item is there after a kill',
   async () => {
     const limited = await spawnServer(
       {},
@@ -135,7 +135,7 @@ test.each([
   ['EINVAL', 'always'],
   ['EBADF', 'everysec'],
 ])(
-  'a directory that gives %s to a sync is no fault (appendfsync %s)',
+  'a directory that gives %s to a sync is not an error (appendfsync %s)',
   async (code, appendfsync) => {
     const { client, dir } = await startServer({ appendfsync });
     const directory = await fs.promises.open(dir);

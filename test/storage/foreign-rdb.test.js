@@ -124,7 +124,7 @@ test.each([
 test.skipIf(!fs.existsSync(SAMPLES)).each([
   ['stream_v13.rdb', '49 stream'],
   ['stream_v13_idmp.rdb', '1 stream'],
-])("Redis's own %s is stepped over to its end", async (name, skipped) => {
+])("Redis's own %s is skipped to its end", async (name, skipped) => {
   const logfile = path.join(temporaryDirectory(), 'log');
   await startServer({ 'import-rdb': path.join(SAMPLES, name), logfile, loglevel: 'warning' });
   expect(fs.readFileSync(logfile, 'utf8')).toContain(`(${skipped})`);

@@ -18,7 +18,7 @@ const RATES = ['5e-324', '1e-300', '1e-15', '1e-9', '0.01', '0.25', '0.999999999
 const CAPACITIES = [1, 2, 3, 50];
 
 function creation({ pick, below }, key) {
-  const maybe = (...words) => (below(3) === 0 ? words : []);
+  const maybe = (...args) => (below(3) === 0 ? args : []);
   const rate = pick(RATES);
   const expansion = ['EXPANSION', pick([0, 1, 3, 32768])];
   const bits = ['BITS', pick([1, 63, 65, 4097]), ...maybe('HASHES', pick([1, 32, 64, 255, 2048]))];

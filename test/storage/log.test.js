@@ -215,7 +215,7 @@ test('turning the log off and on, at a start or while running, loses nothing', a
   ).toBe(6);
 });
 
-test('the log is folded into a snapshot as it grows, and on BGREWRITEAOF', async () => {
+test('the log is replaced by a snapshot as it grows, and on BGREWRITEAOF', async () => {
   const { client, dir, stop } = await startServer({
     'auto-aof-rewrite-min-size': '10kb',
     save: '',

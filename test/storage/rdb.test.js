@@ -46,7 +46,7 @@ test("Redis's file gives its recorded answers, takes writes, and survives our ow
   ).toEqual(['OK', 3]);
 });
 
-test('a file with other types stops the start, with their number and the way forward', async () => {
+test('a file with other types stops the start, with their number and what to do', async () => {
   const dir = directoryWith(sample('mixed-types'));
   await expect(startServer({ dir })).rejects.toThrow(
     /holds 16 keys of other types .* and 1 function library.*--import-rdb/,

@@ -85,7 +85,7 @@ test.each([1, 2, 3])(
   },
 );
 
-test('writers that outrun a snapshot pay for its progress, so its memory stays bounded', async () => {
+test('writers that outrun a snapshot must write part of it, so its memory stays bounded', async () => {
   const { client, server } = await startServer({ appendonly: 'no' });
   await client.call('BF.RESERVE k 0.0001 40000000');
   await client.call('BGSAVE');

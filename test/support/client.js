@@ -2,9 +2,9 @@ import { once } from 'node:events';
 import net from 'node:net';
 import { onTestFinished } from 'vitest';
 
-export function encode(words) {
-  const texts = words.map((word) =>
-    word instanceof Uint8Array ? Buffer.from(word).toString('latin1') : String(word),
+export function encode(args) {
+  const texts = args.map((argument) =>
+    argument instanceof Uint8Array ? Buffer.from(argument).toString('latin1') : String(argument),
   );
   return `*${texts.length}\r\n${texts.map((text) => `$${text.length}\r\n${text}\r\n`).join('')}`;
 }
@@ -86,8 +86,8 @@ export class Client {
   }
 
   /** The bytes of the reply. */
-  async raw(words) {
-    this.write(encode(words));
+  async raw(args) {
+    this.write(encode(args));
     return (await this.#next()).raw;
   }
 
@@ -110,7 +110,7 @@ export class Client {
   /** A reply of names and values, as an object. */
   async map(line, ...more) {
     const flat = await this.call(line, ...more);
-    if (!Array.isArray(flat)) throw new Error(`${line} answered ${flat}`);
+    if (!Array.isArray(flat)) throw new Error(`${line} replied ${flat}`);
     return Object.fromEntries(
       flat.flatMap((name, index) => (index % 2 ? [] : [[name, flat[index + 1]]])),
     );

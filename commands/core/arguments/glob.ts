@@ -3,9 +3,9 @@ import { refuse } from './errors.ts';
 /** Matching costs at most the pattern's length times the text's. */
 export const MAX_PATTERN_BYTES = 1024;
 
-const ANY_RUN = undefined;
+const STAR = undefined;
 /** One position of a pattern: the characters it takes, or a star. */
-type Element = ((char: string) => boolean) | typeof ANY_RUN;
+type Element = ((char: string) => boolean) | typeof STAR;
 
 /** Compiles one of Redis's patterns: `*`, `?`, `[a-c]`, `[^a]` and backslash escapes. */
 export function compileGlob(pattern: string): (text: string) => boolean {
@@ -19,7 +19,7 @@ export function compileGlob(pattern: string): (text: string) => boolean {
 
 function takeElement(rest: string[]): Element {
   const first = rest.shift();
-  if (first === '*') return ANY_RUN;
+  if (first === '*') return STAR;
   if (first === '?') return () => true;
   if (first === '[') return takeClass(rest);
   const literal = first === '\\' ? (rest.shift() ?? first) : first;
@@ -47,7 +47,7 @@ function matches(elements: readonly Element[], text: string): boolean {
   let starEnd = 0;
   while (at < text.length) {
     const accepts = elements[element];
-    if (element < elements.length && accepts === ANY_RUN) {
+    if (element < elements.length && accepts === STAR) {
       afterStar = ++element;
       if (afterStar === elements.length) return true;
       starEnd = at;
@@ -61,5 +61,5 @@ function matches(elements: readonly Element[], text: string): boolean {
       return false;
     }
   }
-  return elements.slice(element).every((rest) => rest === ANY_RUN);
+  return elements.slice(element).every((rest) => rest === STAR);
 }

@@ -12,7 +12,7 @@ export class Acknowledgements {
    * Three numbers for each range of adjacent replies: its start and end in the reply buffer, and
    * how many replies it holds. The array is reused, since every write adds to it.
    */
-  private stretches: number[] = [];
+  private ranges: number[] = [];
   private used = 0;
 
   get isEmpty(): boolean {
@@ -20,14 +20,14 @@ export class Acknowledgements {
   }
 
   note(start: number, end: number, replies: number): void {
-    const { stretches, used } = this;
-    if (used > 0 && stretches[used - 2] === start) {
-      stretches[used - 2] = end;
-      stretches[used - 1] += replies;
+    const { ranges, used } = this;
+    if (used > 0 && ranges[used - 2] === start) {
+      ranges[used - 2] = end;
+      ranges[used - 1] += replies;
     } else {
-      stretches[used] = start;
-      stretches[used + 1] = end;
-      stretches[used + 2] = replies;
+      ranges[used] = start;
+      ranges[used + 1] = end;
+      ranges[used + 2] = replies;
       this.used += FIELDS;
     }
   }
@@ -38,7 +38,7 @@ export class Acknowledgements {
     reply.length = 0;
     let kept = 0;
     for (let at = 0; at < this.used; at += FIELDS) {
-      const [start, end, replies] = this.stretches.slice(at, at + FIELDS);
+      const [start, end, replies] = this.ranges.slice(at, at + FIELDS);
       reply.raw(original, kept, start);
       for (let left = replies; left > 0; left--) reply.error(error);
       kept = end;
@@ -48,6 +48,6 @@ export class Acknowledgements {
 
   clear(): void {
     this.used = 0;
-    if (this.stretches.length > KEPT_NUMBERS) this.stretches = [];
+    if (this.ranges.length > KEPT_NUMBERS) this.ranges = [];
   }
 }
