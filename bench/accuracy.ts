@@ -27,7 +27,7 @@ const ROWS: [name: string, stride: number, published?: number[]][] = [
   ['multiblock64', 1, [2.3208, 0.3758, 0.0641, 0.012]],
 ];
 
-/** Answers the series of the layouts without a stride, for a chart. */
+/** Returns the series of the layouts without a stride, for a chart. */
 export function benchAccuracy(): Series[] {
   const row = table("False positives in percent (and as a multiple of Boost.Bloom's)", [
     'layout',

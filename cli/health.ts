@@ -1,4 +1,4 @@
-// The container's health check: succeeds when the server on BLOOMERY_PORT answers, and is not loading.
+// The container's health check: succeeds when the server on BLOOMERY_PORT replies, and is not loading.
 
 import net from 'node:net';
 

@@ -17,9 +17,9 @@ export interface Measurement {
 
 export interface LoadOptions {
   readonly connections: number;
-  /** Sent, and answered, before the clock starts. */
+  /** Sent, and replied to, before the clock starts. */
   readonly greeting?: string;
-  /** Ends the run early once it answers true. */
+  /** Ends the run early once it returns true. */
   readonly isDone?: () => boolean;
 }
 

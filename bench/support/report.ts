@@ -14,7 +14,7 @@ export function figure(value: number): string {
 
 export const millions = (value: number): string => figure(value / 1e6);
 
-/** Prints a Markdown table's head, and answers a function that prints each row as it is measured. */
+/** Prints a Markdown table's head, and returns a function that prints each row as it is measured. */
 export function table(
   title: string,
   columns: readonly string[],

@@ -98,19 +98,19 @@ async function start(cores: string, argsFor: (port: number) => string[]): Promis
   const [command, ...args] = onCores(cores, argsFor(port));
   const child = spawn(command, args, { stdio: ['ignore', 'ignore', 'inherit'] });
   cleanUps.push(() => child.kill('SIGKILL'));
-  while (!(await answers(port))) {
+  while (!(await replies(port))) {
     if (child.exitCode !== null) throw new Error('the server did not start');
     await sleep(2);
   }
   return new Target('127.0.0.1', port, async () => child.kill('SIGKILL') && once(child, 'exit'));
 }
 
-async function answers(port: number): Promise<boolean> {
+async function replies(port: number): Promise<boolean> {
   const socket = net.connect(port, '127.0.0.1');
   socket.write('*2\r\n$4\r\nINFO\r\n$3\r\ncpu\r\n');
-  const answered = await once(socket, 'data').then(Boolean, () => false);
+  const hasReplied = await once(socket, 'data').then(Boolean, () => false);
   socket.destroy();
-  return answered;
+  return hasReplied;
 }
 
 async function freePort(): Promise<number> {

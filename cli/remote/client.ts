@@ -56,7 +56,7 @@ export class Client {
     socket.setNoDelay(true).setTimeout(REPLY_TIMEOUT_MS);
     socket.on(
       'timeout',
-      () => this.waiting.length > 0 && socket.destroy(new Error('it has stopped answering')),
+      () => this.waiting.length > 0 && socket.destroy(new Error('it has stopped replying')),
     );
   }
 

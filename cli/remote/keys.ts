@@ -123,7 +123,7 @@ export interface FillPlan {
 export function refuseEmpty(fileName: string, noun: string): never {
   fail(
     Exit.input,
-    `${fileName} holds no ${noun}, so a filter made of it would answer "absent" to everything`,
+    `${fileName} holds no ${noun}, so a filter made of it would report "absent" for everything`,
   );
 }
 

@@ -1,4 +1,4 @@
-// The only file that touches Node's internals. Unpipelined traffic is all system calls, and streams
+// This file uses a socket's internal handle. Unpipelined traffic is all system calls, and streams
 // add a fresh buffer to each read and a request object to each write. Where the socket's handle is
 // accessible, we read straight into WebAssembly memory, and write straight to the descriptor.
 

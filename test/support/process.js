@@ -37,7 +37,7 @@ export function launch(command, args, { input, ...options } = {}) {
     stdout: running.stdout,
     stderr: running.stderr,
   }));
-  running.kill = (signal = 'SIGKILL') => {
+  running.kill = (signal = options.killSignal ?? 'SIGKILL') => {
     child.kill(signal);
     return running.exited;
   };

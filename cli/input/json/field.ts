@@ -2,6 +2,7 @@
 
 import { parse as parseLosslessly } from 'lossless-json';
 import { showNames } from '../show.ts';
+import { MAX_MATCHED_LENGTH, patternFor } from './pattern.ts';
 
 type JsonObject = Record<string, unknown>;
 type Refuse = (problem: string) => never;
@@ -10,19 +11,25 @@ const isObject = (value: unknown): value is JsonObject =>
   typeof value === 'object' && value !== null && !Array.isArray(value);
 
 export class FieldReader {
-  private readonly numberPatterns = new Map<string, RegExp>();
-  /** The last key on the way to the value that `find` returned. */
-  private lastKey = '';
+  private readonly pattern: RegExp | undefined;
 
   /** Without a field, each record must be a single value. */
   constructor(
     private readonly field: string | undefined,
     private readonly skipsMissing: boolean,
     private readonly refuse: Refuse,
-  ) {}
+  ) {
+    this.pattern = field === undefined ? undefined : patternFor(field);
+  }
 
   /** The item in a record, or '' if it has none. */
   itemIn(text: string): string {
+    const match = text.length <= MAX_MATCHED_LENGTH && this.pattern?.exec(text);
+    if (!match || match[1]?.includes('\\')) return this.parsedItemIn(text);
+    return match[1]?.slice(1, -1) ?? match[2] ?? '';
+  }
+
+  private parsedItemIn(text: string): string {
     const { field } = this;
     const record = this.parse(text);
     if (field === undefined) {
@@ -39,7 +46,7 @@ export class FieldReader {
         `it has no field "${field}", only ${fieldsOf(record)}. --skip-missing leaves out such records`,
       );
     return typeof value === 'number'
-      ? this.digitsOf(value, text, field)
+      ? this.digitsOf(text, field)
       : this.scalar(value, `its "${field}"`);
   }
 
@@ -53,7 +60,6 @@ export class FieldReader {
 
   /** A key with a dot in it wins over a path. */
   private find(object: JsonObject, path: string): unknown {
-    this.lastKey = path;
     if (Object.hasOwn(object, path)) return object[path];
     for (let dot = path.lastIndexOf('.'); dot > 0; dot = path.lastIndexOf('.', dot - 1)) {
       const key = path.slice(0, dot);
@@ -74,33 +80,12 @@ export class FieldReader {
   }
 
   /** JSON.parse has rounded the number to a double, so its digits are taken from the text. */
-  private digitsOf(value: number, text: string, field: string): string {
-    // A second parse takes several times as long as a search, which is enough if it has one result.
-    const pattern = this.numberAfter(this.lastKey);
-    let digits: string | undefined;
-    let isClear = true;
-    for (let match = pattern.exec(text); match; match = pattern.exec(text)) {
-      const isEqual = Number(match[1]) === value;
-      isClear &&= match[2] === undefined && !(isEqual && (digits ?? match[1]) !== match[1]);
-      if (isEqual) digits = match[1];
-    }
-    if (isClear && digits !== undefined) return digits;
+  private digitsOf(text: string, field: string): string {
     try {
       return String(this.find(parseLosslessly(text, null, String) as JsonObject, field));
     } catch {
       return this.refuse('it has the same field twice');
     }
-  }
-
-  /** Captures a number under this key; and the key, if the same object goes on to repeat it. */
-  private numberAfter(key: string): RegExp {
-    let pattern = this.numberPatterns.get(key);
-    if (!pattern) {
-      const name = `${JSON.stringify(key).replace(/[^\w"]/g, '\\$&')}\\s*:`;
-      pattern = new RegExp(`${name}\\s*(-?[\\d.eE+-]+)(?=[^{}]*?(${name})|)`, 'g');
-      this.numberPatterns.set(key, pattern);
-    }
-    return pattern;
   }
 }
 

@@ -9,8 +9,12 @@ export type Converter = (stored: unknown) => string;
 const DAY_MS = 86_400_000;
 const UNREADABLE = /^(TIME|INTERVAL|INT96|FLOAT16|BSON|VARIANT|GEO)/;
 
+/** The values of a page lie in one buffer, so one view of it serves them all. */
+let page: Buffer = Buffer.alloc(0);
+
 export function asLatin1({ buffer, byteOffset, length }: Uint8Array): string {
-  return Buffer.from(buffer, byteOffset, length).toString('latin1');
+  if (page.buffer !== buffer) page = Buffer.from(buffer);
+  return page.toString('latin1', byteOffset, byteOffset + length);
 }
 
 export function typeNameOf({ type, converted_type, logical_type }: SchemaElement): string {

@@ -1,4 +1,6 @@
+import fc from 'fast-check';
 import { expect, test } from 'vitest';
+import { patternFor } from '../../../cli/input/json/pattern.ts';
 import { itemsOf } from '../../support/input.js';
 import { range } from '../../support/random.js';
 
@@ -37,4 +39,38 @@ test('an array on one line may be longer than a line', async () => {
   const padding = 'x'.repeat(200_000);
   const text = JSON.stringify(range(90, (id) => ({ padding, id })));
   expect(await itemsOf(text, '--field id')).toEqual(range(90, String));
+});
+
+test('the pattern takes nothing that JSON.parse refuses or reads otherwise', () => {
+  const key = fc.constantFrom('a', 'b', 'a.b', 'ab', '"');
+  const { value } = fc.letrec((tie) => ({
+    value: fc.oneof(
+      { maxDepth: 3 },
+      fc.oneof(key, fc.double({ noNaN: true }), fc.constantFrom(true, null, '}', '\n')),
+      fc.array(tie('value'), { maxLength: 2 }),
+      fc.dictionary(key, tie('value'), { maxKeys: 3 }),
+    ),
+  }));
+  const inner = fc.record({ ab: value, b: value }, { requiredKeys: ['b'] });
+  const record = fc.record({ b: value, a: inner, 'a.b': value }, { requiredKeys: ['a'] });
+  const edit = fc.tuple(fc.nat(), fc.nat(1), fc.constantFrom('', ...',"{}[]: 0\\\t'));
+  const pattern = patternFor('a.b');
+  let matches = 0;
+  fc.assert(
+    fc.property(record, fc.nat(1), fc.array(edit, { maxLength: 2 }), (object, indent, edits) => {
+      const text = edits.reduce(
+        (old, [at, cut, added]) =>
+          old.slice(0, at % old.length) + added + old.slice((at % old.length) + cut),
+        JSON.stringify(object, null, indent),
+      );
+      const match = pattern.exec(text);
+      if (!match) return;
+      matches++;
+      const parsed = JSON.parse(text);
+      expect(parsed).not.toHaveProperty(['a.b']);
+      expect(JSON.parse(match[1] ?? match[2] ?? 'null')).toBe(parsed.a.b);
+    }),
+    { numRuns: 5000 },
+  );
+  expect(matches).toBeGreaterThan(100);
 });
