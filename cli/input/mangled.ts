@@ -13,13 +13,13 @@ const MANGLED = {
 export function warnOfMangledIds(batch: ItemBatch): void {
   const { bytes, bounds, count, file } = batch;
   const kinds = Object.entries(MANGLED).filter(([kind]) => !file.warnings.has(kind));
+  if (!bytes.includes(DOT) && !bytes.includes(PLUS)) return;
   for (let item = 0; item < count && kinds.length > 0; item++) {
     // The last three bytes rule out nearly every item.
     const end = bounds[2 * item + 1];
-    const isSuspect =
-      bytes[end - 3] === PLUS ||
-      (bytes[end - 1] === ZERO && (bytes[end - 2] === DOT || bytes[end - 3] === DOT));
-    if (!isSuspect) continue;
+    const third = bytes[end - 3];
+    if (third !== PLUS && !((third === DOT || bytes[end - 2] === DOT) && bytes[end - 1] === ZERO))
+      continue;
     const text = itemAt(batch, item).toString('latin1');
     const found = kinds.findIndex(([, pattern]) => pattern.test(text));
     if (found < 0) continue;

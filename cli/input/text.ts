@@ -44,8 +44,8 @@ export async function* textLines(
   let firstLine = 1;
   const tooLong = (): never => refuseLongLine(file, firstLine);
   for await (const written of cutAfter(keepingCrlfWhole(chunks), lastLineEnd, tooLong)) {
-    const asWritten = written.includes(CR) ? written : undefined;
     let bytes = withLineFeeds(written);
+    const asWritten = bytes === written ? undefined : written;
     checkText(file, bytes, firstLine);
     // Files that were joined have a mark at the start of each part.
     if (bytes.includes(UTF8_MARK)) bytes = Buffer.from(bytes.toString().replace(/^\ufeff+/gm, ''));
@@ -109,7 +109,9 @@ function isClean(bytes: Buffer): boolean {
 }
 
 function lastLineEnd(chunk: Buffer): number {
-  return Math.max(chunk.lastIndexOf(LF), chunk.lastIndexOf(CR));
+  const afterFeed = chunk.lastIndexOf(LF) + 1;
+  // Searching backwards is slow, so the search for a CR stops there.
+  return afterFeed + chunk.subarray(afterFeed).lastIndexOf(CR);
 }
 
 /** Cuts a stream anew, after the last line end of each chunk. The last line gets an LF if it has no end. */

@@ -16,6 +16,8 @@ export interface TableShape extends RowShape {
   readonly column: number;
 }
 
+const QUOTED = /^".*"$/;
+
 /** For trying a delimiter, which may well be the wrong one. */
 const TRIAL: RowReport = {
   refuse(problem) {
@@ -39,6 +41,11 @@ export function shapeOf(sample: Sample, file: InputFile, options: InputOptions):
   );
   if (hasHeader && column !== undefined) {
     const header = findHeader(firstLines, column, file);
+    if (format === 'pg' && header.cells.every((name) => QUOTED.test(name)))
+      file.refuse(
+        header.line,
+        'the names are in quotes, which the pg format does not use: give --format tsv',
+      );
     return { ...header, headerLine: header.line, width: header.cells.length, returnEndsRow };
   }
 

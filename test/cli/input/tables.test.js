@@ -72,6 +72,7 @@ test.each([
 
 test.each([
   ['CORP\\svc\n', '--format pg', /no escape.*--format tsv/],
+  ['"id"\n"a"\n', '--format pg --column id', /in quotes.*--format tsv/],
   ['a\\012\n', '--format pg', /octal/],
   ['a\nb\\', '--format pg', /line 2: the file ends inside/],
   ['1\ta\n', '--format pg', /--column/],
