@@ -7,7 +7,7 @@ import { randomSequence } from '../support/sequences.js';
 const ITEMS = numbered('id', 200);
 const fastaOf = (seed, length) => `>r\n${randomSequence(seeded(seed), length)}\n`;
 
-describe('--replace', () => {
+describe('--replace', { tags: ['exhaustive'] }, () => {
   test.each([
     'BF.RESERVE k 0.00001 5000 EXPANSION 7',
     'BF.RESERVE k 0.001 5000 NONSCALING',
@@ -136,7 +136,7 @@ describe('a load that fails part-way says how far it got', () => {
   });
 });
 
-describe('a load that leaves a filter above its rate says so', () => {
+describe('a load that leaves a filter above its rate says so', { tags: ['exhaustive'] }, () => {
   const WARNING = /false-positive rate of about [\d.]+%, above its 1%/;
   const CUCKOO_WARNING = /false-positive rate of about 2\d%, above its 1.6%/;
 

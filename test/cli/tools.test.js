@@ -90,7 +90,9 @@ test('plan needs no server, and agrees with BF.PLAN', async () => {
   );
 });
 
-test('export and import carry a filter of several chunks, and a damaged file creates no key', async () => {
+test('export and import carry a filter of several chunks, and a damaged file creates no key', {
+  tags: ['exhaustive'],
+}, async () => {
   const { client, run, cwd, write } = await setUp({ appendonly: 'no' });
   await client.call('BF.INSERT k CAPACITY 15000000 ITEMS', numbered('id', 1000));
   await run('export k file');

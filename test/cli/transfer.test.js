@@ -54,7 +54,7 @@ const DISTURBANCES = {
   ],
 };
 
-describe.each(Object.keys(SERVERS))('from %s', (kind) => {
+describe.each(Object.keys(SERVERS))('from %s', { tags: ['exhaustive'] }, (kind) => {
   async function disturbedOnce(client, port, disturbance) {
     let pending = disturbance;
     return startInterceptor(port, async (words) => {
@@ -279,7 +279,7 @@ describe('copy from a cluster', () => {
   });
 });
 
-describe("copy sends no server the other's password", () => {
+describe("copy sends no server the other's password", { tags: ['exhaustive'] }, () => {
   async function copyBetween(passwords, env) {
     const ends = [];
     for (const requirepass of passwords) {

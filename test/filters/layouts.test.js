@@ -90,28 +90,34 @@ describe.each(BIT_LAYOUTS)('%s', (layout) => {
     expect(bytesOf(filter.arrays[0]).equals(before)).toBe(false);
   });
 
-  test.each(ITEM_SHAPES)('full of %s items, and after growing, it is within its rate', (shape) => {
-    const nearPowerOfTwo = Math.round(
-      (2 ** 20 * 1e5) / describePlan(planOf({ layout, capacity: 1e5 })).bits,
-    );
-    const cases = [
-      { capacity: nearPowerOfTwo, mode: 'refuse' },
-      { capacity: 1024, mode: 'refuse', errorRate: 0.002 },
-      { capacity: 65_536, mode: 'refuse', errorRate: 0.1, stride: windowBytes(1) > 0 ? 3 : 0 },
-      { capacity: 1000, mode: 'grow', count: 63_000 },
-    ];
-    for (const { count, ...options } of cases) {
-      const filter = createBloom({ layout, ...options });
-      const items = manyItems(count ?? options.capacity, 0, shape);
-      expect(addAll(filter, items)).toBe(undefined);
-      expect(shareReported(filter, items)).toBe(1);
-      expect(shareReported(filter, absent[shape])).toBeLessThan(
-        withSamplingError(filter.errorRate, LOOKUPS),
+  test.each(ITEM_SHAPES)(
+    'full of %s items, and after growing, it is within its rate',
+    { tags: ['exhaustive'] },
+    (shape) => {
+      const nearPowerOfTwo = Math.round(
+        (2 ** 20 * 1e5) / describePlan(planOf({ layout, capacity: 1e5 })).bits,
       );
-    }
-  });
+      const cases = [
+        { capacity: nearPowerOfTwo, mode: 'refuse' },
+        { capacity: 1024, mode: 'refuse', errorRate: 0.002 },
+        { capacity: 65_536, mode: 'refuse', errorRate: 0.1, stride: windowBytes(1) > 0 ? 3 : 0 },
+        { capacity: 1000, mode: 'grow', count: 63_000 },
+      ];
+      for (const { count, ...options } of cases) {
+        const filter = createBloom({ layout, ...options });
+        const items = manyItems(count ?? options.capacity, 0, shape);
+        expect(addAll(filter, items)).toBe(undefined);
+        expect(shareReported(filter, items)).toBe(1);
+        expect(shareReported(filter, absent[shape])).toBeLessThan(
+          withSamplingError(filter.errorRate, LOOKUPS),
+        );
+      }
+    },
+  );
 
-  test('estimates from its bits are within 2% for items and 15% for the rate, even when overfilled', () => {
+  test('estimates from its bits are within 2% for items and 15% for the rate, even when overfilled', {
+    tags: ['exhaustive'],
+  }, () => {
     const filter = createBloom({
       layout,
       capacity: 500_000,
@@ -135,21 +141,25 @@ test.each([
   ['multiblock32', 1, [2.4625, 0.4428, 0.0866, 0.018]],
   ['multiblock64', 0, [2.4515, 0.4244, 0.0776, 0.0148]],
   ['multiblock64', 1, [2.3208, 0.3758, 0.0641, 0.012]],
-])('%s with stride %i is at most 10%% above the published rates', (layout, stride, percents) => {
-  const [items, lookups] = [manyItems(200_000), manyItems(3e6, FIRST_ABSENT)];
-  for (const [index, percent] of percents.entries()) {
-    const filter = createBloom({
-      layout,
-      stride,
-      capacity: items.count,
-      bits: (8 + 4 * index) * items.count,
-    });
-    addAll(filter, items);
-    expect(shareReported(filter, lookups)).toBeLessThan(
-      withSamplingError((1.1 * percent) / 100, lookups.count),
-    );
-  }
-});
+])(
+  '%s with stride %i is at most 10%% above the published rates',
+  { tags: ['exhaustive'] },
+  (layout, stride, percents) => {
+    const [items, lookups] = [manyItems(200_000), manyItems(3e6, FIRST_ABSENT)];
+    for (const [index, percent] of percents.entries()) {
+      const filter = createBloom({
+        layout,
+        stride,
+        capacity: items.count,
+        bits: (8 + 4 * index) * items.count,
+      });
+      addAll(filter, items);
+      expect(shareReported(filter, lookups)).toBeLessThan(
+        withSamplingError((1.1 * percent) / 100, lookups.count),
+      );
+    }
+  },
+);
 
 test('a tiny filter reaches a tiny rate without growing large', () => {
   const filter = createBloom({ capacity: 10, errorRate: 1e-9 });

@@ -19,7 +19,9 @@ const EXACT = 1e-9;
 const UNIVERSE = numbered('', 40);
 const batch = fc.array(fc.constantFrom(...UNIVERSE), { minLength: 1, maxLength: 30 });
 
-test('a timed filter remembers for a window after the latest add, and forgets by 1.5', () => {
+test('a timed filter remembers for a window after the latest add, and forgets by 1.5', {
+  tags: ['exhaustive'],
+}, () => {
   const step = fc.record({
     waitMs: fc.oneof(fc.constantFrom(0, 1, 499, 500, 1000, 1500, 1e7), fc.nat(900)),
     items: fc.option(batch, { freq: 3 }),
@@ -48,7 +50,9 @@ test('a timed filter remembers for a window after the latest add, and forgets by
   );
 });
 
-test('a KEEP filter remembers the latest n adds, and forgets by 1.5 n', () => {
+test('a KEEP filter remembers the latest n adds, and forgets by 1.5 n', {
+  tags: ['exhaustive'],
+}, () => {
   fc.assert(
     fc.property(
       fc.integer({ min: 1, max: 25 }),

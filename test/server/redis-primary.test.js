@@ -216,7 +216,9 @@ test('following a cluster node brings a warning', async () => {
   expect(fs.readFileSync(logfile, 'utf8')).toContain('only the filters of its shard');
 });
 
-test('a copy that cannot be loaded is asked for less and less often', async () => {
+test('a copy that cannot be loaded is asked for less and less often', {
+  tags: ['exhaustive'],
+}, async () => {
   const primary = await startPrimary({ snapshot: 'REDIS0012\x63' });
   const startMs = performance.now();
   await startServer({ replicaof: primary.address });

@@ -126,7 +126,9 @@ test('a save rule waits for both its changes and its seconds', async () => {
   expect(isSaving()).toBe(false);
 });
 
-test('while loading, a lookup gets LOADING and a signal saves nothing', async () => {
+test('while loading, a lookup gets LOADING and a signal saves nothing', {
+  tags: ['exhaustive'],
+}, async () => {
   const { client, dir, stop } = await startServer({ appendonly: 'no' });
   await client.pipeline(['BF.RESERVE large 0.01 300000000', 'BF.ADD last x']);
   stop(true);

@@ -35,7 +35,7 @@ test.each([
   await expect(itemsOf(text, '--field id')).rejects.toThrow(message);
 });
 
-test('an array on one line may be longer than a line', async () => {
+test('an array on one line may be longer than a line', { tags: ['exhaustive'] }, async () => {
   const padding = 'x'.repeat(200_000);
   const text = JSON.stringify(range(90, (id) => ({ padding, id })));
   expect(await itemsOf(text, '--field id')).toEqual(range(90, String));
