@@ -30,6 +30,13 @@ services:
     stop_grace_period: 1m
     restart: unless-stopped
 
+  # The database of examples/users-service.js: `docker compose --profile example up`.
+  postgres:
+    profiles: [example]
+    image: postgres:17
+    environment: { POSTGRES_PASSWORD: example }
+    ports: ["127.0.0.1:5432:5432"]
+
   # The peer for `npm run bench -- --peer 127.0.0.1:6380`.
   redis:
     profiles: [bench]

@@ -5,6 +5,8 @@ export {
   type BloomFilterOptions,
   CuckooFilter,
   type CuckooFilterOptions,
-  type Item,
 } from './library/filters.ts';
+export { createGuard } from './library/guard/guard.ts';
+export type { ConnectionOptions, Guard, GuardOptions, GuardStats } from './library/guard/types.ts';
+export type { Item } from './library/item.ts';
 export { createServer, type RunningServer, type ServerSettings } from './library/server.ts';

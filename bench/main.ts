@@ -3,6 +3,7 @@ import os from 'node:os';
 import { parseArgs } from 'node:util';
 import { benchAccuracy } from './accuracy.ts';
 import { benchFootprint } from './footprint.ts';
+import { benchGuard } from './guard.ts';
 import { benchKernel } from './kernel.ts';
 import { benchKmer } from './kmer.ts';
 import { benchLoading } from './loading.ts';
@@ -12,12 +13,13 @@ import { isPinned, Target } from './support/targets.ts';
 import { benchThroughput } from './throughput.ts';
 import { FURTHER_WORKLOADS, HEADLINE_WORKLOADS, type Workload } from './workloads.ts';
 
-const USAGE = `Usage: npm run bench -- [SUITE ...] [--peer HOST:PORT] [--rounds N] [--only PATTERN] [--charts]
+const USAGE = `Usage: npm run bench -- [SUITE ...] [--peer HOST:PORT] [--postgres URL] [--rounds N] [--only PATTERN] [--charts]
 
 Suites: headline, kernel and persistence (the default); throughput (the headline rows and five more),
-footprint, accuracy, kmer, loading; or all.
+footprint, accuracy, kmer, loading, guard; or all.
   --peer     A running Redis with RedisBloom, of your own, with persistence off. Keys that start with
              "bench:" are overwritten, and its log is turned on and off.
+  --postgres A PostgreSQL database of your own, for the guard suite. It gets a table named bloomery_bench.
   --only     Only the workloads whose names match.
   --charts   Rewrite the charts in docs/.`;
 
@@ -25,6 +27,7 @@ const { values, positionals } = parseArgs({
   allowPositionals: true,
   options: {
     peer: { type: 'string' },
+    postgres: { type: 'string' },
     rounds: { type: 'string', default: '3' },
     only: { type: 'string', default: '' },
     charts: { type: 'boolean' },
@@ -60,6 +63,10 @@ const SUITES: Record<string, () => unknown> = {
   footprint: () => benchFootprint(rounds),
   accuracy: () => saveChart('rates', rateChart(benchAccuracy())),
   kmer: benchKmer,
+  guard: () =>
+    values.postgres
+      ? benchGuard(values.postgres, rounds)
+      : console.log('The guard suite needs --postgres, and is left out.'),
   loading: () => benchLoading(rounds),
 };
 

@@ -23,7 +23,7 @@ async function run(): Promise<void> {
     /^\w[\w-]*$/.test(first) && !fs.statSync(first, { throwIfNoEntry: false })?.isFile();
   const asksHelp = isWord && first === 'help';
   if (FIRST_WORDS.includes(asksHelp ? second : first)) {
-    await (await import('./tools.ts')).runTool(asksHelp ? [...args.slice(1), '--help'] : args);
+    await (await import('./tools.ts')).runTool(asksHelp ? [...args.slice(1, 3), '--help'] : args);
   } else if (asksHelp || args.includes('--help') || first === '-h') {
     process.stdout.write(await (await import('./help.ts')).helpText());
   } else if (first === '--version' || first === '-v') {

@@ -16,12 +16,15 @@ export interface Subcommand {
   readonly operands: readonly string[];
   readonly summary: string;
   readonly options: Readonly<Record<string, Option>>;
+  /** Whether what follows "--" is a program to run, which then stands in for the last operand. */
+  readonly takesCommand?: boolean;
   /** A flag that was given has the value "yes". */
-  run(operands: string[], values: Values): Promise<void>;
+  run(operands: string[], values: Values, command: string[]): Promise<void>;
 }
 
-export function usageOf({ name, operands }: Subcommand): string {
-  return ['bloomery', name, ...operands].join(' ');
+export function usageOf({ name, operands, takesCommand }: Subcommand): string {
+  const last = takesCommand ? [`(-- COMMAND... | ${operands.at(-1)})`] : operands.slice(-1);
+  return ['bloomery', name, ...operands.slice(0, -1), ...last].join(' ');
 }
 
 export function helpOf(subcommand: Subcommand): string {
@@ -31,7 +34,14 @@ export function helpOf(subcommand: Subcommand): string {
   return `Usage: ${usageOf(subcommand)} [options]\n\n${subcommand.summary}\n\n${lines.join('')}`;
 }
 
-export function runSubcommand(subcommand: Subcommand, args: string[]): Promise<void> {
+/** Our own arguments, and those after "--", which may be another program's. */
+export function splitAtDashes(args: string[]): [own: string[], rest: string[]] {
+  const at = args.indexOf('--');
+  return at < 0 ? [args, []] : [args.slice(0, at), args.slice(at + 1)];
+}
+
+export function runSubcommand(subcommand: Subcommand, given: string[]): Promise<void> {
+  const [args, command] = subcommand.takesCommand ? splitAtDashes(given) : [given, []];
   const hint = `see "bloomery ${subcommand.name} --help"`;
   const options = Object.fromEntries(
     Object.entries(subcommand.options).map(([name, { value }]) => [
@@ -45,14 +55,15 @@ export function runSubcommand(subcommand: Subcommand, args: string[]): Promise<v
   } catch (error) {
     fail(Exit.usage, `${messageOf(error).split(/\.\s/)[0]}; ${hint}`);
   }
-  const extra = parsed.positionals.length - subcommand.operands.length;
-  if (extra < 0 || (extra > 0 && !subcommand.operands.at(-1)?.endsWith('...')))
+  const repeats = command.length === 0 && subcommand.operands.at(-1)?.endsWith('...');
+  const extra = parsed.positionals.length - subcommand.operands.length + Math.sign(command.length);
+  if (extra < 0 || (extra > 0 && !repeats))
     fail(Exit.usage, `usage: ${usageOf(subcommand)} [options]; ${hint}`);
   const values = Object.entries(parsed.values).map(([name, value]) => [
     name,
     value === true ? 'yes' : String(value),
   ]);
-  return subcommand.run(parsed.positionals, Object.fromEntries(values));
+  return subcommand.run(parsed.positionals, Object.fromEntries(values), command);
 }
 
 /** A count such as 250000, 1_000_000, 1e6, 2.5M or 5B. */

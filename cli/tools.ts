@@ -3,7 +3,7 @@ import { OutOfMemoryError } from '../kernel/index.ts';
 import { codeOf, messageOf } from '../storage/errors.ts';
 import { Exit, Failure, fail } from './failure.ts';
 import { note, print } from './output.ts';
-import { helpOf, runSubcommand } from './subcommand.ts';
+import { helpOf, runSubcommand, splitAtDashes } from './subcommand.ts';
 import { findSubcommand, loadSubcommands } from './subcommands.ts';
 
 /** Runs a subcommand, and ends the process with its exit code. */
@@ -33,7 +33,8 @@ export async function runTool(args: string[]): Promise<void> {
 async function dispatch(args: string[]): Promise<void> {
   const subcommand = await findSubcommand(args);
   const meant = subcommand ? [subcommand] : await loadSubcommands(args[0]);
-  if (args.includes('--help') || args.includes('-h')) return print(meant.map(helpOf).join('\n'));
+  const [own] = splitAtDashes(args);
+  if (own.includes('--help') || own.includes('-h')) return print(meant.map(helpOf).join('\n'));
   if (subcommand) return runSubcommand(subcommand, args.slice(subcommand.name.split(' ').length));
   const names = meant.map(({ name }) => `"${name}"`).join(' or ');
   fail(Exit.usage, `expected ${names}; see "bloomery ${args[0]} --help"`);

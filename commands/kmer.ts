@@ -73,7 +73,7 @@ const add: Command = {
   flags: ['write', 'denyoom'],
   keys: FIRST_KEY,
   run(session) {
-    const filter = access.findForAdd(session) ?? refuse(NOT_FOUND);
+    const filter = access.findForAdd(session)?.filter ?? refuse(NOT_FOUND);
     const { kmers, added } = filter.add(session.args, 2);
     if (added > 0) session.recordRequest();
     session.reply.array(kmers.length);

@@ -22,6 +22,10 @@ export interface Filter {
   blankCopy(heap: Allocator): Filter;
   /** For a filter that ages: tells it the time, before it is read. */
   observe?(nowMs: number): void;
+  /** For a filter that ages: counts the age of its newest items from this time. */
+  restartClock?(nowMs: number): void;
+  /** `items`, without those that have expired. */
+  readonly liveItems?: number;
 }
 
 /** A filter that looks up individual items, in batches. */

@@ -4,8 +4,8 @@ import type { Allocator } from '../kernel/index.ts';
 import { buildBloom } from './bloom/build.ts';
 import { type BloomChain, isBloom } from './bloom/chain.ts';
 import { NativeBloom } from './bloom/native-bloom.ts';
-import { isRolling, type NativeSpec } from './bloom/native-state.ts';
-import { MIN_ERROR_RATE, planBloom } from './bloom/plan.ts';
+import { isRolling, type Mode } from './bloom/native-state.ts';
+import { type BloomRequest, MIN_ERROR_RATE, planBloom } from './bloom/plan.ts';
 import { RedisBloom } from './bloom/redis-bloom.ts';
 import { MAX_CAPACITY, MAX_EXPANSION } from './bloom/redis-sizing.ts';
 import type { CuckooChain } from './cuckoo/chain.ts';
@@ -25,6 +25,13 @@ export interface Overrides {
   readonly capacity?: number;
   readonly errorRate?: number;
   readonly layout?: Layout;
+  readonly mode?: Mode;
+  readonly expansion?: number;
+  readonly windowMs?: number;
+  readonly bits?: number;
+  readonly hashes?: number;
+  readonly stride?: number;
+  readonly seed?: bigint;
   /** Without a `capacity`, the old one is raised if it is too small for this many items. */
   readonly items?: number;
 }
@@ -35,7 +42,9 @@ export type Predecessor = BloomChain | CuckooChain;
 export function successorOf(old: Predecessor, overrides: Overrides, heap: Allocator): Predecessor {
   const capacity = overrides.capacity ?? Math.max(old.capacity, overrides.items ?? 0);
   const errorRate = overrides.errorRate ?? rateOf(old);
-  const expansion = Math.min((isBloom(old) ? old.growth : old.expansion) ?? 0, MAX_EXPANSION);
+  const expansion =
+    overrides.expansion ??
+    Math.min((isBloom(old) ? old.growth : old.expansion) ?? 0, MAX_EXPANSION);
   if (overrides.family === 'cuckoo') {
     const staysRedis = old instanceof RedisCuckoo && overrides.errorRate === undefined;
     return (
@@ -44,24 +53,29 @@ export function successorOf(old: Predecessor, overrides: Overrides, heap: Alloca
     );
   }
   const layout = overrides.layout ?? (old instanceof NativeBloom ? old.layout : classic);
-  if (old instanceof RedisBloom && layout === classic && capacity <= MAX_CAPACITY) {
-    const nonScaling = old.growth === undefined;
-    return RedisBloom.create({ capacity, errorRate, expansion: old.expansion, nonScaling }, heap);
+  const { bits, hashes, stride, seed, windowMs } = overrides;
+  const given = withoutUndefined({ bits, hashes, stride, seed, windowMs });
+  const request = { layout, capacity, errorRate, expansion, ...given };
+  if (old instanceof NativeBloom) return nativeBloomAfter(old, request, overrides, heap);
+
+  const mode =
+    overrides.mode ?? (layout.foreign || bits ? 'overfill' : expansion > 0 ? 'grow' : 'refuse');
+  const fitsRedis =
+    layout === classic &&
+    capacity <= MAX_CAPACITY &&
+    Object.keys(given).length === 0 &&
+    (mode === 'grow' || mode === 'refuse');
+  if (old instanceof RedisBloom && fitsRedis) {
+    const nonScaling = mode === 'refuse';
+    const kept = nonScaling ? old.expansion : expansion;
+    return RedisBloom.create({ capacity, errorRate, expansion: kept, nonScaling }, heap);
   }
-  if (old instanceof NativeBloom)
-    return nativeBloomAfter(old, { layout, capacity, errorRate }, heap);
-  const mode = layout.foreign ? 'overfill' : expansion > 0 ? 'grow' : 'refuse';
-  const request = {
-    layout,
-    capacity,
-    errorRate,
-    expansion,
-    mode,
-    hashes: 0,
-    stride: 0,
-    seed: 0n,
-  } as const;
-  return buildBloom(planBloom(request), heap);
+  return buildBloom(planBloom({ hashes: 0, stride: 0, seed: 0n, ...request, mode }), heap);
+}
+
+function withoutUndefined<Fields extends object>(fields: Fields): Partial<Fields> {
+  const given = Object.entries(fields).filter(([, value]) => value !== undefined);
+  return Object.fromEntries(given) as Partial<Fields>;
 }
 
 function rateOf(filter: Predecessor): number {
@@ -72,10 +86,10 @@ function rateOf(filter: Predecessor): number {
 /** Undefined if RedisBloom's kind cannot be that large. */
 function redisCuckooAfter(
   old: RedisCuckoo,
-  { capacity, items = 0 }: Overrides,
+  { capacity, items = 0, expansion = old.expansion }: Overrides,
   heap: Allocator,
 ): RedisCuckoo | undefined {
-  const { bucketSize, maxIterations, expansion } = old;
+  const { bucketSize, maxIterations } = old;
   // One that can grow need not take all its items in the first layer.
   const isEnough = old.capacity >= items * (expansion > 0 ? 1 : SLOTS_PER_ITEM);
   const slots =
@@ -86,11 +100,16 @@ function redisCuckooAfter(
 
 function nativeBloomAfter(
   { spec, layers, startedAtMs }: NativeBloom,
-  { layout, capacity, errorRate }: Pick<NativeSpec, 'layout' | 'capacity' | 'errorRate'>,
+  wanted: Partial<BloomRequest> & Pick<BloomRequest, 'layout' | 'capacity' | 'errorRate'>,
+  { mode }: Overrides,
   heap: Allocator,
 ): NativeBloom {
+  const { layout, errorRate } = wanted;
+  const isAlike = Object.entries({ ...wanted, mode: mode ?? spec.mode }).every(
+    ([name, value]) => spec[name as keyof typeof spec] === value,
+  );
   // A filter that was imported, or sized by its bits, has a geometry that no rate would give again.
-  if (layout === spec.layout && capacity === spec.capacity && errorRate === spec.errorRate) {
+  if (isAlike) {
     const kept = isRolling(spec.mode) ? layers : layers.slice(0, 1);
     return buildBloom(
       { spec, startedAtMs, layers: kept.map(({ shape }) => ({ shape, items: 0 })) },
@@ -100,12 +119,12 @@ function nativeBloomAfter(
   const hashes = spec.hashes <= layout.maxHashes ? spec.hashes : 0;
   const request = {
     ...spec,
-    layout,
-    capacity,
     hashes,
-    errorRate: Math.max(errorRate, MIN_ERROR_RATE),
     stride: spec.stride <= layout.windowBytes(hashes || layout.maxHashes) ? spec.stride : 0,
-    mode: layout.foreign && !isRolling(spec.mode) ? 'overfill' : spec.mode,
+    mode: mode ?? (layout.foreign && !isRolling(spec.mode) ? 'overfill' : spec.mode),
+    ...wanted,
+    errorRate: Math.max(errorRate, MIN_ERROR_RATE),
   };
-  return buildBloom(planBloom(request, startedAtMs), heap);
+  const windowMs = request.mode === 'window' ? request.windowMs : 0;
+  return buildBloom(planBloom({ ...request, windowMs }, startedAtMs), heap);
 }

@@ -11,14 +11,12 @@ import type { ItemFilter, Refusal } from '../filters/filter.ts';
 import { LAYOUT_NAMES, layoutNamed } from '../filters/layouts/index.ts';
 import { CHANGED, PRESENT, type Spans } from '../kernel/index.ts';
 import { decodeFile, encodeFile } from './filter-files.ts';
+import type { Item } from './item.ts';
 import { heap, releaseWith } from './memory.ts';
 import { spansOf } from './spans.ts';
 
 /** A copy, so that the published types spell the names out and import nothing. */
 const layoutNames = [...LAYOUT_NAMES];
-
-/** A string stands for its UTF-8 bytes, as it does in Redis clients. */
-export type Item = string | Uint8Array;
 
 export interface CuckooFilterOptions {
   /** How many items it holds before it grows. */
@@ -34,6 +32,15 @@ export interface BloomFilterOptions extends CuckooFilterOptions {
 const DEFAULT_ERROR = 0.01;
 /** Lets `from` hand a filter to a constructor, which the public types do not allow. */
 const READ = Symbol('read');
+
+/** The filter that `from` has read, if it is the caller. */
+function filterIn<Filter>(options: unknown): Filter | undefined {
+  checkOption(
+    typeof options === 'object' && options !== null,
+    'a filter needs options with a capacity, as in { capacity: 1_000_000 }',
+  );
+  return (options as { [READ]?: Filter })[READ];
+}
 
 function parseOptions(options: CuckooFilterOptions): { capacity: number; errorRate: number } {
   const { capacity, error = DEFAULT_ERROR, ...others } = options;
@@ -72,10 +79,7 @@ export class BloomFilter {
   readonly #filter: BloomChain;
 
   constructor(options: BloomFilterOptions) {
-    this.#filter = releaseWith(
-      this,
-      (options as { [READ]?: BloomChain })[READ] ?? createBloom(options),
-    );
+    this.#filter = releaseWith(this, filterIn<BloomChain>(options) ?? createBloom(options));
   }
 
   /** Reads what `bloomery export` or `toBytes` wrote. Throws if it is damaged. */
@@ -132,7 +136,7 @@ export class CuckooFilter {
   readonly #filter: CuckooChain;
 
   constructor(options: CuckooFilterOptions) {
-    const read = (options as { [READ]?: CuckooChain })[READ];
+    const read = filterIn<CuckooChain>(options);
     this.#filter = releaseWith(
       this,
       read ??

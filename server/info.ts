@@ -26,7 +26,11 @@ export function infoSections(server: Server): Host['info'] {
     Modules: () => ({
       module: `name=bf,ver=${REDISBLOOM_VERSION},api=1,filters=0,usedby=[],using=[],options=[]`,
     }),
-    bf: () => Object.assign({}, ...FAMILIES.map(({ name }) => familyTotals(server, name))),
+    bf: () =>
+      Object.assign(
+        { rebuilds: server.store.rebuilds },
+        ...FAMILIES.map(({ name }) => familyTotals(server, name)),
+      ),
     Commandstats: () => commandSection(server),
     Errorstats: () =>
       Object.fromEntries(

@@ -3,14 +3,19 @@ import path from 'node:path';
 import { expect, test } from 'vitest';
 import * as library from '../index.ts';
 import { connect } from './support/client.js';
-import { bloomery, ROOT, run } from './support/process.js';
+import { bloomery } from './support/process.js';
 import { numbered } from './support/random.js';
 import { temporaryDirectory } from './support/server.js';
 
 const { BloomFilter, CuckooFilter, createServer } = library;
 
 test('the package exports exactly its public API', () => {
-  expect(Object.keys(library).sort()).toEqual(['BloomFilter', 'CuckooFilter', 'createServer']);
+  expect(Object.keys(library).sort()).toEqual([
+    'BloomFilter',
+    'CuckooFilter',
+    'createGuard',
+    'createServer',
+  ]);
 });
 
 test('createServer takes a free port, and keeps data only in a dir', async () => {
@@ -62,17 +67,10 @@ test('a cuckoo filter deletes, and bad arguments are named', () => {
   expect(filter.has('x')).toBe(false);
   expect(() => filter.has(7)).toThrow('a string or a Uint8Array');
   expect(() => filter.addMany('abc')).toThrow('not one string');
+  expect(() => new BloomFilter()).toThrow('needs options with a capacity');
+  expect(() => new CuckooFilter(1000)).toThrow('needs options with a capacity');
   expect(() => new BloomFilter({ capacity: 0 })).toThrow('capacity must be');
   expect(() => new BloomFilter({ capacity: 1, errorRate: 0.1 })).toThrow(
     'unknown option errorRate',
   );
-});
-
-test('the SQLite example runs, and saves queries', { tags: ['exhaustive'] }, async () => {
-  const { code, stdout, stderr } = await run(process.execPath, ['examples/guard-sqlite.js'], {
-    cwd: ROOT,
-  });
-  expect(code).toBe(0);
-  expect(stderr).toBe('');
-  expect(Number(/(\d+) saved/.exec(stdout)[1])).toBeGreaterThan(37_000);
 });

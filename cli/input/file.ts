@@ -27,6 +27,13 @@ export class Warnings {
   }
 }
 
+export interface Pipe {
+  readonly name: string;
+  open(): Readable;
+}
+
+const STANDARD_INPUT: Pipe = { name: 'standard input', open: () => process.stdin };
+
 /** A file, or standard input for "-". */
 export class InputFile {
   readonly name: string;
@@ -44,8 +51,10 @@ export class InputFile {
   constructor(
     readonly path: string,
     readonly warnings = new Warnings(),
+    /** What "-" stands for. */
+    private readonly pipe: Pipe = STANDARD_INPUT,
   ) {
-    this.name = path === '-' ? 'standard input' : path;
+    this.name = path === '-' ? pipe.name : path;
     let stats: fs.Stats | undefined;
     try {
       stats = path === '-' ? undefined : fs.statSync(path);
@@ -107,7 +116,7 @@ export class InputFile {
     this.readBytes = 0;
     const stream =
       this.path === '-'
-        ? process.stdin
+        ? this.pipe.open()
         : fs.createReadStream(this.path, { highWaterMark: READ_BYTES });
     this.stream = stream;
     for await (const chunk of stream) {

@@ -1,14 +1,15 @@
 import { Exit, fail } from '../failure.ts';
-import { InputFile, Warnings } from './file.ts';
+import { InputFile, type Pipe, Warnings } from './file.ts';
 
 /** The files of one command, which are read one after another. */
 export class InputFiles {
   readonly all: readonly InputFile[];
 
-  constructor(paths: readonly string[], warnings = new Warnings()) {
+  constructor(paths: readonly string[], pipe?: Pipe) {
+    const warnings = new Warnings();
     if (paths.filter((path) => path === '-').length > 1)
       fail(Exit.usage, 'standard input can be read only once');
-    this.all = paths.map((path) => new InputFile(path, warnings));
+    this.all = paths.map((path) => new InputFile(path, warnings, pipe));
   }
 
   get name(): string {

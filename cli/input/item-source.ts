@@ -1,7 +1,7 @@
 import { note, withProgress } from '../output.ts';
 import type { Values } from '../subcommand.ts';
 import { type ItemBatch, itemAt } from './batch.ts';
-import type { InputFile } from './file.ts';
+import type { InputFile, Pipe } from './file.ts';
 import { InputFiles } from './files.ts';
 import { readItems } from './items.ts';
 import { type InputOptions, parseInputOptions } from './options.ts';
@@ -15,9 +15,9 @@ export class ItemSource {
   emptyValues = 0;
 
   /** Checks the options, and that the files exist. */
-  constructor(paths: readonly string[], values: Values) {
+  constructor(paths: readonly string[], values: Values, pipe?: Pipe) {
     this.options = parseInputOptions(values);
-    this.files = new InputFiles(paths);
+    this.files = new InputFiles(paths, pipe);
   }
 
   /** Reads the files through, so it also finds whatever is wrong with them. */

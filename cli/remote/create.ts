@@ -19,7 +19,7 @@ import type { Key } from './keys.ts';
 import { type RemoteFilter, readOutline } from './scandump.ts';
 
 /** For a pipe, which cannot be counted first. The filter grows if it must. */
-const UNCOUNTED_CAPACITY = 1_000_000;
+export const UNCOUNTED_CAPACITY = 1_000_000;
 const SMALLEST_CAPACITY = 100;
 
 /** What the flags ask for, and the input's items if it could be counted. */

@@ -25,7 +25,7 @@ export async function warnIfOverfull(remote: RemoteFilter, loadedItems: number):
   if (!stats) return;
   const asked = Number(stats.error);
   const [estimated, capacity] = [stats['estimated-error'], stats.capacity].map(Number);
-  const advice = 'load all of its items into a new filter, with --replace and a larger --capacity';
+  const advice = 'rebuild it, or load all of its items with --replace, with a larger --capacity';
   const hasRoom = Number(stats.items) <= capacity && Number(stats.layers) === 1;
   if (estimated > Math.max(TOLERANCE * asked, hasRoom ? NEGLIGIBLE_RATE : 0))
     note(

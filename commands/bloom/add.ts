@@ -1,3 +1,4 @@
+import type { BloomChain } from '../../filters/bloom/chain.ts';
 import type { RedisBloomOptions } from '../../filters/bloom/redis-bloom.ts';
 import { MAX_CAPACITY, MAX_EXPANSION } from '../../filters/bloom/redis-sizing.ts';
 import type { Refusal } from '../../filters/filter.ts';
@@ -11,9 +12,11 @@ import {
 } from '../core/arguments/errors.ts';
 import { type Command, FIRST_KEY } from '../core/dispatch/command.ts';
 import { replyToAdds } from '../core/filters/item-replies.ts';
+import { addDuringRebuild } from '../core/rebuild/filling.ts';
 import type { Session } from '../core/session/session.ts';
 import { bloomAccess, createBloom, defaultOptions } from './access.ts';
 import { age } from './ageing.ts';
+import { bloomRebuilds } from './rebuild.ts';
 
 const ERRORS: Record<Refusal, string> = {
   full: 'ERR non scaling filter is full',
@@ -64,12 +67,23 @@ function addItems(
   isArray: boolean,
   options?: RedisBloomOptions | 'nocreate',
 ): void {
-  const { args, reply, store, db, settings } = session;
+  const entry = bloomAccess.findForAdd(session);
+  if (entry?.rebuild !== undefined) {
+    const addToKey = (): Uint8Array => addTo(entry.filter, session, first, isArray);
+    addDuringRebuild(session, bloomRebuilds, entry, first, addToKey);
+    return;
+  }
   const filter =
-    bloomAccess.findForAdd(session) ??
+    entry?.filter ??
     (options === 'nocreate'
       ? refuse(NOT_FOUND)
-      : createBloom(session, options ?? defaultOptions(settings)));
+      : createBloom(session, options ?? defaultOptions(session.settings)));
+  addTo(filter, session, first, isArray);
+}
+
+/** Adds, records and replies. Returns the marks. */
+function addTo(filter: BloomChain, session: Session, first: number, isArray: boolean): Uint8Array {
+  const { args, reply, store, db } = session;
   age(session, filter);
   const marks = borrowMarks(args.count);
   const refusal = filter.add(args, first, marks);
@@ -79,6 +93,7 @@ function addItems(
   const end = isArray && refusal === 'full' ? marks.indexOf(REFUSED, first) + 1 : args.count;
   if (isArray) reply.array(end - first);
   replyToAdds(reply, marks, first, end, refusal && ERRORS[refusal]);
+  return marks;
 }
 
 /** RedisBloom tells these options apart by a letter or two, and so must we. */

@@ -2,7 +2,7 @@ import { bloomFromHeader } from '../../filters/bloom/build.ts';
 import { HEADER_CURSOR, writeChunk } from '../../filters/chunks/chunks.ts';
 import { decoding, NOT_FOUND, refuse } from '../core/arguments/errors.ts';
 import type { Command } from '../core/dispatch/command.ts';
-import { LOADCHUNK, nextChunk, SCANDUMP } from '../core/filters/chunk-commands.ts';
+import { LOADCHUNK, nextChunk, recordChunk, SCANDUMP } from '../core/filters/chunk-commands.ts';
 import { bloomAccess } from './access.ts';
 
 const BAD_DATA = 'ERR received bad data';
@@ -30,7 +30,7 @@ export const loadchunk: Command = {
       const outcome = writeChunk(filter, cursor - data.length - 1, data);
       if (outcome === 'outside') refuse('ERR invalid offset - no link found');
       if (outcome === 'overrun') refuse('ERR invalid chunk - Too big for current filter');
-      session.recordRequest();
+      recordChunk(session);
     } else {
       if (cursor !== HEADER_CURSOR) refuse(NOT_FOUND);
       bloomAccess.createFromHeader(session, (heap) =>

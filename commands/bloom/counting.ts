@@ -3,6 +3,7 @@ import { CountingBloom } from '../../filters/bloom/counting-bloom.ts';
 import { borrowMarks, CHANGED } from '../../kernel/index.ts';
 import { NOT_FOUND, refuse } from '../core/arguments/errors.ts';
 import { type Command, FIRST_KEY } from '../core/dispatch/command.ts';
+import { deleteItems } from '../core/rebuild/filling.ts';
 import { bloomAccess } from './access.ts';
 
 function asCounting(filter: BloomChain): CountingBloom {
@@ -22,7 +23,7 @@ const del: Command = {
   run(session) {
     const { args, reply, store, db } = session;
     const marks = borrowMarks(args.count);
-    asCounting(bloomAccess.findForWrite(session) ?? refuse(NOT_FOUND)).delete(args, 2, marks);
+    deleteItems(session, asCounting(bloomAccess.findForWrite(session) ?? refuse(NOT_FOUND)), marks);
     store.writes.recordChanged(db.index, { name: 'BF.DEL', options: [] }, args, 2, marks);
     reply.array(args.count - 2);
     reply.booleans(marks, 2, args.count, CHANGED);

@@ -12,6 +12,7 @@ import { LAYOUTS, layoutNamed } from '../../filters/layouts/index.ts';
 import type { Layout } from '../../filters/layouts/layout.ts';
 import { MAX_ARRAY_BYTES } from '../../kernel/index.ts';
 import { Double } from '../../protocol/reply-writer.ts';
+import type { Request } from '../../protocol/request.ts';
 import { refuse } from '../core/arguments/errors.ts';
 import { Options } from '../core/arguments/options.ts';
 import { type Command, FIRST_KEY } from '../core/dispatch/command.ts';
@@ -19,7 +20,7 @@ import { createWithExpiry, MAX_SECONDS } from '../core/filters/family-commands.t
 import type { Session } from '../core/session/session.ts';
 import { bloomAccess } from './access.ts';
 
-const SYNTAX =
+export const SYNTAX =
   '[CAPACITY n:int] [ERROR p:double] [BITS m:int] [HASHES k:int] [LAYOUT name] [STRIDE bytes:int] [SEED n:int] ' +
   '[EXPANSION n:int | NONSCALING | OVERFILL | WINDOW seconds:int | KEEP] [EX seconds:int]';
 
@@ -76,35 +77,71 @@ export const plan: Command = {
   },
 };
 
-function parseRequest(
+/** The options that were given, with no defaults. */
+export function parseOptions(
+  args: Request,
+  first: number,
+): { given: Partial<BloomRequest>; expirySeconds: number | undefined } {
+  const options = new Options(args, first, OPTIONS);
+  const layoutName = options.text('LAYOUT');
+  const layout = layoutName === undefined ? undefined : parseLayout(layoutName);
+  const bits = options.integer('BITS', 1, 8 * MAX_ARRAY_BYTES);
+  const hashes = options.integer('HASHES', 1, MAX_OPTION);
+  const expansion = options.integer('EXPANSION', 0, MAX_EXPANSION);
+  options.oneOf('ERROR', 'BITS');
+  const chosen = options.oneOf(...(Object.keys(MODES) as (keyof typeof MODES)[]));
+  const mode: Mode | undefined = expansion === 0 ? 'refuse' : chosen && MODES[chosen];
+  const capacity = options.integer('CAPACITY', 1, MAX_CAPACITY);
+  const errorRate = options.rate('ERROR', MIN_ERROR_RATE);
+  const stride = options.integer('STRIDE', 1, MAX_OPTION);
+  const seed = options.bits64('SEED');
+  const windowSeconds = options.integer('WINDOW', 1, MAX_SECONDS);
+  const windowMs = windowSeconds && 1000 * windowSeconds;
+  const given = {
+    layout,
+    bits,
+    hashes,
+    expansion,
+    mode,
+    capacity,
+    errorRate,
+    stride,
+    seed,
+    windowMs,
+  };
+  return { given, expirySeconds: options.integer('EX', 1, MAX_SECONDS) };
+}
+
+export function parseRequest(
   { args, settings }: Session,
   first: number,
 ): { request: BloomRequest; expirySeconds: number | undefined } {
-  const options = new Options(args, first, OPTIONS);
-  const layout = parseLayout(options.text('LAYOUT') ?? settings['bf-default-layout']);
-  const bits = options.integer('BITS', 1, 8 * MAX_ARRAY_BYTES);
-  const hashes = options.integer('HASHES', 1, MAX_OPTION) ?? 0;
-  const expansion =
-    options.integer('EXPANSION', 0, MAX_EXPANSION) ?? settings['bf-expansion-factor'];
-  options.oneOf('ERROR', 'BITS');
-
-  const chosen = options.oneOf(...(Object.keys(MODES) as (keyof typeof MODES)[]));
-  const wanted: Mode = chosen ? MODES[chosen] : bits || layout.foreign ? 'overfill' : 'grow';
+  const { given, expirySeconds } = parseOptions(args, first);
+  const {
+    layout = parseLayout(settings['bf-default-layout']),
+    bits,
+    hashes = 0,
+    expansion = settings['bf-expansion-factor'],
+    mode = bits || layout.foreign ? 'overfill' : expansion === 0 ? 'refuse' : 'grow',
+    capacity = bits ? capacityOf(layout, bits, hashes) : settings['bf-initial-size'],
+    errorRate = settings['bf-error-rate'],
+    stride = 0,
+    seed = 0n,
+    windowMs = 0,
+  } = given;
   const request = {
     layout,
     bits,
     hashes,
     expansion,
-    mode: wanted === 'grow' && expansion === 0 ? 'refuse' : wanted,
-    capacity:
-      options.integer('CAPACITY', 1, MAX_CAPACITY) ??
-      (bits ? capacityOf(layout, bits, hashes) : settings['bf-initial-size']),
-    errorRate: options.rate('ERROR', MIN_ERROR_RATE) ?? settings['bf-error-rate'],
-    stride: options.integer('STRIDE', 1, MAX_OPTION) ?? 0,
-    seed: options.bits64('SEED') ?? 0n,
-    windowMs: 1000 * (options.integer('WINDOW', 1, MAX_SECONDS) ?? 0),
+    mode,
+    capacity,
+    errorRate,
+    stride,
+    seed,
+    windowMs,
   };
-  return { request, expirySeconds: options.integer('EX', 1, MAX_SECONDS) };
+  return { request, expirySeconds };
 }
 
 function parseLayout(name: string): Layout {

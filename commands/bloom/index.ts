@@ -1,5 +1,6 @@
 import type { Group } from '../core/dispatch/command.ts';
 import { lookupCommands } from '../core/filters/lookup-commands.ts';
+import { rebuildCommand } from '../core/rebuild/command.ts';
 import { bloomAccess } from './access.ts';
 import { add, insert, madd } from './add.ts';
 import { advance } from './ageing.ts';
@@ -8,6 +9,7 @@ import { countingCommands } from './counting.ts';
 import { create, plan } from './create.ts';
 import { exchangeCommands } from './exchange.ts';
 import { card, debug, info } from './info.ts';
+import { bloomRebuilds } from './rebuild.ts';
 import { reserve } from './reserve.ts';
 import { setCommands } from './sets.ts';
 import { stats } from './stats.ts';
@@ -28,6 +30,7 @@ export const bloomGroup: Group = {
     loadchunk,
     create,
     plan,
+    rebuildCommand(bloomRebuilds),
     stats,
     ...setCommands,
     ...countingCommands,

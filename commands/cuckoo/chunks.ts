@@ -5,7 +5,7 @@ import { REDIS_CUCKOO_TYPE } from '../../filters/cuckoo/redis-cuckoo.ts';
 import { HEADER } from '../../filters/cuckoo/redis-state.ts';
 import { decoding, integerIn, NOT_FOUND, refuse } from '../core/arguments/errors.ts';
 import type { Command } from '../core/dispatch/command.ts';
-import { LOADCHUNK, nextChunk, SCANDUMP } from '../core/filters/chunk-commands.ts';
+import { LOADCHUNK, nextChunk, recordChunk, SCANDUMP } from '../core/filters/chunk-commands.ts';
 import { cuckooAccess } from './access.ts';
 
 const INVALID_POSITION = 'Invalid position';
@@ -40,7 +40,7 @@ export const loadchunk: Command = {
       if (data.length === 0 || writeChunk(filter, cursor - data.length - 1, data) !== 'written') {
         refuse("Couldn't load chunk!");
       }
-      session.recordRequest();
+      recordChunk(session);
     }
     reply.ok();
   },

@@ -2,6 +2,7 @@ import { MAX_CAPACITY, MIN_ERROR_RATE } from '../../filters/bloom/plan.ts';
 import { NativeCuckoo } from '../../filters/cuckoo/native-cuckoo.ts';
 import { DEFAULT_EXPANSION, planCuckoo } from '../../filters/cuckoo/native-state.ts';
 import { MAX_EXPANSION } from '../../filters/cuckoo/redis-state.ts';
+import type { Request } from '../../protocol/request.ts';
 import { refuse } from '../core/arguments/errors.ts';
 import { Options } from '../core/arguments/options.ts';
 import { type Command, FIRST_KEY } from '../core/dispatch/command.ts';
@@ -25,20 +26,27 @@ export const create: Command = {
   flags: ['write', 'denyoom'],
   keys: FIRST_KEY,
   run(session) {
-    const options = new Options(session.args, 2, OPTIONS);
-    const isFixed = options.oneOf('EXPANSION', 'NONSCALING') === 'NONSCALING';
+    const { capacity, errorRate, expansion, expirySeconds } = parseOptions(session.args, 2);
     const state = planCuckoo({
-      capacity:
-        options.integer('CAPACITY', 1, MAX_CAPACITY) ?? refuse('ERR CF.CREATE needs CAPACITY'),
-      errorRate: options.rate('ERROR', MIN_ERROR_RATE) ?? refuse('ERR CF.CREATE needs ERROR'),
-      expansion:
-        options.integer('EXPANSION', 0, MAX_EXPANSION) ?? (isFixed ? 0 : DEFAULT_EXPANSION),
+      capacity: capacity ?? refuse('ERR CF.CREATE needs CAPACITY'),
+      errorRate: errorRate ?? refuse('ERR CF.CREATE needs ERROR'),
+      expansion: expansion ?? DEFAULT_EXPANSION,
     });
-    createWithExpiry(
-      session,
-      cuckooAccess,
-      options.integer('EX', 1, MAX_SECONDS),
-      (heap) => new NativeCuckoo(state, heap),
-    );
+    createWithExpiry(session, cuckooAccess, expirySeconds, (heap) => new NativeCuckoo(state, heap));
   },
 };
+
+/** The options that were given, with no defaults. */
+export function parseOptions(
+  args: Request,
+  first: number,
+): Partial<Record<'capacity' | 'errorRate' | 'expansion' | 'expirySeconds', number>> {
+  const options = new Options(args, first, OPTIONS);
+  const isFixed = options.oneOf('EXPANSION', 'NONSCALING') === 'NONSCALING';
+  return {
+    capacity: options.integer('CAPACITY', 1, MAX_CAPACITY),
+    errorRate: options.rate('ERROR', MIN_ERROR_RATE),
+    expansion: isFixed ? 0 : options.integer('EXPANSION', 0, MAX_EXPANSION),
+    expirySeconds: options.integer('EX', 1, MAX_SECONDS),
+  };
+}

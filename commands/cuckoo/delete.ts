@@ -3,6 +3,7 @@ import { borrowMarks, CHANGED } from '../../kernel/index.ts';
 import { NOT_FOUND, refuse, wrongArity } from '../core/arguments/errors.ts';
 import { type Command, FIRST_KEY } from '../core/dispatch/command.ts';
 import { recordEitherForm } from '../core/filters/for-redis.ts';
+import { deleteItems } from '../core/rebuild/filling.ts';
 import type { Session } from '../core/session/session.ts';
 import { cuckooAccess, getForWrite } from './access.ts';
 
@@ -18,7 +19,7 @@ export const del: Command = {
   run(session) {
     const { args, reply } = session;
     const marks = borrowMarks(args.count);
-    getForWrite(session, 'Not found').delete(args, 2, marks);
+    deleteItems(session, getForWrite(session, 'Not found'), marks);
     recordOneByOne(session, marks);
     reply.booleans(marks, 2, args.count, CHANGED);
   },
@@ -35,7 +36,7 @@ export const mdel: Command = {
     const { args, reply } = session;
     const filter = cuckooAccess.findForWrite(session) ?? refuse(NOT_FOUND);
     const marks = borrowMarks(args.count);
-    filter.delete(args, 2, marks);
+    deleteItems(session, filter, marks);
     if (marks.subarray(2, args.count).includes(CHANGED)) recordMany(session, filter, marks);
     reply.array(args.count - 2);
     reply.booleans(marks, 2, args.count, CHANGED);

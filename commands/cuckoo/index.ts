@@ -1,11 +1,13 @@
 import type { Group } from '../core/dispatch/command.ts';
 import { lookupCommands } from '../core/filters/lookup-commands.ts';
+import { rebuildCommand } from '../core/rebuild/command.ts';
 import { cuckooAccess } from './access.ts';
 import { loadchunk, scandump } from './chunks.ts';
 import { create } from './create.ts';
 import { compact, del, mdel } from './delete.ts';
 import { count, debug, info } from './info.ts';
 import { insertCommands } from './insert.ts';
+import { cuckooRebuilds } from './rebuild.ts';
 import { reserve } from './reserve.ts';
 import { setCommands } from './sets.ts';
 import { stats } from './stats.ts';
@@ -26,6 +28,7 @@ export const cuckooGroup: Group = {
     scandump,
     loadchunk,
     create,
+    rebuildCommand(cuckooRebuilds),
     stats,
     ...setCommands,
   ],

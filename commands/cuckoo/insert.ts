@@ -5,8 +5,10 @@ import { borrowMarks, CHANGED, REFUSED } from '../../kernel/index.ts';
 import { NOT_FOUND, OUT_OF_MEMORY, refuse, wrongArity } from '../core/arguments/errors.ts';
 import { type Command, FIRST_KEY } from '../core/dispatch/command.ts';
 import { replyToAdds } from '../core/filters/item-replies.ts';
+import { addDuringRebuild } from '../core/rebuild/filling.ts';
 import type { Session } from '../core/session/session.ts';
 import { createCuckoo, cuckooAccess, defaultOptions, maxLayersFor } from './access.ts';
+import { cuckooRebuilds } from './rebuild.ts';
 
 const RECORDED = { name: 'CF.INSERT', options: ['NOCREATE', 'ITEMS'] };
 const ERRORS: Record<Refusal, string> = {
@@ -88,9 +90,24 @@ interface InsertPlan {
 }
 
 function insertItems(session: Session, plan: InsertPlan, marks: Uint8Array): Refusal | undefined {
+  const entry = cuckooAccess.findForAdd(session);
+  if (entry?.rebuild === undefined)
+    return insertInto(entry?.filter ?? create(session, plan), session, plan, marks);
+  let refusal: Refusal | undefined;
+  addDuringRebuild(session, cuckooRebuilds, entry, plan.first, () => {
+    refusal = insertInto(entry.filter, session, plan, marks);
+    return marks;
+  });
+  return refusal;
+}
+
+function insertInto(
+  filter: CuckooChain,
+  session: Session,
+  { first, unlessPresent, isItemPerCall }: InsertPlan,
+  marks: Uint8Array,
+): Refusal | undefined {
   const { args, store, db } = session;
-  const { first, unlessPresent, isItemPerCall } = plan;
-  const filter = cuckooAccess.findForAdd(session) ?? create(session, plan);
   const maxLayers = maxLayersFor(session);
   if (filter.isAtLayerLimit(maxLayers)) refuse(ERRORS['cannot grow']);
   const refusal = filter.insert(args, first, marks, { unlessPresent, maxLayers, isItemPerCall });

@@ -11,7 +11,7 @@ import {
   SYNTAX_ERROR,
 } from '../core/arguments/errors.ts';
 import { type Command, FIRST_KEY } from '../core/dispatch/command.ts';
-import { requireWhole } from '../core/filters/filter-access.ts';
+import { requireReadable } from '../core/filters/filter-access.ts';
 import { applyExpiry, MILLISECONDS, parseExpiry, UNIX_MILLISECONDS } from './expiry.ts';
 
 const dump: Command = {
@@ -23,8 +23,9 @@ const dump: Command = {
   keys: FIRST_KEY,
   run(session) {
     const { args, db, reply } = session;
-    const filter = db.get(args.text(1))?.filter;
-    if (filter) requireWhole(session, filter);
+    const entry = db.get(args.text(1));
+    if (entry) requireReadable(session, entry);
+    const filter = entry?.filter;
     if (filter && arrayBytes(filter) >= MAX_BULK_BYTES) {
       refuse(
         `ERR the filter passes the ${MAX_BULK_BYTES} bytes that RESTORE can take: use SCANDUMP`,

@@ -1,8 +1,10 @@
 import { copyFilter } from '../../filters/filter.ts';
 import type { Database } from '../../storage/keyspace/database.ts';
 import type { Entry } from '../../storage/keyspace/entry.ts';
+import { failed } from '../../storage/keyspace/rebuild.ts';
 import { NOT_AN_INTEGER, refuse, SYNTAX_ERROR } from '../core/arguments/errors.ts';
 import { type Command, FIRST_KEY, TWO_KEYS } from '../core/dispatch/command.ts';
+import { requireFinished } from '../core/filters/filter-access.ts';
 import { recordReplacement } from '../core/filters/for-redis.ts';
 import type { Session } from '../core/session/session.ts';
 
@@ -15,12 +17,12 @@ function databaseAt({ args, store }: Session, index: number): Database {
   );
 }
 
-/** Gives an entry's filter and expiry to another key. */
+/** Gives an entry's filter and expiry to another key. A rebuild fails, since adds name the old key. */
 function relocate(session: Session, entry: Entry, target: Database, key: string): void {
   const { db } = session;
   if (!target.get(key)) target.ensureRoomFor(key, entry);
-  const { expiresAtMs } = entry;
-  target.set(key, db.detach(entry), expiresAtMs);
+  const { expiresAtMs, rebuild } = entry;
+  target.set(key, db.detach(entry), expiresAtMs, rebuild && failed(rebuild, 'the key was moved'));
   session.recordRequest();
 }
 
@@ -95,6 +97,7 @@ const copy: Command = {
     const entry = db.get(sourceKey);
     const copies = entry !== undefined && (!target.get(key) || replaces);
     if (copies) {
+      requireFinished(entry);
       target.ensureRoomFor(key);
       const copied = target.set(key, copyFilter(entry.filter, store.heap), entry.expiresAtMs);
       recordReplacement(session, target, copied);

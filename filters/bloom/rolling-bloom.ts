@@ -40,6 +40,11 @@ export class RollingBloom extends NativeBloom {
     this.expired = Math.max(this.expired, Math.min(this.generationsUntil(nowMs), GENERATIONS));
   }
 
+  restartClock(nowMs: number): void {
+    if (this.spec.windowMs > 0) this.startedAtMs = nowMs;
+    this.expired = 0;
+  }
+
   /** Clears the generations that have expired. Returns whether there were any. */
   advance(nowMs: number): boolean {
     const passed = this.generationsUntil(nowMs);

@@ -2,11 +2,10 @@
 // checks.
 
 import fs from 'node:fs';
-import { releaseFilter } from '../../filters/filter.ts';
 import { temporaryPath } from '../../storage/disk/data-directory.ts';
 import { discardFile } from '../../storage/disk/files.ts';
 import type { Store } from '../../storage/keyspace/store.ts';
-import { type LoadedKey, loadRdb, type RdbSummary } from '../../storage/rdb/load.ts';
+import { type LoadedKey, loadRdb, type RdbSummary, releaseKey } from '../../storage/rdb/load.ts';
 import { databaseFor } from '../../storage/startup/recovery.ts';
 import { runInSlices } from '../../storage/steps.ts';
 import type { PrimarySocket } from './primary-socket.ts';
@@ -37,7 +36,7 @@ export async function receiveCopy(
     check({ keys, summary });
     return { keys, summary };
   } catch (error) {
-    for (const { filter } of keys) releaseFilter(filter);
+    keys.forEach(releaseKey);
     throw error;
   } finally {
     discardFile(path);
@@ -47,8 +46,8 @@ export async function receiveCopy(
 /** Replaces everything in the store, in one step. */
 export function installCopy({ keys }: Copy, store: Store): void {
   store.clear();
-  for (const { database, key, filter, expiresAtMs } of keys)
-    store.databases[database].set(key, filter, expiresAtMs);
+  for (const { database, key, filter, expiresAtMs, rebuild } of keys)
+    store.databases[database].set(key, filter, expiresAtMs, rebuild);
 }
 
 /** A snapshot either starts with its length or, in a diskless sync, ends with a 40-byte marker. */

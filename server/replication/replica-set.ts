@@ -86,7 +86,11 @@ export class ReplicaSet {
     }
     this.tellFeedOfRedis();
     const saver = this.host.persistence?.saver;
-    const waiting = [...this.replicas.values()].filter(({ state }) => state === 'wait_bgsave');
+    // Redis cannot load a snapshot that holds a rebuild, so its copy waits until there is none.
+    const waiting = [...this.replicas.values()].filter(
+      ({ state, mayBeRedis }) =>
+        state === 'wait_bgsave' && !(mayBeRedis && this.host.store.rebuilds > 0),
+    );
     if (saver && !saver.job && !this.isCopying && waiting.length > 0)
       void this.copyTo(waiting, saver);
   }

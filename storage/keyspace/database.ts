@@ -3,6 +3,7 @@ import { OutOfMemoryError } from '../../kernel/index.ts';
 import type { Request } from '../../protocol/request.ts';
 import { Entry } from './entry.ts';
 import { ExpiryQueue } from './expiry-queue.ts';
+import { failed, isStored, type Rebuild } from './rebuild.ts';
 import type { Store } from './store.ts';
 
 /** V8's maps hold 2^24 entries, deleted ones included, so stay below half of that. */
@@ -61,6 +62,11 @@ export class Database {
     return entry;
   }
 
+  /** Unlike `get`, this never expires the key, so a command may ask after it has found the filter. */
+  isUnfinished(key: string): boolean {
+    return this.byKey.get(key)?.rebuild?.isUnfinished ?? false;
+  }
+
   hasExpired(entry: Entry): boolean {
     const { expiresAtMs } = entry;
     return (
@@ -91,9 +97,10 @@ export class Database {
     if (moreBytes > 0) this.store.heap.ensureRoom(0, moreBytes);
   }
 
-  /** Stores the filter under this key, replacing any filter that is there. */
-  set(key: string, filter: Filter, expiresAtMs?: bigint): Entry {
+  /** Stores the filter under this key, replacing any filter that is there. A rebuild of that one fails. */
+  set(key: string, filter: Filter, expiresAtMs?: bigint, rebuild?: Rebuild): Entry {
     const replaced = this.byKey.get(key);
+    const overtaken = replaced?.filter.family === filter.family ? replaced.rebuild : undefined;
     if (replaced) this.remove(replaced);
     const entry = new Entry(key, filter, this.store.snapshotNumber);
     entry.slot = this.entries.push(entry) - 1;
@@ -101,7 +108,27 @@ export class Database {
     this.store.heap.chargeObjects(keyBytes(key));
     this.store.totals.add(entry);
     this.setExpiry(entry, expiresAtMs);
+    if (rebuild) this.setRebuild(entry, rebuild);
+    else if (overtaken)
+      this.setRebuild(entry, { ...failed(overtaken, 'the key was replaced'), isUnfinished: false });
     return entry;
+  }
+
+  /** Releases the successor of the rebuild that this replaces. */
+  setRebuild(entry: Entry, rebuild: Rebuild | undefined): void {
+    const dropped = this.swapRebuild(entry, rebuild)?.successor;
+    if (dropped) releaseFilter(dropped);
+  }
+
+  /** Does nothing to an entry with no rebuild. */
+  failRebuild(entry: Entry, cause: string): void {
+    if (entry.rebuild) this.setRebuild(entry, failed(entry.rebuild, cause));
+  }
+
+  /** Gives the key to the filter that its rebuild has filled. */
+  commitRebuild(entry: Entry): void {
+    const successor = this.swapRebuild(entry, undefined)?.successor;
+    if (successor) this.set(entry.key, successor, entry.expiresAtMs);
   }
 
   setExpiry(entry: Entry, expiresAtMs: bigint | undefined): void {
@@ -111,9 +138,10 @@ export class Database {
     if (expiresAtMs !== undefined) this.expiring.add(entry);
   }
 
-  /** Removes an entry and returns its filter, without releasing it. */
+  /** Removes an entry, and any rebuild of it. Returns its filter, without releasing that. */
   detach(entry: Entry): Filter {
     this.setExpiry(entry, undefined);
+    if (entry.rebuild) this.setRebuild(entry, undefined);
     const last = this.entries.pop() as Entry;
     if (last !== entry) {
       this.entries[entry.slot] = last;
@@ -148,6 +176,14 @@ export class Database {
   unwatch(key: string, watcher: Watcher): void {
     const watchers = this.watchers.get(key);
     if (watchers?.delete(watcher) && watchers.size === 0) this.watchers.delete(key);
+  }
+
+  private swapRebuild(entry: Entry, rebuild: Rebuild | undefined): Rebuild | undefined {
+    this.beforeGain(entry);
+    const old = entry.rebuild;
+    entry.rebuild = rebuild;
+    this.store.rebuilds += Number(isStored(rebuild)) - Number(isStored(old));
+    return old;
   }
 
   private holds(entry: Entry): boolean {

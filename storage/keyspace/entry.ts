@@ -1,4 +1,5 @@
 import type { Filter } from '../../filters/filter.ts';
+import type { Rebuild } from './rebuild.ts';
 
 /** A key and its filter. A renamed or moved filter gets a new entry. */
 export class Entry {
@@ -11,6 +12,7 @@ export class Entry {
   expiresAtMs: bigint | undefined = undefined;
   /** See `Store.epochOf`. 0 until that is first called, and again after `Database.beforeChange`. */
   epoch = 0;
+  rebuild: Rebuild | undefined = undefined;
 
   constructor(
     readonly key: string,

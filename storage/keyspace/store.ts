@@ -24,6 +24,8 @@ export class Store {
    */
   expiry: 'delete' | 'hide' | 'ignore' = 'delete';
   expiredKeys = 0;
+  /** The rebuilds that a snapshot would hold. While there are any, Redis cannot load it. */
+  rebuilds = 0;
   snapshot: SnapshotHook | undefined;
   snapshotNumber = 0;
   /** The time that rolling filters age by. */

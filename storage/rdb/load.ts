@@ -1,15 +1,17 @@
 import fs from 'node:fs';
 import type { MissingRanges } from '../../filters/chunks/missing.ts';
 import { checkFormat, FormatError, UnsupportedError } from '../../filters/errors.ts';
-import type { Filter } from '../../filters/filter.ts';
+import { type Filter, releaseFilter } from '../../filters/filter.ts';
 import { type Heap, OutOfMemoryError } from '../../kernel/index.ts';
 import { Source } from '../disk/source.ts';
 import { StorageError } from '../errors.ts';
+import type { Rebuild } from '../keyspace/rebuild.ts';
 import type { Steps } from '../steps.ts';
 import { type Dialect, describeIfNewer, readSignature } from './dialect.ts';
-import { FIRST_VERSION_WITH_CHECKSUM, Opcode } from './format.ts';
+import { FIRST_VERSION_WITH_CHECKSUM, MODULE_VALUE, Opcode } from './format.ts';
 import { decodeMissing, MISSING_AUX } from './missing-aux.ts';
 import { RdbReader } from './reader.ts';
+import { REBUILD_TYPE, readRebuild } from './rebuild-codec.ts';
 import { Skipper } from './skip.ts';
 import { readValue } from './values.ts';
 
@@ -24,6 +26,13 @@ export interface LoadedKey {
   readonly key: string;
   readonly filter: Filter;
   readonly expiresAtMs: bigint | undefined;
+  readonly rebuild: Rebuild | undefined;
+}
+
+/** Frees a key that is not going to be stored. */
+export function releaseKey({ filter, rebuild }: LoadedKey): void {
+  releaseFilter(filter);
+  if (rebuild?.successor) releaseFilter(rebuild.successor);
 }
 
 /** What a file held besides its filters. */
@@ -116,13 +125,20 @@ function* readRecords(
       if (type === Opcode.functionLibrary) summary.functionLibraries++;
     } else {
       const key = reader.text();
-      const value = yield* readValue(reader, skipper, type, heap);
+      const moduleType = type === MODULE_VALUE ? reader.moduleType() : undefined;
+      const { filter: value, rebuild } =
+        moduleType?.name === REBUILD_TYPE.name
+          ? yield* readRebuild(moduleType, reader, heap)
+          : {
+              filter: yield* readValue(reader, skipper, type, heap, moduleType),
+              rebuild: undefined,
+            };
       if (typeof value === 'string') {
         const kind = summary.skipped.size < MAX_NOTES ? value : 'other';
         summary.skipped.set(kind, (summary.skipped.get(kind) ?? 0) + 1);
       } else {
         value.missing = missing;
-        accept({ database, key, filter: value, expiresAtMs });
+        accept({ database, key, filter: value, expiresAtMs, rebuild });
         summary.filters++;
       }
       expiresAtMs = undefined;

@@ -1,8 +1,10 @@
 import type { ByteArray } from '../../kernel/index.ts';
 import type { Entry } from '../keyspace/entry.ts';
+import { isStored } from '../keyspace/rebuild.ts';
 import type { Store } from '../keyspace/store.ts';
 import { MAGIC, MODULE_VALUE, Opcode, VERSION } from '../rdb/format.ts';
 import { encodeMissing, MISSING_AUX } from '../rdb/missing-aux.ts';
+import { writeRebuild } from '../rdb/rebuild-codec.ts';
 import { writeFilter } from '../rdb/values.ts';
 import { RdbWriter } from '../rdb/writer.ts';
 import { CHUNK_BYTES, FrozenArray } from './frozen-array.ts';
@@ -53,7 +55,8 @@ export class Capture extends RdbWriter {
     }
     this.byte(MODULE_VALUE);
     this.text(entry.key);
-    writeFilter(entry.filter, this);
+    if (isStored(entry.rebuild)) writeRebuild(entry.filter, entry.rebuild, this);
+    else writeFilter(entry.filter, this);
     if (this.sizeBytes >= PART_BYTES) this.enqueueEncoded();
   }
 

@@ -1,10 +1,9 @@
 import fs from 'node:fs';
-import { releaseFilter } from '../../filters/filter.ts';
 import { quote } from '../../protocol/quoting.ts';
 import { messageOf, StorageError } from '../errors.ts';
 import type { Store } from '../keyspace/store.ts';
 import type { Logger } from '../logger.ts';
-import { type LoadedKey, loadRdb } from '../rdb/load.ts';
+import { type LoadedKey, loadRdb, releaseKey } from '../rdb/load.ts';
 import type { Steps } from '../steps.ts';
 import { databaseFor } from './recovery.ts';
 
@@ -39,7 +38,7 @@ export function* importRdb(
   });
   const checksum = summary.checksum.toString(16);
   if (checksum === lastImported) {
-    for (const { filter } of keys) releaseFilter(filter);
+    keys.forEach(releaseKey);
     logger.notice(`${file} was imported before, and is left out`);
     return checksum;
   }
@@ -51,7 +50,7 @@ export function* importRdb(
           'Delete or rename it first, or import into an empty directory',
       );
     }
-    database.set(loaded.key, loaded.filter, loaded.expiresAtMs);
+    database.set(loaded.key, loaded.filter, loaded.expiresAtMs, loaded.rebuild);
     yield;
   }
   const skipped = summary.describeSkipped();

@@ -2,13 +2,13 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { createReplayer } from '../../commands/core/dispatch/replayer.ts';
 import { COMMANDS } from '../../commands/table.ts';
-import { encodePayload } from '../../storage/rdb/payload.ts';
 import { runToEnd } from '../../storage/steps.ts';
 import { KEYS_BY_PREFIX, randomCall } from '../support/calls.js';
 import { connect } from '../support/client.js';
 import { range, seeded } from '../support/random.js';
 import { dumpAll, manualClock, startServer } from '../support/server.js';
 import { bytesOf } from '../support/spans.js';
+import { describeEntry, entriesOf, stateOf } from '../support/state.js';
 import { SAMPLE_FILTERS } from '../support/workload.js';
 
 /** These close the connection or change how it behaves, and have tests of their own. */
@@ -42,17 +42,11 @@ const FRESH_START = [
   'CF.INSERT cuckoo ITEMS f g h i j k',
   'EXPIRE bloom 1000',
   'EXPIRE cuckoo:twin 1000',
+  ...['bloom', 'counting:twin', 'window', 'new1'].map((key) => `BF.REBUILD ${key} BEGIN`),
+  ...['cuckoo', 'packed:twin', 'new2'].map((key) => `CF.REBUILD ${key} BEGIN`),
 ];
 
 const isError = (reply) => typeof reply === 'string' && reply.startsWith('-');
-const describeEntry = ({ filter, expiresAtMs }) =>
-  `${encodePayload(filter).toString('latin1')} ${expiresAtMs} ${filter.missing}`;
-const entriesOf = ({ databases }) =>
-  databases.flatMap(({ index, entries }) =>
-    entries.map((entry) => [`${index}:${entry.key}`, entry]),
-  );
-const stateOf = (store) =>
-  new Map(entriesOf(store).map(([place, entry]) => [place, describeEntry(entry)]));
 const differences = (a, b) =>
   [...new Set([...a.keys(), ...b.keys()])].filter((place) => a.get(place) !== b.get(place));
 
@@ -135,9 +129,10 @@ async function dumpSamples(client) {
 
 async function fuzz(seed, rounds) {
   const random = seeded(seed);
-  const { client, send, clock, dir, stop } = await startCheckedServer();
+  const { client, send, clock, dir, stop, server } = await startCheckedServer();
   await send(FRESH_START);
   const dumps = await dumpSamples(client);
+  dumps.rebuildOf = (key) => server.store.databases[0].get(key)?.rebuild?.id ?? 'none';
   const [succeeded, wrote] = [new Set(), new Set()];
   for (let round = 0; round < rounds; round++) {
     for (const { name, command, isWrite } of FUZZED) {

@@ -4,6 +4,7 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { Redis } from 'ioredis';
 import { expect, onTestFinished, test } from 'vitest';
+import { createGuard } from '../../index.ts';
 import { connect } from '../support/client.js';
 import { freePort, launch, spawnServer } from '../support/process.js';
 import { numbered, range, seeded } from '../support/random.js';
@@ -71,7 +72,19 @@ test('Sentinel fails over under a writing client, and nothing that WAIT confirme
     }
   })();
   await expect.poll(() => confirmed.length).toBeGreaterThan(2000);
+  const guard = await createGuard({
+    key: 'guarded',
+    name: 'main',
+    sentinels: sentinels.map(({ host, port }) => ({ host, port })),
+  });
+  onTestFinished(() => guard.close());
+  await primary.client.pipeline(['BF.ADD guarded before', 'WAIT 1 0']);
+  await expect.poll(() => guard.mayExistMany(['before', 'z'])).toEqual([true, false]);
   await primary.kill();
+  await expect.poll(() => guard.add('after'), PATIENT).toBe(undefined);
+  await expect
+    .poll(() => guard.mayExistMany(['before', 'after', 'z']))
+    .toEqual([true, true, false]);
   // Sentinel closes every client of a server whose role it changes.
   await replica.client.closed;
   const addedAtFailover = added.length;

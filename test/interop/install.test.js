@@ -47,18 +47,26 @@ test.each(Object.keys(SOURCES))(
     expect(exported.stderr).toBe('');
     expect(used.stdout).toBe('true\n');
 
-    fs.writeFileSync(
-      path.join(cwd, 'typed.mts'),
-      "import { BloomFilter } from 'bloomery'; new BloomFilter({ capacity: '1' });",
+    const guarded = `require('bloomery').createGuard({ key: 'k', url: 'redis://127.0.0.1:${port}' })
+      .then(async (guard) => [console.log(await guard.mayExistMany(['x', 'y'])), guard.close()])`;
+    expect((await run(process.execPath, ['-e', guarded], { cwd })).stdout).toBe(
+      '[ true, false ]\n',
     );
-    const checked = await run(
-      path.join(ROOT, 'node_modules/.bin/tsc'),
-      ['--noEmit', '--strict', '--module', 'nodenext', 'typed.mts'],
-      { cwd },
-    );
-    expect(checked.stdout.trim()).toMatch(
-      /^typed.mts.*Type 'string' is not assignable to type 'number'.$/,
-    );
+
+    for (const file of ['typed.mts', 'typed.cts']) {
+      fs.writeFileSync(
+        path.join(cwd, file),
+        `import { BloomFilter, createGuard } from 'bloomery'; new BloomFilter({ capacity: '1' });
+        createGuard({ key: 'k', normalize: (id: number) => String(id) }).then((guard) => guard.add(7));`,
+      );
+      const flags = ['--noEmit', '--strict', '--module', 'node16'];
+      const checked = await run(path.join(ROOT, 'node_modules/.bin/tsc'), [...flags, file], {
+        cwd,
+      });
+      expect(checked.stdout.trim()).toMatch(
+        /^typed.*Type 'string' is not assignable to type 'number'.$/,
+      );
+    }
   },
 );
 

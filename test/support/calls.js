@@ -61,12 +61,23 @@ const VALUES = {
   'unix-time-milliseconds': () => 1_900_000_000_000,
 };
 
-/** The commands whose arguments depend on each other. `dumps` has real chunks and payloads. */
+/** The commands whose arguments depend on each other. `dumps` has real chunks, payloads and IDs. */
 const CALLS = {
   loadchunk: ({ pick }, key, dumps, prefix) => [key(), ...pick(dumps[prefix])],
   restore: ({ pick }, key, dumps) => [key(), pick([0, 5000]), pick(dumps.payloads), 'REPLACE'],
   import: (_, key, dumps) => [key(), 'GUAVA', dumps.guava, 'REPLACE'],
   export: ({ pick }, key) => [pick(['guava', key()]), pick(['GUAVA', 'GUAVA', 'FIRESTORE'])],
+  rebuild({ pick, below }, key, { rebuildOf }) {
+    const name = key();
+    const items = range(1 + below(12), () => `item${below(50)}`);
+    const options = [[], ['CAPACITY', 2, 'NONSCALING'], ['ERROR', 0.2], ['WINDOW', 8], ['EX', 8]];
+    const [begin, add] = [
+      ['BEGIN', ...pick(options)],
+      ['ADD', rebuildOf(name), ...items],
+    ];
+    const commit = ['COMMIT', rebuildOf(name), ...pick([[], ['FORCE']])];
+    return [name, ...pick([begin, begin, add, add, commit, ['ABORT'], ['STATUS']])];
+  },
   'config|set': ({ pick }) => pick(SETTINGS),
 };
 

@@ -1,3 +1,4 @@
+import type { Request } from '../../../protocol/request.ts';
 import type { Session } from '../session/session.ts';
 
 /** Redis's command flags. COMMAND reports them, and dispatch acts on some. */
@@ -42,6 +43,8 @@ export interface Command {
    * argument for each. `run` then writes a reply for each, or throws before it has written any.
    */
   readonly mergesCalls?: boolean;
+  /** For a write command with a form that only reads, which a replica may therefore serve. */
+  onlyReads?(args: Request): boolean;
   /** Runs at once inside MULTI, rather than being queued. */
   readonly isImmediate?: boolean;
   /** Its arguments may hold a password, so MONITOR and SLOWLOG leave them out. */

@@ -11,6 +11,8 @@ export class CommandEntry {
   readonly isWrite: boolean;
   readonly needsFreshData: boolean;
   readonly mergesCalls: boolean;
+  /** Stands in for it in the calls that `Command.onlyReads` picks. */
+  readonly readingForm: CommandEntry | undefined;
 
   constructor(
     readonly command: Command,
@@ -23,6 +25,9 @@ export class CommandEntry {
     this.isWrite = command.flags.includes('write');
     this.needsFreshData = !command.flags.includes('stale');
     this.mergesCalls = command.mergesCalls ?? false;
+    this.readingForm =
+      command.onlyReads &&
+      new CommandEntry({ ...command, flags: ['readonly'], onlyReads: undefined }, group, number);
   }
 
   accepts(argumentCount: number): boolean {
@@ -60,6 +65,8 @@ export class Registry {
   /** The command named at argument `index`, or its subcommand if the next argument names one. */
   find(args: Request, index = 0): CommandEntry | undefined {
     const command = this.index.find(args, index);
+    if (command?.readingForm && index === 0 && command.command.onlyReads?.(args))
+      return command.readingForm;
     if (!command || command.subcommands.all.length === 0 || index + 1 === args.count)
       return command;
     return command.subcommands.find(args, index + 1) ?? command;

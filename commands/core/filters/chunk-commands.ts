@@ -2,6 +2,7 @@ import { HEADER_CURSOR, readChunk } from '../../../filters/chunks/chunks.ts';
 import type { Filter } from '../../../filters/filter.ts';
 import type { Value } from '../../../protocol/reply-writer.ts';
 import { type Command, FIRST_KEY } from '../dispatch/command.ts';
+import type { Session } from '../session/session.ts';
 
 /** What every family's SCANDUMP and LOADCHUNK have in common. */
 export const SCANDUMP: Omit<Command, 'name' | 'run'> = {
@@ -26,4 +27,11 @@ export function nextChunk(filter: Filter, cursor: number): Value | undefined {
   if (cursor === 0) return [HEADER_CURSOR, filter.header()];
   const chunk = readChunk(filter, cursor - 1);
   return chunk && [cursor + chunk.length, chunk];
+}
+
+/** Call once the running LOADCHUNK has written its chunk. */
+export function recordChunk(session: Session): void {
+  session.recordRequest();
+  const entry = session.db.find(session.args, 1);
+  if (entry) session.db.failRebuild(entry, 'a chunk was loaded into the filter');
 }

@@ -51,7 +51,9 @@ export function clearCommand<Type extends Filter & { clear(): void }>(
         const filter = access.findToOverwrite(session) ?? refuse(NOT_FOUND);
         filter.clear();
         filter.missing = undefined;
-        recordReplacement(session, db, db.find(args, 1) as Entry);
+        const entry = db.find(args, 1) as Entry;
+        db.failRebuild(entry, 'the filter was cleared');
+        recordReplacement(session, db, entry);
       });
       reply.ok();
     },
@@ -114,7 +116,9 @@ export function mergeCommand<Type extends Filter, Operation extends string>(
         if (sources.some(({ missing }) => missing)) markAllMissing(result);
         if (result !== destination)
           db.set(key, result, sourceKeys.includes(key) ? db.get(key)?.expiresAtMs : undefined);
-        recordReplacement(session, db, db.get(key) as Entry);
+        const entry = db.get(key) as Entry;
+        db.failRebuild(entry, 'the filter was merged into');
+        recordReplacement(session, db, entry);
       });
       reply.ok();
     },

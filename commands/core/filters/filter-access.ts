@@ -6,6 +6,8 @@ import type { Entry } from '../../../storage/keyspace/entry.ts';
 import { ITEM_EXISTS, NOT_FOUND, refuse, WRONG_TYPE } from '../arguments/errors.ts';
 import type { Session } from '../session/session.ts';
 
+export type EntryOf<Type extends Filter> = Entry & { readonly filter: Type };
+
 /** How the commands of one family reach their filters. The key is the first argument, unless an `index` is given. */
 export class FilterAccess<Type extends Filter> {
   constructor(
@@ -16,14 +18,14 @@ export class FilterAccess<Type extends Filter> {
 
   /** The filter to read, or undefined if the key is missing. */
   find(session: Session, index = 1): Type | undefined {
-    const filter = this.findEvenIncomplete(session, index);
-    if (filter) requireWhole(session, filter);
-    return filter;
+    const entry = this.ofThisFamily(read(session, index));
+    if (entry) requireReadable(session, entry);
+    return entry?.filter;
   }
 
   /** For commands that describe a filter, and say nothing about any item. */
   inspect(session: Session): Type {
-    return this.findEvenIncomplete(session, 1) ?? refuse(NOT_FOUND);
+    return this.ofThisFamily(read(session, 1))?.filter ?? refuse(NOT_FOUND);
   }
 
   get(session: Session, index = 1): Type {
@@ -41,8 +43,10 @@ export class FilterAccess<Type extends Filter> {
    */
   findForLookup(session: Session): Type | undefined {
     if (session.settings['bf-strict']) return this.get(session);
-    const filter = read(session, 1);
-    return filter !== undefined && this.holds(filter) ? filter : undefined;
+    const entry = read(session, 1);
+    if (entry === undefined) return undefined;
+    requireFinished(entry);
+    return this.holds(entry.filter) ? entry.filter : undefined;
   }
 
   /** The filter to change, or undefined if the key is missing. */
@@ -56,13 +60,13 @@ export class FilterAccess<Type extends Filter> {
    * The same as `findForWrite`, for a command that only adds. If adds only set bits, the epoch
    * stays the same, so an export in progress remains valid.
    */
-  findForAdd(session: Session): Type | undefined {
+  findForAdd(session: Session): EntryOf<Type> | undefined {
     const entry = this.findEntry(session, 1);
     if (!entry) return undefined;
     requireWhole(session, entry.filter);
     if (entry.filter.addsOnlySetBits) session.db.beforeGain(entry);
     else session.db.beforeChange(entry);
-    return entry.filter;
+    return entry;
   }
 
   /** The same as `findForWrite`, for a command that does not depend on what the filter holds. */
@@ -92,6 +96,11 @@ export class FilterAccess<Type extends Filter> {
     else markAllMissing(this.add(session, build, this.loadCommand.toLowerCase()));
   }
 
+  /** The key's entry, whatever state it is in. The caller announces any change. */
+  findEntry({ db, args }: Session, index = 1): EntryOf<Type> | undefined {
+    return this.ofThisFamily(db.find(args, index));
+  }
+
   private add(session: Session, build: (heap: Heap) => Type, recordedAs: string): Type {
     const { db, store, args } = session;
     const key = args.text(1);
@@ -104,16 +113,26 @@ export class FilterAccess<Type extends Filter> {
     return filter;
   }
 
-  private findEvenIncomplete(session: Session, index: number): Type | undefined {
-    const filter = read(session, index);
-    return filter === undefined || this.holds(filter) ? filter : refuse(WRONG_TYPE);
-  }
-
-  private findEntry({ db, args }: Session, index: number): (Entry & { filter: Type }) | undefined {
-    const entry = db.find(args, index);
+  private ofThisFamily(entry: Entry | undefined): EntryOf<Type> | undefined {
     if (entry && !this.holds(entry.filter)) refuse(WRONG_TYPE);
-    return entry as (Entry & { filter: Type }) | undefined;
+    return entry as EntryOf<Type> | undefined;
   }
+}
+
+/** Refuses a filter whose contents may lack items. */
+export function requireReadable(session: Session, entry: Entry): void {
+  requireFinished(entry);
+  requireWhole(session, entry.filter);
+}
+
+/** Refuses a filter that REBUILD has created and not committed. */
+export function requireFinished({ rebuild }: Entry): void {
+  if (rebuild === undefined || !rebuild.isUnfinished) return;
+  refuse(
+    rebuild.failure === undefined
+      ? 'BUILDING the filter cannot be read until its first REBUILD is committed'
+      : `BUILDING the filter's first REBUILD failed, since ${rebuild.failure}: begin another`,
+  );
 }
 
 /** With `bf-strict`, refuses a filter that LOADCHUNK has begun and not finished. */
@@ -124,7 +143,7 @@ export function requireWhole({ settings, isReplay }: Session, { missing }: Filte
   );
 }
 
-function read({ db, host, store, args }: Session, index: number): Filter | undefined {
+function read({ db, host, store, args }: Session, index: number): Entry | undefined {
   const entry = db.find(args, index);
   if (entry === undefined) {
     host.stats.keyspaceMisses++;
@@ -132,7 +151,7 @@ function read({ db, host, store, args }: Session, index: number): Filter | undef
   }
   host.stats.keyspaceHits++;
   entry.filter.observe?.(store.steadyMs());
-  return entry.filter;
+  return entry;
 }
 
 /** Writes a boolean for each item from argument 2 on: whether the filter may hold it. */

@@ -1,0 +1,161 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { BLOOM, CUCKOO } from '../../filters/families.ts';
+import { Exit, Failure, fail } from '../failure.ts';
+import { ItemSource } from '../input/item-source.ts';
+import { INPUT_OPTIONS } from '../input/options.ts';
+import { DRY_RUN, previewItems } from '../input/preview.ts';
+import { Program } from '../input/program.ts';
+import { counted, note, print, withProgress } from '../output.ts';
+import { type Argument, Client } from '../remote/client.ts';
+import { UNCOUNTED_CAPACITY } from '../remote/create.ts';
+import { CONNECTION_OPTIONS } from '../remote/endpoint.ts';
+import { findFamily } from '../remote/keys.ts';
+import { warnIfOverfull } from '../remote/rate-check.ts';
+import { capacityAfter, RemoteRebuild, withRoomToGrow } from '../remote/rebuild.ts';
+import { type RemoteFilter, readOutline } from '../remote/scandump.ts';
+import { DEFAULT_RATE, parseSize, type Subcommand, type Values } from '../subcommand.ts';
+
+const DEFAULT_SETTLE_SECONDS = 10;
+const MAX_SETTLE_SECONDS = 86_400;
+const SMALLEST_CAPACITY = 1000;
+
+export const rebuild: Subcommand = {
+  name: 'rebuild',
+  operands: ['KEY', 'FILE...'],
+  takesCommand: true,
+  summary:
+    'Builds a filter from the output of an export command while writers go on, and swaps it in if the command exits with 0.',
+  options: {
+    settle: {
+      value: 'SECONDS',
+      help: `Wait this long before the export, for rows that are in the filter but not yet committed; ${DEFAULT_SETTLE_SECONDS} by default.`,
+    },
+    force: { help: "Commit even with no items, or under half of the old filter's." },
+    capacity: {
+      value: 'N',
+      help: "By default the old filter's, or 1.5 times its items if that is more.",
+    },
+    error: { value: 'RATE', help: "By default the old filter's; 1% for a new key." },
+    layout: { value: 'NAME', help: "By default the old filter's." },
+    cuckoo: { help: 'Make a new key a cuckoo filter.' },
+    ...INPUT_OPTIONS,
+    ...DRY_RUN,
+    ...CONNECTION_OPTIONS,
+  },
+
+  async run([key, ...paths], values, command) {
+    const settleMs = 1000 * parseSettle(values.settle);
+    parseSize(values);
+    const program = command.length > 0 ? new Program(command) : undefined;
+    const source = new ItemSource(program ? ['-'] : paths, values, program);
+    if (values['dry-run']) return readingAll(program, () => previewItems(source));
+
+    const remote = await findRemote(await Client.connect(values), key, values);
+    const job = new RemoteRebuild(remote);
+    const options = await optionsOf(job, remote, source, values);
+    const interrupted = interruption();
+    // It may come while BEGIN is on its way, and is then acted on as soon as there is an ID.
+    interrupted.catch(() => {});
+    await job.begin(options);
+    if (!program)
+      note(
+        `${source.files.name} must be newer than this rebuild's BEGIN, or rows written in between will be reported absent. It is safer to give the export command after "--"`,
+      );
+    try {
+      await Promise.race([fill(job, source, program, settleMs), interrupted]);
+      if (job.items === 0 && !values.force)
+        fail(Exit.input, `${source.files.name} holds no items: if that is right, give --force`);
+      await job.commit(values.force !== undefined);
+    } catch (error) {
+      program?.kill();
+      remote.client.close();
+      const outcome = await job.abort(() => Client.connect(values));
+      if (error instanceof Error)
+        error.message = `${error.message.replace('COMMIT with FORCE', 'give --force')} (${outcome})`;
+      throw error;
+    }
+    if (source.emptyValues > 0) note(`${counted(source.emptyValues, 'row')} had no value to load`);
+    await warnIfOverfull(remote, job.items);
+    await print(`rebuilt ${key} from ${counted(job.items, 'item')}\n`);
+  },
+};
+
+function parseSettle(text: string | undefined): number {
+  const seconds = Number(text ?? DEFAULT_SETTLE_SECONDS);
+  return text !== '' && seconds >= 0 && seconds <= MAX_SETTLE_SECONDS
+    ? seconds
+    : fail(Exit.usage, `--settle takes seconds from 0 to ${MAX_SETTLE_SECONDS}, not "${text}"`);
+}
+
+async function findRemote(client: Client, key: string, values: Values): Promise<RemoteFilter> {
+  const family = (await findFamily(client, key)) ?? (values.cuckoo ? CUCKOO : BLOOM);
+  if (family.input !== 'items' || (values.cuckoo && family !== CUCKOO))
+    fail(Exit.failed, `${key} is a ${family.label} filter, which cannot be rebuilt this way`);
+  if (values.layout && family !== BLOOM) fail(Exit.usage, '--layout is only for Bloom filters');
+  return { client, key, family };
+}
+
+/** The options of BEGIN. Whatever they leave out, the server takes from the old filter. */
+async function optionsOf(
+  job: RemoteRebuild,
+  remote: RemoteFilter,
+  source: ItemSource,
+  values: Values,
+): Promise<Argument[]> {
+  const { client, key, family } = remote;
+  const { state, unfinished } = await job.status();
+  if (String(state) === 'building')
+    fail(
+      Exit.failed,
+      `${key} is being rebuilt already. If whatever began that has died, run ${family.prefix}.REBUILD ${key} ABORT`,
+    );
+  const isNew = unfinished === 1 || (await client.call('EXISTS', key)) === 0;
+  let { capacity, errorRate } = parseSize(values);
+  if (capacity === undefined) {
+    const items = source.files.isRereadable ? await source.count() : undefined;
+    if (!isNew) capacity = capacityAfter((await readOutline(remote)).filter, items ?? 0);
+    else if (items === undefined) capacity = UNCOUNTED_CAPACITY;
+    else capacity = Math.max(SMALLEST_CAPACITY, withRoomToGrow(items));
+  }
+  if (isNew) errorRate ??= DEFAULT_RATE;
+  return Object.entries({ CAPACITY: capacity, ERROR: errorRate, LAYOUT: values.layout }).flatMap(
+    ([name, value]) => (value === undefined ? [] : [name, value]),
+  );
+}
+
+async function fill(
+  job: RemoteRebuild,
+  source: ItemSource,
+  program: Program | undefined,
+  settleMs: number,
+): Promise<void> {
+  if (process.stderr.isTTY && settleMs > 0)
+    note(`waiting ${settleMs / 1000} s for writers to commit`);
+  await sleep(settleMs);
+  const { files } = source;
+  await readingAll(program, () =>
+    withProgress('loading', files.sizeBytes, 'item', (advance) =>
+      job.fill(source.batches(), () => advance(files.readBytes, job.items)),
+    ),
+  );
+}
+
+/** A program that died explains its broken output better than a complaint about that output. */
+async function readingAll(program: Program | undefined, read: () => Promise<void>): Promise<void> {
+  try {
+    await read();
+  } catch (error) {
+    if (program?.isDrained) await program.requireSuccess();
+    program?.kill();
+    throw error;
+  }
+  await program?.requireSuccess();
+}
+
+/** Rejects at Ctrl-C, or a like signal. A second one ends the process at once. */
+function interruption(): Promise<never> {
+  return new Promise((_, reject) => {
+    for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP'])
+      process.once(signal, () => reject(new Failure(Exit.failed, `interrupted by ${signal}`)));
+  });
+}

@@ -1,0 +1,86 @@
+// A rebuild on the server, from its BEGIN to its COMMIT or ABORT.
+
+import { setTimeout as sleep } from 'node:timers/promises';
+import { RedisCuckoo } from '../../filters/cuckoo/redis-cuckoo.ts';
+import type { Filter } from '../../filters/filter.ts';
+import { SLOTS_PER_ITEM } from '../../filters/successor.ts';
+import { Exit, fail } from '../failure.ts';
+import { commandWith, type ItemBatch } from '../input/batch.ts';
+import { type Argument, type Client, fieldsOf, type Reply } from './client.ts';
+import { pipelined } from './pipeline.ts';
+import type { RemoteFilter } from './scandump.ts';
+
+/** A new filter's capacity, as a multiple of the items that it starts with. */
+const ROOM_TO_GROW = 1.5;
+/** A frozen server must not keep a cancelled command from ending. */
+const ABORT_TIMEOUT_MS = 5000;
+
+export const withRoomToGrow = (items: number): number => Math.ceil(ROOM_TO_GROW * items);
+
+/** Undefined if the old filter's own capacity is enough, or is what decides when it forgets. */
+export function capacityAfter(old: Filter, items: number): number | undefined {
+  const wanted = withRoomToGrow(Math.max(items, old.items));
+  const fits = old.capacity / (old instanceof RedisCuckoo ? SLOTS_PER_ITEM : 1);
+  return wanted > fits && !old.observe ? wanted : undefined;
+}
+
+export class RemoteRebuild {
+  items = 0;
+  private id: string | undefined;
+  private readonly command: string;
+
+  constructor(private readonly remote: RemoteFilter) {
+    this.command = `${remote.family.prefix}.REBUILD`;
+  }
+
+  async status(): Promise<Record<string, Reply>> {
+    const { client, key } = this.remote;
+    return fieldsOf(
+      (await client.callIfPossible(this.command, key, 'STATUS')) ??
+        fail(
+          Exit.failed,
+          `${client.address} has no ${this.command}: it is Redis, or an older Bloomery`,
+        ),
+    );
+  }
+
+  async begin(options: readonly Argument[]): Promise<void> {
+    this.id = String(await this.call('BEGIN', ...options));
+  }
+
+  async fill(batches: AsyncIterable<ItemBatch>, onProgress: () => void): Promise<void> {
+    const { client, key } = this.remote;
+    const args = [this.command, key, 'ADD', String(this.id)];
+    await pipelined(
+      batches,
+      (batch) => client.send(commandWith(args, batch)),
+      (_, { count }) => {
+        this.items += count;
+        onProgress();
+      },
+    );
+  }
+
+  async commit(isForced: boolean): Promise<void> {
+    await this.call('COMMIT', String(this.id), ...(isForced ? ['FORCE'] : []));
+  }
+
+  /** Returns what became of the rebuild, for a message. It connects anew, since the old connection may be lost or busy. */
+  async abort(connect: () => Promise<Client>): Promise<string> {
+    const { command, id, remote } = this;
+    if (id === undefined) return 'no rebuild was begun';
+    const aborting = async (): Promise<string> => {
+      const client = await connect();
+      if (String(fieldsOf(await client.call(command, remote.key, 'STATUS')).id) !== id)
+        return 'the rebuild is no longer under way';
+      await client.call(command, remote.key, 'ABORT', id);
+      return 'the rebuild was aborted';
+    };
+    const left = `the rebuild may still be under way: end it with ${command} ${remote.key} ABORT`;
+    return Promise.race([aborting().catch(() => left), sleep(ABORT_TIMEOUT_MS, left)]);
+  }
+
+  private call(...args: Argument[]): Promise<Reply> {
+    return this.remote.client.call(this.command, this.remote.key, ...args);
+  }
+}

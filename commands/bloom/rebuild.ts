@@ -1,0 +1,36 @@
+import { bloomFromHeader } from '../../filters/bloom/build.ts';
+import type { BloomChain } from '../../filters/bloom/chain.ts';
+import { RedisBloom } from '../../filters/bloom/redis-bloom.ts';
+import { successorOf } from '../../filters/successor.ts';
+import { WITHOUT_BYTES } from '../../kernel/index.ts';
+import { decoding } from '../core/arguments/errors.ts';
+import type { Rebuildable } from '../core/rebuild/family.ts';
+import { bloomAccess, defaultOptions } from './access.ts';
+import { parseOptions, parseRequest, SYNTAX } from './create.ts';
+
+export const bloomRebuilds: Rebuildable<BloomChain> = {
+  command: 'BF.REBUILD',
+  access: bloomAccess,
+  storesCopies: false,
+  optionSyntax: SYNTAX,
+  fromHeader: bloomFromHeader,
+  add: (_, filter, { items, first, marks }) => filter.add(items, first, marks),
+
+  plan(session, first, old) {
+    const { given, expirySeconds } = parseOptions(session.args, first);
+    if (!old) {
+      // A new key starts from the filter that BF.ADD would create.
+      const { layout, capacity } = parseRequest(session, first).request;
+      Object.assign(given, { layout, capacity });
+    }
+    const overrides = { ...given, family: 'bloom' } as const;
+    return {
+      expirySeconds,
+      build: (heap) =>
+        decoding('ERR could not create filter', () => {
+          const model = old ?? RedisBloom.create(defaultOptions(session.settings), WITHOUT_BYTES);
+          return successorOf(model, overrides, heap) as BloomChain;
+        }),
+    };
+  },
+};

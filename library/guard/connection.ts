@@ -1,0 +1,95 @@
+// A connection that never queues or repeats a command, and keeps trying to connect.
+
+import type { Redis, RedisOptions } from 'ioredis';
+import { checkOption } from '../../filters/errors.ts';
+import type { ConnectionOptions } from './types.ts';
+
+const DEFAULT_URL = 'redis://127.0.0.1:6379';
+const MAX_RETRY_DELAY_MS = 500;
+/** The least time that a server may stay silent before its connection is given up. */
+const MIN_SILENCE_MS = 1000;
+
+/** Resolves once the first attempt has ended, whether or not the server is there. */
+export async function connect(
+  options: ConnectionOptions,
+  timeoutMs: number,
+  onError: (error: Error) => void,
+): Promise<Redis> {
+  const address = addressOf(options);
+  const silenceMs = Math.max(MIN_SILENCE_MS, 2 * timeoutMs);
+  const retryDelayMs = (attempt: number): number => Math.min(50 * attempt, MAX_RETRY_DELAY_MS);
+  const { Redis } = await import('ioredis');
+  const redis = new Redis({
+    ...address,
+    protocol: 2,
+    enableOfflineQueue: false,
+    autoResendUnfulfilledCommands: false,
+    maxRetriesPerRequest: 0,
+    // A server that is loading gives errors, which the guard handles like any others.
+    enableReadyCheck: address.sentinels !== undefined,
+    maxLoadingRetryTime: MAX_RETRY_DELAY_MS,
+    // Without this, commands would pile up on the connection to a frozen server.
+    socketTimeout: silenceMs,
+    connectTimeout: 2 * silenceMs,
+    sentinelCommandTimeout: silenceMs,
+    disconnectTimeout: timeoutMs,
+    retryStrategy: retryDelayMs,
+    sentinelRetryStrategy: retryDelayMs,
+    failoverDetector: true,
+    // The primary has become a replica, which the Sentinels or the DNS may already know.
+    reconnectOnError: ({ message }) => message.startsWith('READONLY'),
+  });
+
+  let lastMessage: string | undefined;
+  redis.on('ready', () => {
+    lastMessage = undefined;
+  });
+  redis.on('error', (error: Error) => {
+    if (error.message !== lastMessage) onError(error);
+    lastMessage = error.message;
+    // It goes on in database 0, where a key of the same name would be another filter.
+    if ((error as { command?: { name: string } }).command?.name === 'select')
+      redis.disconnect(true);
+  });
+  await new Promise<void>((resolve) => {
+    const timer = setTimeout(resolve, silenceMs);
+    const settle = (): void => {
+      clearTimeout(timer);
+      resolve();
+    };
+    redis.once('ready', settle).once('error', settle);
+  });
+  return redis;
+}
+
+/** The URL is never echoed, since it may hold a password. */
+function addressOf(options: ConnectionOptions): RedisOptions {
+  const { url: text = DEFAULT_URL, sentinels, name, sentinelPassword } = options;
+  const url = URL.canParse(text) ? new URL(text) : undefined;
+  checkOption(
+    url !== undefined && /^rediss?:$/.test(url.protocol) && /^(\/\d*)?$/.test(url.pathname),
+    'url must look like redis://host:6379, or rediss://user:password@host:6379/0',
+  );
+  checkOption((sentinels === undefined) === (name === undefined), 'sentinels and name go together');
+  const host = url.hostname.replace(/^\[|\]$/g, '') || '127.0.0.1';
+  const isNamed = !sentinels && !/^[\d.]+$|:/.test(host);
+  const tls =
+    url.protocol === 'rediss:' || options.tls
+      ? { ...(isNamed && { servername: host }), ...options.tls }
+      : undefined;
+  return {
+    host,
+    port: Number(url.port || 6379),
+    db: Number(url.pathname.slice(1)),
+    username: decodeURIComponent(url.username) || undefined,
+    password: decodeURIComponent(url.password) || undefined,
+    tls,
+    ...(sentinels && {
+      sentinels: [...sentinels],
+      name,
+      sentinelPassword,
+      sentinelTLS: tls,
+      enableTLSForSentinelMode: tls !== undefined,
+    }),
+  };
+}

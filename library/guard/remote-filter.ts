@@ -1,0 +1,87 @@
+// Without bf-strict, and on RedisBloom, a missing or half-loaded filter returns 0 for everything.
+// So each command goes in a transaction with the questions that show whether its reply counts.
+
+import type { Redis } from 'ioredis';
+import { BLOOM, type FamilyTraits, familyOfType } from '../../filters/families.ts';
+
+export type Wire = string | Buffer;
+
+/** The first may use the wrong family, and the second a command that the server lacks. */
+const ATTEMPTS = 3;
+
+export class RemoteFilter {
+  private family: FamilyTraits = BLOOM;
+  private hasFilterState = true;
+
+  constructor(
+    private readonly redis: Redis,
+    private readonly key: string,
+  ) {
+    // It may be another server now.
+    redis.on('ready', () => {
+      this.hasFilterState = true;
+    });
+  }
+
+  /** Rejects unless a whole filter has replied for every item. */
+  async lookUp(items: readonly Wire[]): Promise<boolean[]> {
+    const replies = await this.call('MEXISTS', items);
+    if (replies.length !== items.length) throw new Error('the server left out some items');
+    return replies.map((reply) => reply !== 0);
+  }
+
+  /** Returns, for each item, why it was not stored, or undefined if it was. */
+  async add(items: readonly Wire[]): Promise<(Error | undefined)[]> {
+    const replies = await this.call('INSERT', ['NOCREATE', 'ITEMS', ...items]);
+    // A full Bloom filter ends its reply early, and a full cuckoo filter returns -1.
+    return items.map((_, index) => {
+      const reply = replies[index];
+      if (reply === 0 || reply === 1) return undefined;
+      return reply instanceof Error ? reply : new Error(`the filter ${this.key} is full`);
+    });
+  }
+
+  private async call(verb: string, args: readonly Wire[]): Promise<unknown[]> {
+    for (let attempt = 0; attempt < ATTEMPTS; attempt++) {
+      const replies = await this.attempt(verb, args);
+      if (replies) return replies;
+    }
+    throw new Error(`${this.key} keeps changing its type`);
+  }
+
+  /** Undefined if nothing was done, and another attempt will go differently. */
+  private async attempt(verb: string, args: readonly Wire[]): Promise<unknown[] | undefined> {
+    const { redis, key, family, hasFilterState } = this;
+    if (redis.status !== 'ready') throw new Error('there is no connection to the filter server');
+    const transaction = redis
+      .multi()
+      .call(`${family.prefix}.${verb}`, [key, ...args])
+      .type(key);
+    if (hasFilterState) transaction.call('FILTERSTATE', key);
+    let results: [Error | null, unknown][];
+    try {
+      results = (await transaction.exec()) ?? [];
+    } catch (error) {
+      // An aborted transaction hides its cause among the replies to its queued commands.
+      const [cause = error as Error] = (error as { previousErrors?: Error[] }).previousErrors ?? [];
+      if (!/^(ERR unknown command|NOPERM).*filterstate/i.test(cause.message)) throw cause;
+      this.hasFilterState = false;
+      return undefined;
+    }
+
+    const [[error, replies], [, type], [, state] = []] = results;
+    const actual = familyOfType(String(type));
+    if (type === 'none') throw new Error(`there is no filter named ${key}`);
+    if (actual?.input !== 'items') throw new Error(`${key} is no Bloom or cuckoo filter`);
+    this.family = actual;
+    if (actual !== family) return undefined;
+    if (error) throw error;
+    if (hasFilterState && missingBytesIn(state as unknown[]) !== 0)
+      throw new Error(`${key} is incomplete: LOADCHUNK has not finished`);
+    return replies as unknown[];
+  }
+}
+
+function missingBytesIn(state: readonly unknown[]): unknown {
+  return state[state.indexOf('missing-bytes') + 1];
+}

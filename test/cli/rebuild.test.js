@@ -1,0 +1,71 @@
+import { expect, test } from 'vitest';
+import { lines, setUp } from '../support/cli.js';
+import { launch, PROGRAM } from '../support/process.js';
+import { numbered } from '../support/random.js';
+
+/** Starts `bloomery rebuild k`, with a shell script as its export command. */
+function rebuild({ url, cwd }, script, flags = '--settle 0') {
+  const args = [PROGRAM, 'rebuild', 'k', '--url', url, ...flags.split(' ')];
+  return launch(process.execPath, [...args, '--', 'sh', '-c', script, '--help'], { cwd });
+}
+
+const stateOf = async ({ client }) => (await client.map('BF.REBUILD k STATUS')).state;
+
+test('the export starts after the wait, and adds made since BEGIN are kept', async () => {
+  const setup = await setUp();
+  const { client, write } = setup;
+  await client.call('BF.INSERT k CAPACITY 100 ERROR 0.005 NONSCALING ITEMS', numbered('gone', 90));
+  const running = rebuild(setup, 'cat rows.csv', '--settle 1.5 --column id');
+  await expect.poll(() => stateOf(setup)).toBe('building');
+  write('rows.csv', lines(['id', ...numbered('row', 120)]));
+  await client.call('BF.ADD k meanwhile');
+  expect(await running.exited).toEqual({
+    code: 0,
+    stdout: 'rebuilt k from 120 items\n',
+    stderr: '',
+  });
+  expect(await client.call('BF.MEXISTS k gone1 row1 meanwhile')).toEqual([0, 1, 1]);
+  expect(await client.map('BF.INFO k')).toMatchObject({ Capacity: 135, 'Expansion rate': null });
+});
+
+test.each([
+  ['echo a; echo b; exit 7', 1, /sh exited with 7 \(the rebuild was aborted\)/],
+  ['echo a; echo b; kill -9 $$', 1, /ended by SIGKILL/],
+  ['seq 50; echo "a "; exec sleep 100', 3, /line 51/],
+  ['true', 3, /holds no items.*--force/],
+  ['echo a', 1, /under half.*--force/],
+])('when the command is "%s", the old filter stays', async (script, code, message) => {
+  const setup = await setUp();
+  await setup.client.call('BF.MADD k a b old');
+  const result = await rebuild(setup, script).exited;
+  expect(result).toMatchObject({ code, stderr: expect.stringMatching(message) });
+  expect(await stateOf(setup)).toBe('none');
+  expect(await setup.client.call('BF.EXISTS k old')).toBe(1);
+});
+
+test.each(['SIGINT', 'SIGTERM'])(
+  '%s aborts, and a second rebuild meanwhile is refused',
+  async (signal) => {
+    const setup = await setUp();
+    const running = rebuild(setup, 'echo started >&2; exec sleep 100');
+    await running.printed(/started/);
+    expect((await rebuild(setup, 'echo a').exited).stderr).toContain('being rebuilt already');
+    expect(await running.kill(signal)).toMatchObject({
+      code: 1,
+      stderr: expect.stringContaining('aborted'),
+    });
+    expect(await setup.client.call('EXISTS k')).toBe(0);
+  },
+);
+
+test('--force commits an empty table, and a file brings a warning', async () => {
+  const setup = await setUp();
+  expect((await rebuild(setup, 'true', '--settle 0 --force --cuckoo').exited).code).toBe(0);
+  expect(await setup.client.call('CF.EXISTS k a')).toBe(0);
+  setup.write('ids', 'a\n');
+  expect(await setup.run('rebuild k ids --settle 0')).toMatchObject({
+    code: 0,
+    stderr: expect.stringContaining('ids must be newer than'),
+  });
+  expect(await setup.client.call('CF.EXISTS k a')).toBe(1);
+});

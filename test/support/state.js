@@ -1,0 +1,24 @@
+// All that a server in this process holds, for comparing two of them.
+
+import { isStored } from '../../storage/keyspace/rebuild.ts';
+import { encodePayload } from '../../storage/rdb/payload.ts';
+
+const contentsOf = (filter) => filter && encodePayload(filter).toString('latin1');
+
+export function describeEntry({ filter, expiresAtMs, rebuild }) {
+  const stored = isStored(rebuild) && [
+    rebuild.id,
+    rebuild.startedAtMs,
+    rebuild.failure,
+    contentsOf(rebuild.successor),
+  ];
+  return `${contentsOf(filter)} ${expiresAtMs} ${filter.missing} ${stored}`;
+}
+
+export const entriesOf = ({ databases }) =>
+  databases.flatMap(({ index, entries }) =>
+    entries.map((entry) => [`${index}:${entry.key}`, entry]),
+  );
+
+export const stateOf = (store) =>
+  new Map(entriesOf(store).map(([place, entry]) => [place, describeEntry(entry)]));
