@@ -1,3 +1,4 @@
+import fs from 'node:fs';
 import { BLOOM, CUCKOO } from '../../filters/families.ts';
 import { Exit, fail, reporting } from '../failure.ts';
 import { ItemSource } from '../input/item-source.ts';
@@ -47,6 +48,12 @@ export const load: Subcommand = {
     const source = new ItemSource(paths, values);
     const { files } = source;
     if (values['dry-run']) return previewItems(source);
+    if (
+      /\.(csv|tsv|txt|jsonl?|parquet|gz)$/i.test(key) &&
+      !paths.includes(key) &&
+      fs.existsSync(key)
+    )
+      note(`${key} is taken as the filter's name, and that file is not loaded`);
     const client = await Client.connect(values);
 
     const existing = await findFamily(client, key);

@@ -30,6 +30,7 @@ export const rebuild: Subcommand = {
       value: 'SECONDS',
       help: `Wait this long before the export, for rows that are in the filter but not yet committed; ${DEFAULT_SETTLE_SECONDS} by default.`,
     },
+    restart: { help: 'Take over from a rebuild that is under way.' },
     force: { help: "Commit even with no items, or under half of the old filter's." },
     capacity: {
       value: 'N',
@@ -52,11 +53,19 @@ export const rebuild: Subcommand = {
 
     const remote = await findRemote(await Client.connect(values), key, values);
     const job = new RemoteRebuild(remote);
-    const options = await optionsOf(job, remote, source, values);
+    const { state, unfinished } = await job.status();
+    const isUnderWay = String(state) === 'building';
+    if (isUnderWay && !values.restart)
+      fail(
+        Exit.failed,
+        `${key} is being rebuilt already. If whatever began that has died, give --restart`,
+      );
+    const isNew = unfinished === 1 || (await remote.client.call('EXISTS', key)) === 0;
+    const options = await optionsOf(remote, isNew, source, values);
     const interrupted = interruption();
     // It may come while BEGIN is on its way, and is then acted on as soon as there is an ID.
     interrupted.catch(() => {});
-    await job.begin(options);
+    await job.begin(options, isUnderWay);
     if (!program)
       note(
         `${source.files.name} must be newer than this rebuild's BEGIN, or rows written in between will be reported absent. It is safer to give the export command after "--"`,
@@ -97,19 +106,11 @@ async function findRemote(client: Client, key: string, values: Values): Promise<
 
 /** The options of BEGIN. Whatever they leave out, the server takes from the old filter. */
 async function optionsOf(
-  job: RemoteRebuild,
   remote: RemoteFilter,
+  isNew: boolean,
   source: ItemSource,
   values: Values,
 ): Promise<Argument[]> {
-  const { client, key, family } = remote;
-  const { state, unfinished } = await job.status();
-  if (String(state) === 'building')
-    fail(
-      Exit.failed,
-      `${key} is being rebuilt already. If whatever began that has died, run ${family.prefix}.REBUILD ${key} ABORT`,
-    );
-  const isNew = unfinished === 1 || (await client.call('EXISTS', key)) === 0;
   let { capacity, errorRate } = parseSize(values);
   if (capacity === undefined) {
     const items = source.files.isRereadable ? await source.count() : undefined;

@@ -9,6 +9,8 @@ import { type Lines, stringsOf } from './text.ts';
 const JSON_EXTENSIONS = ['json', 'jsonl', 'ndjson'];
 const JSON_OBJECT = /^\s*\{\s*"[^"]*"\s*:/;
 const JSON_ARRAY_OF_OBJECTS = /^\s*\[\s*\{\s*"[^"]*"\s*:/;
+/** An array of values that goes on past its first line. */
+const JSON_ARRAY_OF_LINES = /^\s*\[\s*(\n\s*["\d]|".*",\s*\n)/;
 const QUOTED_CELL = /^=?"/;
 /** A title or a footer need not look like the rows. */
 const MOST = 0.8;
@@ -21,7 +23,7 @@ const LISTS: readonly (readonly [line: RegExp, options: string])[] = [
     '--delimiter whitespace --no-header --column 2',
   ],
   [/^[0-9a-f]{32,} +\S/i, '--delimiter whitespace --no-header --column 1'],
-  [/^\[(\s*$|\s*".*"\s*\]$|[\d\s]+,[\d\s,]+\]$)/, '--format json'],
+  [/^\[(\s*".*"\s*\]$|[\d\s]+,[\d\s,]+\]$)/, '--format json'],
   [/^".*"$/, '--format csv --no-header --column 1'],
 ];
 
@@ -34,6 +36,7 @@ export function detectFormat(file: InputFile, lines: readonly string[]): Format 
   const isJson = JSON_EXTENSIONS.includes(file.extension)
     ? /^\s*[[{"]/.test(start)
     : JSON_ARRAY_OF_OBJECTS.test(start) ||
+      JSON_ARRAY_OF_LINES.test(start) ||
       (/^\s*\{\s*\n/.test(start) && JSON_OBJECT.test(start)) ||
       isTrueOfMost(lines, (line) => JSON_OBJECT.test(line));
   if (isJson) return 'json';
@@ -65,6 +68,19 @@ export function warnIfRows(file: InputFile, sampled: readonly string[]): void {
     'rows',
     `${file.name}: each whole line is taken as one item, such as ${show(rows[0])}. For a part of it, give ${options}; if whole lines are meant, --format lines`,
   );
+}
+
+/** COPY of one column looks like plain lines, until a value has a backslash or is null. */
+export function warnIfEscaped(file: InputFile, lines: Lines): void {
+  if (file.warnings.has('escapes') || !lines.bytes.includes('\\')) return;
+  const texts = stringsOf(lines);
+  const index = texts.findIndex(hasEscapes);
+  if (index >= 0)
+    file.warn(
+      'escapes',
+      lines.firstLine + index,
+      `${show(texts[index])} is taken as written. If the file is from PostgreSQL's COPY or from MySQL, give --format pg; if not, --format lines`,
+    );
 }
 
 /** A file that is named as a table is read as lines only for as long as it has one unquoted column. */

@@ -64,6 +64,8 @@ export class InputFile {
         `cannot read ${path}: ${codeOf(error) === 'ENOENT' ? 'there is no such file' : messageOf(error)}`,
       );
     }
+    if (stats?.isDirectory())
+      fail(Exit.input, `cannot read ${path}: it is a directory. Name its files, as in ${path}/*`);
     this.isRereadable = stats?.isFile() ?? false;
     this.sizeBytes = this.isRereadable ? (stats?.size ?? 0) : 0;
   }

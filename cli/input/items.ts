@@ -1,7 +1,7 @@
 // From a file to its items, by way of the reader for its format.
 
 import type { ItemBatch } from './batch.ts';
-import { detectFormat, requireOneColumn, warnIfRows } from './detect.ts';
+import { detectFormat, requireOneColumn, warnIfEscaped, warnIfRows } from './detect.ts';
 import { asUtf8 } from './encodings.ts';
 import type { InputFile } from './file.ts';
 import { foreignText } from './foreign.ts';
@@ -52,7 +52,17 @@ async function* itemsOfText(
   const foreign = options.format === 'lines' ? undefined : foreignText(lines);
   if (foreign) file.reject(`is ${foreign}`);
 
-  const format = impliedFormat ?? detectFormat(file, lines);
+  const detected = detectFormat(file, lines);
+  if (
+    !options.format &&
+    options.column !== undefined &&
+    detected === 'json' &&
+    /^\s*[[{]/.test(lines[0])
+  )
+    file.reject('is JSON: give --field, not --column');
+  if (!options.format && options.field !== undefined && detected === 'csv')
+    file.reject('is a table: give --column, not --field');
+  const format = impliedFormat ?? detected;
   if (format === 'json')
     return yield* (await import('./json/json.ts')).itemsOfJson(chunks, lines[0], file, options);
   if (format !== 'lines') return yield* itemsOfTable(chunks, file, options);
@@ -61,6 +71,7 @@ async function* itemsOfText(
   if (!impliedFormat) warnIfRows(file, lines);
   for await (const some of textLines(file, chunks)) {
     if (!impliedFormat && comment === undefined) requireOneColumn(file, some);
+    if (!impliedFormat) warnIfEscaped(file, some);
     yield itemsOfLines(some, file, options);
   }
 }

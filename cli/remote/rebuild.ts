@@ -44,8 +44,8 @@ export class RemoteRebuild {
     );
   }
 
-  async begin(options: readonly Argument[]): Promise<void> {
-    this.id = String(await this.call('BEGIN', ...options));
+  async begin(options: readonly Argument[], restarts: boolean): Promise<void> {
+    this.id = String(await this.call('BEGIN', ...options, ...(restarts ? ['RESTART'] : [])));
   }
 
   async fill(batches: AsyncIterable<ItemBatch>, onProgress: () => void): Promise<void> {

@@ -81,8 +81,9 @@ export const plan: Command = {
 export function parseOptions(
   args: Request,
   first: number,
+  end: number,
 ): { given: Partial<BloomRequest>; expirySeconds: number | undefined } {
-  const options = new Options(args, first, OPTIONS);
+  const options = new Options(args, first, OPTIONS, end);
   const layoutName = options.text('LAYOUT');
   const layout = layoutName === undefined ? undefined : parseLayout(layoutName);
   const bits = options.integer('BITS', 1, 8 * MAX_ARRAY_BYTES);
@@ -115,8 +116,9 @@ export function parseOptions(
 export function parseRequest(
   { args, settings }: Session,
   first: number,
+  end = args.count,
 ): { request: BloomRequest; expirySeconds: number | undefined } {
-  const { given, expirySeconds } = parseOptions(args, first);
+  const { given, expirySeconds } = parseOptions(args, first, end);
   const {
     layout = parseLayout(settings['bf-default-layout']),
     bits,

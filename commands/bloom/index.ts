@@ -30,7 +30,7 @@ export const bloomGroup: Group = {
     loadchunk,
     create,
     plan,
-    rebuildCommand(bloomRebuilds),
+    rebuildCommand('bf.rebuild', bloomRebuilds),
     stats,
     ...setCommands,
     ...countingCommands,

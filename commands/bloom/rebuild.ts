@@ -16,11 +16,11 @@ export const bloomRebuilds: Rebuildable<BloomChain> = {
   fromHeader: bloomFromHeader,
   add: (_, filter, { items, first, marks }) => filter.add(items, first, marks),
 
-  plan(session, first, old) {
-    const { given, expirySeconds } = parseOptions(session.args, first);
+  plan(session, first, end, old) {
+    const { given, expirySeconds } = parseOptions(session.args, first, end);
     if (!old) {
       // A new key starts from the filter that BF.ADD would create.
-      const { layout, capacity } = parseRequest(session, first).request;
+      const { layout, capacity } = parseRequest(session, first, end).request;
       Object.assign(given, { layout, capacity });
     }
     const overrides = { ...given, family: 'bloom' } as const;

@@ -40,8 +40,9 @@ export const create: Command = {
 export function parseOptions(
   args: Request,
   first: number,
+  end = args.count,
 ): Partial<Record<'capacity' | 'errorRate' | 'expansion' | 'expirySeconds', number>> {
-  const options = new Options(args, first, OPTIONS);
+  const options = new Options(args, first, OPTIONS, end);
   const isFixed = options.oneOf('EXPANSION', 'NONSCALING') === 'NONSCALING';
   return {
     capacity: options.integer('CAPACITY', 1, MAX_CAPACITY),

@@ -28,7 +28,7 @@ export const cuckooGroup: Group = {
     scandump,
     loadchunk,
     create,
-    rebuildCommand(cuckooRebuilds),
+    rebuildCommand('cf.rebuild', cuckooRebuilds),
     stats,
     ...setCommands,
   ],

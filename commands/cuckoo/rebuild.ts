@@ -21,8 +21,8 @@ export const cuckooRebuilds: Rebuildable<CuckooChain> = {
     return filter.insert(items, first, marks, { unlessPresent, maxLayers, isItemPerCall: false });
   },
 
-  plan({ args, settings }, first, old) {
-    const { expirySeconds, ...given } = parseOptions(args, first);
+  plan({ args, settings }, first, end, old) {
+    const { expirySeconds, ...given } = parseOptions(args, first, end);
     // A new key starts from the filter that CF.ADD would create, or, given a rate, CF.CREATE.
     if (!old && given.errorRate !== undefined) given.expansion ??= DEFAULT_EXPANSION;
     return {

@@ -69,3 +69,14 @@ test('--force commits an empty table, and a file brings a warning', async () => 
   });
   expect(await setup.client.call('CF.EXISTS k a')).toBe(1);
 });
+
+test('--restart takes over, and the first rebuild can no longer commit', async () => {
+  const setup = await setUp();
+  const id = await setup.client.call('BF.REBUILD k BEGIN');
+  const running = rebuild(setup, 'echo started >&2; read line; echo a', '--settle 0 --restart');
+  await running.printed(/started/);
+  expect(await setup.client.call(`BF.REBUILD k COMMIT ${id}`)).toMatch(/^-ERR that is not the ID/);
+  running.child.stdin.end();
+  expect((await running.exited).code).toBe(0);
+  expect(await setup.client.call('BF.MEXISTS k a b')).toEqual([1, 0]);
+});

@@ -1,6 +1,6 @@
 import fs from 'node:fs';
+import net from 'node:net';
 import { describe, expect, test } from 'vitest';
-import { connect } from '../support/client.js';
 import { spawnServer } from '../support/process.js';
 import { numbered, range, seeded } from '../support/random.js';
 import { startReplica } from '../support/replication.js';
@@ -313,7 +313,8 @@ test.each([1, 2])(
 test('Redis as a replica is sent no rebuild: it holds one off, or waits for one to end', async () => {
   const { client, port } = await startServer();
   await client.pipeline(['BF.ADD k a', 'BF.REBUILD k BEGIN']);
-  (await connect(port)).write('PSYNC ? -1\r\n');
+  const redis = net.connect(port, '127.0.0.1').on('error', () => {});
+  await new Promise((written) => redis.resume().write('PSYNC ? -1\r\n', written));
   await startReplica(port);
   expect((await client.info()).slave0).toContain('state=wait_bgsave');
   await client.call('BF.REBUILD k ABORT');

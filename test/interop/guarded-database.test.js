@@ -53,11 +53,9 @@ test('no committed row is ever reported absent', { timeout: 400_000 }, async () 
   const rebuild = async () => {
     const tail = ++exports % 3 === 0 ? ' | head -n -50; exit 1' : '';
     const command = ['sh', '-c', `psql ${database} -c '${EXPORT}'${tail}`];
-    const flags = ['--url', url, ...'--format pg --settle 1.5 --capacity 100'.split(' ')];
-    const { code, stderr } = await bloomery(['rebuild', 'users', ...flags, '--', ...command]);
+    const flags = ['--url', url, ...'--format pg --settle 1.5 --capacity 100 --restart'.split(' ')];
+    const { code } = await bloomery(['rebuild', 'users', ...flags, '--', ...command]);
     if (code === 0) counts.rebuilds++;
-    if (stderr.includes('being rebuilt already'))
-      await run('redis-cli', ['-u', url, 'BF.REBUILD', 'users', 'ABORT']);
   };
   const workers = Promise.all([write, write, read, read, rebuild].map(repeat));
 

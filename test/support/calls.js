@@ -70,7 +70,14 @@ const CALLS = {
   rebuild({ pick, below }, key, { rebuildOf }) {
     const name = key();
     const items = range(1 + below(12), () => `item${below(50)}`);
-    const options = [[], ['CAPACITY', 2, 'NONSCALING'], ['ERROR', 0.2], ['WINDOW', 8], ['EX', 8]];
+    const options = [
+      [],
+      ['CAPACITY', 2, 'NONSCALING'],
+      ['ERROR', 0.2],
+      ['WINDOW', 8],
+      ['EX', 8],
+      ['RESTART'],
+    ];
     const [begin, add] = [
       ['BEGIN', ...pick(options)],
       ['ADD', rebuildOf(name), ...items],

@@ -64,6 +64,8 @@ export class FieldReader {
     for (let dot = path.lastIndexOf('.'); dot > 0; dot = path.lastIndexOf('.', dot - 1)) {
       const key = path.slice(0, dot);
       const inner = Object.hasOwn(object, key) ? object[key] : undefined;
+      if (Array.isArray(inner) && inner.length > 0)
+        this.refuse(`its "${key}" is a list, which --field cannot reach into`);
       const value = isObject(inner) ? this.find(inner, path.slice(dot + 1)) : undefined;
       if (value !== undefined) return value;
     }

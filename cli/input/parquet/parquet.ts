@@ -1,10 +1,12 @@
 import fs from 'node:fs';
 import {
   type AsyncBuffer,
+  type ColumnChunk,
   type ColumnData,
   parquetMetadataAsync,
   parquetRead,
   type RowGroup,
+  type SchemaElement,
 } from 'hyparquet';
 import { compressors } from 'hyparquet-compressors';
 import { messageOf } from '../../../storage/errors.ts';
@@ -15,7 +17,7 @@ import type { InputOptions } from '../options.ts';
 import { show } from '../show.ts';
 import { trim } from '../spaces.ts';
 import { type Column, findColumn } from './column.ts';
-import { asLatin1, type Converter, converterFor, typeNameOf } from './values.ts';
+import { asLatin1, type Converter, converterFor, isUnsigned, typeNameOf } from './values.ts';
 
 /** Of the footer, and of one column in one row group. Each is held whole. */
 const MAX_PART_BYTES = 1024 ** 3;
@@ -94,7 +96,7 @@ function converterOf({ path, element }: Column, file: InputFile, options: InputO
 async function* valuesOf(
   source: AsyncBuffer,
   group: RowGroup,
-  { path, bareSchema }: Column,
+  { path, element, bareSchema }: Column,
 ): AsyncGenerator<ArrayLike<unknown>> {
   const columns = group.columns.filter(
     ({ meta_data }) => meta_data?.path_in_schema.join('\0') === path.join('\0'),
@@ -102,7 +104,7 @@ async function* valuesOf(
   if (Number(columns[0]?.meta_data?.total_uncompressed_size) > MAX_PART_BYTES)
     throw new Error(`the column has over ${MAX_PART_BYTES} bytes in one row group`);
   const { num_rows } = group;
-  const row_groups = [{ ...group, columns }];
+  const row_groups = [{ ...group, columns: columns.map((chunk) => widened(chunk, element)) }];
   const metadata = { version: 1, metadata_length: 0, schema: bareSchema, num_rows, row_groups };
   for (let rowStart = 0; rowStart < num_rows; rowStart += DECODED_ROWS) {
     const rowEnd = Math.min(rowStart + DECODED_ROWS, Number(num_rows));
@@ -120,6 +122,20 @@ async function* valuesOf(
     for (const { columnData, rowStart: first } of pages)
       yield columnData.slice(Math.max(0, rowStart - first), Math.max(0, rowEnd - first));
   }
+}
+
+/**
+ * DuckDB writes the deltas of unsigned 32-bit numbers with up to 33 bits, and the library drops the
+ * last. Deltas have one form at every width, so they are read as 64-bit ones.
+ */
+function widened(chunk: ColumnChunk, element: SchemaElement): ColumnChunk {
+  const { meta_data } = chunk;
+  const hasOnlyDeltas = meta_data?.encodings.every((name) =>
+    /^(DELTA_BINARY_PACKED|RLE)$/.test(name),
+  );
+  return meta_data?.type === 'INT32' && hasOnlyDeltas && isUnsigned(element)
+    ? { ...chunk, meta_data: { ...meta_data, type: 'INT64' } }
+    : chunk;
 }
 
 function sourceOf({ path, sizeBytes }: InputFile): AsyncBuffer {

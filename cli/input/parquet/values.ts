@@ -21,9 +21,15 @@ export function typeNameOf({ type, converted_type, logical_type }: SchemaElement
   return logical_type?.type ?? converted_type ?? type ?? 'GROUP';
 }
 
+export function isUnsigned({ converted_type, logical_type }: SchemaElement): boolean {
+  return logical_type?.type === 'INTEGER'
+    ? !logical_type.isSigned
+    : /^UINT/.test(converted_type ?? '');
+}
+
 /** Undefined for a type that has no one way to be written, such as a timestamp. */
 export function converterFor(element: SchemaElement): Converter | undefined {
-  const { type, converted_type, logical_type } = element;
+  const { type, logical_type } = element;
   const name = typeNameOf(element);
   if (UNREADABLE.test(name)) return undefined;
   if (name === 'DECIMAL') {
@@ -34,9 +40,7 @@ export function converterFor(element: SchemaElement): Converter | undefined {
     return (stored) => hexOf(stored).replace(/^(.{8})(.{4})(.{4})(.{4})/, '$1-$2-$3-$4-');
   if (name === 'DATE')
     return (stored) => new Date(Number(stored) * DAY_MS).toISOString().split('T')[0];
-  const isUnsigned =
-    logical_type?.type === 'INTEGER' ? !logical_type.isSigned : converted_type?.startsWith('UINT');
-  if (isUnsigned)
+  if (isUnsigned(element))
     return (stored) => String(BigInt.asUintN(type === 'INT64' ? 64 : 32, integerOf(stored)));
   if (type === 'FLOAT') return (stored) => shortestFloat(stored as number);
   if (type === 'DOUBLE') return (stored) => (Number.isNaN(stored) ? '' : String(stored));

@@ -57,7 +57,9 @@ export class CsvSplitter implements Splitter {
       if (this.open === undefined) continue;
       this.open += lineEnd;
       this.rowLength += line.length + 1;
-      return this.rowLength > MAX_LINE_BYTES ? this.report.refuse(NEVER_CLOSED) : undefined;
+      return this.rowLength > MAX_LINE_BYTES
+        ? this.report.refuse(`${NEVER_CLOSED}. A row is limited to ${MAX_LINE_BYTES} characters`)
+        : undefined;
     }
     if (this.rowLength > 0 && quotes !== 'trust') this.checkLineBreaks();
     return this.cells;

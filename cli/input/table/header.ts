@@ -21,6 +21,8 @@ export interface Header extends Row {
   readonly isPadded: boolean;
 }
 
+const NAME = /^[\p{L}_][^@:=]*$/u;
+
 const clean = (name: string): string =>
   trim(
     trim(name)
@@ -34,16 +36,20 @@ const widest = (rows: readonly Row[]): Row | undefined =>
 
 /** `lines` has each of the first lines, cut at each delimiter that the file may have. */
 export function findHeader(lines: readonly Row[][], wanted: string, file: InputFile): Header {
-  const [first, second] = lines.flatMap(
+  const candidates = lines.flatMap(
     (cuts) => widest(cuts.filter((row) => columnsNamed(wanted, row.cells).length > 0)) ?? [],
   );
+  const [first, second] = candidates;
   // A title may be the column's very name, but it is narrower than the header right below it.
   const isTitle =
     second &&
     filledCells(first).length === 1 &&
     filledCells(second).length > 1 &&
-    second.line <= first.line + 3;
+    second.line <= first.line + 3 &&
+    (first.cells.length === 1 || looksLikeNames(second));
   const header = isTitle ? second : first;
+  if (lines.flat().every((row) => filledCells(row).length === 0))
+    file.reject('is empty, so it has no header');
   if (!header) refuseColumn(file, wanted, likelyHeader(lines));
   const above = headerAbove(header, lines, header.cells.map(clean).includes(wanted));
   if (above) refuseColumn(file, wanted, above, header.line);
@@ -52,10 +58,37 @@ export function findHeader(lines: readonly Row[][], wanted: string, file: InputF
   const columns = columnsNamed(wanted, cells);
   if (columns.length > 1)
     file.refuse(header.line, `${columns.length} columns are named "${wanted}"`);
+  warnOfDoubts({ ...header, column: columns[0] }, candidates, wanted, file);
   const isPadded =
     cells.length > 1 &&
     (cells.slice(1).every((name) => /^\s/.test(name)) || cells.every((name) => /\s$/.test(name)));
   return { ...header, column: columns[0], isPadded };
+}
+
+function warnOfDoubts(
+  header: Row & { column: number },
+  candidates: readonly Row[],
+  wanted: string,
+  file: InputFile,
+): void {
+  if (/^\d+$/.test(wanted) && !looksLikeNames(header))
+    file.warn(
+      'numbered column',
+      header.line,
+      `this line is taken for the header, since it has a cell "${wanted}". For column number ${wanted}, give --no-header too`,
+    );
+  const rival = candidates.find(
+    (row) =>
+      row.line > header.line &&
+      row.cells.every((cell) => isBlank(cell) || NAME.test(clean(cell))) &&
+      !columnsNamed(wanted, row.cells).includes(header.column),
+  );
+  if (rival)
+    file.warn(
+      'second header',
+      rival.line,
+      `this may be a header too, with "${wanted}" in another column. It is read as data, under the header on line ${header.line}`,
+    );
 }
 
 /** The names that are exactly this one, or else those that are so in another letter case. */
@@ -93,15 +126,27 @@ function headerAbove(row: Row, lines: readonly Row[][], isExact: boolean): Row |
     isExact ? cells.length === row.cells.length : cells.length >= row.cells.length,
   );
   return (
-    asWide.find(looksLikeNames) ??
+    asWide.find((other) => looksLikeNames(other) && !isTitleOver(other, row)) ??
     (looksLikeNames(row) ? undefined : asWide.find((other) => filledCells(other).length > 1))
   );
+}
+
+/** Such as "Acme, Inc.", or a heading over groups of columns, which repeats names or leaves gaps. */
+function isTitleOver(title: Row, row: Row): boolean {
+  const hasProse = ({ cells, delimiter }: Row): boolean =>
+    isProse(cells.join(delimiter), delimiter);
+  // A data frame leaves its first column unnamed.
+  const names = title.cells.slice(1).map(fold);
+  const hasGaps = names.some((name, at) => name === '' && !isBlank(row.cells[at + 1] ?? ''));
+  const isOdd =
+    hasGaps || new Set(names).size < names.length || (hasProse(title) && !hasProse(row));
+  return isOdd && looksLikeNames(row);
 }
 
 /** Not a title padded with delimiters, a sentence with commas, or a note such as "Exported:,May". */
 function looksLikeNames(row: Row): boolean {
   const { cells, delimiter } = row;
-  const names = cells.map(clean).filter((cell) => /^[\p{L}_][^@:=]*$/u.test(cell));
+  const names = cells.map(clean).filter((cell) => NAME.test(cell));
   const isSentence =
     isProse(cells.join(delimiter), delimiter) && names.some((name) => name.includes(' '));
   return names.length > cells.length / 2 && !isSentence;
@@ -114,7 +159,7 @@ function refuseColumn(
   foundOnLine?: number,
 ): never {
   const found = foundOnLine
-    ? `(line ${foundOnLine} has such a cell, but is below the header)`
+    ? `(line ${foundOnLine} has such a cell, but counts as data, since line ${header?.line} looks like a header; if that is a title, put an empty line below it)`
     : `in its first ${SEARCHED_LINES} lines`;
   const start = header
     ? `Line ${header.line} is ${show(header.cells.join(header.delimiter))}, so its columns are ${namesOf(header)}. `

@@ -14,6 +14,8 @@ export interface TableShape extends RowShape {
   /** 0 without a header. */
   readonly headerLine: number;
   readonly column: number;
+  /** The header's cells. */
+  readonly cells?: readonly string[];
 }
 
 const QUOTED = /^".*"$/;
@@ -102,7 +104,7 @@ function commonWidth(rows: readonly string[][]): number {
   return widths.sort((a, b) => a - b)[widths.length >> 1] ?? 0;
 }
 
-/** With no header to show the delimiter, it is the one that cuts most rows, or that the file's name stands for. */
+/** With no header to show the delimiter, it is the one that cuts most rows. The file's name only breaks a harmless tie. */
 function chooseCut<Cut extends Pick<RowShape, 'delimiter' | 'width'>>(
   cuts: readonly Cut[],
   file: InputFile,
@@ -111,7 +113,7 @@ function chooseCut<Cut extends Pick<RowShape, 'delimiter' | 'width'>>(
   const cutting = cuts.filter(({ width }) => width > 1);
   const likely = cutting.length > 0 ? cutting : cuts;
   const named = likely.find(({ delimiter }) => delimiter === delimiterOfName(file));
-  if (!named && cutting.length > 1 && mustBeSure)
+  if (cutting.length > 1 && mustBeSure)
     file.reject(
       `could be cut at ${cutting.map(({ delimiter }) => show(delimiter)).join(' or ')}: give --delimiter`,
     );

@@ -10,7 +10,7 @@ export function splitterFor(
   report: RowReport,
 ): Splitter {
   const { delimiter, width } = shape;
-  if (delimiter === 'whitespace') return new WhitespaceSplitter(comment);
+  if (delimiter === 'whitespace') return new WhitespaceSplitter(comment, report);
   if (format === 'pg') return new PgSplitter(delimiter, shape.returnEndsRow, report);
   const isPadded = spaces === undefined ? shape.isPadded : spaces === 'trim';
   const mayBePg = format === undefined && delimiter === '\t';

@@ -24,9 +24,12 @@ export function holdsRows(
   // The row goes on after the cell's last line.
   const cellsAfter = cells.length - column - 1;
   const hasNumberedRows = column > 0 && isNumber(cells[0]);
+  // A row may leave out its empty cells at the end, and then only its number shows it.
+  const isAsWide = (count: number): boolean =>
+    count === width || (hasNumberedRows && count > 1 && count < width);
   const rows = later.filter(
     (line, index) =>
-      cellsIn(line) + (index === later.length - 1 ? cellsAfter : 0) === width &&
+      isAsWide(cellsIn(line) + (index === later.length - 1 ? cellsAfter : 0)) &&
       (isPadded || !isProse(line, delimiter)) &&
       (!hasNumberedRows || isNumber(line.split(delimiter, 1)[0])),
   ).length;

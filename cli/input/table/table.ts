@@ -30,6 +30,8 @@ export async function* itemsOfTable(
 class RowReader implements RowReport {
   private readonly splitter: Splitter;
   private readonly batch: BatchBuilder;
+  /** The header's names, but for the wanted one. */
+  private readonly otherNames: readonly string[];
   /** Where the current row starts. */
   private line = 0;
 
@@ -40,6 +42,7 @@ class RowReader implements RowReport {
   ) {
     this.splitter = splitterFor(shape, options, this);
     this.batch = new BatchBuilder(file);
+    this.otherNames = shape.cells?.filter((name, at) => at !== shape.column && name !== '') ?? [];
   }
 
   /** Returns the items of the rows that these lines end. */
@@ -80,12 +83,24 @@ class RowReader implements RowReport {
       this.checkWidth(cells);
     }
     const value = splitter.valueOf(cells, column);
+    if (this.otherNames.includes(value)) this.refuseNewOrder(cells);
     const { spaces } = this.options;
     const item =
       spaces !== 'trim' && splitter.ownsSpaces(column)
         ? value
         : withoutSpaces(value, spaces, this.file, line);
     if (item !== '' || !cells.every(isBlank)) this.batch.add(item, line);
+  }
+
+  /** Files that were joined may each have their columns in another order. */
+  private refuseNewOrder(cells: readonly string[]): void {
+    if (
+      cells.includes(this.shape.cells?.[this.shape.column] ?? '') &&
+      cells.every((cell) => this.shape.cells?.includes(cell))
+    )
+      this.refuse(
+        'the header comes again, in another order: give the files one by one, not joined',
+      );
   }
 
   /** With a cell too many or too few, the value may have slipped into another column. */

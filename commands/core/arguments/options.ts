@@ -11,12 +11,13 @@ export class Options<Name extends string> {
     private readonly args: Request,
     first: number,
     known: Readonly<Record<Name, 'value' | 'flag'>>,
+    end = args.count,
   ) {
-    for (let at = first; at < args.count; at++) {
+    for (let at = first; at < end; at++) {
       const name = args.keyword(at) as Name;
       if (!Object.hasOwn(known, name)) refuse(`ERR unknown option '${args.excerpt(at)}'`);
       if (this.has(name)) refuse(`ERR ${name} is given twice`);
-      if (known[name] === 'value' && ++at === args.count) refuse(`ERR ${name} needs a value`);
+      if (known[name] === 'value' && ++at === end) refuse(`ERR ${name} needs a value`);
       this.positions.set(name, at);
     }
   }

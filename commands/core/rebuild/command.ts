@@ -24,10 +24,13 @@ const RECORDED_STEPS = new Map<string, Step>(
   Object.entries({ START: replayStart, FAIL: replayFail, SWAP: replaySwap }),
 );
 
-export function rebuildCommand<Type extends ItemFilter>(family: Rebuildable<Type>): Command {
+export function rebuildCommand<Type extends ItemFilter>(
+  name: string,
+  family: Rebuildable<Type>,
+): Command {
   return {
-    name: family.command.toLowerCase(),
-    syntax: `key (BEGIN ${family.optionSyntax} | ADD id item... | COMMIT id [FORCE] | ABORT [id] | STATUS)`,
+    name,
+    syntax: `key (BEGIN ${family.optionSyntax} [RESTART] | ADD id item... | COMMIT id [FORCE] | ABORT [id] | STATUS)`,
     summary:
       'Fills a new filter for a key, which also gets every add to that key, and swaps it in. BEGIN returns the ID.',
     arity: -3,
@@ -51,11 +54,17 @@ export function rebuildCommand<Type extends ItemFilter>(family: Rebuildable<Type
 function begin<Type extends ItemFilter>(session: Session, family: Rebuildable<Type>): void {
   const { args, db, store, reply } = session;
   const old = family.access.findEntry(session);
-  if (old?.rebuild && old.rebuild.failure === undefined)
+  const restarts = args.keyword(args.count - 1) === 'RESTART';
+  if (old?.rebuild && old.rebuild.failure === undefined && !restarts)
     refuse('ERR a rebuild of this key is under way: COMMIT or ABORT it first');
   if (store.writes.isFollowedByRedis)
     refuse('ERR a replica is Redis or an older Bloomery, which cannot follow a rebuild');
-  const { build, expirySeconds } = family.plan(session, FIRST, old?.filter);
+  const { build, expirySeconds } = family.plan(
+    session,
+    FIRST,
+    args.count - Number(restarts),
+    old?.filter,
+  );
   if (old && expirySeconds !== undefined)
     refuse('ERR EX is only for a new key, since a rebuild keeps the expiry: use EXPIRE');
   if (!old) db.ensureRoomFor(args.text(1));

@@ -12,8 +12,8 @@ export interface Rebuildable<Type extends ItemFilter> {
   readonly storesCopies: boolean;
   /** The options of its CREATE command. */
   readonly optionSyntax: string;
-  /** Reads those options from argument `first` on. `old` is undefined for a missing key. */
-  plan(session: Session, first: number, old: Type | undefined): SuccessorPlan<Type>;
+  /** Reads those options from argument `first` up to `end`. `old` is undefined for a missing key. */
+  plan(session: Session, first: number, end: number, old: Type | undefined): SuccessorPlan<Type>;
   fromHeader(header: Buffer, heap: Allocator): Type;
   /** Marks the items as the family's add does. With `unlessPresent`, none gets a second copy. */
   add(session: Session, filter: Type, call: AddCall): Refusal | undefined;

@@ -13,6 +13,7 @@ test.each([
   ['{"\\u0069d":9007199254740993}\n', '--field id', ['9007199254740993']],
   ['{"a":{"b":1}}\n{"a":null}\n{}\n', '--field a.b --skip-missing', ['1']],
   ['{\n "id": 1\n}\n{\n "id": "]"\n}\n', '--field id', ['1', ']']],
+  ['[\n  "a",\n  "b"\n]\n', '', ['a', 'b']],
   ['[{"id":1}]\n[]\n[{"id":2}]', '--field id', ['1', '2']],
   ['["a,\\"]", 9007199254740993 ,\n null]', '--format json', ['a,"]', '9007199254740993']],
 ])('%j with %s', async (text, flags, items) => {
@@ -73,4 +74,10 @@ test('the pattern takes nothing that JSON.parse refuses or reads otherwise', () 
     { numRuns: 5000 },
   );
   expect(matches).toBeGreaterThan(100);
+});
+
+test('--skip-missing does not skip a value that lies in a list', async () => {
+  await expect(itemsOf('{"u":[{"id":1}]}\n', '--field u.id --skip-missing')).rejects.toThrow(
+    'is a list',
+  );
 });

@@ -25,6 +25,12 @@ test.each([
   expect(await itemsOf(TYPES, `--column ${column}`)).toEqual(items);
 });
 
+test('unsigned numbers that are stored as deltas are exact', async () => {
+  expect(await itemsOf(written('delta'))).toEqual(
+    range(200, (row) => String((4e9 + row * 2_654_435_761) % 2 ** 32)),
+  );
+});
+
 test('bytes stay as they are', async () => {
   expect(await itemsOf(TYPES, '--column bytes', 'input', 'hex')).toEqual(['ff00', '61']);
 });

@@ -12,6 +12,9 @@ test.each([
   ['a title with a comma', 'All users, sorted\nname,id\nx,007\ny,a b\n'],
   ['a title padded with commas', 'Users,\nname,id\nx,007\ny,a b\n'],
   ['notes above it', 'Exported,2026-01-01\nBy:,admin\nname,id\nx,007\ny,a b\n'],
+  ['a company as its title', 'Acme, Inc.\nname,id\nx,007\ny,a b\n'],
+  ['a note with a gap', 'By,Ann,\nn,name,id\n1,x,007\n2,y,a b\n'],
+  ['groups of columns', ',User,User\nn,name,id\n1,x,007\n2,y,a b\n'],
   ['notes set apart', 'Report,Users\n\nname,id\nx,007\ny,a b\n'],
   ["a title that is the column's name", 'ID\nname,id\nx,007\ny,a b\n'],
   ["Excel's sep line", 'sep=;\nid;name\n007;x\na b;y\n'],
@@ -45,6 +48,7 @@ test.each([
   ],
   ['1\ta\\\nb\\\tc\n2\td\re\\0\n', '--format pg --no-header --column 2', ['a\nb\tc', 'd\re\0']],
   ['', '--format pg', []],
+  [',city\n0,paris\n1,City\n', '--column city', ['paris', 'City']],
 ])('%j with %s', async (text, flags, items) => {
   expect(await itemsOf(text, flags)).toEqual(items);
 });
@@ -56,6 +60,10 @@ test.each([
   ['user_id,country\n\nu1,ID\n\nu2,DE\n', /no column "id"/],
   ['1,US\n2,ID\n3,DE\n', /no column "id"/],
   ['country\nUS\nID\nDE\n', /no column "id"/],
+  ['n,id\n1,a@b\nid,n\nc@d,2\n', /line 3: the header comes again/],
+  ['id\tt\tn\n1\t"a\n2\tb\n3\t12"\tx\n', /line 2: .*look like rows/],
+  ['\n', /is empty/],
+  ['{"id":1}\n', /--field/],
   ['id,id\n1,2\n', /line 1: 2 columns are named/],
   ['t\nname,id\n"a\nb",1\nx,y,2\n', /line 5: the row has 3 cells/],
   ['name,id\nx\n', /line 2: the row has 1 cell/],
@@ -90,6 +98,9 @@ test.each([
     ['a', 'b', 'd'],
     /line 2: .*3 cells/,
   ],
+  ['1,a@b\n2,c@d\n', '--column 1', ['2'], /line 1: .*--no-header/],
+  ['Sorted by,id\n\nid,name\n7,x\n', '--column id', ['name', 'x'], /line 3: this may be a header/],
+  ['::1 a b\n', '--delimiter whitespace --no-header --column 2', ['a'], /several names/],
   ['id\n"a\nb"\n', '--column id', ['a\nb'], /line 2: .*one item/],
   ['n,id\n1,"Al" Y\n', '--column id', ['"Al" Y'], /line 2: .*as written/],
   ['n\tid\n1\tAnn\n2\t"Bob"\n', '--column id', ['Ann', 'Bob'], /line 3: .*--quotes none/],
@@ -134,5 +145,11 @@ test('any values come back from the pg format', async () => {
         rows.map(([, second]) => second),
       );
     }),
+  );
+});
+
+test('a name that ends in .csv does not settle a doubtful delimiter', async () => {
+  await expect(itemsOf('a;1,5\nb;2,5\n', '--no-header --column 1', 'a.csv')).rejects.toThrow(
+    '--delimiter',
   );
 });

@@ -116,6 +116,7 @@ describe('with no option', () => {
     [['00AA11BB:10', '00CC22DD:4'], /--delimiter :/],
     [['# list', '0.0.0.0 a.test', '::1 b.test'], /--delimiter whitespace/],
     [['"a"', '"b"'], /--format csv/],
+    [['a', 'CORP\\\\ann', '\\N'], /line 2: .*--format pg/],
     [['["a","b"]'], /--format json/],
     [['7', '1001.0', '1002.0'], /line 2: "1001.0"/],
     [['1,23457E+15', 'a', 'b'], /line 1: "1,23457E\+15"/],
