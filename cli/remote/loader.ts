@@ -8,7 +8,7 @@ import type { RemoteFilter } from './scandump.ts';
 const ADDED = 1;
 const NO_ROOM = -1;
 
-const isRefusal = (reply: Reply): boolean => reply === NO_ROOM || reply instanceof Error;
+const isRefusal = (reply: Reply): boolean => reply === NO_ROOM || typeof reply === 'object';
 
 /** Adds items to a filter, and keeps track of how far it got. */
 export class Loader {

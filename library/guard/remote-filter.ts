@@ -53,29 +53,33 @@ export class RemoteFilter {
   private async attempt(verb: string, args: readonly Wire[]): Promise<unknown[] | undefined> {
     const { redis, key, family, hasFilterState } = this;
     if (redis.status !== 'ready') throw new Error('there is no connection to the filter server');
-    const transaction = redis
-      .multi()
-      .call(`${family.prefix}.${verb}`, [key, ...args])
-      .type(key);
-    if (hasFilterState) transaction.call('FILTERSTATE', key);
-    let results: [Error | null, unknown][];
+    // ioredis's own transactions take much longer than these calls, sent in one write.
+    redis.stream.cork();
+    const calls = [
+      redis.call('MULTI'),
+      redis.call(`${family.prefix}.${verb}`, [key, ...args]),
+      redis.call('TYPE', key),
+      hasFilterState && redis.call('FILTERSTATE', key),
+      redis.call('EXEC'),
+    ];
+    redis.stream.uncork();
+    let results: unknown[];
     try {
-      results = (await transaction.exec()) ?? [];
+      results = (await Promise.all(calls)).at(-1) as unknown[];
     } catch (error) {
-      // An aborted transaction hides its cause among the replies to its queued commands.
-      const [cause = error as Error] = (error as { previousErrors?: Error[] }).previousErrors ?? [];
-      if (!/^(ERR unknown command|NOPERM).*filterstate/i.test(cause.message)) throw cause;
+      if (!/^(ERR unknown command|NOPERM).*filterstate/i.test((error as Error).message))
+        throw error;
       this.hasFilterState = false;
       return undefined;
     }
 
-    const [[error, replies], [, type], [, state] = []] = results;
+    const [replies, type, state] = results;
     const actual = familyOfType(String(type));
     if (type === 'none') throw new Error(`there is no filter named ${key}`);
     if (actual?.input !== 'items') throw new Error(`${key} is no Bloom or cuckoo filter`);
     this.family = actual;
     if (actual !== family) return undefined;
-    if (error) throw error;
+    if (replies instanceof Error) throw replies;
     if (hasFilterState && missingBytesIn(state as unknown[]) !== 0)
       throw new Error(`${key} is incomplete: LOADCHUNK has not finished`);
     return replies as unknown[];
