@@ -7,6 +7,14 @@ export {
   type CuckooFilterOptions,
 } from './library/filters.ts';
 export { createGuard } from './library/guard/guard.ts';
-export type { ConnectionOptions, Guard, GuardOptions, GuardStats } from './library/guard/types.ts';
+export type {
+  ConnectionOptions,
+  Guard,
+  GuardOptions,
+  GuardStats,
+  Mirror,
+  MirrorOptions,
+} from './library/guard/types.ts';
 export type { Item } from './library/item.ts';
+export { createMirror } from './library/mirror/mirror.ts';
 export { createServer, type RunningServer, type ServerSettings } from './library/server.ts';

@@ -1,7 +1,8 @@
-// A primary-key lookup in PostgreSQL, with and without a guard in front of it.
+// A primary-key lookup in PostgreSQL, with no filter, a guard or a mirror in front of it.
 
 import pg from 'pg';
 import { createGuard } from '../library/guard/guard.ts';
+import { createMirror } from '../library/mirror/mirror.ts';
 import { figure, median, table } from './support/report.ts';
 import { startBloomery } from './support/targets.ts';
 
@@ -31,6 +32,8 @@ export async function benchGuard(databaseUrl: string, rounds: number): Promise<v
   });
   await guard.addMany(Array.from({ length: ROWS }, (_, row) => `user${row + 1}`));
 
+  const mirror = await createMirror({ url: `redis://127.0.0.1:${server.port}`, key: 'ids' });
+
   let queries = 0;
   const query = async (id: string): Promise<boolean> => {
     queries++;
@@ -40,6 +43,7 @@ export async function benchGuard(databaseUrl: string, rounds: number): Promise<v
   const ways = {
     'no filter': query,
     guard: async (id: string) => (await guard.mayExist(id)) && query(id),
+    mirror: async (id: string) => mirror.has(id) && query(id),
   };
 
   const row = table(`Lookups in ${figure(ROWS)} rows, 90% absent, median of ${rounds} rounds`, [
@@ -70,7 +74,7 @@ export async function benchGuard(databaseUrl: string, rounds: number): Promise<v
     }
   }
   await db.query('DROP TABLE bloomery_bench');
-  await Promise.all([guard.close(), db.end()]);
+  await Promise.all([guard.close(), mirror.close(), db.end()]);
   await server.stop();
 }
 

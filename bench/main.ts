@@ -7,6 +7,7 @@ import { benchGuard } from './guard.ts';
 import { benchKernel } from './kernel.ts';
 import { benchKmer } from './kmer.ts';
 import { benchLoading } from './loading.ts';
+import { benchMirror } from './mirror.ts';
 import { benchPersistence } from './persistence.ts';
 import { rateChart, ratioChart } from './support/chart.ts';
 import { isPinned, Target } from './support/targets.ts';
@@ -16,7 +17,7 @@ import { FURTHER_WORKLOADS, HEADLINE_WORKLOADS, type Workload } from './workload
 const USAGE = `Usage: npm run bench -- [SUITE ...] [--peer HOST:PORT] [--postgres URL] [--rounds N] [--only PATTERN] [--charts]
 
 Suites: headline, kernel and persistence (the default); throughput (the headline rows and five more),
-footprint, accuracy, kmer, loading, guard; or all.
+footprint, accuracy, kmer, loading, guard, mirror; or all.
   --peer     A running Redis with RedisBloom, of your own, with persistence off. Keys that start with
              "bench:" are overwritten, and its log is turned on and off.
   --postgres A PostgreSQL database of your own, for the guard suite. It gets a table named bloomery_bench.
@@ -63,6 +64,7 @@ const SUITES: Record<string, () => unknown> = {
   footprint: () => benchFootprint(rounds),
   accuracy: () => saveChart('rates', rateChart(benchAccuracy())),
   kmer: benchKmer,
+  mirror: () => benchMirror(rounds),
   guard: () =>
     values.postgres
       ? benchGuard(values.postgres, rounds)

@@ -14,7 +14,7 @@ const subscribe: Command = {
   flags: [...FLAGS, 'no_multi'],
   run(session) {
     const { args, host, reply, channels } = session;
-    if (session.kind === 'replica') refuse('ERR a replica cannot subscribe');
+    if (session.isStreamed) refuse(`ERR a ${session.kind} cannot subscribe`);
     if (
       channels.size + args.count - 1 > MAX_CHANNELS ||
       args.texts(1).some(({ length }) => length > MAX_CHANNEL_BYTES)

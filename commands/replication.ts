@@ -1,6 +1,8 @@
 import { parseInteger } from '../protocol/numbers.ts';
 import { integerIn, NOT_AN_INTEGER, refuse, SYNTAX_ERROR } from './core/arguments/errors.ts';
-import type { Command, Group } from './core/dispatch/command.ts';
+import { Options } from './core/arguments/options.ts';
+import { type Command, FIRST_KEY, type Group } from './core/dispatch/command.ts';
+import type { Session } from './core/session/session.ts';
 
 /** It goes into INFO, where a comma or a line break could forge a field. */
 const HOST_NAME = /^[\w.:%-]{1,255}$/;
@@ -56,16 +58,18 @@ const wait: Command = {
 const replconf: Command = {
   name: 'replconf',
   syntax: '[option value]...',
-  summary: 'Used by replicas, to introduce themselves and to confirm what they have.',
+  summary:
+    'Used by replicas and mirrors, to introduce themselves, confirm what they have, and ask for leases.',
   arity: -1,
   flags: ['admin', 'loading', 'stale', 'no_multi'],
   run(session) {
-    const { args, host, reply, announced } = session;
+    const { args, reply, announced } = session;
     if (args.count % 2 === 0) refuse(SYNTAX_ERROR);
     for (let at = 1; at < args.count; at += 2) {
       const [option, value] = [args.keyword(at), args.excerpt(at + 1, 256)];
-      // Neither of these gets a reply.
-      if (option === 'ACK') return host.replication.acknowledge(session, parseInteger(value) ?? 0);
+      // None of these three gets a reply.
+      if (option === 'ACK') return acknowledge(session, parseInteger(value) ?? 0);
+      if (option === 'LEASE') return askForLease(session);
       if (option === 'GETACK') return;
       if (option === 'LISTENING-PORT')
         announced.port = integerIn(args, at + 1, 0, 65535, NOT_AN_INTEGER);
@@ -75,6 +79,38 @@ const replconf: Command = {
       else refuse(`ERR Unrecognized REPLCONF option: ${args.excerpt(at)}`);
     }
     return reply.ok();
+  },
+};
+
+function acknowledge(session: Session, position: number): void {
+  session.host.replication.acknowledge(session, position);
+  session.host.leases.acknowledge(session, position);
+}
+
+/** REPLCONF LEASE milliseconds TOKEN number. The result goes into the stream. */
+function askForLease(session: Session): void {
+  const { args, host } = session;
+  if (!session.isStreamed || args.count !== 5)
+    refuse('ERR only a replica or a mirror can hold a lease');
+  const [wantedMs, token] = [2, 4].map((at) =>
+    integerIn(args, at, 0, Number.MAX_SAFE_INTEGER, NOT_AN_INTEGER),
+  );
+  host.leases.request(session, token, wantedMs);
+}
+
+const mirror: Command = {
+  name: 'mirror',
+  syntax: 'key [NOLEASE]',
+  summary: 'Used by createMirror, to get a copy of one filter and then its writes.',
+  arity: -2,
+  flags: ['admin', 'no_multi'],
+  keys: FIRST_KEY,
+  run(session) {
+    const { args, host, kind } = session;
+    if (kind !== 'normal' || host.monitors.has(session))
+      refuse('ERR this connection is already streaming');
+    const isLeased = !new Options(args, 2, { NOLEASE: 'flag' }).has('NOLEASE');
+    host.leases.addMirror(session, args.text(1), isLeased);
   },
 };
 
@@ -105,5 +141,6 @@ export const replicationGroup: Group = {
     wait,
     replconf,
     psync,
+    mirror,
   ],
 };

@@ -6,10 +6,10 @@
 //   GET /stats         the guard's counts
 
 import http from 'node:http';
-import { createGuard } from 'bloomery';
+import { createGuard, createMirror } from 'bloomery';
 import pg from 'pg';
 
-const { DATABASE_URL, BLOOMERY_URL, PORT = 8080 } = process.env;
+const { DATABASE_URL, BLOOMERY_URL, MIRROR, PORT = 8080 } = process.env;
 
 // A rebuild waits 10 s for rows that are in the filter but not yet committed. These limits keep
 // each write well within that.
@@ -24,7 +24,8 @@ await db.query(
 
 // The table holds emails in this form too, so its export needs no conversion.
 const normalize = (email) => email.toLowerCase();
-const guard = await createGuard({
+// With MIRROR=1, lookups use a live copy of the filter in this process.
+const guard = await (MIRROR ? createMirror : createGuard)({
   url: BLOOMERY_URL,
   key: 'users',
   normalize,
@@ -32,7 +33,7 @@ const guard = await createGuard({
 });
 
 async function findUser(email) {
-  if (!(await guard.mayExist(email))) return undefined;
+  if (!(MIRROR ? guard.has(email) : await guard.mayExist(email))) return undefined;
   return (await db.query('SELECT * FROM users WHERE email = $1', [normalize(email)])).rows[0];
 }
 

@@ -7,11 +7,12 @@ import { NativeCuckoo } from '../filters/cuckoo/native-cuckoo.ts';
 import { DEFAULT_EXPANSION, planCuckoo } from '../filters/cuckoo/native-state.ts';
 import { checkOption } from '../filters/errors.ts';
 import { BLOOM, CUCKOO } from '../filters/families.ts';
-import type { ItemFilter, Refusal } from '../filters/filter.ts';
+import type { Refusal } from '../filters/filter.ts';
 import { LAYOUT_NAMES, layoutNamed } from '../filters/layouts/index.ts';
-import { CHANGED, PRESENT, type Spans } from '../kernel/index.ts';
+import { CHANGED, type Spans } from '../kernel/index.ts';
 import { decodeFile, encodeFile } from './filter-files.ts';
 import type { Item } from './item.ts';
+import { has, hasMany } from './lookups.ts';
 import { heap, releaseWith } from './memory.ts';
 import { spansOf } from './spans.ts';
 
@@ -53,10 +54,9 @@ function parseOptions(options: CuckooFilterOptions): { capacity: number; errorRa
   return { capacity, errorRate: error };
 }
 
-/** Runs a batch, and returns for each item whether it got the mark `wanted`. */
+/** Runs a batch, and returns for each item whether it changed the filter. */
 function mark(
   items: Iterable<Item>,
-  wanted: number,
   run: (spans: Spans, marks: Uint8Array) => Refusal | undefined,
 ): boolean[] {
   const spans = spansOf(items);
@@ -66,12 +66,7 @@ function mark(
     throw new RangeError(
       `some items were not added: ${refusal === 'full' ? 'the filter is full' : refusal}`,
     );
-  return Array.from(marks, (given) => given === wanted);
-}
-
-function lookUp(filter: ItemFilter, items: Iterable<Item>): boolean[] {
-  filter.observe?.(Date.now());
-  return mark(items, PRESENT, (spans, marks) => void filter.lookUp(spans, 0, marks));
+  return Array.from(marks, (given) => given === CHANGED);
 }
 
 /** A Bloom filter in this process. `has` is never false for an item that was added. */
@@ -99,15 +94,17 @@ export class BloomFilter {
 
   addMany(items: Iterable<Item>): boolean[] {
     if (this.#filter instanceof RollingBloom) this.#filter.advance(Date.now());
-    return mark(items, CHANGED, (spans, marks) => this.#filter.add(spans, 0, marks));
+    return mark(items, (spans, marks) => this.#filter.add(spans, 0, marks));
   }
 
   has(item: Item): boolean {
-    return this.hasMany([item])[0];
+    this.#filter.observe?.(Date.now());
+    return has(this.#filter, item);
   }
 
   hasMany(items: Iterable<Item>): boolean[] {
-    return lookUp(this.#filter, items);
+    this.#filter.observe?.(Date.now());
+    return hasMany(this.#filter, items);
   }
 
   /** A file for `from` or `bloomery import`. */
@@ -168,20 +165,20 @@ export class CuckooFilter {
       maxLayers: Number.POSITIVE_INFINITY,
       isItemPerCall: false,
     };
-    return mark(items, CHANGED, (spans, marks) => this.#filter.insert(spans, 0, marks, options));
+    return mark(items, (spans, marks) => this.#filter.insert(spans, 0, marks, options));
   }
 
   has(item: Item): boolean {
-    return this.hasMany([item])[0];
+    return has(this.#filter, item);
   }
 
   hasMany(items: Iterable<Item>): boolean[] {
-    return lookUp(this.#filter, items);
+    return hasMany(this.#filter, items);
   }
 
   /** Removes one copy. Deleting an item that was never added can make another absent. */
   delete(item: Item): boolean {
-    return mark([item], CHANGED, (spans, marks) => void this.#filter.delete(spans, 0, marks))[0];
+    return mark([item], (spans, marks) => void this.#filter.delete(spans, 0, marks))[0];
   }
 
   /** A file for `from` or `bloomery import`. */

@@ -2,7 +2,7 @@ import type { Spans } from '../kernel/index.ts';
 
 /** Lays items side by side, strings as UTF-8. */
 export function spansOf(items: Iterable<string | Uint8Array>): Spans & { bytes: Buffer } {
-  if (typeof items === 'string') throw new TypeError('expected a list of items, not one string');
+  checkList(items);
   const list = Array.from(items);
   const bounds = new Int32Array(2 * list.length);
   let end = 0;
@@ -21,4 +21,9 @@ export function spansOf(items: Iterable<string | Uint8Array>): Spans & { bytes: 
     else bytes.set(item, bounds[2 * index]);
   }
   return { bytes, bounds, count: list.length };
+}
+
+/** A string can be iterated too, and its characters would be taken for the items. */
+export function checkList(items: unknown): void {
+  if (typeof items === 'string') throw new TypeError('expected a list of items, not one string');
 }

@@ -57,3 +57,9 @@ export class CommandWriter extends FrameWriter {
     this.argumentsOf(request, 1, request.count);
   }
 }
+
+export function encodeCommand(args: readonly Argument[]): Buffer {
+  const writer = new CommandWriter();
+  writer.command(args);
+  return writer.view();
+}

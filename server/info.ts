@@ -22,6 +22,7 @@ export function infoSections(server: Server): Host['info'] {
     Persistence: () => persistenceSection(server),
     Stats: () => statsSection(server),
     Replication: () => replicationSection(server.replication, server.settings),
+    Leases: () => server.leases.info(),
     CPU: cpuSection,
     Modules: () => ({
       module: `name=bf,ver=${REDISBLOOM_VERSION},api=1,filters=0,usedby=[],using=[],options=[]`,
@@ -48,6 +49,7 @@ function serverSection({
   store,
   configuration,
   replication,
+  leases,
 }: Server): InfoFields {
   const uptimeSeconds = Math.floor((performance.now() - startedAtMs) / 1000);
   return {
@@ -57,6 +59,7 @@ function serverSection({
       ? 'redis'
       : 'bloomery',
     bloomery_started_empty: Number(replication.startedEmpty),
+    bloomery_longest_lease_ms: leases.longestMs,
     node_version: process.versions.node,
     redis_mode: 'standalone',
     os: `${os.type()} ${os.release()} ${os.machine()}`,

@@ -18,6 +18,7 @@ import { LiveConfig } from './config/live-config.ts';
 import type { Settings } from './config/settings.ts';
 import type { Configuration } from './config/sources.ts';
 import { infoSections } from './info.ts';
+import { Leases } from './leases/leases.ts';
 import { createLogger } from './logger.ts';
 import { Clients } from './net/clients.ts';
 import { Listeners } from './net/listeners.ts';
@@ -57,6 +58,7 @@ export class Server implements Host {
   persistence: Persistence | undefined = undefined;
   commandsPerSecond = 0;
 
+  readonly leases: Leases;
   readonly clients: Clients;
   private readonly listeners: Listeners;
   private readonly stopping = new AbortController();
@@ -74,6 +76,7 @@ export class Server implements Host {
     this.store = new Store(this.settings.databases, options.clock);
     this.logger = createLogger(this.settings);
     this.slowLog = new SlowLog(this.settings);
+    this.leases = new Leases(this, this.replication);
     this.clients = new Clients(this, this.settings, options.mayUseInternals ?? true);
     this.listeners = new Listeners(this.settings, this.logger, this.clients);
   }
@@ -93,6 +96,7 @@ export class Server implements Host {
       await this.listeners.open(this.options.picksPort ?? false);
       this.clients.fitToDescriptors();
       this.unlock = await claimDirectory(this.settings.dir, this.logger);
+      this.leases.open();
       await this.load();
     } catch (error) {
       const wasStopped = this.stopped.aborted;
@@ -159,6 +163,7 @@ export class Server implements Host {
     this.persistence?.tick();
     const isNewSecond = ++this.ticks % TICKS_PER_SECOND === 0;
     this.replication.tick(isNewSecond);
+    this.leases.tick(isNewSecond);
     if (!isNewSecond) return;
     this.clients.sweep();
     this.commandsPerSecond = Math.max(0, this.stats.commandCount - this.commandsAtLastSecond);

@@ -5,6 +5,9 @@ import type { Request } from '../protocol/request.ts';
 /** Takes whole commands and whole transactions. The bytes are valid only during the call. */
 export type WriteSink = (commands: Buffer) => void;
 
+/** Sees each command that has a key, as it is recorded. The bytes are valid only during the call. */
+export type WriteTap = (database: number, name: string, key: string, command: Buffer) => void;
+
 /** A command that takes a key, then these options, and then items. */
 export interface ItemCommand {
   readonly name: string;
@@ -20,6 +23,7 @@ const EARLY_FLUSH_BYTES = 4 * 1024 * 1024;
  */
 export class WriteFeed {
   readonly sinks = new Set<WriteSink>();
+  tap: WriteTap | undefined = undefined;
   /** Changes since the start, for the `save` rules. */
   changes = 0;
   /** Whether a replica may be Redis, which lacks some of our commands for RedisBloom's filters. */
@@ -39,13 +43,20 @@ export class WriteFeed {
 
   record(database: number, args: readonly Argument[]): void {
     this.changes++;
-    if (this.begin(database)) this.pending.command(args);
+    if (!this.begin(database)) return;
+    const start = this.pending.length;
+    this.pending.command(args);
+    if (args.length > 1) this.tap?.(database, String(args[0]), textOf(args[1]), this.since(start));
   }
 
   /** Records a request as it came, for one that is deterministic already. */
   recordRequest(database: number, request: Request): void {
     this.changes++;
-    if (this.begin(database)) this.pending.request(request);
+    if (!this.begin(database)) return;
+    const start = this.pending.length;
+    this.pending.request(request);
+    if (request.count > 1)
+      this.tap?.(database, request.keyword(0), request.text(1), this.since(start));
   }
 
   /** Records a command on the request's key and its items marked CHANGED or RENEWED, if there are any. */
@@ -61,6 +72,7 @@ export class WriteFeed {
     this.changes += changed;
     if (changed === 0 || !this.begin(database)) return;
 
+    const commandStart = this.pending.length;
     this.pending.array(2 + options.length + changed);
     this.pending.bulkText(name);
     this.pending.argumentsOf(items, 1, 2);
@@ -71,6 +83,7 @@ export class WriteFeed {
       if (end > start) this.pending.argumentsOf(items, start, end);
       start = end;
     }
+    this.tap?.(database, name, items.text(1), this.since(commandStart));
   }
 
   beginTransaction(): void {
@@ -101,12 +114,16 @@ export class WriteFeed {
     this.pending.reset(2 * EARLY_FLUSH_BYTES);
   }
 
+  private since(start: number): Buffer {
+    return this.pending.view().subarray(start);
+  }
+
   /**
    * Writes any MULTI or SELECT that the next command needs. Returns false if there is no sink to
    * record it for.
    */
   private begin(database: number): boolean {
-    if (this.sinks.size === 0) return false;
+    if (this.sinks.size === 0 && this.tap === undefined) return false;
     if (this.transaction !== 'begun' && this.pending.length > EARLY_FLUSH_BYTES) this.flush();
     if (this.transaction === 'empty') {
       this.pending.command(['MULTI']);
@@ -118,4 +135,8 @@ export class WriteFeed {
     }
     return true;
   }
+}
+
+function textOf(argument: Argument): string {
+  return typeof argument === 'object' ? Buffer.from(argument).toString('latin1') : String(argument);
 }

@@ -14,6 +14,7 @@ test('the package exports exactly its public API', () => {
     'BloomFilter',
     'CuckooFilter',
     'createGuard',
+    'createMirror',
     'createServer',
   ]);
 });
@@ -73,4 +74,21 @@ test('a cuckoo filter deletes, and bad arguments are named', () => {
   expect(() => new BloomFilter({ capacity: 1, errorRate: 0.1 })).toThrow(
     'unknown option errorRate',
   );
+});
+
+test('has and hasMany find items of any length and alphabet', () => {
+  const filter = new BloomFilter({ capacity: 2000, error: 1e-9 });
+  const items = [
+    '',
+    'é',
+    '\u0100',
+    '😀',
+    'x'.repeat(49),
+    'é'.repeat(40_000),
+    new Uint8Array(70_000),
+    ...numbered('y'.repeat(200), 1500),
+  ];
+  filter.addMany(items);
+  expect(filter.hasMany(new Set([...items, '\0']))).toEqual([...items.map(() => true), false]);
+  expect(items.filter((item) => !filter.has(item))).toEqual([]);
 });

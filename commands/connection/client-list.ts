@@ -5,7 +5,7 @@ import type { Session } from '../core/session/session.ts';
 
 type Selector = (client: Session) => boolean;
 
-const FLAG_LETTERS = { normal: '', master: 'M', replica: 'S', pubsub: 'P' };
+const FLAG_LETTERS = { normal: '', master: 'M', replica: 'S', mirror: 'm', pubsub: 'P' };
 
 function secondsSince(timeMs: number): number {
   return Math.floor((performance.now() - timeMs) / 1000);
@@ -48,6 +48,7 @@ function describe(client: Session): string {
     resp: client.reply.protocol,
     'lib-name': client.libraryName,
     'lib-ver': client.libraryVersion,
+    ...client.host.leases.describe(client),
   };
   return `${Object.entries(fields)
     .map(([name, value]) => `${name}=${value}`)
@@ -71,7 +72,7 @@ const info: Command = {
 
 const list: Command = {
   name: 'client|list',
-  syntax: '[TYPE (NORMAL | MASTER | REPLICA | PUBSUB) | ID id:int...]',
+  syntax: '[TYPE (NORMAL | MASTER | REPLICA | MIRROR | PUBSUB) | ID id:int...]',
   summary: 'Describes each connection.',
   arity: -2,
   flags: ['admin', 'loading', 'stale'],

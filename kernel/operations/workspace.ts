@@ -3,9 +3,10 @@
 //
 // - A kernel's scratch regions last for one operation. Each operation copies in all that it needs,
 //   and copies out its results before it returns.
-// - A `Batch` lasts until the next `hashBatch`. Using it later fails an assertion.
+// - A `Batch` lasts until the next `hashBatch`. Using it later fails an assertion, except that all
+//   batches of one item are the same object.
 // - Borrowed marks and `WindowBits` last until the next call that returns them.
-// - The bytes in `receiveBuffer` last until the next read from any socket.
+// - The bytes in `receiveBuffer` last until the next read from any socket, or lookup by the library.
 //
 // So none of these may be kept across an `await` or a `yield`.
 
@@ -87,13 +88,23 @@ export function borrowWindowBits(): WindowBits {
 export class Batch {
   constructor(
     /** A mark for every item, by item number. */
-    readonly marks: Uint8Array,
+    public marks: Uint8Array,
     public start: number,
     public end: number,
     /** The number of the item that has the first hash. */
-    private readonly firstHashed: number,
-    private readonly serial: number,
+    private firstHashed: number,
+    private serial: number,
   ) {}
+
+  /** Makes this the batch of the one item that has just been hashed. */
+  reuseFor(marks: Uint8Array, item: number): Batch {
+    this.marks = marks;
+    this.start = item;
+    this.end = item + 1;
+    this.firstHashed = item;
+    this.serial = latestSerial;
+    return this;
+  }
 
   slice(start: number, end: number): Batch {
     return new Batch(this.marks, start, end, this.firstHashed, this.serial);
@@ -148,6 +159,9 @@ export class Batch {
   }
 }
 
+/** A lone item is the most common batch, so it allocates nothing. */
+const loneBatch = new Batch(sharedMarks, 0, 0, 0, 0);
+
 /** Hashes as many items as fit in a batch, from number `start` on, and marks them ABSENT. */
 export function hashBatch(
   items: Spans,
@@ -164,7 +178,9 @@ export function hashBatch(
   if (count === 1) marks[start] = ABSENT;
   else marks.fill(ABSENT, start, start + count);
   latestSerial = (latestSerial + 1) & SERIAL_MASK;
-  return new Batch(marks, start, start + count, start, latestSerial);
+  return count === 1
+    ? loneBatch.reuseFor(marks, start)
+    : new Batch(marks, start, start + count, start, latestSerial);
 }
 
 function hashInPlace(

@@ -28,7 +28,7 @@ export class Batcher<Input, Output> {
   }
 
   async settled(): Promise<void> {
-    while (this.underWay.size > 0) await Promise.all(this.underWay);
+    await Promise.all(this.underWay);
   }
 
   private begin(): Batch<Input, Output> {

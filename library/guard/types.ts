@@ -1,4 +1,4 @@
-// The guard's public types. They import nothing of Node's or of the client library's.
+// The public types of the guard and the mirror. They import nothing of Node's or of the client library's.
 
 import type { Item } from '../item.ts';
 
@@ -44,4 +44,17 @@ export interface Guard<Value = Item> {
   stats(): GuardStats;
   /** Lets the calls under way end, and disconnects. Later lookups give true, and adds reject. */
   close(): Promise<void>;
+}
+
+export interface MirrorOptions<Value = Item> extends GuardOptions<Value> {
+  /** The longest that this mirror can delay a write, if it stops responding. 500 by default. */
+  readonly leaseMs?: number;
+  /** In place of a lease: writers never wait, and the copy may be this much behind them. */
+  readonly maxStalenessMs?: number;
+}
+
+export interface Mirror<Value = Item> extends Omit<Guard<Value>, 'mayExist' | 'mayExistMany'> {
+  /** False only if the item was never added. True while there is no lease, whole copy or filter. */
+  has(value: Value): boolean;
+  hasMany(values: Iterable<Value>): boolean[];
 }

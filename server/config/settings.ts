@@ -1,6 +1,7 @@
 import * as bloom from '../../filters/bloom/redis-sizing.ts';
 import * as cuckoo from '../../filters/cuckoo/redis-state.ts';
 import { LAYOUTS } from '../../filters/layouts/index.ts';
+import { LONGEST_LEASE_MS } from '../leases/held-lease.ts';
 import { availableBytes } from '../system/memory.ts';
 import {
   addresses,
@@ -131,6 +132,21 @@ export const SETTINGS = {
     yesNo,
     'no',
     'Serve lookups from possibly stale data while the link to the primary is down.',
+  ),
+  'replica-lease-ms': live(
+    integer(0, LONGEST_LEASE_MS),
+    '0',
+    'Hold a lease of this length from the primary, and refuse lookups without it; 0 for none.',
+  ),
+  'max-lease-ms': live(
+    integer(0, LONGEST_LEASE_MS),
+    '5000',
+    'The longest lease to grant, and so the longest that a holder can delay a write; 0 to grant none.',
+  ),
+  'max-lease-holders': live(
+    integer(0, 10_000),
+    '64',
+    'The most mirrors, and replicas with leases, that may be here at once.',
   ),
   'replica-priority': live(
     integer(0),

@@ -109,7 +109,7 @@ export class Clients {
         this.host.monitors.has(session) ||
         session.commandName === 'wait';
       if (session.activeAtMs < idleBeforeMs && !onlyListens) session.link.destroy();
-      if (session.kind !== 'replica') outputBytes += session.link.pendingOutputBytes;
+      if (!session.isStreamed) outputBytes += session.link.pendingOutputBytes;
     }
     if (outputBytes > MAX_TOTAL_OUTPUT_BYTES) this.shed(outputBytes - MAX_TOTAL_OUTPUT_BYTES);
   }
@@ -138,7 +138,7 @@ export class Clients {
 
   private shed(excessBytes: number): void {
     const links = [...this.sessions]
-      .filter(({ kind }) => kind !== 'replica')
+      .filter(({ isStreamed }) => !isStreamed)
       .map(({ link }) => link)
       .sort((a, b) => b.pendingOutputBytes - a.pendingOutputBytes);
     let left = excessBytes;

@@ -30,6 +30,8 @@ export class Connection implements Link {
   private state: 'open' | 'ending' | 'closed' = 'open';
   private isPaused = false;
   private isBlocked = false;
+  /** Its replies wait for the holders of leases, and its later commands wait behind them. */
+  private isHeld = false;
   private isInOutbox = false;
   private hasInputEnded = false;
 
@@ -69,7 +71,7 @@ export class Connection implements Link {
    * limits.
    */
   private get isBackedUp(): boolean {
-    return this.transport.isBackedUp && this.session.kind !== 'replica';
+    return this.transport.isBackedUp && !this.session.isStreamed;
   }
 
   push(): void {
@@ -104,7 +106,9 @@ export class Connection implements Link {
 
   private readonly receive = (chunk: Buffer, length: number): void => {
     this.host.stats.inputBytes += length;
-    if (this.state === 'open') this.takeTurn(chunk, length);
+    if (this.state !== 'open') return;
+    if (this.isHeld && !this.isPaused) this.pause();
+    this.takeTurn(chunk, length);
   };
 
   private takeTurn(chunk?: Buffer, length = 0): void {
@@ -134,7 +138,7 @@ export class Connection implements Link {
       nowMs - startMs < TURN_MS && session.reply.length < TURN_REPLY_BYTES;
     ) {
       decoder.authenticated = !session.needsAuthentication;
-      if (this.state !== 'open' || this.isBlocked || !decoder.next()) return false;
+      if (this.state !== 'open' || this.isBlocked || this.isHeld || !decoder.next()) return false;
       nowMs = dispatch(session, decoder, nowMs);
     }
     return true;
@@ -148,6 +152,7 @@ export class Connection implements Link {
   }
 
   private readonly resume = (): void => {
+    if (this.isHeld) return;
     this.isPaused = false;
     if (this.state === 'open') this.takeTurn();
     if (!this.isPaused && this.state !== 'closed') this.socket.resume();
@@ -162,8 +167,21 @@ export class Connection implements Link {
    * Sends the buffered replies. The outbox calls this after it has flushed the writes to the log.
    */
   send(): void {
-    const { reply, acknowledgements } = this.session;
+    const { session, host } = this;
     this.isInOutbox = false;
+    if (host.leases.isActive && !session.acknowledgements.isEmpty)
+      this.isHeld ||= host.leases.holdReplies(session, this.release);
+    if (!this.isHeld) this.deliver();
+  }
+
+  private readonly release = (): void => {
+    this.isHeld = false;
+    this.deliver();
+    if (this.isPaused) setImmediate(this.resume);
+  };
+
+  private deliver(): void {
+    const { reply, acknowledgements } = this.session;
     if (reply.overflowed) this.drop('its replies passed their limit');
     if (this.state === 'closed') return;
     if (!acknowledgements.isEmpty) {
@@ -172,7 +190,7 @@ export class Connection implements Link {
       acknowledgements.clear();
     }
     // A reply to a replica would land in the middle of its stream.
-    if (reply.length > 0 && this.session.kind !== 'replica')
+    if (reply.length > 0 && !this.session.isStreamed)
       this.transport.send(reply.bytes, reply.length);
     this.host.stats.outputBytes += reply.length;
     reply.reset(2 * TURN_REPLY_BYTES);

@@ -5,6 +5,7 @@ import { CommandWriter } from '../../protocol/command-writer.ts';
 import { Decoder } from '../../protocol/decoder.ts';
 import { EXPECTED_ERRORS, type Place, placesOverwrittenBy } from './foreign-commands.ts';
 
+const GRANT = 'GRANT';
 const MAX_TRANSACTION_BYTES = 1024 * 1024 * 1024;
 /** The commands that we take from a primary whichever database it has selected. */
 const WITHOUT_DATABASE = ['ping', 'publish', 'flushall'];
@@ -19,6 +20,10 @@ export class Applier {
   skippedCommands = 0;
   /** The primary has asked for our offset. */
   isAckWanted = false;
+  /** The latest result of a request for a lease. It counts only once `apply` has returned. */
+  grant: { token: number; grantedMs: number } | undefined;
+  /** The longest lease that the primary says it has granted. */
+  longestLeaseMs = 0;
   /** The database that the stream has selected, which may be one that we lack. */
   database = 0;
   private decoder = new Decoder(Number.POSITIVE_INFINITY);
@@ -49,6 +54,7 @@ export class Applier {
       partial: [],
       partialBytes: 0,
       failure: undefined,
+      grant: undefined,
     });
     this.decoder = new Decoder(Number.POSITIVE_INFINITY);
   }
@@ -65,12 +71,16 @@ export class Applier {
     this.partialBytes += chunk.length;
     this.session.activeAtMs = performance.now();
     let wholeBytes = 0;
+    // A grant is for us alone, so it is no part of the stream that offsets count.
+    const grants: [start: number, end: number][] = [];
     // The primary alone decides when a key has expired.
     store.expiry = 'ignore';
     try {
       this.decoder.feed(chunk);
       while (this.decoder.next()) {
-        this.take();
+        if (this.takeGrant())
+          grants.push([wholeBytes, this.partialBytes - this.decoder.pendingBytes]);
+        else this.take();
         if (this.failure) throw new Error(this.failure);
         if (!this.transaction) wholeBytes = this.partialBytes - this.decoder.pendingBytes;
       }
@@ -84,7 +94,15 @@ export class Applier {
     const received = this.partial.length === 1 ? chunk : Buffer.concat(this.partial);
     this.partialBytes -= wholeBytes;
     this.partial = this.partialBytes > 0 ? [received.subarray(wholeBytes)] : [];
-    return received.subarray(0, wholeBytes);
+    return without(received.subarray(0, wholeBytes), grants);
+  }
+
+  private takeGrant(): boolean {
+    const { request } = this.decoder;
+    if (request.count !== 5 || request.length(1) !== GRANT.length || this.transaction) return false;
+    if (request.keyword(0) !== 'REPLCONF' || request.keyword(1) !== GRANT) return false;
+    this.grant = { grantedMs: request.integer(2) ?? 0, token: request.integer(4) ?? 0 };
+    return true;
   }
 
   private take(): void {
@@ -92,6 +110,8 @@ export class Applier {
     const name = this.host.commands.find(request)?.name;
     if (name === 'replconf') {
       this.isAckWanted = true;
+      if (request.count === 5 && request.keyword(3) === 'LEASES')
+        this.longestLeaseMs = request.integer(4) ?? 0;
     } else if (name === 'multi') {
       this.transaction = new CommandWriter();
     } else if (name === 'exec' && this.transaction) {
@@ -147,4 +167,10 @@ export class Applier {
     databases[index].remove(entry);
     writes.record(index, ['DEL', key]);
   }
+}
+
+function without(bytes: Buffer, ranges: readonly [start: number, end: number][]): Buffer {
+  if (ranges.length === 0) return bytes;
+  const starts = [0, ...ranges.map(([, end]) => end)];
+  return Buffer.concat(starts.map((start, index) => bytes.subarray(start, ranges[index]?.[0])));
 }

@@ -3,6 +3,7 @@ import { silentLink } from '../../commands/core/session/host.ts';
 import { messageOf } from '../../storage/errors.ts';
 import type { Persistence } from '../../storage/persistence.ts';
 import type { Address } from '../config/kinds.ts';
+import { HeldLease, SHORTEST_LEASE_MS } from '../leases/held-lease.ts';
 import { formatEndpoint } from '../net/endpoints.ts';
 import { Applier, DivergenceError } from './applier.ts';
 import { COPY_OF_AUX, EmptyCopyGuard } from './empty-copy-guard.ts';
@@ -15,6 +16,8 @@ import { RetryTimer } from './retry-timer.ts';
 
 const SAVE_POLL_MS = 20;
 export const STREAM_DATABASE_AUX = 'repl-stream-db';
+const NO_LEASES =
+  'the primary is Redis or an older Bloomery, which grants no lease, so lookups are refused: set replica-lease-ms to 0';
 const ONE_SHARD =
   'the primary is a cluster node, so only the filters of its shard are here, and the others would be "absent". ' +
   '"bloomery copy" reads every shard';
@@ -35,6 +38,13 @@ export class Follower {
   skippedKeys = 0;
   readonly applier: Applier;
   readonly address: string;
+  readonly lease = new HeldLease(
+    () => Math.max(SHORTEST_LEASE_MS, this.host.settings['replica-lease-ms']),
+    (...args) => this.socket?.send(...args),
+  );
+  private hasLeases = false;
+  /** Whether this link has asked for a lease, so that the primary's writers may be waiting for us. */
+  private isAwaited = false;
   private socket: PrimarySocket | undefined;
   private upSinceMs = 0;
   private readonly guard: EmptyCopyGuard;
@@ -72,7 +82,18 @@ export class Follower {
     this.retries.reset();
   }
 
+  /** Starts or stops asking for a lease, as the settings and the link allow. */
+  seekLease(): void {
+    const isWanted = this.host.settings['replica-lease-ms'] > 0 && this.state === 'connected';
+    // It is not given back, since our own holders' leases rest on it.
+    if (!isWanted) this.lease.drop();
+    else if (!this.hasLeases) this.warn(NO_LEASES);
+    else if (!this.lease.isWanted) this.lease.start();
+    this.isAwaited = this.state === 'connected' && (this.isAwaited || this.lease.isWanted);
+  }
+
   stop(): void {
+    this.lease.drop();
     this.stopping.abort();
     this.retries.reset();
     this.host.clients.sessions.delete(this.applier.session);
@@ -105,6 +126,7 @@ export class Follower {
   private onLinkDown(error: unknown): void {
     if (this.state === 'connected') this.downSinceMs = performance.now();
     this.state = 'connect';
+    this.seekLease();
     this.replication.replicas.dropAll('our own link is down, so it would be stale');
     this.host.clients.sessions.delete(this.applier.session);
     if (error instanceof DivergenceError) {
@@ -126,6 +148,8 @@ export class Follower {
     const info = await greet(socket, host.settings);
     this.warn(info.isClusterNode ? ONE_SHARD : undefined);
     this.guard.checkPrimary(info.runId);
+    this.hasLeases = info.longestLeaseMs !== undefined;
+    host.leases.remember(info.longestLeaseMs ?? 0);
     applier.reconnect(info.hasRedisStream);
 
     const [reply] = await socket.call(
@@ -150,7 +174,10 @@ export class Follower {
       replication.extendStream(applier.apply(chunk));
       host.store.writes.flush();
       this.checkLog();
-      if (applier.isAckWanted) this.acknowledge();
+      host.leases.remember(applier.longestLeaseMs);
+      if (applier.grant) this.lease.accept(applier.grant.token, applier.grant.grantedMs);
+      applier.grant = undefined;
+      if (applier.isAckWanted || this.isAwaited) this.acknowledge();
       await nextTurn();
     }
   }
@@ -187,6 +214,7 @@ export class Follower {
       `following ${this.address}${hasResumed ? ', resumed without a full copy' : ''}`,
     );
     this.acknowledge();
+    this.seekLease();
   }
 
   private warn(warning: string | undefined): void {
@@ -206,7 +234,8 @@ export class Follower {
 
   private acknowledge(): void {
     this.applier.isAckWanted = false;
-    if (!this.persistence.logRefusal)
-      this.socket?.send('REPLCONF', 'ACK', this.replication.stream.offset);
+    if (this.persistence.logRefusal) return;
+    const [{ socket }, { offset }] = [this, this.replication.stream];
+    this.host.leases.afterHolders(() => socket?.send('REPLCONF', 'ACK', offset));
   }
 }

@@ -26,6 +26,8 @@ export interface PrimaryInfo {
   readonly isClusterNode: boolean;
   /** Whether it is known to have started with no keys. */
   readonly startedEmpty: boolean;
+  /** The longest lease that it has granted; undefined if it has no leases. */
+  readonly longestLeaseMs: number | undefined;
 }
 
 /** Introduces us to a primary. */
@@ -61,10 +63,12 @@ async function askInfo(primary: PrimarySocket): Promise<PrimaryInfo> {
     text += `${await primary.call('INFO', section)}\n`;
   const field = (name: string): string | undefined =>
     new RegExp(`^${name}:(.*)`, 'm').exec(text)?.[1];
+  const longest = field('bloomery_longest_lease_ms');
   return {
     runId: field('run_id'),
     hasRedisStream: !field('bloomery_version') || field('bloomery_stream_origin') === 'redis',
     isClusterNode: field('cluster_enabled') === '1' || field('redis_mode') === 'cluster',
+    longestLeaseMs: longest === undefined ? undefined : Number(longest),
     // Redis's count leaves out what it replayed from its log.
     startedEmpty:
       field('bloomery_started_empty') === '1' ||

@@ -1,10 +1,17 @@
-import type { Host } from '../../commands/core/session/host.ts';
+import type { Host, LeaseControl } from '../../commands/core/session/host.ts';
 import type { Session } from '../../commands/core/session/session.ts';
 import type { Settings } from '../config/settings.ts';
 
 /** What replication needs from the server, in addition to what commands need. */
 export interface ReplicationHost extends Host {
   readonly settings: Settings;
+  readonly leases: LeaseControl & {
+    fence(): void;
+    remember(leaseMs: number): boolean;
+    announceLongest(): void;
+    afterHolders(confirm: () => void): void;
+    dropMirrors(): void;
+  };
   /** The link to a primary is listed among the clients, as in Redis. */
   readonly clients: { readonly sessions: Set<Session>; takeId(): number };
   /** Applies the settings to the whole server, after REPLICAOF has changed one. */

@@ -1,6 +1,6 @@
 import net from 'node:net';
 import tls from 'node:tls';
-import { type Argument, CommandWriter } from '../../protocol/command-writer.ts';
+import { type Argument, encodeCommand } from '../../protocol/command-writer.ts';
 import type { Address } from '../config/kinds.ts';
 import type { Settings } from '../config/settings.ts';
 import { tlsCredentials } from '../net/tls.ts';
@@ -30,9 +30,7 @@ export class PrimarySocket {
   }
 
   send(...args: Argument[]): void {
-    const writer = new CommandWriter();
-    writer.command(args);
-    this.socket.write(writer.view());
+    this.socket.write(encodeCommand(args));
   }
 
   /** An empty line, which tells the primary that we are busy but alive. */

@@ -1,7 +1,7 @@
 import { refuse } from '../../commands/core/arguments/errors.ts';
 import type { ReplicationControl } from '../../commands/core/session/host.ts';
 import type { Session } from '../../commands/core/session/session.ts';
-import { type Argument, CommandWriter } from '../../protocol/command-writer.ts';
+import { type Argument, encodeCommand } from '../../protocol/command-writer.ts';
 import type { Value } from '../../protocol/reply-writer.ts';
 import type { Address } from '../config/kinds.ts';
 import { REPLICA_AUX } from './empty-copy-guard.ts';
@@ -14,6 +14,8 @@ import { Waiters } from './waiters.ts';
 
 const READ_ONLY = "READONLY You can't write against a read only replica.";
 const NO_COPY = 'MASTERDOWN This replica has no complete copy of its primary yet.';
+const NO_LEASE =
+  'MASTERDOWN This replica has no lease from its primary, so it may lack recent writes.';
 const LINK_DOWN =
   "MASTERDOWN Link with MASTER is down and replica-serve-stale-data is set to 'no'.";
 
@@ -32,7 +34,7 @@ export class Replication implements ReplicationControl {
   startedEmpty = false;
   private seconds = 0;
   /** Where the last write ends. Pings and requests for acks come after it, and need no confirming. */
-  private writtenOffset = 0;
+  writtenOffset = 0;
   private askedOffset = -1;
 
   constructor(private readonly host: ReplicationHost) {
@@ -48,7 +50,10 @@ export class Replication implements ReplicationControl {
 
   get readRefusal(): string | undefined {
     const { follower } = this;
-    if (!follower || follower.state === 'connected') return undefined;
+    if (!follower) return undefined;
+    if (this.host.settings['replica-lease-ms'] > 0)
+      return follower.lease.isValid ? undefined : NO_LEASE;
+    if (follower.state === 'connected') return undefined;
     if (!follower.hasCopy) return NO_COPY;
     return this.host.settings['replica-serve-stale-data'] ? undefined : LINK_DOWN;
   }
@@ -88,6 +93,7 @@ export class Replication implements ReplicationControl {
     const { replicaof: wanted } = settings;
     if (!persistence) return;
     if (this.stream.isActive) this.stream.keepBacklog(settings['repl-backlog-size']);
+    this.follower?.seekLease();
     if (!wanted) for (const name of REPLICA_AUX) delete persistence.saver.aux[name];
     if (
       wanted?.host === this.follower?.primary.host &&
@@ -98,6 +104,7 @@ export class Replication implements ReplicationControl {
     const { streamDatabase } = this;
     store.writes.cut();
     this.follower?.stop();
+    this.host.leases.dropMirrors();
     this.follower = wanted && new Follower(wanted, this.host, this, persistence, streamDatabase);
     store.expiry = wanted ? 'hide' : 'delete';
     logger.notice(this.follower ? `now a replica of ${this.follower.address}` : 'now a primary');
@@ -108,6 +115,7 @@ export class Replication implements ReplicationControl {
         'UNBLOCKED force unblock from blocking operation, instance state changed (master -> replica?)',
       );
     } else {
+      this.host.leases.fence();
       this.renameStream();
       if (this.stream.isActive) store.writes.sinks.add(this.extendStream);
     }
@@ -131,6 +139,8 @@ export class Replication implements ReplicationControl {
   acknowledge(session: Session, offset: number): void {
     const replica = this.replicas.replicas.get(session);
     if (replica?.state !== 'online') return;
+    // It may have missed this while it waited for its copy.
+    if (replica.ackedOffset === undefined) this.host.leases.announceLongest();
     replica.ackedOffset = Math.max(replica.ackedOffset ?? 0, offset);
     replica.heardAtMs = performance.now();
     this.waiters.review();
@@ -154,10 +164,9 @@ export class Replication implements ReplicationControl {
 
   announce(args: readonly Argument[]): void {
     if (this.follower || this.replicas.replicas.size === 0) return;
-    const writer = new CommandWriter();
-    writer.command(args);
-    this.stream.append(writer.view());
-    this.replicas.forward(writer.view());
+    const command = encodeCommand(args);
+    this.stream.append(command);
+    this.replicas.forward(command);
   }
 
   readonly extendStream = (bytes: Buffer): void => {

@@ -86,6 +86,7 @@ export class Database {
   beforeGain(entry: Entry): void {
     this.store.snapshot?.beforeChange(this, entry);
     this.store.totals.reopen(entry);
+    this.store.observer?.beforeWrite(this.index, entry.key);
     this.touch(entry.key);
   }
 
@@ -108,6 +109,7 @@ export class Database {
     this.store.heap.chargeObjects(keyBytes(key));
     this.store.totals.add(entry);
     this.setExpiry(entry, expiresAtMs);
+    this.store.observer?.replaced(this.index, key);
     if (rebuild) this.setRebuild(entry, rebuild);
     else if (overtaken)
       this.setRebuild(entry, { ...failed(overtaken, 'the key was replaced'), isUnfinished: false });
@@ -120,6 +122,12 @@ export class Database {
     if (dropped) releaseFilter(dropped);
   }
 
+  /** Must follow a change to an entry's filter that is neither an add nor a delete. A rebuild fails. */
+  afterOverwrite(entry: Entry, cause: string): void {
+    this.failRebuild(entry, cause);
+    this.store.observer?.replaced(this.index, entry.key);
+  }
+
   /** Does nothing to an entry with no rebuild. */
   failRebuild(entry: Entry, cause: string): void {
     if (entry.rebuild) this.setRebuild(entry, failed(entry.rebuild, cause));
@@ -129,6 +137,7 @@ export class Database {
   commitRebuild(entry: Entry): void {
     const successor = this.swapRebuild(entry, undefined)?.successor;
     if (successor) this.set(entry.key, successor, entry.expiresAtMs);
+    else this.store.observer?.replaced(this.index, entry.key);
   }
 
   setExpiry(entry: Entry, expiresAtMs: bigint | undefined): void {
@@ -150,6 +159,7 @@ export class Database {
     this.byKey.delete(entry.key);
     this.store.heap.chargeObjects(-keyBytes(entry.key));
     this.store.totals.remove(entry);
+    this.store.observer?.replaced(this.index, entry.key);
     return entry.filter;
   }
 

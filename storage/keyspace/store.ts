@@ -11,6 +11,14 @@ export interface SnapshotHook {
   beforeChange(database: Database, entry: Entry): void;
 }
 
+/** Follows single keys, for those who keep copies of them. */
+export interface KeyObserver {
+  /** A write to the key is about to run, though it may change nothing. */
+  beforeWrite(database: number, key: string): void;
+  /** The key has appeared or gone, or its contents have changed other than by adds and deletes. */
+  replaced(database: number, key: string): void;
+}
+
 /** Everything a server holds. */
 export class Store {
   readonly databases: readonly Database[];
@@ -27,6 +35,7 @@ export class Store {
   /** The rebuilds that a snapshot would hold. While there are any, Redis cannot load it. */
   rebuilds = 0;
   snapshot: SnapshotHook | undefined;
+  observer: KeyObserver | undefined = undefined;
   snapshotNumber = 0;
   /** The time that rolling filters age by. */
   readonly steadyMs: Clock;

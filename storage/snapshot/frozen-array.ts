@@ -23,16 +23,20 @@ export class FrozenArray implements Freezer {
   private readonly undos: (Undo | undefined)[];
   private nextChunk = 0;
   private isAdopted = false;
+  /** A snapshot and mirrors may read one array at once. The array tells the latest, which tells this one. */
+  private earlier: FrozenArray | undefined;
 
   constructor(
     private readonly array: ByteArray,
     private readonly pool: UndoPool,
   ) {
     this.undos = new Array(Math.ceil(array.length / CHUNK_BYTES)).fill(undefined);
+    this.earlier = array.freezer as FrozenArray | undefined;
     array.freezer = this;
   }
 
   preserve(offset: number, length: number): void {
+    this.earlier?.preserve(offset, length);
     const end = offset + length;
     const first = Math.max(this.nextChunk, Math.floor(offset / CHUNK_BYTES));
     for (let chunk = first; chunk * CHUNK_BYTES < end; chunk++) {
@@ -65,9 +69,15 @@ export class FrozenArray implements Freezer {
   }
 
   thaw(): void {
-    if (this.array.freezer !== this) return;
-    this.array.freezer = undefined;
-    if (this.isAdopted) this.array.release();
+    const { array } = this;
+    if (array.freezer === this) {
+      array.freezer = this.earlier;
+      // If there is an earlier one, that now adopts the array.
+      if (this.isAdopted) array.release();
+      return;
+    }
+    for (let later = array.freezer as FrozenArray | undefined; later; later = later.earlier)
+      if (later.earlier === this) later.earlier = this.earlier;
   }
 
   private chunkLength(chunk: number): number {

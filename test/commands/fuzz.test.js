@@ -13,7 +13,7 @@ import { SAMPLE_FILTERS } from '../support/workload.js';
 
 /** These close the connection or change how it behaves, and have tests of their own. */
 const LEFT_OUT =
-  /^(shutdown|quit|monitor|client\|kill|multi|psync|replconf|replicaof|slaveof|wait|subscribe|unsubscribe)$/;
+  /^(shutdown|quit|monitor|client\|kill|multi|psync|mirror|replconf|replicaof|slaveof|wait|subscribe|unsubscribe)$/;
 /** These need a subcommand, a transaction, a configuration file, or to come from a log. */
 const ALWAYS_REFUSED = [
   'bf.advance',

@@ -4,7 +4,7 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { Redis } from 'ioredis';
 import { expect, onTestFinished, test } from 'vitest';
-import { createGuard } from '../../index.ts';
+import { createGuard, createMirror } from '../../index.ts';
 import { connect } from '../support/client.js';
 import { freePort, launch, spawnServer } from '../support/process.js';
 import { numbered, range, seeded } from '../support/random.js';
@@ -72,16 +72,20 @@ test('Sentinel fails over under a writing client, and nothing that WAIT confirme
     }
   })();
   await expect.poll(() => confirmed.length).toBeGreaterThan(2000);
-  const guard = await createGuard({
+  const options = {
     key: 'guarded',
     name: 'main',
     sentinels: sentinels.map(({ host, port }) => ({ host, port })),
-  });
-  onTestFinished(() => guard.close());
+  };
+  const [guard, mirror] = [await createGuard(options), await createMirror(options)];
+  onTestFinished(() => Promise.all([guard.close(), mirror.close()]));
   await primary.client.pipeline(['BF.ADD guarded before', 'WAIT 1 0']);
   await expect.poll(() => guard.mayExistMany(['before', 'z'])).toEqual([true, false]);
+  await expect.poll(() => mirror.has('z')).toBe(false);
   await primary.kill();
   await expect.poll(() => guard.add('after'), PATIENT).toBe(undefined);
+  expect(mirror.has('after')).toBe(true);
+  await expect.poll(() => mirror.hasMany(['after', 'z']), PATIENT).toEqual([true, false]);
   await expect
     .poll(() => guard.mayExistMany(['before', 'after', 'z']))
     .toEqual([true, true, false]);

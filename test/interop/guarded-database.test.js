@@ -9,12 +9,21 @@ import { range, seeded } from '../support/random.js';
 const PATIENT = { timeout: 90_000, interval: 100 };
 const EXPORT = 'COPY users (email) TO STDOUT';
 
-test('no committed row is ever reported absent', { timeout: 400_000 }, async () => {
+test.each([
+  ['guard', {}],
+  ['mirror', { MIRROR: '1' }],
+])('with a %s, no committed row is ever reported absent', { timeout: 400_000 }, async (_, way) => {
   const { url: database } = await spawnPostgres();
   let server = await spawnServer();
   const { port, dir } = server;
   const url = `redis://127.0.0.1:${port}`;
-  const env = { ...process.env, DATABASE_URL: database, BLOOMERY_URL: url, PORT: await freePort() };
+  const env = {
+    ...process.env,
+    ...way,
+    DATABASE_URL: database,
+    BLOOMERY_URL: url,
+    PORT: await freePort(),
+  };
   await launch(process.execPath, ['examples/users-service.js'], { cwd: ROOT, env }).printed(
     /listening/,
   );
@@ -83,7 +92,7 @@ test('no committed row is ever reported absent', { timeout: 400_000 }, async () 
 
   await recovery();
   server.child.kill('SIGSTOP');
-  await refused(/no reply/);
+  await refused(/no reply|timeout|max retries/);
   await refused(/no connection/);
   server.child.kill('SIGCONT');
 

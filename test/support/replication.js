@@ -43,6 +43,9 @@ export async function startProxy(targetPort) {
   proxy.stall = () => {
     for (const { far } of proxy.pairs) far.pause();
   };
+  proxy.flow = () => {
+    for (const { far } of proxy.pairs) far.resume();
+  };
   onTestFinished(() => {
     proxy.cut();
     server.close();

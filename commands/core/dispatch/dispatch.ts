@@ -46,14 +46,17 @@ function execute(session: Session, command: CommandEntry, args: Request, startMs
   const errorsBefore = stats.errorCount;
   const writes = command.isWrite || (session.transaction?.hasWrites && command.name === 'exec');
   session.args = args;
+  if (writes) host.leases.writer = session;
   try {
     command.run(session);
   } catch (error) {
     const message = replyFor(error);
     for (let call = 0; call < args.calls; call++) reply.error(message);
   }
-  if (writes && !session.isInExec)
+  if (writes && !session.isInExec) {
     session.acknowledgements.note(replyStart, reply.length, args.calls);
+    host.leases.writer = undefined;
+  }
 
   const endMs = performance.now();
   const counts = stats.forCommand(command.number);

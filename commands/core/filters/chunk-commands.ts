@@ -33,5 +33,5 @@ export function nextChunk(filter: Filter, cursor: number): Value | undefined {
 export function recordChunk(session: Session): void {
   session.recordRequest();
   const entry = session.db.find(session.args, 1);
-  if (entry) session.db.failRebuild(entry, 'a chunk was loaded into the filter');
+  if (entry) session.db.afterOverwrite(entry, 'a chunk was loaded into the filter');
 }

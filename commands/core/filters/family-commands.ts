@@ -52,7 +52,7 @@ export function clearCommand<Type extends Filter & { clear(): void }>(
         filter.clear();
         filter.missing = undefined;
         const entry = db.find(args, 1) as Entry;
-        db.failRebuild(entry, 'the filter was cleared');
+        db.afterOverwrite(entry, 'the filter was cleared');
         recordReplacement(session, db, entry);
       });
       reply.ok();
@@ -117,7 +117,7 @@ export function mergeCommand<Type extends Filter, Operation extends string>(
         if (result !== destination)
           db.set(key, result, sourceKeys.includes(key) ? db.get(key)?.expiresAtMs : undefined);
         const entry = db.get(key) as Entry;
-        db.failRebuild(entry, 'the filter was merged into');
+        db.afterOverwrite(entry, 'the filter was merged into');
         recordReplacement(session, db, entry);
       });
       reply.ok();

@@ -59,6 +59,22 @@ export interface ReplicationControl {
   announce(args: readonly Argument[]): void;
 }
 
+export interface LeaseControl {
+  /** Whether the reply to a write may have to wait. */
+  readonly isActive: boolean;
+  /** The session whose write is running. */
+  writer: Session | undefined;
+  /** Returns false if the session's writes need wait for nobody. Otherwise it calls `release` later. */
+  holdReplies(session: Session, release: () => void): boolean;
+  /** Turns a client into a mirror of one key. Writers wait only for one that `isLeased`. */
+  addMirror(session: Session, key: string, isLeased: boolean): void;
+  /** Grants or denies a lease to a mirror or a replica. 0 ms gives one back. */
+  request(session: Session, token: number, wantedMs: number): void;
+  acknowledge(session: Session, position: number): void;
+  /** Fields for CLIENT LIST, if the session is a holder. */
+  describe(session: Session): InfoFields | undefined;
+}
+
 export interface Host {
   readonly commands: Registry;
   readonly store: Store;
@@ -67,6 +83,7 @@ export interface Host {
   /** Undefined until the data set has loaded. */
   readonly persistence: Persistence | undefined;
   readonly replication: ReplicationControl;
+  readonly leases: LeaseControl;
   readonly channels: Channels;
   readonly logger: Logger;
   readonly stats: Stats;

@@ -23,7 +23,7 @@ export class Session {
   readonly settings: CommandSettings;
   db: Database;
 
-  kind: 'normal' | 'master' | 'replica' | 'pubsub' = 'normal';
+  kind: 'normal' | 'master' | 'replica' | 'mirror' | 'pubsub' = 'normal';
   name = '';
   libraryName = '';
   libraryVersion = '';
@@ -58,6 +58,11 @@ export class Session {
 
   get needsAuthentication(): boolean {
     return !this.isAuthenticated && this.settings.requirepass !== '';
+  }
+
+  /** Whether the connection carries a stream of writes, and so no replies. */
+  get isStreamed(): boolean {
+    return this.kind === 'replica' || this.kind === 'mirror';
   }
 
   get persistence(): Persistence {

@@ -1,0 +1,72 @@
+// A lease as its holder sees it (Gray and Cheriton, 1989). The holder counts from before it asks,
+// and the server from when it grants. So the holder's ends first, and no clocks are compared.
+
+import { performance } from 'node:perf_hooks';
+import type { Argument } from '../../protocol/command-writer.ts';
+
+export const SHORTEST_LEASE_MS = 20;
+export const LONGEST_LEASE_MS = 60_000;
+/** Allows for two clocks that run at different rates. */
+const TRUSTED_SHARE = 0.98;
+const RENEWALS_PER_LEASE = 4;
+const FIRST_RETRY_MS = 4;
+
+export class HeldLease {
+  private endsAtMs = 0;
+  /** Tells the reply to the latest request from those to earlier ones. */
+  private token = 0;
+  private askedAtMs = 0;
+  private retryMs = FIRST_RETRY_MS;
+  private timer: NodeJS.Timeout | undefined;
+  /** Whether it is being asked for and renewed. */
+  isWanted = false;
+
+  constructor(
+    private readonly wantedMs: () => number,
+    private readonly send: (...args: Argument[]) => void,
+  ) {}
+
+  /** It reads the clock each time, since a frozen process wakes up with its timers still to run. */
+  get isValid(): boolean {
+    return performance.now() < this.endsAtMs;
+  }
+
+  get leftMs(): number {
+    return Math.max(0, this.endsAtMs - performance.now());
+  }
+
+  /** Asks now, and goes on renewing. */
+  start(): void {
+    this.isWanted = true;
+    this.askedAtMs = performance.now();
+    this.send('REPLCONF', 'LEASE', this.wantedMs(), 'TOKEN', ++this.token);
+  }
+
+  /** Call only once all that came before the grant has been applied. 0 ms is a denial. */
+  accept(token: number, grantedMs: number): void {
+    if (token !== this.token) return;
+    const wantedMs = this.wantedMs();
+    if (grantedMs > 0)
+      this.endsAtMs = Math.max(this.endsAtMs, this.askedAtMs + TRUSTED_SHARE * grantedMs);
+    const renewAtMs = this.askedAtMs + grantedMs / RENEWALS_PER_LEASE;
+    const delayMs = grantedMs > 0 ? Math.max(1, renewAtMs - performance.now()) : this.retryMs;
+    this.retryMs =
+      grantedMs > 0 ? FIRST_RETRY_MS : Math.min(2 * delayMs, wantedMs / RENEWALS_PER_LEASE);
+    clearTimeout(this.timer);
+    this.timer = setTimeout(() => this.start(), delayMs).unref();
+  }
+
+  /** Stops using it and asking for it. A grant that is on its way will be ignored. */
+  drop(): void {
+    clearTimeout(this.timer);
+    this.isWanted = false;
+    this.endsAtMs = 0;
+    this.token++;
+  }
+
+  /** The same as `drop`, and tells the server, so that writers stop waiting. */
+  giveBack(): void {
+    this.drop();
+    this.send('REPLCONF', 'LEASE', 0, 'TOKEN', this.token);
+  }
+}

@@ -1,0 +1,210 @@
+// Once a write is acknowledged, no holder of a lease can still lack it: the reply waits until each
+// holder has confirmed the write, or its lease has ended.
+
+import { refuse } from '../../commands/core/arguments/errors.ts';
+import type { InfoFields, LeaseControl } from '../../commands/core/session/host.ts';
+import type { Session } from '../../commands/core/session/session.ts';
+import { messageOf } from '../../storage/errors.ts';
+import type { ReplicationHost } from '../replication/host.ts';
+import type { Replication } from '../replication/replication.ts';
+import { LONGEST_LEASE_MS } from './held-lease.ts';
+import type { Holder, LeaseRequest } from './holder.ts';
+import { readLongestLease, writeLongestLease } from './lease-file.ts';
+import { Mirror } from './mirror.ts';
+import { MirroredKeys } from './mirrored-keys.ts';
+import { ReplicaHolder } from './replica-holder.ts';
+import { Waits } from './waits.ts';
+
+export class Leases implements LeaseControl {
+  isActive = false;
+  writer: Session | undefined = undefined;
+  /** See lease-file.ts. */
+  longestMs = 0;
+  private readonly holders = new Map<Session, Holder>();
+  private replicaHolders: Holder[] = [];
+  private readonly mirrored: MirroredKeys;
+  private readonly waits = new Waits();
+  /** Until then, leases that an earlier process or primary granted may be out. */
+  private fenceEndsAtMs = 0;
+  private hasWarnedOfFile = false;
+
+  constructor(
+    private readonly host: ReplicationHost,
+    private readonly replication: Replication,
+  ) {
+    this.mirrored = new MirroredKeys(host.store, this, (mirror) => this.dropIfBehind(mirror));
+  }
+
+  /** Call once the directory is locked, since until then an earlier process may be granting. */
+  open(): void {
+    this.longestMs = readLongestLease(this.host.settings.dir);
+    this.fence();
+  }
+
+  /** Acknowledges no write until any lease that we do not know of must have ended. */
+  fence(): void {
+    if (this.longestMs === 0) return;
+    this.fenceEndsAtMs = performance.now() + this.longestMs;
+    this.isActive = true;
+  }
+
+  /** Notes that a lease this long may be out. Returns false if that could not be stored. */
+  remember(leaseMs: number): boolean {
+    const { settings, logger } = this.host;
+    const ms = Math.min(leaseMs, LONGEST_LEASE_MS);
+    if (!(ms > this.longestMs)) return true;
+    try {
+      writeLongestLease(settings.dir, ms);
+    } catch (error) {
+      if (!this.hasWarnedOfFile) logger.warning(`no lease can be granted: ${messageOf(error)}`);
+      this.hasWarnedOfFile = true;
+      // A primary's lease is out whether or not we can store that.
+      if (!this.replication.isReplica) return false;
+    }
+    this.longestMs = ms;
+    this.announceLongest();
+    return true;
+  }
+
+  /** Tells the replicas, in a form that Redis and earlier releases take for a request to confirm. */
+  announceLongest(): void {
+    if (this.longestMs > 0)
+      this.replication.announce(['REPLCONF', 'GETACK', '*', 'LEASES', this.longestMs]);
+  }
+
+  holdReplies(session: Session, release: () => void): boolean {
+    const holders = [...this.replicaHolders, ...this.mirrored.takeMirrorsFor(session)];
+    return this.waits.add(holders, this.fenceEndsAtMs, release);
+  }
+
+  /** For a replica, which confirms a write only once its own holders have. */
+  afterHolders(confirm: () => void): void {
+    if (this.holders.size > 0) this.mirrored.flush();
+    if (this.holders.size === 0 || !this.waits.add([...this.holders.values()], 0, confirm))
+      confirm();
+  }
+
+  addMirror(session: Session, key: string, isLeased: boolean): void {
+    if (this.isFull) refuse('ERR max-lease-holders mirrors and replicas are here already');
+    this.holders.set(session, this.mirrored.add(session, key, isLeased));
+    this.isActive = true;
+  }
+
+  request(session: Session, token: number, wantedMs: number): void {
+    const holder = this.holders.get(session) ?? this.holderFor(session);
+    if (!holder) return;
+    const position = holder.isLeased ? holder.written : holder.acked;
+    holder.request =
+      wantedMs > 0 ? { token, wantedMs, position, atMs: performance.now() } : undefined;
+    if (wantedMs === 0) holder.endsAtMs = 0;
+    if (this.holders.has(session)) this.review(holder);
+    else holder.sendGrant(token, 0);
+  }
+
+  acknowledge(session: Session, position: number): void {
+    const holder = this.holders.get(session);
+    if (!holder) return;
+    holder.acked = Math.max(holder.acked, position);
+    this.review(holder);
+  }
+
+  /** Their leases stay, since they may not know yet. */
+  dropMirrors(): void {
+    for (const holder of this.holders.values())
+      if (holder instanceof Mirror) holder.session.link.destroy();
+  }
+
+  /** Forgets the holders that have lost both their connection and their lease. */
+  tick(isNewSecond: boolean): void {
+    if (!this.isActive) return;
+    if (isNewSecond) this.mirrored.heartbeat();
+    const nowMs = performance.now();
+    for (const [session, holder] of this.holders) {
+      if (!holder.isClosed || holder.endsAtMs > nowMs) continue;
+      this.holders.delete(session);
+      if (holder instanceof Mirror) this.mirrored.remove(holder);
+      else this.replicaHolders = this.replicaHolders.filter((other) => other !== holder);
+    }
+    this.isActive = this.holders.size > 0 || nowMs < this.fenceEndsAtMs;
+  }
+
+  describe(session: Session): InfoFields | undefined {
+    const holder = this.holders.get(session);
+    return (
+      holder && {
+        'lease-ms': Math.max(0, Math.ceil(holder.endsAtMs - performance.now())),
+        'lease-lag': Math.max(0, holder.written - holder.acked),
+      }
+    );
+  }
+
+  info(): InfoFields {
+    const { totals, size } = this.waits;
+    const lines = [...this.holders.keys()].map((session, index) => {
+      const { 'lease-ms': leaseMs, 'lease-lag': lag } = this.describe(session) as InfoFields;
+      const line = `id=${session.id},kind=${session.kind},lease_ms=${leaseMs},lag=${lag}`;
+      return [`lease_holder${index}`, line];
+    });
+    return {
+      lease_holders: lines.length,
+      ...Object.fromEntries(lines),
+      lease_waiting: size,
+      lease_waits: totals.count,
+      lease_wait_ms: Math.round(totals.ms),
+      lease_longest_wait_ms: Math.round(totals.longestMs),
+      lease_fence_ms: Math.max(0, Math.ceil(this.fenceEndsAtMs - performance.now())),
+      own_lease_ms: this.replication.follower && Math.floor(this.replication.follower.lease.leftMs),
+    };
+  }
+
+  private get isFull(): boolean {
+    return this.holders.size >= this.host.settings['max-lease-holders'];
+  }
+
+  /** A replica becomes a holder by asking. At the limit it gets one that is only for denying it. */
+  private holderFor(session: Session): Holder | undefined {
+    const replica = this.replication.replicas.replicas.get(session);
+    const holder = replica && new ReplicaHolder(replica, this.replication);
+    if (!holder || this.isFull) return holder;
+    this.holders.set(session, holder);
+    this.replicaHolders.push(holder);
+    this.isActive = true;
+    return holder;
+  }
+
+  /** A holder that has stopped confirming gets no further lease, so it delays writers only once. */
+  private review(holder: Holder): void {
+    const { request } = holder;
+    if (request && holder.acked >= request.position) {
+      holder.request = undefined;
+      holder.sendGrant(request.token, this.grant(holder, request));
+    }
+    this.waits.review();
+  }
+
+  /** Returns the length of the lease, or 0. */
+  private grant(holder: Holder, { wantedMs, atMs }: LeaseRequest): number {
+    const { follower } = this.replication;
+    const allowedMs = holder.isLeased
+      ? Math.min(wantedMs, this.host.settings['max-lease-ms'])
+      : wantedMs;
+    // A replica passes on no lease that outlasts its own.
+    const grantedMs = Math.min(allowedMs, Math.floor(follower?.lease.leftMs ?? allowedMs));
+    if (!holder.isLeased) return grantedMs;
+    // So slow a holder would have little use of it, and would keep writers waiting.
+    const isLagging = performance.now() - atMs > allowedMs / 2;
+    if (isLagging || !this.remember(grantedMs)) return 0;
+    holder.endsAtMs = Math.max(holder.endsAtMs, performance.now() + grantedMs);
+    return grantedMs;
+  }
+
+  private dropIfBehind(mirror: Mirror): void {
+    const { hardBytes } = this.host.settings['client-output-buffer-limit'];
+    if (hardBytes === 0 || mirror.behindBytes <= hardBytes || mirror.isClosed) return;
+    const { link } = mirror.session;
+    this.host.logger.warning(
+      `dropping mirror ${link.address}: it is more than ${hardBytes} bytes behind`,
+    );
+    link.destroy();
+  }
+}

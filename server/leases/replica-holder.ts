@@ -1,0 +1,31 @@
+import { encodeCommand } from '../../protocol/command-writer.ts';
+import type { Replica } from '../replication/replica.ts';
+import type { Replication } from '../replication/replication.ts';
+import { Holder } from './holder.ts';
+
+/** A replica that holds a lease on every key. Its positions are offsets in the replication stream. */
+export class ReplicaHolder extends Holder {
+  readonly isLeased = true;
+
+  constructor(
+    private readonly replica: Replica,
+    private readonly replication: Replication,
+  ) {
+    super(replica.session);
+    this.acked = replica.ackedOffset ?? -1;
+  }
+
+  get written(): number {
+    return this.replication.writtenOffset;
+  }
+
+  get isClosed(): boolean {
+    return this.replica.isClosed;
+  }
+
+  /** It goes to this replica alone, which leaves it out of the offset. */
+  sendGrant(token: number, grantedMs: number): void {
+    this.session.store.writes.flush();
+    this.replica.forward(encodeCommand(['REPLCONF', 'GRANT', grantedMs, 'TOKEN', token]));
+  }
+}
