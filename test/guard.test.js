@@ -157,12 +157,13 @@ test('a bad item or a failing hook affects no other call, and close lets calls e
   const started = await startServer();
   await started.client.call('BF.ADD k a');
   const { guard } = await guardOf(started, { onError: () => Promise.reject(new Error('hook')) });
+  expect(await guard.mayExist('')).toBe(true);
   const calls = [guard.mayExist(7), guard.mayExist('z'), guard.add('b')];
   await expect(guard.add(7)).rejects.toThrow('normalize: String');
   await guard.close();
   expect(await Promise.all(calls)).toEqual([true, false, undefined]);
   expect(await guard.mayExist('z')).toBe(true);
-  await expect(guard.add('c')).rejects.toThrow();
+  await expect(guard.add('c')).rejects.toThrow('no connection');
 });
 
 test.each([

@@ -18,6 +18,8 @@ import { DEFAULT_RATE, parseSize, type Subcommand, type Values } from '../subcom
 const DEFAULT_SETTLE_SECONDS = 10;
 const MAX_SETTLE_SECONDS = 86_400;
 const SMALLEST_CAPACITY = 1000;
+/** Ctrl-C reaches the command too, and we may hear of its exit before we hear of the signal. */
+const SIGNAL_GRACE_MS = 100;
 
 export const rebuild: Subcommand = {
   name: 'rebuild',
@@ -71,16 +73,28 @@ export const rebuild: Subcommand = {
         `${source.files.name} must be newer than this rebuild's BEGIN, or rows written in between will be reported absent. It is safer to give the export command after "--"`,
       );
     try {
-      await Promise.race([fill(job, source, program, settleMs), interrupted]);
+      // A row that was deleted just before the export is not in the new filter, so its delete must arrive before the swap.
+      const lateMs = (await job.canDelete(values.layout)) ? settleMs : 0;
+      const work = async (): Promise<void> => {
+        await wait(settleMs, 'writers to commit');
+        await fill(job, source, program);
+        await wait(lateMs, 'deletes to arrive');
+        await sleep(SIGNAL_GRACE_MS);
+      };
+      await Promise.race([work(), interrupted]);
       if (job.items === 0 && !values.force)
         fail(Exit.input, `${source.files.name} holds no items: if that is right, give --force`);
       await job.commit(values.force !== undefined);
     } catch (error) {
       program?.kill();
       remote.client.close();
-      const outcome = await job.abort(() => Client.connect(values));
+      // An ABORT would delete a key that writers have come to depend on.
+      const outcome =
+        unfinished === 1
+          ? `${key} stays unfinished, and takes adds: try again with --restart`
+          : await job.abort(() => Client.connect(values));
       if (error instanceof Error)
-        error.message = `${error.message.replace('COMMIT with FORCE', 'give --force')} (${outcome})`;
+        error.message = `${error.message.replace('COMMIT with FORCE', 'give --force').replace('full: begin another', 'full: give a larger --capacity')} (${outcome})`;
       throw error;
     }
     if (source.emptyValues > 0) note(`${counted(source.emptyValues, 'row')} had no value to load`);
@@ -98,8 +112,10 @@ function parseSettle(text: string | undefined): number {
 
 async function findRemote(client: Client, key: string, values: Values): Promise<RemoteFilter> {
   const family = (await findFamily(client, key)) ?? (values.cuckoo ? CUCKOO : BLOOM);
-  if (family.input !== 'items' || (values.cuckoo && family !== CUCKOO))
-    fail(Exit.failed, `${key} is a ${family.label} filter, which cannot be rebuilt this way`);
+  if (family.input !== 'items')
+    fail(Exit.failed, `${key} is a ${family.label} filter, which cannot be rebuilt`);
+  if (values.cuckoo && family !== CUCKOO)
+    fail(Exit.failed, `${key} is a ${family.label} filter, and --cuckoo is only for a new key`);
   if (values.layout && family !== BLOOM) fail(Exit.usage, '--layout is only for Bloom filters');
   return { client, key, family };
 }
@@ -124,15 +140,16 @@ async function optionsOf(
   );
 }
 
+function wait(ms: number, reason: string): Promise<void> {
+  if (process.stderr.isTTY && ms > 0) note(`waiting ${ms / 1000} s for ${reason}`);
+  return sleep(ms);
+}
+
 async function fill(
   job: RemoteRebuild,
   source: ItemSource,
   program: Program | undefined,
-  settleMs: number,
 ): Promise<void> {
-  if (process.stderr.isTTY && settleMs > 0)
-    note(`waiting ${settleMs / 1000} s for writers to commit`);
-  await sleep(settleMs);
   const { files } = source;
   await readingAll(program, () =>
     withProgress('loading', files.sizeBytes, 'item', (advance) =>
@@ -144,7 +161,9 @@ async function fill(
 /** A program that died explains its broken output better than a complaint about that output. */
 async function readingAll(program: Program | undefined, read: () => Promise<void>): Promise<void> {
   try {
-    await read();
+    // Its children may keep its output open after it has failed.
+    const reading = read();
+    await Promise.race([reading, program?.failure ?? reading]);
   } catch (error) {
     if (program?.isDrained) await program.requireSuccess();
     program?.kill();

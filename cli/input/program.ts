@@ -12,6 +12,12 @@ export class Program implements Pipe {
   /** How it failed, or undefined if it exited with 0. */
   private ending: Promise<string | undefined> = Promise.resolve('was not run');
 
+  private reject = (_: unknown): void => {};
+  /** Rejects if it fails, and otherwise never settles. */
+  readonly failure = new Promise<never>((_, reject) => {
+    this.reject = reject;
+  });
+
   constructor(private readonly command: readonly string[]) {
     this.name = `the output of ${command[0]}`;
   }
@@ -33,6 +39,7 @@ export class Program implements Pipe {
         resolve(code === 0 ? undefined : signal ? `was ended by ${signal}` : `exited with ${code}`),
       );
     });
+    this.requireSuccess().catch(this.reject);
     return child.stdout;
   }
 

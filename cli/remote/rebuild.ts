@@ -2,7 +2,9 @@
 
 import { setTimeout as sleep } from 'node:timers/promises';
 import { RedisCuckoo } from '../../filters/cuckoo/redis-cuckoo.ts';
+import { CUCKOO } from '../../filters/families.ts';
 import type { Filter } from '../../filters/filter.ts';
+import { counting } from '../../filters/layouts/counting.ts';
 import { SLOTS_PER_ITEM } from '../../filters/successor.ts';
 import { Exit, fail } from '../failure.ts';
 import { commandWith, type ItemBatch } from '../input/batch.ts';
@@ -42,6 +44,14 @@ export class RemoteRebuild {
           `${client.address} has no ${this.command}: it is Redis, or an older Bloomery`,
         ),
     );
+  }
+
+  /** Whether the new filter can delete. `layout` is the one that was asked for, if any. */
+  async canDelete(layout: string | undefined): Promise<boolean> {
+    const { client, key, family } = this.remote;
+    if (family === CUCKOO) return true;
+    const kept = layout ?? fieldsOf(await client.call('BF.STATS', key)).layout;
+    return String(kept).toLowerCase() === counting.name;
   }
 
   async begin(options: readonly Argument[], restarts: boolean): Promise<void> {

@@ -2,6 +2,7 @@
 
 import type { Redis } from 'ioredis';
 import { checkOption } from '../../filters/errors.ts';
+import type { Item } from '../item.ts';
 import { Batcher, MAX_COMMAND_ITEMS } from './batcher.ts';
 import { connect } from './connection.ts';
 import { RemoteFilter, type Wire } from './remote-filter.ts';
@@ -114,3 +115,6 @@ export function slicesOf(items: Wire[]): Wire[][] {
     slices.push(items.slice(start, start + MAX_COMMAND_ITEMS));
   return slices;
 }
+
+/** `load` and `rebuild` skip empty values, so a 0 for one proves nothing. */
+export const isLeftOutOfExports = (item: Item): boolean => item.length === 0;

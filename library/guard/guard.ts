@@ -1,6 +1,6 @@
 import type { Item } from '../item.ts';
 import { Batcher } from './batcher.ts';
-import { checkOptions, listOf, openClient, slicesOf } from './client.ts';
+import { checkOptions, isLeftOutOfExports, listOf, openClient, slicesOf } from './client.ts';
 import type { Wire } from './remote-filter.ts';
 import type { Guard, GuardOptions } from './types.ts';
 
@@ -34,7 +34,10 @@ export async function createGuard<Value = Item>(
       return Array(list.length).fill(failOpen(error as Error, list.length));
     }
     const found = (await Promise.all(slicesOf(items).map((some) => lookups.submit(some)))).flat();
-    for (const mayExist of found) stats.queriesSaved += Number(!mayExist);
+    for (const [index, item] of items.entries()) {
+      found[index] ||= isLeftOutOfExports(item);
+      stats.queriesSaved += Number(!found[index]);
+    }
     return found;
   }
 

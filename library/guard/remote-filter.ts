@@ -12,6 +12,7 @@ const ATTEMPTS = 3;
 export class RemoteFilter {
   private family: FamilyTraits = BLOOM;
   private hasFilterState = true;
+  private lastError: Error | undefined;
 
   constructor(
     private readonly redis: Redis,
@@ -20,6 +21,10 @@ export class RemoteFilter {
     // It may be another server now.
     redis.on('ready', () => {
       this.hasFilterState = true;
+      this.lastError = undefined;
+    });
+    redis.on('error', (error: Error) => {
+      this.lastError = error;
     });
   }
 
@@ -41,6 +46,11 @@ export class RemoteFilter {
     });
   }
 
+  private notConnected(): Error {
+    const cause = this.lastError ? `: ${this.lastError.message}` : '';
+    return new Error(`there is no connection to the filter server${cause}`);
+  }
+
   private async call(verb: string, args: readonly Wire[]): Promise<unknown[]> {
     for (let attempt = 0; attempt < ATTEMPTS; attempt++) {
       const replies = await this.attempt(verb, args);
@@ -52,7 +62,7 @@ export class RemoteFilter {
   /** Undefined if nothing was done, and another attempt will go differently. */
   private async attempt(verb: string, args: readonly Wire[]): Promise<unknown[] | undefined> {
     const { redis, key, family, hasFilterState } = this;
-    if (redis.status !== 'ready') throw new Error('there is no connection to the filter server');
+    if (redis.status !== 'ready' || !redis.stream.writable) throw this.notConnected();
     // ioredis's own transactions take much longer than these calls, sent in one write.
     redis.stream.cork();
     const calls = [
@@ -67,6 +77,7 @@ export class RemoteFilter {
     try {
       results = (await Promise.all(calls)).at(-1) as unknown[];
     } catch (error) {
+      if (redis.status !== 'ready') throw this.notConnected();
       if (!/^(ERR unknown command|NOPERM).*filterstate/i.test((error as Error).message))
         throw error;
       this.hasFilterState = false;

@@ -1,6 +1,6 @@
 import { checkOption } from '../../filters/errors.ts';
 import { LONGEST_LEASE_MS, SHORTEST_LEASE_MS } from '../../server/leases/held-lease.ts';
-import { checkMs, checkOptions, listOf, openClient } from '../guard/client.ts';
+import { checkMs, checkOptions, isLeftOutOfExports, listOf, openClient } from '../guard/client.ts';
 import type { Mirror, MirrorOptions } from '../guard/types.ts';
 import type { Item } from '../item.ts';
 import { has, hasMany } from '../lookups.ts';
@@ -40,7 +40,7 @@ export async function createMirror<Value = Item>(
         const item = normalize ? normalize(value) : (value as Item);
         const { filter } = live;
         if (filter !== undefined) {
-          const mayExist = has(filter, item);
+          const mayExist = has(filter, item) || isLeftOutOfExports(item);
           if (!mayExist) stats.queriesSaved++;
           return mayExist;
         }
@@ -59,7 +59,10 @@ export async function createMirror<Value = Item>(
         const { filter } = live;
         if (filter !== undefined) {
           const found = hasMany(filter, items);
-          for (const mayExist of found) stats.queriesSaved += Number(!mayExist);
+          for (let index = 0; index < found.length; index++) {
+            found[index] ||= isLeftOutOfExports(items[index]);
+            stats.queriesSaved += Number(!found[index]);
+          }
           return found;
         }
       } catch (error) {

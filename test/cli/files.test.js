@@ -16,26 +16,30 @@ const CASES = fs
   .map(JSON.parse);
 
 // A case lists each outcome that would be right.
-test.each(CASES)('$file $args', async ({ file, text, base64, args, items, warns, refused }) => {
-  const { client, cwd, url, write } = await setUp();
-  write(file, text ?? Buffer.from(base64, 'base64'));
-  const sized = ['--error', '1e-9', '--url', url];
-  const { code, stderr } = await bloomery(['load', 'k', file, ...args, ...sized], { cwd });
-  if (code === 3) {
-    expect(stderr).toContain(refused ?? 'no refusal');
-    expect(await client.call('DBSIZE')).toBe(0);
-  } else if (warns) {
-    expect({ code, stderr }).toEqual({ code: 0, stderr: expect.stringContaining(warns) });
-    expect(stderr.split('\n')).toHaveLength(2);
-  } else {
-    expect({ code, stderr }).toMatchObject({
-      code: 0,
-      stderr: expect.stringMatching(/^$|no value/),
-    });
-    expect(await client.call('BF.CARD k')).toBe(items.length);
-    expect(await client.call('BF.MEXISTS k', items)).toEqual(items.map(() => 1));
-  }
-});
+test.each(CASES)(
+  '$file $args',
+  { tags: ['exhaustive'] },
+  async ({ file, text, base64, args, items, warns, refused }) => {
+    const { client, cwd, url, write } = await setUp();
+    write(file, text ?? Buffer.from(base64, 'base64'));
+    const sized = ['--error', '1e-9', '--url', url];
+    const { code, stderr } = await bloomery(['load', 'k', file, ...args, ...sized], { cwd });
+    if (code === 3) {
+      expect(stderr).toContain(refused ?? 'no refusal');
+      expect(await client.call('DBSIZE')).toBe(0);
+    } else if (warns) {
+      expect({ code, stderr }).toEqual({ code: 0, stderr: expect.stringContaining(warns) });
+      expect(stderr.split('\n')).toHaveLength(2);
+    } else {
+      expect({ code, stderr }).toMatchObject({
+        code: 0,
+        stderr: expect.stringMatching(/^$|no value/),
+      });
+      expect(await client.call('BF.CARD k')).toBe(items.length);
+      expect(await client.call('BF.MEXISTS k', items)).toEqual(items.map(() => 1));
+    }
+  },
+);
 
 describe('several files', () => {
   test('each have their own header, and a warning comes once for them all', async () => {
@@ -123,7 +127,9 @@ test.each([
   expect(result.stdout + result.stderr).toMatch(text);
 });
 
-test('a load of plain lines needs no library for other formats', async () => {
+test('a load of plain lines needs no library for other formats', {
+  tags: ['exhaustive'],
+}, async () => {
   const root = temporaryDirectory();
   const project = path.join(PROGRAM, '../..');
   for (const name of ['dist', 'package.json'])

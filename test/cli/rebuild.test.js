@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test } from 'vitest';
 import { lines, setUp } from '../support/cli.js';
 import { launch, PROGRAM } from '../support/process.js';
@@ -45,6 +46,7 @@ test.each([
 
 test.each(['SIGINT', 'SIGTERM'])(
   '%s aborts, and a second rebuild meanwhile is refused',
+  { tags: ['exhaustive'] },
   async (signal) => {
     const setup = await setUp();
     const running = rebuild(setup, 'echo started >&2; exec sleep 100');
@@ -79,4 +81,25 @@ test('--restart takes over, and the first rebuild can no longer commit', async (
   running.child.stdin.end();
   expect((await running.exited).code).toBe(0);
   expect(await setup.client.call('BF.MEXISTS k a b')).toEqual([1, 0]);
+});
+
+test('a filter that can delete waits again after the export, so that late deletes reach the old one', {
+  tags: ['exhaustive'],
+}, async () => {
+  const setup = await setUp();
+  await setup.client.pipeline(['BF.CREATE k LAYOUT counting', 'BF.ADD k a']);
+  const running = rebuild(setup, 'echo a', '--settle 1.5');
+  await expect.poll(async () => (await setup.client.map('BF.REBUILD k STATUS')).items).toBe(1);
+  await sleep(300);
+  await setup.client.call('BF.DEL k a');
+  expect((await running.exited).code).toBe(0);
+  expect(await setup.client.call('BF.EXISTS k a')).toBe(1);
+});
+
+test('a failed first build leaves the key that writers are using', async () => {
+  const setup = await setUp();
+  await setup.client.call('BF.REBUILD k BEGIN');
+  const { stderr } = await rebuild(setup, 'sleep 20 2>&- & exit 1', '--settle 0 --restart').exited;
+  expect(stderr).toMatch(/exited with 1.*stays unfinished/);
+  expect(await setup.client.call('BF.INSERT k NOCREATE ITEMS a')).toEqual([1]);
 });

@@ -19,7 +19,9 @@ test('--help lists every setting', async () => {
   expect(SETTING_NAMES.filter((name) => !stdout.includes(`--${name} `))).toEqual([]);
 });
 
-test('a start that cannot work is one clear line and a failing exit', async () => {
+test('a start that cannot work is one clear line and a failing exit', {
+  tags: ['exhaustive'],
+}, async () => {
   const { port, dir } = await spawnServer();
   const free = ['--port', await freePort()];
   await expectRefusal(['--prot', 1], /unknown setting "prot"/);
@@ -64,7 +66,9 @@ test("a killed server's lock does not block a restart, however long the path", a
 const residentMegabytes = async (client) =>
   Number((await client.info('memory')).used_memory_rss) / 1e6;
 
-test('deleting a large filter gives its memory back to the system', async () => {
+test('deleting a large filter gives its memory back to the system', {
+  tags: ['exhaustive'],
+}, async () => {
   const { client } = await spawnServer({ appendonly: 'no', save: '' });
   const idle = await residentMegabytes(client);
   await client.call('BF.INSERT big CAPACITY 200000000 ITEMS', numbered('item', 50_000));

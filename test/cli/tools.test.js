@@ -183,16 +183,20 @@ test.each(['-', '- --capacity 10', 'empty --capacity 10'])(
 test.each([
   ['load', 'BF.ADD old a'],
   ['kmer load', 'KMER.RESERVE old 0.01 100'],
-])('%s makes no filter of an empty file, and swaps none for it', async (load, create) => {
-  const { client, run, write } = await setUp();
-  await client.call(create);
-  const before = await dumpAll(client);
-  write('empty', '\n');
-  for (const line of ['new empty', 'old empty --replace', 'old - --replace --capacity 10']) {
-    const { code, stderr } = await run(`${load} ${line}`);
-    expect(code, line).toBe(3);
-    expect(stderr, line).toEqual(expect.stringContaining('holds no'));
-  }
-  expect((await run(`${load} old empty`)).code).toBe(0);
-  expect(await dumpAll(client)).toEqual(before);
-});
+])(
+  '%s makes no filter of an empty file, and swaps none for it',
+  { tags: ['exhaustive'] },
+  async (load, create) => {
+    const { client, run, write } = await setUp();
+    await client.call(create);
+    const before = await dumpAll(client);
+    write('empty', '\n');
+    for (const line of ['new empty', 'old empty --replace', 'old - --replace --capacity 10']) {
+      const { code, stderr } = await run(`${load} ${line}`);
+      expect(code, line).toBe(3);
+      expect(stderr, line).toEqual(expect.stringContaining('holds no'));
+    }
+    expect((await run(`${load} old empty`)).code).toBe(0);
+    expect(await dumpAll(client)).toEqual(before);
+  },
+);

@@ -205,7 +205,7 @@ test('an incomplete filter is not exported, copied, checked or loaded', async ()
   expect(await to.client.call('DBSIZE')).toBe(0);
 });
 
-describe('copy from a cluster', () => {
+describe('copy from a cluster', { tags: ['exhaustive'] }, () => {
   /** Three servers with ten filters each, behind proxies that describe them as a cluster. */
   async function startCluster() {
     const cluster = {

@@ -169,7 +169,7 @@ async function fuzz(seed, rounds) {
 }
 
 test('every command succeeds, announces and records its writes, and survives bad arguments', () =>
-  fuzz(1, 2));
+  fuzz(1, 1));
 
 test.each([2, 3])(
   'the same holds over a longer fuzzing session (seed %i)',

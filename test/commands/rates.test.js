@@ -38,27 +38,31 @@ test.each([
   ['guava', 35, 1e-6],
   ['guava', 10, 1e-4],
   ['guava', 1000, 0.01],
-])('a plan for %s with %i items at %f predicts what is measured', (name, capacity, errorRate) => {
-  const request = {
-    layout: layoutNamed(name),
-    capacity,
-    errorRate,
-    mode: 'overfill',
-    expansion: 0,
-    hashes: 0,
-    stride: 0,
-    seed: 0n,
-  };
-  const plan = planBloom(request);
-  expectNearOne(
-    meanRatio(
-      15,
+])(
+  'a plan for %s with %i items at %f predicts what is measured',
+  { tags: ['exhaustive'] },
+  (name, capacity, errorRate) => {
+    const request = {
+      layout: layoutNamed(name),
       capacity,
-      (heap) => buildBloom(plan, heap),
-      () => describePlan(plan).error,
-    ),
-  );
-});
+      errorRate,
+      mode: 'overfill',
+      expansion: 0,
+      hashes: 0,
+      stride: 0,
+      seed: 0n,
+    };
+    const plan = planBloom(request);
+    expectNearOne(
+      meanRatio(
+        15,
+        capacity,
+        (heap) => buildBloom(plan, heap),
+        () => describePlan(plan).error,
+      ),
+    );
+  },
+);
 
 test("the estimate for a filter of RedisBloom's kind that began small is what is measured", () => {
   const build = (heap) =>

@@ -264,6 +264,7 @@ test('a rebuild goes on after kill -9, and on a promoted replica', async () => {
 
 test.each([1, 2])(
   'amid every other write, snapshots, the log and replicas agree (seed %i)',
+  { tags: ['exhaustive'] },
   async (seed) => {
     const random = seeded(seed);
     const { client, server, dir, port, stop } = await startServer();

@@ -30,7 +30,9 @@ test('counters agree with a plain model, and stick at 15', () => {
   );
 });
 
-test('deleting added items never makes another absent, through saturation and growth', () => {
+test('deleting added items never makes another absent, through saturation and growth', {
+  tags: ['exhaustive'],
+}, () => {
   const step = fc.record({
     deletes: fc.boolean(),
     numbers: fc.array(fc.oneof(fc.nat(3), fc.nat(200)), { maxLength: 60, size: 'max' }),

@@ -64,7 +64,7 @@ describe.each(BIT_LAYOUTS)('%s', (layout) => {
     );
   });
 
-  test('five billion items fit, over several segments', () => {
+  test('five billion items fit, over several segments', { tags: ['exhaustive'] }, () => {
     const filter = createBloom({ layout, capacity: 5e9 });
     const [{ shape, array }] = filter.layers;
     const items = numbered('item', 300);

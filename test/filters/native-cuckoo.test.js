@@ -42,7 +42,7 @@ test.each(ITEM_SHAPES)(
   },
 );
 
-test('small filters hold their capacity too', () => {
+test('small filters hold their capacity too', { tags: ['exhaustive'] }, () => {
   for (let capacity = 1; capacity <= 1500; capacity++) {
     const filter = create({ capacity, expansion: 0 });
     expect(addAll(filter, manyItems(capacity, 2000 * capacity))).toBeUndefined();
@@ -65,7 +65,9 @@ test('one item a thousand times ends in a refusal, in little memory', () => {
   expect(filter.tables.at(-1).buckets).toBe(filter.buckets);
 });
 
-test('at any width, no live item is lost, and the kernel agrees with the plain count', () => {
+test('at any width, no live item is lost, and the kernel agrees with the plain count', {
+  tags: ['exhaustive'],
+}, () => {
   const options = fc.record({
     capacity: fc.integer({ min: 1, max: 40 }),
     errorRate: fc.constantFrom(0.5, 0.01, 1e-5, 4e-9),

@@ -92,7 +92,7 @@ test.each([
 
   await recovery();
   server.child.kill('SIGSTOP');
-  await refused(/no reply|timeout|max retries/);
+  await refused(/no reply|timeout/);
   await refused(/no connection/);
   server.child.kill('SIGCONT');
 

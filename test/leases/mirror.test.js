@@ -44,7 +44,9 @@ test.each([
   expect(errors).toEqual([]);
 });
 
-test('amid every kind of write, and snapshots, mirrors never lack an item and end equal', async () => {
+test('amid every kind of write, and snapshots, mirrors never lack an item and end equal', {
+  tags: ['exhaustive'],
+}, async () => {
   const random = seeded(1);
   const started = await startServer();
   const { client, dir, stop } = started;
@@ -77,7 +79,9 @@ test('amid every kind of write, and snapshots, mirrors never lack an item and en
   expect(await dumpAll((await startServer({ dir })).client)).toEqual(state);
 });
 
-test('a copy is of one moment, while deletes, a snapshot and another copy go on', async () => {
+test('a copy is of one moment, while deletes, a snapshot and another copy go on', {
+  tags: ['exhaustive'],
+}, async () => {
   const started = await startServer();
   const { client, server } = started;
   const ids = numbered('id', 20_000);
@@ -179,7 +183,7 @@ test('it starts without its server, and connects with TLS, a password and a data
   });
   await client.pipeline(['AUTH pw', 'BF.ADD k z', 'SELECT 2', 'BF.ADD k é']);
   await expect.poll(() => mirror.hasMany([Uint8Array.of(0xe9), 'z'])).toEqual([true, false]);
-  expect(mirror.has(7)).toBe(true);
+  expect([7, ''].map(mirror.has)).toEqual([true, true]);
   await mirror.close();
   expect(mirror.has('z')).toBe(true);
 });

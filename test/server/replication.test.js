@@ -37,6 +37,7 @@ test('the backlog gives back exactly the latest bytes, through wraps and resizes
 
 test.each([1, 2])(
   'replicas, and their replicas, end byte-identical whatever their defaults (seed %i)',
+  { tags: ['exhaustive'] },
   async (seed) => {
     const random = seeded(seed);
     const write = (count) => primary.client.pipeline(range(count, () => randomUnit(random)).flat());
@@ -210,7 +211,9 @@ test('WAIT and min-replicas-to-write count only replicas that have confirmed', a
   expect(await waiting).toMatch(/^-UNBLOCKED/);
 });
 
-test('a replica that falls too far behind is dropped, and comes back', async () => {
+test('a replica that falls too far behind is dropped, and comes back', {
+  tags: ['exhaustive'],
+}, async () => {
   const primary = await startServer({
     'client-output-buffer-limit': 'replica 1mb 0 0',
     appendonly: 'no',

@@ -37,6 +37,7 @@ async function writeUntilKilled(client, random) {
 // byte for byte, given every acknowledged write and some whole number of those in flight.
 test(`${ROUNDS} kills amid writes, snapshots and rewrites lose nothing and repeat nothing`, {
   timeout: ROUNDS * 30_000,
+  tags: ['exhaustive'],
 }, async () => {
   const dir = temporaryDirectory();
   const model = (await startServer({ appendonly: 'no', save: '' })).client;

@@ -24,7 +24,9 @@ async function dumpSnapshotIn(dir) {
   return dumpAll((await startServer({ dir: copy })).client);
 }
 
-test('a frozen array reads as it was, whatever is written between its chunks', () => {
+test('a frozen array reads as it was, whatever is written between its chunks', {
+  tags: ['exhaustive'],
+}, () => {
   const length = 2.5 * CHUNK_BYTES;
   const offset = fc.oneof(
     fc.nat(length - 1),
@@ -85,7 +87,9 @@ test.each([1, 2, 3])(
   },
 );
 
-test('writers that outrun a snapshot must write part of it, so its memory stays bounded', async () => {
+test('writers that outrun a snapshot must write part of it, so its memory stays bounded', {
+  tags: ['exhaustive'],
+}, async () => {
   const { client, server } = await startServer({ appendonly: 'no' });
   await client.call('BF.RESERVE k 0.0001 40000000');
   await client.call('BGSAVE');

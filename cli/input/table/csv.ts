@@ -76,7 +76,14 @@ export class CsvSplitter implements Splitter {
     if (form === 'loose') this.checkLoose(cell);
     else if (delimiter !== ',' && delimiter !== ';' && !quotes) this.compareForm(cell, form);
     // Spreadsheets write ="007" to keep the zeros of 007.
-    return cell[0] === '=' && quotes !== 'none' ? (/^="(.*)"$/.exec(cell)?.[1] ?? cell) : cell;
+    const inner = cell[0] === '=' && quotes !== 'none' ? /^="(.*)"$/.exec(cell)?.[1] : undefined;
+    // A database writes such text in quotes, but so do some spreadsheet exports.
+    if (inner !== undefined && form === 'quoted')
+      this.report.warn(
+        'formula',
+        `${show(cell)} is taken for a spreadsheet's way to write ${show(inner)}`,
+      );
+    return inner ?? cell;
   }
 
   ownsSpaces(column: number): boolean {

@@ -56,7 +56,7 @@ function begin<Type extends ItemFilter>(session: Session, family: Rebuildable<Ty
   const old = family.access.findEntry(session);
   const restarts = args.keyword(args.count - 1) === 'RESTART';
   if (old?.rebuild && old.rebuild.failure === undefined && !restarts)
-    refuse('ERR a rebuild of this key is under way: COMMIT or ABORT it first');
+    refuse('ERR a rebuild of this key is under way: COMMIT or ABORT it, or end BEGIN with RESTART');
   if (store.writes.isFollowedByRedis)
     refuse('ERR a replica is Redis or an older Bloomery, which cannot follow a rebuild');
   const { build, expirySeconds } = family.plan(
