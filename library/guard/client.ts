@@ -89,7 +89,7 @@ export function checkOptions(
 export function checkMs(name: string, ms: number | undefined, least: number, most: number): void {
   checkOption(
     ms === undefined || (typeof ms === 'number' && ms >= least && ms <= most),
-    `${name} must be from ${least} to ${most}`,
+    `${name} must be a number from ${least} to ${most}`,
   );
 }
 

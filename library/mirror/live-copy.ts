@@ -36,9 +36,11 @@ export class LiveCopy implements StreamListener {
     this.lease = new HeldLease(
       () => leaseMs,
       (...args) => this.stream?.send(...args),
+      (reason) => reason && report(new Error(reason)),
     );
     // After a failover, the ordinary client is the one that finds the new primary.
-    redis.on('close', () => this.leave('the connection to the filter server was lost'));
+    if (redis.options.sentinels)
+      redis.on('close', () => this.leave('the connection to the filter server was lost'));
     redis.on('ready', () => this.connect());
     this.connect();
   }

@@ -9,14 +9,19 @@ export const LONGEST_LEASE_MS = 60_000;
 /** Allows for two clocks that run at different rates. */
 const TRUSTED_SHARE = 0.98;
 const RENEWALS_PER_LEASE = 4;
-const FIRST_RETRY_MS = 4;
+const FIRST_RETRY_MS = 2;
+const LONGEST_RETRY_MS = 1000;
+/** Fewer denials in a row are usual for a holder that is catching up. */
+const REPORTED_DENIALS = 6;
+const DENIED =
+  'the server grants no lease: it is a replica without one, its max-lease-ms is 0, it has max-lease-holders already, or we are too far behind it';
 
 export class HeldLease {
   private endsAtMs = 0;
   /** Tells the reply to the latest request from those to earlier ones. */
   private token = 0;
   private askedAtMs = 0;
-  private retryMs = FIRST_RETRY_MS;
+  private denials = 0;
   private timer: NodeJS.Timeout | undefined;
   /** Whether it is being asked for and renewed. */
   isWanted = false;
@@ -24,6 +29,8 @@ export class HeldLease {
   constructor(
     private readonly wantedMs: () => number,
     private readonly send: (...args: Argument[]) => void,
+    /** Told why leases keep being denied, and then undefined once one is granted. */
+    private readonly onDenials: (reason: string | undefined) => void,
   ) {}
 
   /** It reads the clock each time, since a frozen process wakes up with its timers still to run. */
@@ -45,13 +52,21 @@ export class HeldLease {
   /** Call only once all that came before the grant has been applied. 0 ms is a denial. */
   accept(token: number, grantedMs: number): void {
     if (token !== this.token) return;
-    const wantedMs = this.wantedMs();
-    if (grantedMs > 0)
+    if (grantedMs > 0) {
       this.endsAtMs = Math.max(this.endsAtMs, this.askedAtMs + TRUSTED_SHARE * grantedMs);
-    const renewAtMs = this.askedAtMs + grantedMs / RENEWALS_PER_LEASE;
-    const delayMs = grantedMs > 0 ? Math.max(1, renewAtMs - performance.now()) : this.retryMs;
-    this.retryMs =
-      grantedMs > 0 ? FIRST_RETRY_MS : Math.min(2 * delayMs, wantedMs / RENEWALS_PER_LEASE);
+      if (this.denials >= REPORTED_DENIALS) this.onDenials(undefined);
+      this.denials = 0;
+    } else if (++this.denials === REPORTED_DENIALS) {
+      this.onDenials(DENIED);
+    }
+    const delayMs =
+      grantedMs > 0
+        ? Math.max(1, this.askedAtMs + grantedMs / RENEWALS_PER_LEASE - performance.now())
+        : Math.min(
+            FIRST_RETRY_MS * 2 ** this.denials,
+            this.wantedMs() / RENEWALS_PER_LEASE,
+            LONGEST_RETRY_MS,
+          );
     clearTimeout(this.timer);
     this.timer = setTimeout(() => this.start(), delayMs).unref();
   }

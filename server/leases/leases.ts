@@ -26,6 +26,7 @@ export class Leases implements LeaseControl {
   private readonly waits = new Waits();
   /** Until then, leases that an earlier process or primary granted may be out. */
   private fenceEndsAtMs = 0;
+  private longestOwnMs = 0;
   private hasWarnedOfFile = false;
 
   constructor(
@@ -44,6 +45,7 @@ export class Leases implements LeaseControl {
   /** Acknowledges no write until any lease that we do not know of must have ended. */
   fence(): void {
     if (this.longestMs === 0) return;
+    this.host.logger.notice(`writes wait ${this.longestMs} ms, until any earlier lease has ended`);
     this.fenceEndsAtMs = performance.now() + this.longestMs;
     this.isActive = true;
   }
@@ -85,7 +87,7 @@ export class Leases implements LeaseControl {
   }
 
   addMirror(session: Session, key: string, isLeased: boolean): void {
-    if (this.isFull) refuse('ERR max-lease-holders mirrors and replicas are here already');
+    if (this.isFull) refuse('ERR there are too many mirrors: raise max-lease-holders');
     this.holders.set(session, this.mirrored.add(session, key, isLeased));
     this.isActive = true;
   }
@@ -114,18 +116,21 @@ export class Leases implements LeaseControl {
       if (holder instanceof Mirror) holder.session.link.destroy();
   }
 
-  /** Forgets the holders that have lost both their connection and their lease. */
+  /** Forgets the holders that have no lease, and will not ask for one. */
   tick(isNewSecond: boolean): void {
     if (!this.isActive) return;
     if (isNewSecond) this.mirrored.heartbeat();
     const nowMs = performance.now();
     for (const [session, holder] of this.holders) {
-      if (!holder.isClosed || holder.endsAtMs > nowMs) continue;
+      // A replica that has stopped asking becomes a holder again when it does.
+      const isIdle = holder instanceof ReplicaHolder && !holder.request;
+      if (!(holder.isClosed || isIdle) || holder.endsAtMs > nowMs) continue;
       this.holders.delete(session);
       if (holder instanceof Mirror) this.mirrored.remove(holder);
       else this.replicaHolders = this.replicaHolders.filter((other) => other !== holder);
     }
-    this.isActive = this.holders.size > 0 || nowMs < this.fenceEndsAtMs;
+    if (this.fenceEndsAtMs > 0 && nowMs >= this.fenceEndsAtMs) this.endFence();
+    this.isActive = this.holders.size > 0 || this.fenceEndsAtMs > 0;
   }
 
   describe(session: Session): InfoFields | undefined {
@@ -155,6 +160,20 @@ export class Leases implements LeaseControl {
       lease_fence_ms: Math.max(0, Math.ceil(this.fenceEndsAtMs - performance.now())),
       own_lease_ms: this.replication.follower && Math.floor(this.replication.follower.lease.leftMs),
     };
+  }
+
+  /** Earlier leases have ended, so the next restart need not wait longer than today's limit. */
+  private endFence(): void {
+    const { settings } = this.host;
+    this.fenceEndsAtMs = 0;
+    const ms = Math.max(settings['max-lease-ms'], this.longestOwnMs);
+    if (this.replication.isReplica || ms >= this.longestMs) return;
+    this.longestMs = ms;
+    try {
+      writeLongestLease(settings.dir, ms);
+    } catch {
+      // The longer figure stays on disk, which is safe.
+    }
   }
 
   private get isFull(): boolean {
@@ -194,6 +213,7 @@ export class Leases implements LeaseControl {
     // So slow a holder would have little use of it, and would keep writers waiting.
     const isLagging = performance.now() - atMs > allowedMs / 2;
     if (isLagging || !this.remember(grantedMs)) return 0;
+    this.longestOwnMs = Math.max(this.longestOwnMs, grantedMs);
     holder.endsAtMs = Math.max(holder.endsAtMs, performance.now() + grantedMs);
     return grantedMs;
   }

@@ -41,6 +41,7 @@ export class Follower {
   readonly lease = new HeldLease(
     () => Math.max(SHORTEST_LEASE_MS, this.host.settings['replica-lease-ms']),
     (...args) => this.socket?.send(...args),
+    (reason) => this.warn(reason),
   );
   private hasLeases = false;
   /** Whether this link has asked for a lease, so that the primary's writers may be waiting for us. */

@@ -115,6 +115,9 @@ test('a version 1 lease file opens, and a damaged one is named', async () => {
   const { client, stop } = await startServer({ dir });
   expect((await client.info()).bloomery_longest_lease_ms).toBe('500');
   stop();
+  const lowered = await startServer({ dir, 'max-lease-ms': 100 });
+  await expect.poll(() => fs.readFileSync(`${dir}/bloomery-leases`, 'latin1')).toBe('1 100\n');
+  lowered.stop();
   fs.writeFileSync(`${dir}/bloomery-leases`, '2 500\n');
   await expect(startServer({ dir })).rejects.toThrow(/bloomery-leases is damaged, or from a newer/);
 });
@@ -146,4 +149,21 @@ test("a replica refuses lookups without its lease, and grants leave everyone's o
   await holder.client.call('CONFIG SET replica-lease-ms 0');
   expect(await dumpAll(holder.client)).toEqual(await dumpAll(primary.client));
   await expect.poll(() => others[1].client.call('BF.EXISTS k z')).toEqual(MASTERDOWN);
+});
+
+test('a holder that is always denied says why, and a replica that stops asking frees its place', async () => {
+  const primary = await startServer({ 'max-lease-ms': 0 });
+  await primary.client.call('BF.ADD k a');
+  const { errors } = await mirrorOf(primary);
+  const { client } = await startReplica(primary.port, { 'replica-lease-ms': 200 });
+  await expect.poll(() => errors).toEqual([expect.stringContaining('max-lease-ms is 0')]);
+  await expect
+    .poll(async () => (await client.info()).master_link_warning)
+    .toContain('grants no lease');
+
+  await primary.client.call('CONFIG SET max-lease-ms 200');
+  await expect.poll(() => client.call('BF.EXISTS k z')).toBe(0);
+  expect((await client.info()).master_link_warning).toBe(undefined);
+  await client.call('CONFIG SET replica-lease-ms 0');
+  await expect.poll(async () => (await primary.client.info()).lease_holders).toBe('1');
 });
