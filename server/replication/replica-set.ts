@@ -52,7 +52,7 @@ export class ReplicaSet {
     writes.hasWriteThatRedisLacks = false;
     this.stream.notForRedisUpTo = this.stream.offset;
     for (const replica of this.replicas.values())
-      if (replica.mayBeRedis)
+      if (replica.mayBeRedis && replica.isFed)
         this.drop(replica, 'Redis can get the latest write only by a full copy');
   }
 

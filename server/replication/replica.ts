@@ -51,6 +51,11 @@ export class Replica {
     return this.heldBytes + this.connection.pendingOutputBytes;
   }
 
+  /** Whether writes are being sent to it, or kept for it. */
+  get isFed(): boolean {
+    return this.state === 'online' || this.held !== undefined;
+  }
+
   get isClosed(): boolean {
     return this.connection.socket.destroyed;
   }

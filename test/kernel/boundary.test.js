@@ -20,7 +20,7 @@ const GEOMETRY = { bits: 512, hashes: 3, stride: 0 };
 
 test('a batch cannot be used once the next has been hashed', () => {
   const array = new Heap().allocate(64);
-  const [stale, latest] = [batchOf('a'), batchOf('b')];
+  const [stale, latest] = [batchOf('a', 'b'), batchOf('c')];
   expect(addToArray(latest, array, (kernel) => kernel.classic, GEOMETRY)).toBe(1);
   expect(() => lookUpInArray(stale, array, (kernel) => kernel.classic, GEOMETRY)).toThrow(
     'invariant',
