@@ -57,7 +57,6 @@ export class MirrorStream {
     if (this.socket.writable) this.socket.write(encodeCommand(args));
   }
 
-  /** What has been sent still leaves, unless the server has stopped reading. */
   close(reason: string): void {
     this.socket.destroy(new Error(reason));
   }
