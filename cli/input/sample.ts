@@ -3,6 +3,7 @@ import { readAhead } from './streams.ts';
 import { LINE_END } from './text.ts';
 
 const SAMPLE_BYTES = 64 * 1024;
+const SAMPLE_LINES = 200;
 
 /** The first lines of a text, to tell its format by. */
 export interface Sample {
@@ -26,7 +27,10 @@ export async function takeSample(
     return isCut;
   });
   const text = Buffer.concat(first).toString('utf8', 0, SAMPLE_BYTES);
-  const lines = text.replace(/^\ufeff+/gm, '').split(LINE_END);
-  if (isCut && lines.length > 1) lines.pop();
-  return [{ lines, lineEnds: text.match(LINE_END) ?? [] }, whole];
+  // Lines and their ends come in turn.
+  const parts = text.split(/(\r\n|\r|\n)/, 2 * SAMPLE_LINES);
+  const lines = parts.filter((_, at) => at % 2 === 0).map((line) => line.replace(/^\ufeff+/, ''));
+  const lineEnds = parts.filter((_, at) => at % 2 === 1);
+  if (isCut && lines.length > Math.max(1, lineEnds.length)) lines.pop();
+  return [{ lines, lineEnds }, whole];
 }

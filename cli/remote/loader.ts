@@ -1,7 +1,7 @@
 import { Exit, fail } from '../failure.ts';
 import { commandWith, type ItemBatch } from '../input/batch.ts';
 import { counted, formatCount } from '../output.ts';
-import { type Reply, ServerError, throwErrorsIn } from './client.ts';
+import { type Reply, ServerError } from './client.ts';
 import { pipelined } from './pipeline.ts';
 import type { RemoteFilter } from './scandump.ts';
 
@@ -35,45 +35,57 @@ export class Loader {
   ): Promise<void> {
     // NOCREATE, so that a filter deleted meanwhile is an error rather than a new, partial one.
     const args = [`${family.prefix}.INSERT`, key, 'NOCREATE', 'ITEMS'];
-    const unsettled: Promise<Reply[]>[] = [];
-    const send = (batch: ItemBatch): Promise<Reply[]> => {
-      const sent = client.send(commandWith(args, batch)) as Promise<Reply[]>;
+    const unsettled: Promise<Outcome>[] = [];
+    const send = (batch: ItemBatch): Promise<Outcome> => {
+      const sent = client.send(commandWith(args, batch)).then(outcomeOf);
       unsettled.push(sent);
       return sent;
     };
     try {
-      await pipelined(batches, send, (replies, batch) => {
+      await pipelined(batches, send, (outcome, batch) => {
         unsettled.shift();
-        this.confirm(replies, batch);
+        this.confirm(outcome, batch);
         onProgress();
       });
     } finally {
-      for (const outcome of await Promise.allSettled(unsettled))
+      for (const result of await Promise.allSettled(unsettled))
         this.hasLaterItems ||=
-          outcome.status === 'fulfilled'
-            ? outcome.value.includes(ADDED)
-            : mayHaveRun(outcome.reason);
+          result.status === 'fulfilled' ? result.value.lastAdded >= 0 : mayHaveRun(result.reason);
     }
   }
 
-  private confirm(replies: Reply[], batch: ItemBatch): void {
-    const refusedAt = replies.findIndex(isRefusal);
-    const stored = refusedAt < 0 ? replies.length : refusedAt;
+  private confirm({ stored, refusal, lastAdded }: Outcome, batch: ItemBatch): void {
     this.items += stored;
     const { unit, name } = batch.file;
     if (stored > 0)
       this.placeOfLast = () =>
         `${unit} ${formatCount(batch.lineOf(stored - 1))}${this.namesFiles ? ` of ${name}` : ''}`;
-    if (refusedAt < 0) return;
-    this.hasLaterItems = replies.includes(ADDED, refusedAt);
-    const refusal = replies[refusedAt];
-    if (refusal instanceof Error && !refusal.message.includes('is full')) throwErrorsIn(replies);
+    if (refusal === undefined) return;
+    this.hasLaterItems = lastAdded > stored;
+    if (refusal instanceof Error && !refusal.message.includes('is full'))
+      throw new ServerError(refusal.message);
     const cause =
       refusal instanceof Error
         ? refusal.message
         : 'the filter is full, or one item is repeated more often than it can hold';
     fail(Exit.failed, `it needs --replace with a larger --capacity: ${cause}`);
   }
+}
+
+/** What matters of a batch's replies. Kept until their turn, they would burden the garbage collector. */
+interface Outcome {
+  /** How many items came before the first refusal. */
+  readonly stored: number;
+  readonly refusal: Reply | Error | undefined;
+  /** The last item that changed the filter, or -1. */
+  readonly lastAdded: number;
+}
+
+function outcomeOf(reply: Reply): Outcome {
+  const replies = reply as Reply[];
+  let stored = 0;
+  while (stored < replies.length && !isRefusal(replies[stored])) stored++;
+  return { stored, refusal: replies[stored], lastAdded: replies.lastIndexOf(ADDED) };
 }
 
 /** A command with no reply may have run, and so may one whose write to the log then failed. */
