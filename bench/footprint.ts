@@ -1,10 +1,10 @@
 // Start-up time and memory.
 
 import { setTimeout as sleep } from 'node:timers/promises';
-import { drive, fill } from './support/load.ts';
+import { createDefaultFilters } from './support/bulk.ts';
+import { fill } from './support/load.ts';
 import { figure, median, millions, table } from './support/report.ts';
 import { NO_PERSISTENCE, scratchDirectory, startBloomery } from './support/targets.ts';
-import { ItemTraffic } from './support/traffic.ts';
 
 const SMALL_FILTERS = 1e6;
 
@@ -33,18 +33,7 @@ export async function benchFootprint(rounds: number): Promise<void> {
   row(`a ${millions(arrayBytes)} MB filter, beyond its array`, `${(100 * extra).toFixed(1)}%`);
 
   await server.call('FLUSHALL');
-  const args = (index: number): string[] => ['BF.ADD', `filter:${String(index).padStart(7, '0')}`];
-  await drive(
-    server,
-    new ItemTraffic({
-      args,
-      itemsPerCommand: 1,
-      pipeline: 1000,
-      items: SMALL_FILTERS,
-      itemAt: () => 0,
-    }),
-    { connections: 1 },
-  );
+  await createDefaultFilters(server, SMALL_FILTERS);
   row('resident with a million default filters', `${millions(await server.residentBytes())} MB`);
   await server.stop();
 }

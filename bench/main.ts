@@ -2,6 +2,7 @@ import fs from 'node:fs';
 import os from 'node:os';
 import { parseArgs } from 'node:util';
 import { benchAccuracy } from './accuracy.ts';
+import { benchChurn } from './churn.ts';
 import { benchFootprint } from './footprint.ts';
 import { benchGuard } from './guard.ts';
 import { benchKernel } from './kernel.ts';
@@ -9,6 +10,7 @@ import { benchKmer } from './kmer.ts';
 import { benchLoading } from './loading.ts';
 import { benchMirror } from './mirror.ts';
 import { benchPersistence } from './persistence.ts';
+import { benchStalls } from './stalls.ts';
 import { rateChart, ratioChart } from './support/chart.ts';
 import { isPinned, Target } from './support/targets.ts';
 import { benchThroughput } from './throughput.ts';
@@ -17,9 +19,9 @@ import { FURTHER_WORKLOADS, HEADLINE_WORKLOADS, type Workload } from './workload
 const USAGE = `Usage: npm run bench -- [SUITE ...] [--peer HOST:PORT] [--postgres URL] [--rounds N] [--only PATTERN] [--charts]
 
 Suites: headline, kernel and persistence (the default); throughput (the headline rows and five more),
-footprint, accuracy, kmer, loading, guard, mirror; or all.
+footprint, stalls, churn, accuracy, kmer, loading, guard, mirror; or all.
   --peer     A running Redis with RedisBloom, of your own, with persistence off. Keys that start with
-             "bench:" are overwritten, and its log is turned on and off.
+             "bench:" are overwritten, and its log and maxmemory are changed for a while.
   --postgres A PostgreSQL database of your own, for the guard suite. It gets a table named bloomery_bench.
   --only     Only the workloads whose names match.
   --charts   Rewrite the charts in docs/.`;
@@ -63,6 +65,8 @@ const SUITES: Record<string, () => unknown> = {
   persistence: () => benchPersistence(rounds),
   footprint: () => benchFootprint(rounds),
   accuracy: () => saveChart('rates', rateChart(benchAccuracy())),
+  stalls: () => benchStalls(rounds, new RegExp(values.only)),
+  churn: () => benchChurn(peer),
   kmer: benchKmer,
   mirror: () => benchMirror(rounds),
   guard: () =>

@@ -2,6 +2,7 @@
 
 import { setTimeout as sleep } from 'node:timers/promises';
 import { FIRST_SLICE_MS } from '../storage/steps.ts';
+import { createFullBloom } from './support/bulk.ts';
 import { drive, freshAdds } from './support/load.ts';
 import { figure, median, millions, percentile, table } from './support/report.ts';
 import { NO_PERSISTENCE, scratchDirectory, startBloomery, type Target } from './support/targets.ts';
@@ -9,7 +10,6 @@ import type { ItemTraffic } from './support/traffic.ts';
 
 const MIB = 1024 * 1024;
 const FILTERS = 4;
-const CHUNK_BYTES = 16 * MIB;
 const WRITERS = 4;
 const POLL_MS = 10;
 
@@ -64,19 +64,9 @@ async function loaded(server: Target): Promise<void> {
 
 /** Filters with every page written, as full ones have, and a quarter of their bits set. */
 async function createFilters(server: Target, sizeBytes: number): Promise<void> {
-  const chunk = Buffer.alloc(CHUNK_BYTES, 0x11);
   await server.call('CONFIG SET appendonly no');
-  for (let filter = 0; filter < FILTERS; filter++) {
-    await server.call(
-      `BF.RESERVE f${filter} 0.01`,
-      Math.round(((sizeBytes / FILTERS) * 8) / 11.03),
-    );
-    const arrayBytes = Number(await server.call(`BF.INFO f${filter} SIZE`)) - 96;
-    for (let offset = 0; offset < arrayBytes; offset += CHUNK_BYTES) {
-      const data = chunk.subarray(0, arrayBytes - offset);
-      await server.call(`BF.LOADCHUNK f${filter}`, offset + data.length + 1, data);
-    }
-  }
+  for (let filter = 0; filter < FILTERS; filter++)
+    await createFullBloom(server, `f${filter}`, sizeBytes / FILTERS);
   await server.call('CONFIG SET appendonly yes');
 }
 

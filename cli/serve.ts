@@ -1,3 +1,4 @@
+import { paceGarbageCollection } from '../kernel/index.ts';
 import { ConfigError } from '../server/config/kinds.ts';
 import { configure } from '../server/config/sources.ts';
 import { printable } from '../server/logger.ts';
@@ -18,6 +19,7 @@ export async function serve(args: readonly string[]): Promise<void> {
 
 async function start(args: readonly string[]): Promise<void> {
   const server = new Server(configure(args, process.env));
+  paceGarbageCollection(server.store.heap);
   // A closed pipe or a full disk under the log must not stop the server.
   process.stdout.on('error', () => {});
   for (const signal of ['SIGTERM', 'SIGINT']) {

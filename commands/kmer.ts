@@ -1,6 +1,6 @@
 import { MAX_CAPACITY } from '../filters/bloom/plan.ts';
 import { HEADER_CURSOR, writeChunk } from '../filters/chunks/chunks.ts';
-import { isKmer, KmerFilter } from '../filters/kmer/kmer-filter.ts';
+import { isKmer, KmerFilter, STEP_LETTERS } from '../filters/kmer/kmer-filter.ts';
 import { planKmers } from '../filters/kmer/sizing.ts';
 import { ALPHABETS, longestWord, type Windowing } from '../filters/kmer/state.ts';
 import { MAX_K, MAX_SMERS, SHARD_BYTES } from '../kernel/index.ts';
@@ -8,14 +8,18 @@ import { Double } from '../protocol/reply-writer.ts';
 import type { Request } from '../protocol/request.ts';
 import { decoding, integerIn, NOT_AN_INTEGER, NOT_FOUND, refuse } from './core/arguments/errors.ts';
 import { Options, parseRate } from './core/arguments/options.ts';
-import { type Command, FIRST_KEY, type Group } from './core/dispatch/command.ts';
-import { LOADCHUNK, nextChunk, SCANDUMP } from './core/filters/chunk-commands.ts';
+import { ALWAYS, type Command, FIRST_KEY, type Group } from './core/dispatch/command.ts';
+import { writeInSteps } from './core/filters/batches.ts';
+import { LOADCHUNK, replyWithChunk, SCANDUMP } from './core/filters/chunk-commands.ts';
 import { clearCommand } from './core/filters/family-commands.ts';
 import { FilterAccess } from './core/filters/filter-access.ts';
+import type { Session } from './core/session/session.ts';
 
 const MIN_ERROR_RATE = 1e-9;
 const BAD_DATA = 'ERR received bad data';
 const access = new FilterAccess(isKmer, 'KMER.LOADCHUNK');
+
+const hasLongText = ({ args }: Session): boolean => args.sizeBytes > STEP_LETTERS;
 
 const reserve: Command = {
   name: 'kmer.reserve',
@@ -25,7 +29,8 @@ const reserve: Command = {
   arity: -4,
   flags: ['write', 'denyoom'],
   keys: FIRST_KEY,
-  run(session) {
+  isLong: ALWAYS,
+  *run(session) {
     const { args, reply } = session;
     const errorRate = parseRate(args, 2, 'the error rate', MIN_ERROR_RATE);
     const capacity = integerIn(
@@ -36,10 +41,9 @@ const reserve: Command = {
       `ERR the capacity must be an integer from 1 to ${MAX_CAPACITY}`,
     );
     const windowing = parseWindowing(args);
-    access.create(
-      session,
-      (heap) => new KmerFilter(planKmers(windowing, capacity, errorRate), heap),
-    );
+    access.requireUnused(session);
+    const shape = yield* planKmers(windowing, capacity, errorRate);
+    access.create(session, (heap) => new KmerFilter(shape, heap));
     reply.ok();
   },
 };
@@ -72,12 +76,15 @@ const add: Command = {
   arity: -3,
   flags: ['write', 'denyoom'],
   keys: FIRST_KEY,
-  run(session) {
+  isLong: hasLongText,
+  *run(session) {
     const filter = access.findForAdd(session)?.filter ?? refuse(NOT_FOUND);
-    const { kmers, added } = filter.add(session.args, 2);
+    const { kmers, added } = yield* filter.add(session.args, 2);
     if (added > 0) session.recordRequest();
     session.reply.array(kmers.length);
-    for (const count of kmers) session.reply.integer(count);
+    yield* writeInSteps(0, kmers.length, (start, end) => {
+      for (const count of kmers.subarray(start, end)) session.reply.integer(count);
+    });
   },
 };
 
@@ -88,15 +95,18 @@ const query: Command = {
   arity: -3,
   flags: ['readonly'],
   keys: FIRST_KEY,
-  run(session) {
+  isLong: hasLongText,
+  *run(session) {
     const { reply } = session;
-    const { kmers, hits } = access.get(session).query(session.args, 2);
+    const { kmers, hits } = yield* access.get(session).query(session.args, 2);
     reply.array(kmers.length);
-    for (let index = 0; index < kmers.length; index++) {
-      reply.array(2);
-      reply.integer(kmers[index]);
-      reply.integer(hits[index]);
-    }
+    yield* writeInSteps(0, kmers.length, (start, end) => {
+      for (let index = start; index < end; index++) {
+        reply.array(2);
+        reply.integer(kmers[index]);
+        reply.integer(hits[index]);
+      }
+    });
   },
 };
 
@@ -108,7 +118,12 @@ const hits: Command = {
   arity: 3,
   flags: ['readonly'],
   keys: FIRST_KEY,
-  run: (session) => session.reply.bulk(access.get(session).hitsOf(session.args.view(2))),
+  isLong: hasLongText,
+  *run(session) {
+    const text = yield* access.get(session).hitsOf(session.args.view(2));
+    if (session.isSliced) session.reply.bulkPart(text);
+    else session.reply.bulk(text);
+  },
 };
 
 const info: Command = {
@@ -118,10 +133,11 @@ const info: Command = {
   arity: 2,
   flags: ['readonly'],
   keys: FIRST_KEY,
-  run(session) {
+  isLong: ALWAYS,
+  *run(session) {
     const filter = access.inspect(session);
     const { k, s, m, alphabet, isCanonical, hashes, shards, capacity, errorRate } = filter.shape;
-    const { fill, error } = filter.estimate();
+    const { fill, error } = yield* filter.estimate();
     const size = {
       shards,
       bits: 8 * SHARD_BYTES * shards,
@@ -150,16 +166,17 @@ const info: Command = {
 const scandump: Command = {
   ...SCANDUMP,
   name: 'kmer.scandump',
-  run: (session) =>
-    session.reply.value(
-      nextChunk(access.get(session), session.args.integer(2) ?? refuse(NOT_AN_INTEGER)) ?? [0, ''],
-    ),
+  run(session) {
+    const filter = access.get(session);
+    const cursor = session.args.integer(2) ?? refuse(NOT_AN_INTEGER);
+    if (!replyWithChunk(session, filter, cursor)) session.reply.value([0, '']);
+  },
 };
 
 const loadchunk: Command = {
   ...LOADCHUNK,
   name: 'kmer.loadchunk',
-  run(session) {
+  *run(session) {
     const { args, reply } = session;
     const cursor = args.integer(2) ?? refuse(NOT_AN_INTEGER);
     const data = args.view(3);
@@ -169,7 +186,7 @@ const loadchunk: Command = {
       );
     } else {
       const filter = access.findToOverwrite(session) ?? refuse(NOT_FOUND);
-      if (writeChunk(filter, cursor - data.length - 1, data) !== 'written')
+      if ((yield* writeChunk(filter, cursor - data.length - 1, data)) !== 'written')
         refuse('ERR the chunk lies outside the filter');
       session.recordRequest();
     }

@@ -14,6 +14,7 @@ function replicaofCommand(name: string, summary: string): Command {
     summary,
     arity: 3,
     flags: ['admin', 'stale'],
+    usesAllKeys: 'reads',
     run({ args, host, reply }) {
       if (args.keyword(1) === 'NO' && args.keyword(2) === 'ONE') {
         host.replication.follow(undefined);

@@ -1,4 +1,4 @@
-import type { Allocator, ByteArray, Spans } from '../kernel/index.ts';
+import type { Allocator, ByteArray, Spans, Steps } from '../kernel/index.ts';
 import type { MissingRanges } from './chunks/missing.ts';
 
 /** Filters of one family support the same commands. */
@@ -32,15 +32,21 @@ export interface Filter {
 export interface ItemFilter extends Filter {
   /** Marks each item from number `first` on as PRESENT or ABSENT. */
   lookUp(items: Spans, first: number, marks: Uint8Array): void;
+  /** The most work that looking up one item, or adding one, is likely to take. See STEP_WORK. */
+  readonly lookupWork: number;
+  readonly addWork: number;
 }
 
 /** Why items were marked REFUSED. */
 export type Refusal = 'full' | 'out of memory' | 'cannot grow';
 
-export function copyFilter<Type extends Filter>(filter: Type, heap: Allocator): Type {
+export function* copyFilter<Type extends Filter>(filter: Type, heap: Allocator): Steps<Type> {
   const copy = filter.blankCopy(heap) as Type;
   const targets = copy.arrays;
-  for (const [index, array] of filter.arrays.entries()) targets[index].copyFrom(array);
+  for (const [index, array] of filter.arrays.entries()) {
+    yield;
+    yield* targets[index].copyFrom(array);
+  }
   copy.missing = filter.missing;
   return copy;
 }

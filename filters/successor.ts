@@ -112,7 +112,7 @@ function nativeBloomAfter(
   if (isAlike) {
     const kept = isRolling(spec.mode) ? layers : layers.slice(0, 1);
     return buildBloom(
-      { spec, startedAtMs, layers: kept.map(({ shape }) => ({ shape, items: 0 })) },
+      { spec, startedAtMs, layers: kept.map(({ shape }) => ({ shape, added: 0 })) },
       heap,
     );
   }

@@ -4,6 +4,8 @@ export { ABSENT, CHANGED, PRESENT, REFUSED, RENEWED } from './boundary/codes.ts'
 export {
   BLOCK_WINDOWS,
   INVALID_SYMBOL,
+  LISTED_SLOTS,
+  MAX_EVICTIONS,
   MAX_K,
   MAX_SHARD_HASHES,
   MAX_SMERS,
@@ -20,9 +22,19 @@ export {
   WITHOUT_BYTES,
 } from './memory/heap.ts';
 export { MemoryLimitError, OutOfMemoryError } from './memory/out-of-memory.ts';
+export { paceGarbageCollection } from './memory/pacing.ts';
+export { collectGarbageSoon } from './memory/reclaim.ts';
 export { combine, compare, countCells, countUnion } from './operations/bulk.ts';
-export { crc64 } from './operations/crc64.ts';
-export { type CuckooTable, lookUpInTable, placeInTable } from './operations/cuckoo.ts';
+export { crc64, crc64InSteps } from './operations/crc64.ts';
+export {
+  type CuckooTable,
+  evictInPacked,
+  listUsedSlots,
+  lookUpInTable,
+  type PackedGeometry,
+  placeInPacked,
+  placeInTable,
+} from './operations/cuckoo.ts';
 export { addToArray, type Geometry, lookUpInArray, type Probe } from './operations/probe.ts';
 export { probeBlock, visitRuns } from './operations/sequences.ts';
 export {
@@ -34,3 +46,4 @@ export {
   type Spans,
   type WindowBits,
 } from './operations/workspace.ts';
+export { inRanges, runToEnd, STEP_BYTES, STEP_WORK, type Steps } from './steps.ts';

@@ -9,7 +9,7 @@ import { checkOption } from '../filters/errors.ts';
 import { BLOOM, CUCKOO } from '../filters/families.ts';
 import type { Refusal } from '../filters/filter.ts';
 import { LAYOUT_NAMES, layoutNamed } from '../filters/layouts/index.ts';
-import { CHANGED, type Spans } from '../kernel/index.ts';
+import { CHANGED, runToEnd, type Spans } from '../kernel/index.ts';
 import { decodeFile, encodeFile } from './filter-files.ts';
 import type { Item } from './item.ts';
 import { has, hasMany } from './lookups.ts';
@@ -178,7 +178,7 @@ export class CuckooFilter {
 
   /** Removes one copy. Deleting an item that was never added can make another absent. */
   delete(item: Item): boolean {
-    return mark([item], (spans, marks) => void this.#filter.delete(spans, 0, marks))[0];
+    return mark([item], (spans, marks) => void runToEnd(this.#filter.delete(spans, 0, marks)))[0];
   }
 
   /** A file for `from` or `bloomery import`. */

@@ -1,6 +1,6 @@
 import { CommandWriter } from './command-writer.ts';
 import { ProtocolError } from './errors.ts';
-import { Input } from './input.ts';
+import { Input, KEPT_BUFFER_BYTES } from './input.ts';
 import {
   MAX_ARGUMENTS,
   MAX_ARGUMENTS_BEFORE_AUTH,
@@ -9,7 +9,7 @@ import {
   MAX_INLINE_BYTES,
 } from './limits.ts';
 import { parseInteger } from './numbers.ts';
-import { readArguments, readLikeCalls } from './plain-bulks.ts';
+import { readArguments, readLikeCalls, startsLikeCall } from './plain-bulks.ts';
 import { splitTokens } from './quoting.ts';
 import { Request } from './request.ts';
 import { ViewCache } from './view-cache.ts';
@@ -29,6 +29,8 @@ const SAFE_DIGITS = 9;
  * requests.
  */
 const MAX_MERGED_CALLS = 4096;
+/** A request that has sent this many arguments is given room for all that it has declared. */
+const MANY_ARGUMENTS = 64 * 1024;
 
 /**
  * Turns a stream of bytes into requests, in time linear in its length however it is split into
@@ -36,7 +38,7 @@ const MAX_MERGED_CALLS = 4096;
  */
 export class Decoder {
   private readonly views = new ViewCache();
-  readonly request = new Request(this.views);
+  request = new Request(this.views);
   /** While false, the small limits for unauthenticated clients apply. */
   authenticated = true;
 
@@ -50,6 +52,8 @@ export class Decoder {
   private searchedBytes = 0;
   private requestStart = 0;
   private isInline = false;
+  /** The length of the bulk string that is arriving, or 0. */
+  private awaitedBytes = 0;
 
   /** Commands that we wrote ourselves may have a few more arguments than a client's. */
   constructor(private readonly maxArguments = MAX_ARGUMENTS) {}
@@ -59,9 +63,17 @@ export class Decoder {
     return this.input.end - this.input.start;
   }
 
+  /** How long the unfinished request will be, with room for arguments four times as long as so far. */
+  private get expectedBytes(): number {
+    if (this.missingArguments === 0) return 0;
+    const decodedBytes = this.position - this.input.start;
+    const laterBytes = (4 * (this.missingArguments - 1) * decodedBytes) / (this.request.count + 1);
+    return Math.ceil(decodedBytes + this.awaitedBytes + laterBytes);
+  }
+
   /** Takes more input. The caller must not reuse the chunk until it has called `retain`. */
   feed(chunk: Buffer, length = chunk.length): void {
-    this.shift(this.input.append(chunk, length));
+    this.shift(this.input.append(chunk, length, this.expectedBytes));
   }
 
   /** Copies the undecoded part of the last chunk, so that the caller can reuse the chunk. */
@@ -81,6 +93,7 @@ export class Decoder {
     request.bytes = input.bytes;
     while (this.missingArguments > 0) {
       const { count } = request;
+      if (count >= MANY_ARGUMENTS) request.reserve(count + this.missingArguments);
       const stop = readArguments(request, this.position, input.end, this.missingArguments);
       if (stop > this.position) this.advance(stop);
       this.missingArguments -= request.count - count;
@@ -91,14 +104,33 @@ export class Decoder {
     return true;
   }
 
+  /** Gives the current request to the caller, who may keep it, and goes on with another. */
+  takeRequest(): Request {
+    const { input, request } = this;
+    const keepsBuffer = request.sizeBytes > KEPT_BUFFER_BYTES && input.isInOwn;
+    if (keepsBuffer) input.giveUp();
+    request.detach(keepsBuffer);
+    this.request = new Request(this.views);
+    return request;
+  }
+
+  /** Whether `mergeFollowingCalls` may find a call to merge. */
+  isFollowedByLikeCall(): boolean {
+    return (
+      !this.isInline &&
+      startsLikeCall(this.request, this.requestStart, this.position, this.input.end)
+    );
+  }
+
   /**
    * Merges into `request` the pipelined commands that follow it and differ only in their last
-   * argument. See `Request.calls`.
+   * argument, until it has `mostCalls`. See `Request.calls`.
    */
-  mergeFollowingCalls(): void {
+  mergeFollowingCalls(mostCalls = MAX_MERGED_CALLS): void {
     if (this.isInline) return;
     const { input, request, requestStart, position } = this;
-    this.position = readLikeCalls(request, requestStart, position, input.end, MAX_MERGED_CALLS - 1);
+    const wanted = Math.min(Math.floor(mostCalls), MAX_MERGED_CALLS) - 1;
+    this.position = readLikeCalls(request, requestStart, position, input.end, wanted);
     input.start = this.position;
   }
 
@@ -148,6 +180,7 @@ export class Decoder {
       throw new ProtocolError('unauthenticated bulk length');
     }
     const stop = lineEnd + 2 + length;
+    this.awaitedBytes = length;
     if (stop + 2 > end) return false;
     // A wrong length would add the wrong bytes to a filter, and the intended item would be absent.
     if (bytes[stop] !== CR || bytes[stop + 1] !== LF)
@@ -215,6 +248,7 @@ export class Decoder {
   private advance(position: number): void {
     this.position = position;
     this.searchedBytes = 0;
+    this.awaitedBytes = 0;
   }
 
   /** Adjusts the stored offsets after the pending bytes have moved by `distance`. */

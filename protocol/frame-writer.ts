@@ -6,16 +6,54 @@ const INITIAL_BYTES = 256;
 /** Up to this length, a loop beats the call into Node's native code. */
 const SHORT_BYTES = 32;
 
-/** A growing buffer of RESP frames. Strings are latin1: one character a byte. */
-export class FrameWriter {
+/**
+ * A growing buffer of RESP frames. Strings are latin1: one character a byte. Output that is too
+ * long to copy as it grows can be kept as a list of parts, which `bytes` then follows.
+ */
+export class FrameWriter<Part extends { readonly length: number } = Buffer> {
   bytes: Buffer;
   length = 0;
+  /** Nothing writes to these again, so they may be kept without a copy. */
+  parts: (Part | Buffer)[] = [];
+  private partBytes = 0;
 
   constructor(expectedBytes = INITIAL_BYTES) {
     this.bytes = Buffer.allocUnsafe(expectedBytes);
   }
 
-  /** What was written; valid until the next write. */
+  /** How much was written, parts included. */
+  get position(): number {
+    return this.partBytes + this.length;
+  }
+
+  /** Makes a part of what is in `bytes`. */
+  seal(): void {
+    if (this.length === 0) return;
+    // A little is copied, so that it does not keep a large buffer alive.
+    const isSparse = this.length < this.bytes.length / 4;
+    this.parts.push(isSparse ? Buffer.from(this.view()) : this.view());
+    if (!isSparse) this.bytes = Buffer.allocUnsafe(INITIAL_BYTES);
+    this.partBytes += this.length;
+    this.length = 0;
+  }
+
+  /** Appends a part without copying it. */
+  attach(part: Part | Buffer): void {
+    this.seal();
+    this.parts.push(part);
+    this.partBytes += part.length;
+  }
+
+  /** Empties the writer, and returns all that was written. */
+  takeParts(): (Part | Buffer)[] {
+    this.seal();
+    const { parts } = this;
+    this.parts = [];
+    this.partBytes = 0;
+    return parts;
+  }
+
+  /** What was written after any parts; valid until the next write. */
   view(): Buffer {
     return this.bytes.subarray(0, this.length);
   }

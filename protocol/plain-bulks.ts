@@ -56,6 +56,17 @@ export function readArguments(
   return at;
 }
 
+/** Whether the command at `position` starts as the one at `model` does, up to its last argument. */
+export function startsLikeCall(
+  request: Request,
+  model: number,
+  position: number,
+  end: number,
+): boolean {
+  const prefixBytes = request.end(request.count - 2) + 2 - model;
+  return position + prefixBytes <= end && areSame(request.dataView, model, position, prefixBytes);
+}
+
 /**
  * Reads up to `wanted` commands that differ from the one at offset `model` only in their last
  * argument, and appends each last argument to the request.

@@ -28,6 +28,23 @@ export class Double {
   constructor(readonly value: number) {}
 }
 
+/** Bytes of a reply that are produced only as fast as the client reads them. */
+export interface Deferred {
+  readonly length: number;
+  /** The memory that it takes up while it waits. */
+  readonly heldBytes: number;
+  /** Each is valid until the next is asked for. */
+  pieces(): Iterable<Uint8Array>;
+  /** Must be called once it has been sent, or will not be. */
+  release(): void;
+}
+
+export type ReplyPart = Buffer | Deferred;
+
+export function releaseParts(parts: readonly ReplyPart[]): void {
+  for (const part of parts) if (!Buffer.isBuffer(part)) part.release();
+}
+
 /** Both protocols' booleans are four bytes, so each is written as one 32-bit word. */
 const asWord = (frame: string): number => Buffer.from(frame).readInt32LE();
 const [RESP2_FALSE, RESP2_TRUE, RESP3_FALSE, RESP3_TRUE] = [
@@ -38,7 +55,7 @@ const [RESP2_FALSE, RESP2_TRUE, RESP3_FALSE, RESP3_TRUE] = [
 ].map(asWord);
 
 /** Encodes replies in the protocol that the client chose. */
-export class ReplyWriter extends FrameWriter {
+export class ReplyWriter extends FrameWriter<Deferred> {
   protocol: Protocol = 2;
   /** The replies exceeded their size limit and some were dropped: the connection must close. */
   overflowed = false;
@@ -49,8 +66,17 @@ export class ReplyWriter extends FrameWriter {
   }
 
   override reset(keptBytes: number): void {
+    if (this.parts.length > 0) releaseParts(this.takeParts());
     if (this.bytes.length > keptBytes) this.views.forget();
     super.reset(keptBytes);
+  }
+
+  /** A bulk string, of bytes that nothing will change or that are yet to be produced. */
+  bulkPart(part: ReplyPart): void {
+    this.numberLine('$', part.length);
+    this.attach(part);
+    this.rawText('\r\n');
+    this.checkSize(0);
   }
 
   ok(): void {
@@ -146,12 +172,15 @@ export class ReplyWriter extends FrameWriter {
   }
 
   protected override grow(count: number): void {
-    // Dropping rather than throwing lets a transaction run to its end.
-    if (this.length + count > MAX_REPLY_BYTES) {
-      this.overflowed = true;
-      this.length = 0;
-    }
+    this.checkSize(count);
     super.grow(count);
+  }
+
+  /** Dropping rather than throwing lets a transaction run to its end. */
+  private checkSize(comingBytes: number): void {
+    if (this.position + comingBytes <= MAX_REPLY_BYTES) return;
+    this.overflowed = true;
+    this.reset(Number.POSITIVE_INFINITY);
   }
 }
 

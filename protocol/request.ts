@@ -5,6 +5,8 @@ import { ViewCache } from './view-cache.ts';
 
 const INITIAL_ARGUMENTS = 16;
 const KEPT_ARGUMENTS = 16 * 1024;
+/** A name is compared together with the end of its header. */
+const FRAMING_BEFORE_BYTES = 4;
 
 /**
  * A command's arguments, its name first, as spans of the buffer they arrived in. Each is framed
@@ -21,7 +23,7 @@ export class Request {
    */
   calls = 1;
 
-  constructor(private readonly views = new ViewCache()) {}
+  constructor(private views = new ViewCache()) {}
 
   /** A view of `bytes`, for reading several bytes at a time. */
   get dataView(): DataView {
@@ -37,9 +39,31 @@ export class Request {
 
   push(start: number, end: number): void {
     const next = 2 * this.count++;
-    if (next === this.bounds.length) this.grow();
+    if (next === this.bounds.length) this.reserve(next);
     this.bounds[next] = start;
     this.bounds[next + 1] = end;
+  }
+
+  /** Makes room in `bounds` for this many arguments. */
+  reserve(count: number): void {
+    if (this.bounds.length >= 2 * count) return;
+    const larger = new Int32Array(2 * count);
+    larger.set(this.bounds);
+    this.bounds = larger;
+  }
+
+  /** Shares nothing with its decoder from now on. Its buffer is copied, unless it `keepsBuffer`. */
+  detach(keepsBuffer: boolean): void {
+    this.views = new ViewCache();
+    if (keepsBuffer) return;
+    const first = this.start(0) - FRAMING_BEFORE_BYTES;
+    this.bytes = Buffer.from(this.bytes.subarray(first, this.end(this.count - 1) + 2));
+    for (let index = 0; index < 2 * this.count; index++) this.bounds[index] -= first;
+  }
+
+  /** From the start of its name to the end of its last argument. */
+  get sizeBytes(): number {
+    return this.end(this.count - 1) - this.start(0);
   }
 
   start(index: number): number {
@@ -98,11 +122,5 @@ export class Request {
 
   double(index: number): number | undefined {
     return parseDouble(this.text(index));
-  }
-
-  private grow(): void {
-    const larger = new Int32Array(2 * this.bounds.length);
-    larger.set(this.bounds);
-    this.bounds = larger;
   }
 }

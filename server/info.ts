@@ -75,12 +75,13 @@ function serverSection({
   };
 }
 
-function clientsSection({ sessions, settings, replication }: Server): InfoFields {
+function clientsSection({ sessions, settings, replication, store }: Server): InfoFields {
   const all = [...sessions];
   return {
     connected_clients: all.filter(({ kind }) => kind !== 'replica').length,
     maxclients: settings.maxclients,
-    blocked_clients: replication.waiters.size,
+    blocked_clients: replication.waiters.size + store.locks.waiting,
+    sliced_clients: all.filter(({ isSliced }) => isSliced).length,
     pubsub_clients: all.filter(({ kind }) => kind === 'pubsub').length,
     watching_clients: all.filter(({ watched }) => watched.size > 0).length,
   };
@@ -93,13 +94,15 @@ function sizes(name: string, sizeBytes: number): InfoFields {
   return { [name]: sizeBytes, [`${name}_human`]: human };
 }
 
-function memorySection({ store: { heap }, settings }: Server): InfoFields {
+function memorySection({ store: { heap, discards }, settings }: Server): InfoFields {
   return {
     ...sizes('used_memory', heap.usedBytes),
     ...sizes('used_memory_rss', process.memoryUsage.rss()),
     ...sizes('used_memory_peak', heap.peakBytes),
     used_memory_overhead: heap.objectBytes,
     used_memory_dataset: heap.arrayBytes,
+    mem_fragmentation_bytes: heap.wastedBytes,
+    lazyfree_pending_objects: discards.size,
     ...sizes('total_system_memory', availableBytes()),
     ...sizes('maxmemory', settings.maxmemory),
     maxmemory_policy: settings['maxmemory-policy'],
@@ -154,6 +157,7 @@ function statsSection({
     pubsub_channels: channels.size,
     expired_keys: store.expiredKeys,
     evicted_keys: 0,
+    slice_pauses: store.slicer.pauses,
     keyspace_hits: stats.keyspaceHits,
     keyspace_misses: stats.keyspaceMisses,
     total_error_replies: stats.errorCount,

@@ -113,6 +113,7 @@ export class Server implements Host {
 
   shutDown({ save, force = false }: { save?: boolean; force?: boolean } = {}): void {
     if (this.stopped.aborted) return;
+    this.store.slicer.finish();
     try {
       // While loading there is no persistence yet, so half a data set is never saved.
       this.persistence?.prepareToStop(save);
@@ -132,6 +133,7 @@ export class Server implements Host {
     const { store, settings, logger } = this;
     // What was accepted once must load again, even if maxmemory has been lowered since.
     store.heap.limitBytes = availableBytes();
+    store.heap.takesAllThatFits = true;
     store.expiry = 'ignore';
     const loading = Persistence.open(settings, store, createReplayer(this), logger);
     this.persistence = await runInSlices(loading, this.stopped);
@@ -153,6 +155,8 @@ export class Server implements Host {
       (!replicaof && maxmemory) || Number.POSITIVE_INFINITY,
       availableBytes(),
     );
+    this.store.heap.takesAllThatFits = replicaof !== undefined;
+    this.store.slicer.sliceMs = this.settings['command-slice-ms'];
     this.replication.applySettings();
     this.persistence.applyLogSetting();
   }

@@ -1,13 +1,14 @@
 import path from 'node:path';
+import type { Steps } from '../kernel/index.ts';
 import { messageOf } from './errors.ts';
 import type { Store } from './keyspace/store.ts';
 import type { AppendLog } from './log/append-log.ts';
+import { LogQueue } from './log/log-queue.ts';
 import type { Replayer } from './log/replay.ts';
 import type { Logger } from './logger.ts';
 import { type SaveReason, Saver } from './snapshot/saver.ts';
 import { checkImportPath, importRdb } from './startup/import-rdb.ts';
 import { recover } from './startup/recovery.ts';
-import type { Steps } from './steps.ts';
 
 const SYNC_INTERVAL_MS = 1000;
 const RETRY_INTERVAL_MS = 2000;
@@ -37,10 +38,12 @@ export interface PersistenceSettings {
 export class Persistence {
   /** A snapshot to take as soon as none is under way. */
   scheduled: SaveReason | undefined;
+  readonly queue: LogQueue;
   /** The number of the first snapshot that will hold the data after it was last replaced. */
   private firstWholeSave = 0;
   private lastSyncAtMs = 0;
   private reportedFailure = false;
+  private isClosed = false;
 
   private constructor(
     private readonly settings: PersistenceSettings,
@@ -48,7 +51,9 @@ export class Persistence {
     readonly log: AppendLog,
     readonly saver: Saver,
     private readonly logger: Logger,
-  ) {}
+  ) {
+    this.queue = new LogQueue(log, store.slicer, () => settings.appendfsync === 'always');
+  }
 
   /** Loads the directory into an empty store. */
   static *open(
@@ -80,7 +85,7 @@ export class Persistence {
   }
 
   get isLogging(): boolean {
-    return this.store.writes.sinks.has(this.append);
+    return this.store.writes.sinks.has(this.queue.append);
   }
 
   /** Whether the files describe data that has since been replaced, so the log cannot go on. */
@@ -119,7 +124,7 @@ export class Persistence {
       this.startLog();
     } else {
       this.syncLog();
-      this.store.writes.sinks.delete(this.append);
+      this.store.writes.sinks.delete(this.queue.append);
     }
   }
 
@@ -151,11 +156,19 @@ export class Persistence {
       this.lastSyncAtMs = nowMs;
       this.log.syncInBackground();
     }
-    if (this.saver.job) return;
-    const reason = this.scheduled ?? this.reasonToSave(nowMs);
-    this.scheduled = undefined;
-    if (reason) void this.saver.saveInBackground(reason);
+    if (this.dueReason()) this.store.locks.betweenWrites(this.saveIfDue);
   }
+
+  private dueReason(): SaveReason | undefined {
+    return this.saver.job ? undefined : (this.scheduled ?? this.reasonToSave(this.store.nowMs()));
+  }
+
+  private readonly saveIfDue = (): void => {
+    const reason = !this.isClosed && this.dueReason();
+    if (!reason) return;
+    this.scheduled = undefined;
+    void this.saver.saveInBackground(reason);
+  };
 
   /** Makes the data safe for an exit. Throws if something that should be kept is not on disk. */
   prepareToStop(save = this.settings.save.length > 0 || this.isBehind): void {
@@ -165,8 +178,10 @@ export class Persistence {
   }
 
   close(): void {
+    this.isClosed = true;
     this.saver.cancel();
-    this.store.writes.sinks.delete(this.append);
+    this.store.writes.sinks.delete(this.queue.append);
+    this.queue.finish();
     this.log.close();
   }
 
@@ -176,16 +191,12 @@ export class Persistence {
 
   private startLog(): void {
     this.store.writes.cut();
-    this.store.writes.sinks.add(this.append);
+    this.store.writes.sinks.add(this.queue.append);
   }
-
-  private readonly append = (commands: Buffer): void => {
-    this.log.append(commands);
-    if (this.settings.appendfsync === 'always') this.log.sync();
-  };
 
   private syncLog(): void {
     this.store.writes.flush();
+    this.queue.finish();
     this.log.write();
     this.log.sync();
   }

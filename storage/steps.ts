@@ -1,18 +1,9 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
-
-/** Long work that pauses at each `yield`, so that its caller can let other work in. */
-export type Steps<Result = void> = Generator<void, Result, void>;
+import type { Steps } from '../kernel/index.ts';
 
 /** Small data sets load within the first slice, so their clients never see LOADING. */
 export const FIRST_SLICE_MS = 100;
 const SLICE_MS = 10;
-
-export function runToEnd<Result>(steps: Steps<Result>): Result {
-  for (;;) {
-    const step = steps.next();
-    if (step.done) return step.value;
-  }
-}
 
 /**
  * Runs the steps between turns of the event loop. If `signal` aborts, its reason is thrown at the

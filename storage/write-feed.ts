@@ -1,12 +1,13 @@
-import { CHANGED } from '../kernel/index.ts';
-import { type Argument, CommandWriter } from '../protocol/command-writer.ts';
+import { CHANGED, inRanges, STEP_BYTES, type Steps } from '../kernel/index.ts';
+import type { Argument } from '../protocol/command-writer.ts';
 import type { Request } from '../protocol/request.ts';
+import { type Commands, Recording } from './recording.ts';
 
-/** Takes whole commands and whole transactions. The bytes are valid only during the call. */
-export type WriteSink = (commands: Buffer) => void;
+/** Takes whole commands and whole transactions. */
+export type WriteSink = (commands: Commands) => void;
 
-/** Sees each command that has a key, as it is recorded. The bytes are valid only during the call. */
-export type WriteTap = (database: number, name: string, key: string, command: Buffer) => void;
+/** Sees each command that has a key, as it is recorded. */
+export type WriteTap = (database: number, name: string, key: string, command: Commands) => void;
 
 /** A command that takes a key, then these options, and then items. */
 export interface ItemCommand {
@@ -15,6 +16,7 @@ export interface ItemCommand {
 }
 
 const EARLY_FLUSH_BYTES = 4 * 1024 * 1024;
+const STEP_ITEMS = 4096;
 
 /**
  * Every write goes through here to the log and the replicas, as RESP commands whose effect depends
@@ -28,71 +30,111 @@ export class WriteFeed {
   changes = 0;
   /** Whether a replica may be Redis, which lacks some of our commands for RedisBloom's filters. */
   isFollowedByRedis = false;
-  /**
-   * Set after recording such a command. Replication clears it, and does not send that write to
-   * Redis replicas.
-   */
-  hasWriteThatRedisLacks = false;
-  private readonly pending = new CommandWriter();
-  private database = -1;
-  private transaction: 'none' | 'empty' | 'begun' = 'none';
+  private readonly pending = new Recording(false);
+  private current = this.pending;
 
   get pendingBytes(): number {
-    return this.pending.length;
+    return this.pending.position;
+  }
+
+  get isInTransaction(): boolean {
+    return this.current.transaction !== 'none';
+  }
+
+  /** Call after recording such a command. That write is not sent to Redis replicas. */
+  noteWriteThatRedisLacks(): void {
+    this.current.hasWriteThatRedisLacks = true;
+  }
+
+  /** Whether there has been such a write since the last call. */
+  takeWriteThatRedisLacks(): boolean {
+    const has = this.pending.hasWriteThatRedisLacks;
+    this.pending.hasWriteThatRedisLacks = false;
+    return has;
+  }
+
+  /**
+   * Sends what is recorded to a command's own recording, or with no argument to the feed again.
+   * So a command that runs in slices reaches the feed whole, by `commit`, or not at all.
+   */
+  divert(recording = this.pending): void {
+    this.current = recording;
+  }
+
+  commit(recording: Recording): void {
+    this.pending.take(recording);
   }
 
   record(database: number, args: readonly Argument[]): void {
     this.changes++;
     if (!this.begin(database)) return;
-    const start = this.pending.length;
-    this.pending.command(args);
-    if (args.length > 1) this.tap?.(database, String(args[0]), textOf(args[1]), this.since(start));
+    const { current } = this;
+    const start = current.position;
+    current.command(args);
+    if (args.length > 1)
+      this.tap?.(database, String(args[0]), textOf(args[1]), current.since(start));
   }
 
   /** Records a request as it came, for one that is deterministic already. */
   recordRequest(database: number, request: Request): void {
     this.changes++;
     if (!this.begin(database)) return;
-    const start = this.pending.length;
-    this.pending.request(request);
+    const { current } = this;
+    const start = current.position;
+    current.request(request);
     if (request.count > 1)
-      this.tap?.(database, request.keyword(0), request.text(1), this.since(start));
+      this.tap?.(database, request.keyword(0), request.text(1), current.since(start));
   }
 
   /** Records a command on the request's key and its items marked CHANGED or RENEWED, if there are any. */
   recordChanged(
     database: number,
-    { name, options }: ItemCommand,
+    command: ItemCommand,
     items: Request,
     first: number,
     marks: Uint8Array,
   ): void {
-    let changed = 0;
-    for (let item = first; item < items.count; item++) changed += (marks[item] & CHANGED) / CHANGED;
-    this.changes += changed;
-    if (changed === 0 || !this.begin(database)) return;
+    const start = this.beginItems(
+      database,
+      command,
+      items,
+      countChanged(marks, first, items.count),
+    );
+    if (start < 0) return;
+    this.writeChanged(items, first, items.count, marks);
+    this.tap?.(database, command.name, items.text(1), this.current.since(start));
+  }
 
-    const commandStart = this.pending.length;
-    this.pending.array(2 + options.length + changed);
-    this.pending.bulkText(name);
-    this.pending.argumentsOf(items, 1, 2);
-    for (const option of options) this.pending.bulkText(option);
-    for (let start = first; start < items.count; start++) {
-      let end = start;
-      while (end < items.count && marks[end] & CHANGED) end++;
-      if (end > start) this.pending.argumentsOf(items, start, end);
-      start = end;
-    }
-    this.tap?.(database, name, items.text(1), this.since(commandStart));
+  /** The same as `recordChanged`, for a batch of any size. */
+  *recordChangedInSteps(
+    database: number,
+    command: ItemCommand,
+    items: Request,
+    first: number,
+    marks: Uint8Array,
+  ): Steps {
+    const { current } = this;
+    const count = items.count - first;
+    let changed = 0;
+    yield* inRanges(count, (from, to) => {
+      changed += countChanged(marks, first + from, first + to);
+    });
+    const start = this.beginItems(database, command, items, changed);
+    if (start < 0) return;
+    const write = (from: number, to: number): void => {
+      this.writeChanged(items, first + from, first + to, marks);
+      if (current.isPrivate && current.length >= STEP_BYTES) current.seal();
+    };
+    yield* inRanges(count, write, STEP_ITEMS);
+    this.tap?.(database, command.name, items.text(1), current.since(start));
   }
 
   beginTransaction(): void {
-    this.transaction = 'empty';
+    this.current.transaction = 'empty';
   }
 
   endTransaction(): void {
-    if (this.transaction === 'begun') this.pending.command(['EXEC']);
-    this.transaction = 'none';
+    this.current.endTransaction();
   }
 
   /**
@@ -100,41 +142,63 @@ export class WriteFeed {
    */
   cut(): void {
     // A REPLICAOF inside a transaction ends the part before it.
-    if (this.transaction === 'begun') {
+    if (this.pending.transaction === 'begun') {
       this.endTransaction();
       this.beginTransaction();
     }
     this.flush();
-    this.database = -1;
+    this.pending.database = -1;
   }
 
   flush(): void {
-    if (this.pending.length === 0) return;
-    for (const sink of this.sinks) sink(this.pending.view());
-    this.pending.reset(2 * EARLY_FLUSH_BYTES);
+    const { pending } = this;
+    if (pending.position === 0) return;
+    const commands = pending.parts.length > 0 ? pending.takeParts() : pending.view();
+    for (const sink of this.sinks) sink(commands);
+    pending.reset(2 * EARLY_FLUSH_BYTES);
   }
 
-  private since(start: number): Buffer {
-    return this.pending.view().subarray(start);
-  }
-
-  /**
-   * Writes any MULTI or SELECT that the next command needs. Returns false if there is no sink to
-   * record it for.
-   */
+  /** Returns false if there is no sink to record the next command for. */
   private begin(database: number): boolean {
     if (this.sinks.size === 0 && this.tap === undefined) return false;
-    if (this.transaction !== 'begun' && this.pending.length > EARLY_FLUSH_BYTES) this.flush();
-    if (this.transaction === 'empty') {
-      this.pending.command(['MULTI']);
-      this.transaction = 'begun';
-    }
-    if (this.database !== database) {
-      this.pending.command(['SELECT', database]);
-      this.database = database;
-    }
+    const { pending, current } = this;
+    if (pending.length > EARLY_FLUSH_BYTES && pending.transaction !== 'begun') this.flush();
+    current.begin(database);
     return true;
   }
+
+  /** Writes all that comes before the items. Returns where the command starts, or -1 if there is none. */
+  private beginItems(
+    database: number,
+    { name, options }: ItemCommand,
+    items: Request,
+    changed: number,
+  ): number {
+    this.changes += changed;
+    if (changed === 0 || !this.begin(database)) return -1;
+    const { current } = this;
+    const start = current.position;
+    current.array(2 + options.length + changed);
+    current.bulkText(name);
+    current.argumentsOf(items, 1, 2);
+    for (const option of options) current.bulkText(option);
+    return start;
+  }
+
+  private writeChanged(items: Request, first: number, stop: number, marks: Uint8Array): void {
+    for (let start = first; start < stop; start++) {
+      let end = start;
+      while (end < stop && marks[end] & CHANGED) end++;
+      if (end > start) this.current.argumentsOf(items, start, end);
+      start = end;
+    }
+  }
+}
+
+function countChanged(marks: Uint8Array, start: number, end: number): number {
+  let changed = 0;
+  for (let item = start; item < end; item++) changed += (marks[item] & CHANGED) / CHANGED;
+  return changed;
 }
 
 function textOf(argument: Argument): string {

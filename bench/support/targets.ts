@@ -48,6 +48,11 @@ export class Target {
     return this.control.call(name, ...args, ...more);
   }
 
+  callForBytes(line: string): Promise<Buffer> {
+    const [name, ...args] = line.split(' ');
+    return this.control.callBuffer(name, ...args) as Promise<Buffer>;
+  }
+
   async info(section: string, field: string): Promise<number> {
     return Number(
       new RegExp(`${field}:(\\S+)`).exec(String(await this.call('INFO', section)))?.[1],

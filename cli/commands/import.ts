@@ -4,7 +4,7 @@ import { FormatError } from '../../filters/errors.ts';
 import { FilterFileDecoder } from '../../filters/exchange/filter-file.ts';
 import { type ExchangeFormat, importFilter } from '../../filters/exchange/format.ts';
 import { BLOOM, type FamilyTraits } from '../../filters/families.ts';
-import { Heap } from '../../kernel/index.ts';
+import { Heap, runToEnd } from '../../kernel/index.ts';
 import { availableBytes } from '../../server/system/memory.ts';
 import { Exit, fail } from '../failure.ts';
 import { InputFile } from '../input/file.ts';
@@ -69,6 +69,8 @@ async function readForeign(file: InputFile, format: ExchangeFormat): Promise<Con
   for await (const piece of file.chunks()) pieces.push(piece);
   return {
     family: BLOOM,
-    chunks: chunksOf(importFilter(format, Buffer.concat(pieces), new Heap(availableBytes()))),
+    chunks: chunksOf(
+      runToEnd(importFilter(format, Buffer.concat(pieces), new Heap(availableBytes()))),
+    ),
   };
 }

@@ -51,7 +51,7 @@ async function statsOf(remote: RemoteFilter): Promise<Record<string, Reply> | un
   }
   if (!isBloom(filter)) return undefined;
   const right = filter.layers.reduce(
-    (chance, { shape, items }) => chance * (1 - expectedRate(filter.layout, items, shape)),
+    (chance, { shape, added }) => chance * (1 - expectedRate(filter.layout, added, shape)),
     1,
   );
   const { errorRate, items, capacity, layers } = filter;

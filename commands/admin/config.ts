@@ -30,6 +30,8 @@ const set: Command = {
   arity: -4,
   flags: FLAGS,
   hasSecrets: true,
+  // It may take a snapshot, or change the server's role.
+  usesAllKeys: 'reads',
   run({ args, host, reply, isInExec }) {
     if (args.count % 2 !== 0 || args.count > MAX_ARGUMENTS) refuse(SYNTAX_ERROR);
     const changes: [string, string][] = [];

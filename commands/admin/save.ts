@@ -12,6 +12,7 @@ const save: Command = {
   summary: 'Writes a snapshot. Every client waits until it is on disk.',
   arity: 1,
   flags: ['admin', 'no_multi', 'stale'],
+  usesAllKeys: 'reads',
   run({ persistence: { saver }, reply }) {
     if (saver.job?.reason === 'BGSAVE') refuse(SAVE_IN_PROGRESS);
     try {
@@ -44,6 +45,7 @@ const bgsave: Command = {
   summary: 'Writes a snapshot of the current data in the background.',
   arity: -1,
   flags: ['admin', 'stale'],
+  usesAllKeys: 'reads',
   run(session) {
     const { args, persistence, reply } = session;
     if (args.count > 2 || (args.count === 2 && args.keyword(1) !== 'SCHEDULE'))
@@ -58,6 +60,7 @@ const bgrewriteaof: Command = {
   summary: 'Writes a snapshot in the background, then discards the log that it covers.',
   arity: 1,
   flags: ['admin', 'stale'],
+  usesAllKeys: 'reads',
   run(session) {
     if (session.persistence.saver.job?.reason === 'BGREWRITEAOF') {
       refuse('ERR Background append only file rewriting already in progress');
@@ -83,6 +86,7 @@ const shutdown: Command = {
     'Stops the server, by default after a snapshot if there are save rules. If the save fails the server keeps running, unless FORCE is given.',
   arity: -1,
   flags: ['admin', 'no_multi', 'loading', 'stale'],
+  usesAllKeys: 'reads',
   run({ args, host }) {
     const keywords = args.texts(1).map((keyword) => keyword.toUpperCase());
     const [saves, skips] = [keywords.includes('SAVE'), keywords.includes('NOSAVE')];

@@ -2,7 +2,7 @@ import type { BloomChain } from '../../filters/bloom/chain.ts';
 import type { RedisBloomOptions } from '../../filters/bloom/redis-bloom.ts';
 import { MAX_CAPACITY, MAX_EXPANSION } from '../../filters/bloom/redis-sizing.ts';
 import type { Refusal } from '../../filters/filter.ts';
-import { borrowMarks, REFUSED } from '../../kernel/index.ts';
+import { REFUSED, type Steps } from '../../kernel/index.ts';
 import {
   integerIn,
   NOT_FOUND,
@@ -10,8 +10,15 @@ import {
   refuse,
   wrongArity,
 } from '../core/arguments/errors.ts';
-import { type Command, FIRST_KEY } from '../core/dispatch/command.ts';
-import { replyToAdds } from '../core/filters/item-replies.ts';
+import { type Command, FIRST_KEY, type Outcome } from '../core/dispatch/command.ts';
+import {
+  addsInStep,
+  inSteps,
+  marksFor,
+  passesStep,
+  writeInSteps,
+} from '../core/filters/batches.ts';
+import { replyToAdds } from '../core/filters/replies.ts';
 import { addDuringRebuild } from '../core/rebuild/filling.ts';
 import type { Session } from '../core/session/session.ts';
 import { bloomAccess, createBloom, defaultOptions } from './access.ts';
@@ -33,7 +40,7 @@ export const add: Command = {
   arity: 3,
   flags: ['write', 'denyoom'],
   keys: FIRST_KEY,
-  mergesCalls: true,
+  mergedCalls: addsInStep,
   run: (session) => addItems(session, 2, false),
 };
 
@@ -44,6 +51,7 @@ export const madd: Command = {
   arity: -3,
   flags: ['write', 'denyoom'],
   keys: FIRST_KEY,
+  isLong: passesStep(addsInStep),
   run: (session) => addItems(session, 2, true),
 };
 
@@ -55,9 +63,10 @@ export const insert: Command = {
   arity: -4,
   flags: ['write', 'denyoom'],
   keys: FIRST_KEY,
+  isLong: passesStep(addsInStep),
   run(session) {
     const { firstItem, options } = parseInsert(session);
-    addItems(session, firstItem, true, options);
+    return addItems(session, firstItem, true, options);
   },
 };
 
@@ -66,34 +75,73 @@ function addItems(
   first: number,
   isArray: boolean,
   options?: RedisBloomOptions | 'nocreate',
-): void {
+): Outcome {
   const entry = bloomAccess.findForAdd(session);
-  if (entry?.rebuild !== undefined) {
-    const addToKey = (): Uint8Array => addTo(entry.filter, session, first, isArray);
-    addDuringRebuild(session, bloomRebuilds, entry, first, addToKey);
-    return;
-  }
   const filter =
     entry?.filter ??
     (options === 'nocreate'
       ? refuse(NOT_FOUND)
       : createBloom(session, options ?? defaultOptions(session.settings)));
-  addTo(filter, session, first, isArray);
+  const marks = marksFor(session);
+  if (entry?.rebuild === undefined && !session.isSliced)
+    return addAtOnce(session, filter, first, isArray, marks);
+  const addToKey = addInSteps(session, filter, first, isArray, marks);
+  return entry?.rebuild
+    ? addDuringRebuild(session, bloomRebuilds, entry, { first, marks, addToKey })
+    : addToKey;
 }
 
-/** Adds, records and replies. Returns the marks. */
-function addTo(filter: BloomChain, session: Session, first: number, isArray: boolean): Uint8Array {
+/** The same as `addInSteps`. Most adds are short, and steps would double the cost of a lone one. */
+function addAtOnce(
+  session: Session,
+  filter: BloomChain,
+  first: number,
+  isArray: boolean,
+  marks: Uint8Array,
+): void {
   const { args, reply, store, db } = session;
   age(session, filter);
-  const marks = borrowMarks(args.count);
   const refusal = filter.add(args, first, marks);
   store.writes.recordChanged(db.index, RECORDED, args, first, marks);
-
-  // RedisBloom ends an array at the first item that a full filter refuses.
-  const end = isArray && refusal === 'full' ? marks.indexOf(REFUSED, first) + 1 : args.count;
-  if (isArray) reply.array(end - first);
+  const end = isArray ? beginArray(session, first, marks, refusal) : args.count;
   replyToAdds(reply, marks, first, end, refusal && ERRORS[refusal]);
-  return marks;
+}
+
+/** Adds, records and replies. */
+function* addInSteps(
+  session: Session,
+  filter: BloomChain,
+  first: number,
+  isArray: boolean,
+  marks: Uint8Array,
+): Steps {
+  const { args, reply, store, db } = session;
+  age(session, filter);
+  let refusal: Refusal | undefined;
+  yield* inSteps(
+    args,
+    first,
+    () => filter.addWork,
+    (items, start) => {
+      refusal = filter.add(items, start, marks) ?? refusal;
+    },
+  );
+  yield* store.writes.recordChangedInSteps(db.index, RECORDED, args, first, marks);
+  const error = refusal && ERRORS[refusal];
+  const end = isArray ? beginArray(session, first, marks, refusal) : args.count;
+  yield* writeInSteps(first, end, (from, to) => replyToAdds(reply, marks, from, to, error));
+}
+
+/** Returns where its items end. RedisBloom ends an array at the first that a full filter refuses. */
+function beginArray(
+  { args, reply }: Session,
+  first: number,
+  marks: Uint8Array,
+  refusal: Refusal | undefined,
+): number {
+  const end = refusal === 'full' ? marks.indexOf(REFUSED, first) + 1 : args.count;
+  reply.array(end - first);
+  return end;
 }
 
 /** RedisBloom tells these options apart by a letter or two, and so must we. */

@@ -2,7 +2,12 @@ import { bloomFromHeader } from '../../filters/bloom/build.ts';
 import { HEADER_CURSOR, writeChunk } from '../../filters/chunks/chunks.ts';
 import { decoding, NOT_FOUND, refuse } from '../core/arguments/errors.ts';
 import type { Command } from '../core/dispatch/command.ts';
-import { LOADCHUNK, nextChunk, recordChunk, SCANDUMP } from '../core/filters/chunk-commands.ts';
+import {
+  LOADCHUNK,
+  recordChunk,
+  replyWithChunk,
+  SCANDUMP,
+} from '../core/filters/chunk-commands.ts';
 import { bloomAccess } from './access.ts';
 
 const BAD_DATA = 'ERR received bad data';
@@ -13,21 +18,21 @@ export const scandump: Command = {
   run(session) {
     const filter = bloomAccess.get(session);
     const cursor = session.args.integer(2) ?? refuse('Second argument must be numeric');
-    session.reply.value(nextChunk(filter, cursor) ?? [0, '']);
+    if (!replyWithChunk(session, filter, cursor)) session.reply.value([0, '']);
   },
 };
 
 export const loadchunk: Command = {
   ...LOADCHUNK,
   name: 'bf.loadchunk',
-  run(session) {
+  *run(session) {
     const { args, reply } = session;
     const cursor = args.integer(2) ?? refuse('ERR Second argument must be numeric');
     const data = args.view(3);
     const filter = bloomAccess.findToOverwrite(session);
     if (filter) {
       if (cursor <= 0 || cursor < data.length) refuse(BAD_DATA);
-      const outcome = writeChunk(filter, cursor - data.length - 1, data);
+      const outcome = yield* writeChunk(filter, cursor - data.length - 1, data);
       if (outcome === 'outside') refuse('ERR invalid offset - no link found');
       if (outcome === 'overrun') refuse('ERR invalid chunk - Too big for current filter');
       recordChunk(session);

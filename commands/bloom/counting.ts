@@ -3,6 +3,7 @@ import { CountingBloom } from '../../filters/bloom/counting-bloom.ts';
 import { borrowMarks, CHANGED } from '../../kernel/index.ts';
 import { NOT_FOUND, refuse } from '../core/arguments/errors.ts';
 import { type Command, FIRST_KEY } from '../core/dispatch/command.ts';
+import { deletesInStep, marksFor, passesStep, writeInSteps } from '../core/filters/batches.ts';
 import { deleteItems } from '../core/rebuild/filling.ts';
 import { bloomAccess } from './access.ts';
 
@@ -20,13 +21,24 @@ const del: Command = {
   arity: -3,
   flags: ['write'],
   keys: FIRST_KEY,
-  run(session) {
+  isLong: passesStep(deletesInStep),
+  *run(session) {
     const { args, reply, store, db } = session;
-    const marks = borrowMarks(args.count);
-    deleteItems(session, asCounting(bloomAccess.findForWrite(session) ?? refuse(NOT_FOUND)), marks);
-    store.writes.recordChanged(db.index, { name: 'BF.DEL', options: [] }, args, 2, marks);
+    const marks = marksFor(session);
+    yield* deleteItems(
+      session,
+      asCounting(bloomAccess.findForWrite(session) ?? refuse(NOT_FOUND)),
+      marks,
+    );
+    yield* store.writes.recordChangedInSteps(
+      db.index,
+      { name: 'BF.DEL', options: [] },
+      args,
+      2,
+      marks,
+    );
     reply.array(args.count - 2);
-    reply.booleans(marks, 2, args.count, CHANGED);
+    yield* writeInSteps(2, args.count, (start, end) => reply.booleans(marks, start, end, CHANGED));
   },
 };
 
@@ -38,7 +50,7 @@ const count: Command = {
   arity: 3,
   flags: ['readonly', 'fast'],
   keys: FIRST_KEY,
-  mergesCalls: true,
+  mergedCalls: deletesInStep,
   run(session) {
     const { args, reply } = session;
     const filter = bloomAccess.findUnlessStrict(session);

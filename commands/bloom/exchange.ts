@@ -1,11 +1,13 @@
 import { FormatError } from '../../filters/errors.ts';
-import { type ExchangeFormat, exportFilter, importFilter } from '../../filters/exchange/format.ts';
+import { type ExchangeFormat, exportedRange, importFilter } from '../../filters/exchange/format.ts';
 import { exchangeFormatNamed } from '../../filters/exchange/index.ts';
 import { arrayBytes } from '../../filters/filter.ts';
 import type { Request } from '../../protocol/request.ts';
 import { ITEM_EXISTS, refuse } from '../core/arguments/errors.ts';
 import { Options } from '../core/arguments/options.ts';
 import { type Command, FIRST_KEY } from '../core/dispatch/command.ts';
+import { isLargeRequest } from '../core/filters/batches.ts';
+import { replyWithArrays } from '../core/filters/replies.ts';
 import { bloomAccess } from './access.ts';
 
 /** Small enough that BF.IMPORT accepts the result, even as base64. */
@@ -25,7 +27,8 @@ const importCommand: Command = {
   arity: -4,
   flags: ['write', 'denyoom'],
   keys: FIRST_KEY,
-  run(session) {
+  isLong: isLargeRequest,
+  *run(session) {
     const { args, db, store, reply } = session;
     const key = args.text(1);
     const format = formatOf(args);
@@ -33,7 +36,7 @@ const importCommand: Command = {
     if (!replaces && bloomAccess.find(session)) refuse(ITEM_EXISTS);
     if (!db.get(key)) db.ensureRoomFor(key);
     try {
-      db.set(key, importFilter(format, args.view(3), store.heap));
+      db.set(key, yield* importFilter(format, args.view(3), store.heap));
     } catch (error) {
       if (error instanceof FormatError)
         refuse(`ERR invalid ${format.layout.name} filter: ${error.message}`);
@@ -58,7 +61,11 @@ const exportCommand: Command = {
       refuse(
         `ERR the filter passes ${MAX_EXPORT_BYTES} bytes: use BF.SCANDUMP, or "bloomery export"`,
       );
-    session.reply.bulk(exportFilter(format, filter));
+    const { shape } = filter.layers[0];
+    replyWithArrays(session, [exportedRange(format, filter)], {
+      encodedLength: () => format.encodedLength(shape),
+      encode: (pieces) => format.encode(shape, pieces),
+    });
   },
 };
 

@@ -69,9 +69,9 @@ export const debug: Command = {
   run(session) {
     const filter = bloomAccess.inspect(session);
     const layers = filter.layers.map(
-      ({ shape, items }) =>
+      ({ shape, added }) =>
         `bytes:${shape.sizeBytes} bits:${8 * shape.sizeBytes} hashes:${shape.hashes} hashwidth:64 ` +
-        `capacity:${shape.capacity} size:${items} ratio:${formatGeneral(shape.errorRate)}`,
+        `capacity:${shape.capacity} size:${added} ratio:${formatGeneral(shape.errorRate)}`,
     );
     session.reply.value([`size:${filter.liveItems}`, ...layers]);
   },

@@ -2,7 +2,7 @@ import { estimate } from '../../filters/bloom/estimates.ts';
 import { NativeBloom } from '../../filters/bloom/native-bloom.ts';
 import { arrayBytes } from '../../filters/filter.ts';
 import { Double } from '../../protocol/reply-writer.ts';
-import { type Command, FIRST_KEY } from '../core/dispatch/command.ts';
+import { ALWAYS, type Command, FIRST_KEY } from '../core/dispatch/command.ts';
 import { bloomAccess } from './access.ts';
 
 const MODE_NAMES = {
@@ -21,11 +21,12 @@ export const stats: Command = {
   arity: 2,
   flags: ['readonly'],
   keys: FIRST_KEY,
-  run(session) {
+  isLong: ALWAYS,
+  *run(session) {
     const filter = bloomAccess.inspect(session);
     const spec = filter instanceof NativeBloom ? filter.spec : undefined;
     const { hashes, stride } = filter.layers[filter.layers.length - 1].shape;
-    const estimated = estimate(filter);
+    const estimated = yield* estimate(filter);
     session.reply.value({
       layout: filter.layout.name,
       mode: MODE_NAMES[spec?.mode ?? (filter.growth === undefined ? 'refuse' : 'grow')],

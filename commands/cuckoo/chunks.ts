@@ -5,7 +5,12 @@ import { REDIS_CUCKOO_TYPE } from '../../filters/cuckoo/redis-cuckoo.ts';
 import { HEADER } from '../../filters/cuckoo/redis-state.ts';
 import { decoding, integerIn, NOT_FOUND, refuse } from '../core/arguments/errors.ts';
 import type { Command } from '../core/dispatch/command.ts';
-import { LOADCHUNK, nextChunk, recordChunk, SCANDUMP } from '../core/filters/chunk-commands.ts';
+import {
+  LOADCHUNK,
+  recordChunk,
+  replyWithChunk,
+  SCANDUMP,
+} from '../core/filters/chunk-commands.ts';
 import { cuckooAccess } from './access.ts';
 
 const INVALID_POSITION = 'Invalid position';
@@ -18,14 +23,14 @@ export const scandump: Command = {
     const filter = cuckooAccess.get(session);
     // RedisBloom dumps nothing of an empty filter, not even its header.
     const isSkipped = filter.items === 0 && filter.typeName === REDIS_CUCKOO_TYPE;
-    session.reply.value((!isSkipped && nextChunk(filter, cursor)) || [0, null]);
+    if (isSkipped || !replyWithChunk(session, filter, cursor)) session.reply.value([0, null]);
   },
 };
 
 export const loadchunk: Command = {
   ...LOADCHUNK,
   name: 'cf.loadchunk',
-  run(session) {
+  *run(session) {
     const { args, reply } = session;
     const cursor = args.integer(2) || refuse(INVALID_POSITION);
     const data = args.view(3);
@@ -37,7 +42,10 @@ export const loadchunk: Command = {
       });
     } else {
       const filter = cuckooAccess.findToOverwrite(session) ?? refuse(NOT_FOUND);
-      if (data.length === 0 || writeChunk(filter, cursor - data.length - 1, data) !== 'written') {
+      if (
+        data.length === 0 ||
+        (yield* writeChunk(filter, cursor - data.length - 1, data)) !== 'written'
+      ) {
         refuse("Couldn't load chunk!");
       }
       recordChunk(session);

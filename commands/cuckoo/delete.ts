@@ -1,11 +1,20 @@
-import type { CuckooChain } from '../../filters/cuckoo/chain.ts';
-import { borrowMarks, CHANGED } from '../../kernel/index.ts';
+import { type CuckooChain, isCuckoo } from '../../filters/cuckoo/chain.ts';
+import { CHANGED, type Steps } from '../../kernel/index.ts';
 import { NOT_FOUND, refuse, wrongArity } from '../core/arguments/errors.ts';
-import { type Command, FIRST_KEY } from '../core/dispatch/command.ts';
+import { ALWAYS, type Command, FIRST_KEY } from '../core/dispatch/command.ts';
+import {
+  deletesInStep,
+  marksFor,
+  passesStep,
+  peek,
+  writeInSteps,
+} from '../core/filters/batches.ts';
 import { recordEitherForm } from '../core/filters/for-redis.ts';
 import { deleteItems } from '../core/rebuild/filling.ts';
 import type { Session } from '../core/session/session.ts';
 import { cuckooAccess, getForWrite } from './access.ts';
+
+const isLongBatch = passesStep(deletesInStep);
 
 export const del: Command = {
   name: 'cf.del',
@@ -15,12 +24,18 @@ export const del: Command = {
   arity: 3,
   flags: ['write', 'fast'],
   keys: FIRST_KEY,
-  mergesCalls: true,
-  run(session) {
+  isLong: (session) => compactsWithin(session, 1),
+  // A delete that compacts the filter runs alone, so that only it is slow.
+  mergedCalls(session) {
+    let calls = Math.ceil(deletesInStep(session));
+    while (calls > 1 && compactsWithin(session, calls)) calls >>= 1;
+    return calls;
+  },
+  *run(session) {
     const { args, reply } = session;
-    const marks = borrowMarks(args.count);
-    deleteItems(session, getForWrite(session, 'Not found'), marks);
-    recordOneByOne(session, marks);
+    const marks = marksFor(session);
+    yield* deleteItems(session, getForWrite(session, 'Not found'), marks);
+    yield* recordOneByOne(session, marks);
     reply.booleans(marks, 2, args.count, CHANGED);
   },
 };
@@ -32,28 +47,36 @@ export const mdel: Command = {
   arity: -3,
   flags: ['write'],
   keys: FIRST_KEY,
-  run(session) {
+  isLong: (session) => isLongBatch(session) || compactsWithin(session, session.args.count),
+  *run(session) {
     const { args, reply } = session;
     const filter = cuckooAccess.findForWrite(session) ?? refuse(NOT_FOUND);
-    const marks = borrowMarks(args.count);
-    deleteItems(session, filter, marks);
-    if (marks.subarray(2, args.count).includes(CHANGED)) recordMany(session, filter, marks);
+    const marks = marksFor(session);
+    yield* deleteItems(session, filter, marks);
+    if (marks.subarray(2, args.count).includes(CHANGED)) yield* recordMany(session, filter, marks);
     reply.array(args.count - 2);
-    reply.booleans(marks, 2, args.count, CHANGED);
+    yield* writeInSteps(2, args.count, (start, end) => reply.booleans(marks, start, end, CHANGED));
   },
 };
 
-function recordOneByOne(session: Session, marks: Uint8Array): void {
-  const { args } = session;
-  for (let item = 2; item < args.count; item++)
-    if (marks[item] === CHANGED) session.record('CF.DEL', args.view(1), args.view(item));
+function compactsWithin(session: Session, deletions: number): boolean {
+  const filter = peek(session)?.filter;
+  return filter !== undefined && isCuckoo(filter) && filter.compactsWithin(deletions);
 }
 
-function recordMany(session: Session, filter: CuckooChain, marks: Uint8Array): void {
+function recordOneByOne(session: Session, marks: Uint8Array): Steps {
+  const { args } = session;
+  return writeInSteps(2, args.count, (start, end) => {
+    for (let item = start; item < end; item++)
+      if (marks[item] === CHANGED) session.record('CF.DEL', args.view(1), args.view(item));
+  });
+}
+
+function recordMany(session: Session, filter: CuckooChain, marks: Uint8Array): Steps {
   const { args, store, db } = session;
-  recordEitherForm(session, filter, {
+  return recordEitherForm(session, filter, {
     own: () =>
-      store.writes.recordChanged(db.index, { name: 'CF.MDEL', options: [] }, args, 2, marks),
+      store.writes.recordChangedInSteps(db.index, { name: 'CF.MDEL', options: [] }, args, 2, marks),
     forRedis: () => recordOneByOne(session, marks),
     // Each CF.DEL repeats what the request has before its first item.
     forRedisBytes:
@@ -68,11 +91,12 @@ export const compact: Command = {
   arity: -2,
   flags: ['write'],
   keys: FIRST_KEY,
-  run(session) {
+  isLong: ALWAYS,
+  *run(session) {
     if (session.args.count > 2) refuse(wrongArity('cf.compact'));
     const filter = getForWrite(session, 'Cuckoo filter was not found');
     if (filter.deletions > 0 || filter.arrays.length > 1) {
-      filter.compact();
+      yield* filter.compact();
       session.recordRequest();
     }
     session.reply.ok();

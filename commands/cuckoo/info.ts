@@ -1,6 +1,7 @@
 import { arrayBytes } from '../../filters/filter.ts';
 import { borrowMarks } from '../../kernel/index.ts';
 import { type Command, FIRST_KEY } from '../core/dispatch/command.ts';
+import { deletesInStep } from '../core/filters/batches.ts';
 import { cuckooAccess } from './access.ts';
 
 // The sizes of RedisBloom's own structures, which it includes in the size that it reports.
@@ -14,7 +15,7 @@ export const count: Command = {
   arity: 3,
   flags: ['readonly', 'fast'],
   keys: FIRST_KEY,
-  mergesCalls: true,
+  mergedCalls: deletesInStep,
   run(session) {
     const { args, reply } = session;
     const counts =

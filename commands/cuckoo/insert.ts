@@ -1,10 +1,17 @@
 import type { CuckooChain } from '../../filters/cuckoo/chain.ts';
 import { MAX_CAPACITY } from '../../filters/cuckoo/redis-state.ts';
 import type { Refusal } from '../../filters/filter.ts';
-import { borrowMarks, CHANGED, REFUSED } from '../../kernel/index.ts';
+import { CHANGED, REFUSED, type Steps } from '../../kernel/index.ts';
 import { NOT_FOUND, OUT_OF_MEMORY, refuse, wrongArity } from '../core/arguments/errors.ts';
 import { type Command, FIRST_KEY } from '../core/dispatch/command.ts';
-import { replyToAdds } from '../core/filters/item-replies.ts';
+import {
+  addsInStep,
+  inSteps,
+  marksFor,
+  passesStep,
+  writeInSteps,
+} from '../core/filters/batches.ts';
+import { replyToAdds } from '../core/filters/replies.ts';
 import { addDuringRebuild } from '../core/rebuild/filling.ts';
 import type { Session } from '../core/session/session.ts';
 import { createCuckoo, cuckooAccess, defaultOptions, maxLayersFor } from './access.ts';
@@ -40,15 +47,12 @@ function addCommand(name: string, unlessPresent: boolean, summary: string): Comm
     arity: 3,
     flags: ['write', 'denyoom'],
     keys: FIRST_KEY,
-    mergesCalls: true,
-    run(session) {
+    mergedCalls: addsInStep,
+    *run(session) {
       const { args, reply } = session;
-      const marks = borrowMarks(args.count);
-      const refusal = insertItems(
-        session,
-        { first: 2, creates: true, unlessPresent, isItemPerCall: true },
-        marks,
-      );
+      const marks = marksFor(session);
+      const plan = { first: 2, creates: true, unlessPresent, isItemPerCall: true };
+      const refusal = yield* insertItems(session, plan, marks);
       replyToAdds(reply, marks, 2, args.count, refusal && ERRORS[refusal]);
     },
   };
@@ -62,21 +66,24 @@ function insertCommand(name: string, unlessPresent: boolean, summary: string): C
     arity: -4,
     flags: ['write', 'denyoom'],
     keys: FIRST_KEY,
-    run(session) {
+    isLong: passesStep(addsInStep),
+    *run(session) {
       const { args, reply } = session;
-      const marks = borrowMarks(args.count);
+      const marks = marksFor(session);
       const plan = parseInsert(session, name, unlessPresent);
-      const refusal = insertItems(session, plan, marks);
+      const refusal = yield* insertItems(session, plan, marks);
       reply.array(args.count - plan.first);
-      if (refusal === undefined && !unlessPresent) {
-        reply.booleans(marks, plan.first, args.count, CHANGED);
-        return;
-      }
-      for (const mark of marks.subarray(plan.first, args.count)) {
-        if (mark === REFUSED && refusal === 'out of memory') reply.error(OUT_OF_MEMORY);
-        else if (reply.protocol === 3 && !unlessPresent) reply.boolean(mark === CHANGED);
-        else reply.integer(mark === REFUSED ? -1 : Number(mark === CHANGED));
-      }
+      yield* writeInSteps(plan.first, args.count, (start, end) => {
+        if (refusal === undefined && !unlessPresent) {
+          reply.booleans(marks, start, end, CHANGED);
+          return;
+        }
+        for (const mark of marks.subarray(start, end)) {
+          if (mark === REFUSED && refusal === 'out of memory') reply.error(OUT_OF_MEMORY);
+          else if (reply.protocol === 3 && !unlessPresent) reply.boolean(mark === CHANGED);
+          else reply.integer(mark === REFUSED ? -1 : Number(mark === CHANGED));
+        }
+      });
     },
   };
 }
@@ -89,29 +96,34 @@ interface InsertPlan {
   readonly isItemPerCall: boolean;
 }
 
-function insertItems(session: Session, plan: InsertPlan, marks: Uint8Array): Refusal | undefined {
-  const entry = cuckooAccess.findForAdd(session);
-  if (entry?.rebuild === undefined)
-    return insertInto(entry?.filter ?? create(session, plan), session, plan, marks);
-  let refusal: Refusal | undefined;
-  addDuringRebuild(session, cuckooRebuilds, entry, plan.first, () => {
-    refusal = insertInto(entry.filter, session, plan, marks);
-    return marks;
-  });
-  return refusal;
-}
-
-function insertInto(
-  filter: CuckooChain,
+/** Inserts and records. Returns why the first refused item was. */
+function* insertItems(
   session: Session,
-  { first, unlessPresent, isItemPerCall }: InsertPlan,
+  plan: InsertPlan,
   marks: Uint8Array,
-): Refusal | undefined {
+): Steps<Refusal | undefined> {
   const { args, store, db } = session;
-  const maxLayers = maxLayersFor(session);
-  if (filter.isAtLayerLimit(maxLayers)) refuse(ERRORS['cannot grow']);
-  const refusal = filter.insert(args, first, marks, { unlessPresent, maxLayers, isItemPerCall });
-  store.writes.recordChanged(db.index, RECORDED, args, first, marks);
+  const { first, unlessPresent, isItemPerCall } = plan;
+  const entry = cuckooAccess.findForAdd(session);
+  const filter = entry?.filter ?? create(session, plan);
+  const options = { unlessPresent, maxLayers: maxLayersFor(session), isItemPerCall };
+  if (filter.isAtLayerLimit(options.maxLayers)) refuse(ERRORS['cannot grow']);
+  let refusal: Refusal | undefined;
+  function* addToKey(): Steps {
+    yield* inSteps(
+      args,
+      first,
+      () => filter.addWork,
+      (items, start) => {
+        const refused = filter.insert(items, start, marks, options);
+        refusal ??= refused;
+      },
+    );
+    yield* store.writes.recordChangedInSteps(db.index, RECORDED, args, first, marks);
+  }
+  yield* entry?.rebuild
+    ? addDuringRebuild(session, cuckooRebuilds, entry, { first, marks, addToKey: addToKey() })
+    : addToKey();
   return refusal;
 }
 

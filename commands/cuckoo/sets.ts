@@ -1,4 +1,5 @@
-import { compareCuckoos, mergeCuckoos } from '../../filters/cuckoo/set-operations.ts';
+import { compareCuckoos } from '../../filters/cuckoo/compare.ts';
+import { mergeCuckoos } from '../../filters/cuckoo/set-operations.ts';
 import { clearCommand, compareCommand, mergeCommand } from '../core/filters/family-commands.ts';
 import { cuckooAccess, maxLayersFor } from './access.ts';
 

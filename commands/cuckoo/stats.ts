@@ -2,7 +2,7 @@ import { estimateCuckoo } from '../../filters/cuckoo/estimates.ts';
 import { NativeCuckoo } from '../../filters/cuckoo/native-cuckoo.ts';
 import { arrayBytes } from '../../filters/filter.ts';
 import { Double } from '../../protocol/reply-writer.ts';
-import { type Command, FIRST_KEY } from '../core/dispatch/command.ts';
+import { ALWAYS, type Command, FIRST_KEY } from '../core/dispatch/command.ts';
 import { cuckooAccess } from './access.ts';
 
 export const stats: Command = {
@@ -13,9 +13,10 @@ export const stats: Command = {
   arity: 2,
   flags: ['readonly'],
   keys: FIRST_KEY,
-  run(session) {
+  isLong: ALWAYS,
+  *run(session) {
     const filter = cuckooAccess.inspect(session);
-    const { slots, load, error } = estimateCuckoo(filter);
+    const { slots, load, error } = yield* estimateCuckoo(filter);
     session.reply.value({
       'fingerprint-bits': filter.tables[filter.layers - 1].width,
       'bucket-size': filter.bucketSize,

@@ -37,8 +37,9 @@ function flushCommand(
     summary,
     arity: -1,
     flags: ['write'],
+    usesAllKeys: 'writes',
     run(session) {
-      const { args, reply } = session;
+      const { args, reply, store, link, isReplay } = session;
       if (args.count > 2 || (args.count === 2 && !['ASYNC', 'SYNC'].includes(args.keyword(1))))
         refuse(SYNTAX_ERROR);
       const keys = scope(session);
@@ -47,6 +48,8 @@ function flushCommand(
         session.recordRequest();
       }
       reply.ok();
+      const isAsync = isReplay || (args.count === 2 && args.keyword(1) === 'ASYNC');
+      if (!isAsync && store.discards.size > 0) store.discards.afterRelease(link.wait());
     },
   };
 }
@@ -54,6 +57,14 @@ function flushCommand(
 export const deleteCommands = [
   deleteCommand('del', 'Deletes keys, and returns how many there were.'),
   deleteCommand('unlink', 'The same as DEL.'),
-  flushCommand('flushdb', 'Deletes every key of the database.', ({ db }) => db),
-  flushCommand('flushall', 'Deletes every key of every database.', ({ store }) => store),
+  flushCommand(
+    'flushdb',
+    'Deletes every key of the database. With ASYNC, it returns before their memory is free.',
+    ({ db }) => db,
+  ),
+  flushCommand(
+    'flushall',
+    'Deletes every key of every database. With ASYNC, it returns before their memory is free.',
+    ({ store }) => store,
+  ),
 ];

@@ -2,16 +2,22 @@ import { missingBytes } from '../../filters/chunks/missing.ts';
 import { arrayBytes } from '../../filters/filter.ts';
 import { MAX_BULK_BYTES } from '../../protocol/limits.ts';
 import type { Request } from '../../protocol/request.ts';
-import { decodePayload, encodePayload, hasValidChecksum } from '../../storage/rdb/payload.ts';
 import {
-  decoding,
+  decodePayload,
+  hasValidChecksum,
+  payloadContents,
+  WITH_CHECKSUM,
+} from '../../storage/rdb/payload.ts';
+import {
+  decodingInSteps,
   NOT_AN_INTEGER,
   NOT_FOUND,
   refuse,
   SYNTAX_ERROR,
 } from '../core/arguments/errors.ts';
-import { type Command, FIRST_KEY } from '../core/dispatch/command.ts';
+import { ALWAYS, type Command, FIRST_KEY } from '../core/dispatch/command.ts';
 import { requireReadable } from '../core/filters/filter-access.ts';
+import { replyWithArrays } from '../core/filters/replies.ts';
 import { applyExpiry, MILLISECONDS, parseExpiry, UNIX_MILLISECONDS } from './expiry.ts';
 
 const dump: Command = {
@@ -31,7 +37,8 @@ const dump: Command = {
         `ERR the filter passes the ${MAX_BULK_BYTES} bytes that RESTORE can take: use SCANDUMP`,
       );
     }
-    reply.value(filter ? encodePayload(filter) : null);
+    if (filter) replyWithArrays(session, payloadContents(filter), WITH_CHECKSUM);
+    else reply.null();
   },
 };
 
@@ -59,7 +66,9 @@ const restore: Command = {
   arity: -4,
   flags: ['write', 'denyoom'],
   keys: FIRST_KEY,
-  run(session) {
+  // Even a short payload can be compressed from a long array.
+  isLong: ALWAYS,
+  *run(session) {
     const { args, db, reply, store } = session;
     const { replaces, isAbsolute } = parseRestoreOptions(args);
     const key = args.text(1);
@@ -68,15 +77,22 @@ const restore: Command = {
     if (ttl < 0) refuse('ERR Invalid TTL value, must be >= 0');
     const expiresAtMs = parseExpiry(session, 2, isAbsolute ? UNIX_MILLISECONDS : MILLISECONDS);
     const payload = args.view(3);
-    if (!hasValidChecksum(payload)) refuse('ERR DUMP payload version or checksum are wrong');
+    if (!(yield* hasValidChecksum(payload)))
+      refuse('ERR DUMP payload version or checksum are wrong');
 
     db.ensureRoomFor(key);
-    const filter = decoding('ERR Bad data format', () => decodePayload(payload, store.heap));
-    store.atomically(() => {
+    const filter = yield* decodingInSteps(
+      'ERR Bad data format',
+      decodePayload(payload, store.heap),
+    );
+    const install = (): void => {
       const entry = db.set(key, filter);
       session.record('RESTORE', key, 0, payload, 'REPLACE');
       if (ttl > 0) applyExpiry(session, entry, expiresAtMs);
-    });
+    };
+    // A replica runs a transaction in one go, so there is one only where it is needed.
+    if (ttl > 0) store.atomically(install);
+    else install();
     reply.ok();
   },
 };

@@ -1,5 +1,5 @@
 import { chargedBytes } from '../../kernel/index.ts';
-import { keyBytes } from '../../storage/keyspace/database.ts';
+import { entryBytes } from '../../storage/keyspace/entry.ts';
 import { integerIn, NOT_AN_INTEGER, refuse, SYNTAX_ERROR } from '../core/arguments/errors.ts';
 import { ALL_KEYS, type Command, FIRST_KEY } from '../core/dispatch/command.ts';
 import { container } from '../core/dispatch/container.ts';
@@ -49,7 +49,7 @@ const memoryUsage: Command = {
     reply.value(
       entry?.filter.arrays.reduce(
         (sum, array) => sum + chargedBytes(array.length),
-        keyBytes(entry.key),
+        entryBytes(entry),
       ) ?? null,
     );
   },

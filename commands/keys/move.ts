@@ -3,7 +3,7 @@ import type { Database } from '../../storage/keyspace/database.ts';
 import type { Entry } from '../../storage/keyspace/entry.ts';
 import { failed } from '../../storage/keyspace/rebuild.ts';
 import { NOT_AN_INTEGER, refuse, SYNTAX_ERROR } from '../core/arguments/errors.ts';
-import { type Command, FIRST_KEY, TWO_KEYS } from '../core/dispatch/command.ts';
+import { ALWAYS, type Command, FIRST_KEY, TWO_KEYS } from '../core/dispatch/command.ts';
 import { requireFinished } from '../core/filters/filter-access.ts';
 import { recordReplacement } from '../core/filters/for-redis.ts';
 import type { Session } from '../core/session/session.ts';
@@ -64,7 +64,7 @@ const move: Command = {
   summary: 'Moves a key to another database, unless that has one of the same name.',
   arity: 3,
   flags: ['write', 'fast'],
-  keys: FIRST_KEY,
+  keys: { ...FIRST_KEY, crossesDatabases: true },
   run(session) {
     const { args, db, reply } = session;
     const target = databaseAt(session, 2);
@@ -82,8 +82,9 @@ const copy: Command = {
   summary: 'Copies a filter and its expiry to another key.',
   arity: -3,
   flags: ['write', 'denyoom'],
-  keys: TWO_KEYS,
-  run(session) {
+  keys: { ...TWO_KEYS, written: 2, crossesDatabases: true },
+  isLong: ALWAYS,
+  *run(session) {
     const { args, db, reply, store } = session;
     let target = db;
     let replaces = false;
@@ -99,8 +100,12 @@ const copy: Command = {
     if (copies) {
       requireFinished(entry);
       target.ensureRoomFor(key);
-      const copied = target.set(key, copyFilter(entry.filter, store.heap), entry.expiresAtMs);
-      recordReplacement(session, target, copied);
+      const copied = target.set(
+        key,
+        yield* copyFilter(entry.filter, store.heap),
+        entry.expiresAtMs,
+      );
+      yield* recordReplacement(session, target, copied);
     }
     reply.integer(Number(copies));
   },

@@ -1,8 +1,11 @@
 import { randomInt } from 'node:crypto';
+import { inRanges, type Steps } from '../../kernel/index.ts';
+import type { Entry } from '../../storage/keyspace/entry.ts';
 import { TYPE_NAMES } from '../../storage/rdb/values.ts';
 import { NOT_AN_INTEGER, refuse, SYNTAX_ERROR } from '../core/arguments/errors.ts';
 import { compileGlob } from '../core/arguments/glob.ts';
 import type { Command } from '../core/dispatch/command.ts';
+import { writeInSteps } from '../core/filters/batches.ts';
 import type { Session } from '../core/session/session.ts';
 
 const DEFAULT_COUNT = 10;
@@ -10,6 +13,7 @@ const MAX_CURSOR = 2 ** 64;
 /** Types that tools ask for, and that simply match nothing here. */
 const REDIS_TYPES = ['string', 'list', 'set', 'zset', 'hash', 'stream'];
 const RANDOM_TRIES = 100;
+const STEP_KEYS = 1024;
 
 const keys: Command = {
   name: 'keys',
@@ -17,13 +21,10 @@ const keys: Command = {
   summary: 'Returns every key that matches a pattern.',
   arity: 2,
   flags: ['readonly'],
-  run({ args, db, reply }) {
-    const matches = compileGlob(args.text(1));
-    reply.value(
-      db.entries
-        .filter((entry) => matches(entry.key) && !db.hasExpired(entry))
-        .map(({ key }) => key),
-    );
+  isLong: hasManyKeys,
+  *run(session) {
+    const matches = compileGlob(session.args.text(1));
+    yield* replyWithKeys(session, session.db.entries.slice(), ({ key }) => matches(key));
   },
 };
 
@@ -34,7 +35,8 @@ const scan: Command = {
     'Iterates over the keys, COUNT at a time. A key that exists throughout is returned at least once.',
   arity: -2,
   flags: ['readonly'],
-  run(session) {
+  isLong: hasManyKeys,
+  *run(session) {
     const { args, db, reply } = session;
     const cursor = /^\d+$/.test(args.excerpt(1)) ? Number(args.excerpt(1)) : Number.NaN;
     if (!(cursor <= MAX_CURSOR)) refuse('ERR invalid cursor');
@@ -42,15 +44,37 @@ const scan: Command = {
     // The cursor is the slot that the walk, which goes downwards, has reached.
     const top = cursor === 0 ? db.size : Math.min(cursor, db.size);
     const bottom = Math.max(0, top - count);
-    const found = db.entries
-      .slice(bottom, top)
-      .filter(
-        ({ key, filter }) => matches(key) && (!type || filter.typeName.toLowerCase() === type),
-      )
-      .filter((entry) => !db.hasExpired(entry));
-    reply.value([String(bottom), found.map(({ key }) => key)]);
+    reply.array(2);
+    reply.bulkText(String(bottom));
+    yield* replyWithKeys(
+      session,
+      db.entries.slice(bottom, top),
+      ({ key, filter }) => matches(key) && (!type || filter.typeName.toLowerCase() === type),
+    );
   },
 };
+
+function hasManyKeys({ db }: Session): boolean {
+  return db.size > STEP_KEYS;
+}
+
+/** Writes an array of the keys that are wanted. It overwrites the list. */
+function* replyWithKeys(
+  { db, reply }: Session,
+  entries: Entry[],
+  isWanted: (entry: Entry) => boolean,
+): Steps {
+  let found = 0;
+  const select = (start: number, end: number): void => {
+    for (const entry of entries.slice(start, end))
+      if (isWanted(entry) && !db.hasExpired(entry)) entries[found++] = entry;
+  };
+  yield* inRanges(entries.length, select, STEP_KEYS);
+  reply.array(found);
+  yield* writeInSteps(0, found, (start, end) => {
+    for (const { key } of entries.slice(start, end)) reply.bulkText(key);
+  });
+}
 
 function parseScanOptions({ args }: Session): {
   count: number;

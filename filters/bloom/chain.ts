@@ -10,6 +10,7 @@ import {
   PRESENT,
   REFUSED,
   type Spans,
+  STEP_WORK,
 } from '../../kernel/index.ts';
 import type { MissingRanges } from '../chunks/missing.ts';
 import { checkFormat } from '../errors.ts';
@@ -19,6 +20,8 @@ import type { Layout } from '../layouts/layout.ts';
 
 /** A rate that halves with each layer underflows to 0 before there are this many. */
 const MAX_LAYERS = 2048;
+/** Sizing and allocating a layer. */
+const GROWTH_WORK = STEP_WORK / 8;
 
 export interface LayerShape extends Geometry {
   readonly capacity: number;
@@ -29,7 +32,8 @@ export interface LayerShape extends Geometry {
 export interface Layer<Shape extends LayerShape = LayerShape> {
   readonly shape: Shape;
   readonly array: ByteArray;
-  items: number;
+  /** How many items it has taken. */
+  added: number;
 }
 
 export type BlankLayer<Shape extends LayerShape = LayerShape> = Omit<Layer<Shape>, 'array'>;
@@ -44,10 +48,12 @@ export abstract class BloomChain<Shape extends LayerShape = LayerShape> implemen
   hits = 0;
   missing: MissingRanges | undefined = undefined;
 
-  private allLayers!: readonly Layer<Shape>[];
-  // Most filters have one layer. Reaching it without the list spares each command two cache misses.
-  private newest!: Layer<Shape>;
-  private hasOlder!: boolean;
+  // Most filters have one layer, and such a filter is that layer itself. This spares each command
+  // three cache misses, and each key 88 bytes. Only code that is handed a `Layer` uses these.
+  shape!: Shape;
+  array!: ByteArray;
+  added!: number;
+  private several!: readonly Layer<Shape>[] | undefined;
 
   constructor(layers: readonly Layer<Shape>[]) {
     this.layers = layers;
@@ -73,13 +79,16 @@ export abstract class BloomChain<Shape extends LayerShape = LayerShape> implemen
   }
 
   get layers(): readonly Layer<Shape>[] {
-    return this.allLayers;
+    return this.several ?? [this];
   }
 
   set layers(layers: readonly Layer<Shape>[]) {
-    this.allLayers = layers;
-    this.newest = layers[layers.length - 1];
-    this.hasOlder = layers.length > 1;
+    ({ shape: this.shape, array: this.array, added: this.added } = layers[0]);
+    this.several = layers.length > 1 ? layers : undefined;
+  }
+
+  private get newest(): Layer<Shape> {
+    return this.several === undefined ? this : this.several[this.several.length - 1];
   }
 
   get seed(): bigint {
@@ -92,7 +101,7 @@ export abstract class BloomChain<Shape extends LayerShape = LayerShape> implemen
   }
 
   get liveItems(): number {
-    return cappedSum(this.liveLayers.map((layer) => layer.items));
+    return cappedSum(this.liveLayers.map((layer) => layer.added));
   }
 
   get bits(): number {
@@ -104,11 +113,20 @@ export abstract class BloomChain<Shape extends LayerShape = LayerShape> implemen
   }
 
   get items(): number {
-    return cappedSum(this.layers.map((layer) => layer.items));
+    return cappedSum(this.layers.map((layer) => layer.added));
   }
 
   get capacity(): number {
     return cappedSum(this.layers.map((layer) => layer.shape.capacity));
+  }
+
+  get lookupWork(): number {
+    return (this.several?.length ?? 1) * Math.max(1, this.newest.shape.hashes);
+  }
+
+  get addWork(): number {
+    const growing = this.growth === undefined ? 0 : GROWTH_WORK / this.newest.shape.capacity;
+    return this.lookupWork + growing;
   }
 
   observe?(nowMs: number): void;
@@ -116,7 +134,7 @@ export abstract class BloomChain<Shape extends LayerShape = LayerShape> implemen
   lookUp(items: Spans, first: number, marks: Uint8Array): void {
     const { newest, layout, seed } = this;
     // Only a filter with several layers can have expired ones.
-    const layers = this.hasOlder ? this.liveLayers : undefined;
+    const layers = this.several && this.liveLayers;
     this.lookups += items.count - first;
     for (let start = first; start < items.count; ) {
       const batch = hashBatch(items, start, marks, layout.hash, seed);
@@ -134,7 +152,7 @@ export abstract class BloomChain<Shape extends LayerShape = LayerShape> implemen
     for (let start = first; start < items.count; ) {
       const batch = this.hash(items, start, marks);
       start = batch.end;
-      if (this.hasOlder) this.lookUpIn(this.layers, this.layers.length - 1, batch);
+      if (this.several) this.lookUpIn(this.several, this.several.length - 1, batch);
       refusal = this.addToNewest(batch, refusal);
     }
     return refusal;
@@ -144,7 +162,7 @@ export abstract class BloomChain<Shape extends LayerShape = LayerShape> implemen
   clear(): void {
     const [{ shape, array }, ...later] = this.layers;
     for (const layer of later) layer.array.release();
-    this.layers = [{ shape, array: array.cleared(), items: 0 }];
+    this.layers = [{ shape, array: array.cleared(), added: 0 }];
   }
 
   protected hash(items: Spans, start: number, marks: Uint8Array): Batch {
@@ -163,8 +181,8 @@ export abstract class BloomChain<Shape extends LayerShape = LayerShape> implemen
     return found;
   }
 
-  protected roomIn({ shape, items }: Layer<Shape>): number {
-    return shape.capacity - items;
+  protected roomIn({ shape, added }: Layer<Shape>): number {
+    return shape.capacity - added;
   }
 
   private addToNewest(batch: Batch, earlierRefusal: Refusal | undefined): Refusal | undefined {
@@ -176,7 +194,7 @@ export abstract class BloomChain<Shape extends LayerShape = LayerShape> implemen
         // Add no more items than the layer has capacity left for, so that it cannot overfill.
         batch.end = Math.min(end, batch.start + room);
         const added = addToArray(batch, newest.array, this.layout.probe, newest.shape);
-        newest.items = cappedCount(newest.items + added);
+        newest.added = cappedCount(newest.added + added);
         batch.start = batch.end;
         continue;
       }
@@ -200,7 +218,7 @@ export abstract class BloomChain<Shape extends LayerShape = LayerShape> implemen
     const array = newest.array.heap.tryAllocate(shape.sizeBytes);
     if (!array) return 'out of memory';
     // `concat` makes an array of the exact size, where `push` would allocate 16 spare elements.
-    this.layers = this.layers.concat({ shape, array, items: 0 });
+    this.layers = this.layers.concat({ shape, array, added: 0 });
     return undefined;
   }
 }
@@ -215,7 +233,7 @@ export function blankLayers<Shape extends LayerShape>(
   heap: Allocator,
 ): Layer<Shape>[] {
   const arrays = heap.allocateAll(layers.map(({ shape }) => shape.sizeBytes));
-  return layers.map(({ shape, items }, index) => ({ shape, array: arrays[index], items }));
+  return layers.map(({ shape, added }, index) => ({ shape, array: arrays[index], added }));
 }
 
 export function checkLayerCount(count: number): void {

@@ -27,6 +27,11 @@ export class CountingBloom extends NativeBloom {
     return false;
   }
 
+  /** Its counters are read and changed one at a time, outside the kernel. */
+  override get addWork(): number {
+    return super.addWork + 4 * this.lookupWork;
+  }
+
   /**
    * A repeated item goes to the layer that reports it, even a full one, since it raises no counter
    * from zero there.
@@ -107,5 +112,5 @@ function adjust(layer: Layer, batch: Batch, item: number, change: 1 | -1): void 
     const byte = Math.floor(cells[probe] / 2);
     array.set(byte, array.get(byte) + (change << (COUNTER_BITS * (cells[probe] - 2 * byte))));
   }
-  layer.items = cappedCount(Math.max(0, layer.items + change));
+  layer.added = cappedCount(Math.max(0, layer.added + change));
 }

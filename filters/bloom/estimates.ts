@@ -1,6 +1,6 @@
 // Estimates a filter's items and error rate from its bits alone, ignoring its stored counts.
 
-import { countCells, countUnion, type Geometry } from '../../kernel/index.ts';
+import { countCells, countUnion, type Geometry, type Steps } from '../../kernel/index.ts';
 import { expectedRate, type Layout } from '../layouts/layout.ts';
 import { probesForFill } from '../layouts/rates.ts';
 import type { BloomChain, Layer } from './chain.ts';
@@ -17,19 +17,21 @@ function itemsFor(layout: Layout, { bits, hashes, stride }: Geometry, setCells: 
   );
 }
 
-export function estimateLayer(
+export function* estimateLayer(
   layout: Layout,
   { shape, array }: Layer,
-): { setCells: number; items: number } {
-  const setCells = countCells(array, layout.cellBits > 1);
+): Steps<{ setCells: number; items: number }> {
+  const setCells = yield* countCells(array, layout.cellBits > 1);
   return { setCells, items: itemsFor(layout, shape, setCells) };
 }
 
-export function estimate(filter: BloomChain): { fill: number; items: number; error: number } {
+export function* estimate(
+  filter: BloomChain,
+): Steps<{ fill: number; items: number; error: number }> {
   const { layout, liveLayers, layers } = filter;
   const total = { setCells: 0, items: 0, error: 0 };
   for (const layer of liveLayers) {
-    const { setCells, items } = estimateLayer(layout, layer);
+    const { setCells, items } = yield* estimateLayer(layout, layer);
     const error = setCells > 0 ? expectedRate(layout, items, layer.shape) : 0;
     total.setCells += setCells;
     total.items += items;
@@ -38,7 +40,7 @@ export function estimate(filter: BloomChain): { fill: number; items: number; err
   // A renewed item is in several generations, but sets the same bits in each.
   const isRolling = filter instanceof RollingBloom;
   const items = isRolling
-    ? itemsFor(layout, layers[0].shape, countUnion(liveLayers.map(({ array }) => array)))
+    ? itemsFor(layout, layers[0].shape, yield* countUnion(liveLayers.map(({ array }) => array)))
     : total.items;
   return {
     fill: total.setCells / Math.max(1, filter.bits / layout.cellBits),

@@ -70,7 +70,6 @@ const LAYER = new Packed({
 
 export function encodeNativeState({ spec, startedAtMs, layers }: NativeState): Buffer {
   const head = {
-    ...spec,
     layout: LAYOUTS.indexOf(spec.layout),
     mode: MODES.indexOf(spec.mode),
     seedLow: Number(spec.seed & 0xffffffffn),
@@ -80,8 +79,8 @@ export function encodeNativeState({ spec, startedAtMs, layers }: NativeState): B
   };
   return Buffer.concat([
     preamble(NATIVE_BLOOM_TYPE),
-    HEAD.pack(head),
-    ...layers.map(({ shape, items }) => LAYER.pack({ ...shape, items })),
+    HEAD.pack(spec, head),
+    ...layers.map(({ shape, added }) => LAYER.pack(shape, { items: added })),
   ]);
 }
 
@@ -99,7 +98,7 @@ export function decodeNativeState(header: Buffer): NativeState {
   const layers = LAYER.unpackAll(header, PREAMBLE_BYTES + HEAD.sizeBytes, head.layers).map(
     (layer) => ({
       shape: shapeOf(layer, layer.capacity, layer.errorRate),
-      items: layer.items,
+      added: layer.items,
     }),
   );
   checkSpec(spec, layers);

@@ -65,7 +65,7 @@ export function planBloom(request: BloomRequest, nowMs = 0): NativeState {
   return {
     spec,
     startedAtMs: mode === 'window' ? nowMs : 0,
-    layers: Array(copies).fill({ shape, items: 0 }),
+    layers: Array(copies).fill({ shape, added: 0 }),
   };
 }
 

@@ -65,7 +65,7 @@ export class RedisBloom extends BloomChain<RedisShape> {
     // The rates p/2, p/4, ... of a growing filter's layers sum to p.
     const firstRate = Math.min(errorRate, MAX_ERROR_RATE) / (isFixed ? 1 : 2);
     checkFormat(firstRate > 0, 'the error rate is too small');
-    const layers = blankLayers([{ shape: sizeLayer(capacity, firstRate), items: 0 }], heap);
+    const layers = blankLayers([{ shape: sizeLayer(capacity, firstRate), added: 0 }], heap);
     return new RedisBloom(
       layers,
       UNROUNDED | HASH_64_BITS | (isFixed ? NON_SCALING : 0),
@@ -85,7 +85,7 @@ export class RedisBloom extends BloomChain<RedisShape> {
         layer.hashes === hashesFor(layer.bitsPerItem),
         "a layer's hashes do not match its rate",
       );
-      return { shape: redisShape(layer), items: layer.items };
+      return { shape: redisShape(layer), added: layer.items };
     });
     checkRedisBloom({ ...head, layers });
     return new RedisBloom(blankLayers(layers, heap), head.options, head.expansion);
@@ -111,7 +111,7 @@ export class RedisBloom extends BloomChain<RedisShape> {
     const { items, options, expansion, layers } = this;
     return Buffer.concat([
       HEAD.pack({ items, layers: layers.length, options, expansion }),
-      ...layers.map((layer) => LAYER.pack({ ...layer.shape, items: layer.items })),
+      ...layers.map((layer) => LAYER.pack(layer.shape, { items: layer.added })),
     ]);
   }
 
@@ -149,6 +149,6 @@ export function checkRedisBloom({ items, options, expansion, layers }: RedisBloo
       "a layer's bits do not fit its array",
     );
   }
-  const counted = cappedSum(layers.map((layer) => layer.items));
+  const counted = cappedSum(layers.map((layer) => layer.added));
   checkFormat(counted === items, "the layers' items do not add up to the filter's");
 }

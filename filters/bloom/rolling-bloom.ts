@@ -5,6 +5,8 @@ import {
   PRESENT,
   RENEWED,
   type Spans,
+  STEP_BYTES,
+  STEP_WORK,
 } from '../../kernel/index.ts';
 import { cappedCount } from '../headers/counts.ts';
 import type { Layer } from './chain.ts';
@@ -31,6 +33,12 @@ export class RollingBloom extends NativeBloom {
 
   override get capacity(): number {
     return this.spec.capacity;
+  }
+
+  /** A small KEEP filter clears a generation after every few items. */
+  override get addWork(): number {
+    const { sizeBytes, capacity } = this.layers[NEWEST].shape;
+    return this.lookupWork + (STEP_WORK * Math.min(1, sizeBytes / STEP_BYTES) + 16) / capacity;
   }
 
   /**
@@ -84,7 +92,7 @@ export class RollingBloom extends NativeBloom {
     const newest = this.layers[NEWEST];
     const all = batch.unmarked();
     const changed = addToArray(all, newest.array, this.layout.probe, newest.shape);
-    newest.items = cappedCount(newest.items + (counts ? end - start : changed));
+    newest.added = cappedCount(newest.added + (counts ? end - start : changed));
     for (let item = start; item < end; item++) {
       if (all.marks[item - start] === CHANGED) marks[item] |= CHANGED;
       else marks[item] = counts ? RENEWED : PRESENT;
@@ -93,7 +101,7 @@ export class RollingBloom extends NativeBloom {
 
   private rotate(): void {
     const [{ shape, array }, ...younger] = this.layers;
-    this.layers = [...younger, { shape, array: array.cleared(), items: 0 }];
+    this.layers = [...younger, { shape, array: array.cleared(), added: 0 }];
   }
 
   /** How many new generations are due by `nowMs`; 0 if the clock has gone back. */

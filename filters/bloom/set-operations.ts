@@ -1,4 +1,4 @@
-import { combine, compare, countCells, type Heap } from '../../kernel/index.ts';
+import { combine, compare, countCells, type Heap, type Steps } from '../../kernel/index.ts';
 import { checkOption } from '../errors.ts';
 import { copyFilter } from '../filter.ts';
 import { cappedSum } from '../headers/counts.ts';
@@ -33,12 +33,12 @@ function mismatchOf(a: BloomChain, b: BloomChain): string | undefined {
 }
 
 /** Returns a new filter, or `reusable` changed in place if it is a source that can hold the result. */
-export function mergeBlooms(
+export function* mergeBlooms(
   operation: BloomOperation,
   given: readonly BloomChain[],
   heap: Heap,
   reusable?: BloomChain,
-): BloomChain {
+): Steps<BloomChain> {
   const sources = [...new Set(given)];
   const longest = sources.reduce((best, source) =>
     source.layers.length > best.layers.length ? source : best,
@@ -55,10 +55,10 @@ export function mergeBlooms(
     sources.find(
       (source) => source === reusable && source.layers.length === longest.layers.length,
     ) ?? longest;
-  const result = base === reusable ? base : copyFilter(base, heap);
+  const result = base === reusable ? base : yield* copyFilter(base, heap);
   const others = sources.filter((source) => source !== base);
   for (const index of result.layers.keys())
-    mergeLayer(
+    yield* mergeLayer(
       operation,
       result,
       index,
@@ -67,39 +67,45 @@ export function mergeBlooms(
   return result;
 }
 
-function mergeLayer(
+function* mergeLayer(
   operation: BloomOperation,
   { layout, layers }: BloomChain,
   index: number,
   others: readonly BloomChain[],
-): void {
+): Steps {
   if (others.length === 0) return;
   const layer = layers[index];
   const hasCounters = layout.cellBits > 1;
   for (const other of others)
-    combine(layer.array, other.layers[index].array, operation, hasCounters);
+    yield* combine(layer.array, other.layers[index].array, operation, hasCounters);
 
   // Which items were common is unknown, so the count is estimated, within what is possible.
-  const counts = [layer.items, ...others.map((other) => other.layers[index].items)];
+  const counts = [layer.added, ...others.map((other) => other.layers[index].added)];
   const sum = cappedSum(counts);
   const [least, most] =
     operation === 'UNION'
       ? [hasCounters ? sum : Math.max(...counts), sum]
       : [0, Math.min(...counts)];
-  layer.items = Math.min(Math.max(Math.round(estimateLayer(layout, layer).items), least), most);
+  const { items } = yield* estimateLayer(layout, layer);
+  layer.added = Math.min(Math.max(Math.round(items), least), most);
 }
 
 /** Compares the bits, layer by layer. A layer that one filter lacks counts as empty. */
-export function compareBlooms(a: BloomChain, b: BloomChain): Relation {
+export function* compareBlooms(a: BloomChain, b: BloomChain): Steps<Relation> {
   if (mismatchOf(a, b)) return INCOMPATIBLE;
   const hasCounters = a.layout.cellBits > 1;
-  const usesLayersPast = (own: BloomChain, other: BloomChain): boolean =>
-    own.arrays.slice(other.layers.length).some((array) => countCells(array, hasCounters) > 0);
-  const differences = a.arrays
-    .slice(0, b.layers.length)
-    .map((array, index) => compare(array, b.layers[index].array, hasCounters));
-  return relation(
-    differences.some(({ hasMore }) => hasMore) || usesLayersPast(a, b),
-    differences.some(({ hasLess }) => hasLess) || usesLayersPast(b, a),
-  );
+  const [own, other] = [a.arrays, b.arrays];
+  let [hasMore, hasLess] = [false, false];
+  for (let index = 0; index < Math.max(own.length, other.length); index++) {
+    if (own[index] && other[index]) {
+      const difference = yield* compare(own[index], other[index], hasCounters);
+      hasMore ||= difference.hasMore;
+      hasLess ||= difference.hasLess;
+    } else if (own[index]) {
+      hasMore ||= (yield* countCells(own[index], hasCounters)) > 0;
+    } else {
+      hasLess ||= (yield* countCells(other[index], hasCounters)) > 0;
+    }
+  }
+  return relation(hasMore, hasLess);
 }

@@ -1,4 +1,4 @@
-import type { Allocator } from '../../kernel/index.ts';
+import { type Allocator, runToEnd } from '../../kernel/index.ts';
 import { checkFormat } from '../errors.ts';
 import type { FamilyTraits } from '../families.ts';
 import { arrayBytes, type Filter, releaseFilter } from '../filter.ts';
@@ -21,7 +21,7 @@ export class Assembler {
     }
     const follows =
       cursor === this.cursor + data.length &&
-      writeChunk(this.filter, this.cursor - 1, data) === 'written';
+      runToEnd(writeChunk(this.filter, this.cursor - 1, data)) === 'written';
     checkFormat(follows, 'a chunk is out of place');
     this.cursor = cursor;
   }

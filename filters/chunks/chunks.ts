@@ -1,6 +1,6 @@
 // SCANDUMP and LOADCHUNK see a filter's arrays laid end to end.
 
-import type { ByteArray } from '../../kernel/index.ts';
+import type { ByteArray, Steps } from '../../kernel/index.ts';
 import type { Filter } from '../filter.ts';
 import { withoutRange } from './missing.ts';
 
@@ -8,30 +8,38 @@ import { withoutRange } from './missing.ts';
 export const HEADER_CURSOR = 1;
 export const MAX_CHUNK_BYTES = 16 * 1024 * 1024;
 
-function locate(filter: Filter, offset: number): { array: ByteArray; at: number } | undefined {
+export interface ArrayRange {
+  readonly array: ByteArray;
+  readonly at: number;
+  readonly length: number;
+}
+
+/** Where the chunk at `offset` lies. It never crosses from one array, or segment, to the next. */
+export function locateChunk(filter: Filter, offset: number): ArrayRange | undefined {
   let at = offset;
   for (const array of filter.arrays) {
-    if (at >= 0 && at < array.length) return { array, at };
+    if (at >= 0 && at < array.length)
+      return { array, at, length: array.view(at, MAX_CHUNK_BYTES).length };
     at -= array.length;
   }
   return undefined;
 }
 
-/** The live bytes of the chunk at `offset`, which never crosses from one array to the next. */
+/** The live bytes of the chunk at `offset`. */
 export function readChunk(filter: Filter, offset: number): Uint8Array | undefined {
-  const place = locate(filter, offset);
-  return place?.array.view(place.at, MAX_CHUNK_BYTES);
+  const place = locateChunk(filter, offset);
+  return place?.array.view(place.at, place.length);
 }
 
-export function writeChunk(
+export function* writeChunk(
   filter: Filter,
   offset: number,
   chunk: Uint8Array,
-): 'written' | 'outside' | 'overrun' {
-  const place = locate(filter, offset);
+): Steps<'written' | 'outside' | 'overrun'> {
+  const place = locateChunk(filter, offset);
   if (!place) return 'outside';
   if (place.at + chunk.length > place.array.length) return 'overrun';
-  place.array.write(place.at, chunk);
+  yield* place.array.writeInSteps(place.at, chunk);
   filter.missing &&= withoutRange(filter.missing, [offset, offset + chunk.length]);
   return 'written';
 }

@@ -11,11 +11,12 @@ import {
   placeInTable,
   REFUSED,
   type Spans,
+  type Steps,
 } from '../../kernel/index.ts';
 import type { MissingRanges } from '../chunks/missing.ts';
 import type { Filter, ItemFilter, Refusal } from '../filter.ts';
 import { cappedCount } from '../headers/counts.ts';
-import { EMPTY, type Table } from './table.ts';
+import { EMPTY, evictionWork, placeInAny, type Table } from './table.ts';
 
 /**
  * How many items go to the kernel at a time. It is small because the kernel stops at the first item
@@ -82,6 +83,14 @@ export abstract class CuckooChain implements ItemFilter {
     return this.tables[0].bucketSize;
   }
 
+  get lookupWork(): number {
+    return this.tables.length * this.tables[0].searchWork;
+  }
+
+  get addWork(): number {
+    return this.lookupWork + evictionWork(this.tables[0], this.maxIterations);
+  }
+
   lookUp(items: Spans, first: number, marks: Uint8Array): void {
     const { tables } = this;
     // A found item skips the other tables, so start with the largest, or among equals the fullest.
@@ -138,20 +147,31 @@ export abstract class CuckooChain implements ItemFilter {
   }
 
   /** Removes one copy of each item, and marks it CHANGED, or else ABSENT. */
-  delete(items: Spans, first: number, marks: Uint8Array): void {
+  *delete(items: Spans, first: number, marks: Uint8Array): Steps {
     for (let start = first; start < items.count; ) {
+      // A batch does not outlast a step, so it ends at a compaction.
       const batch = this.prefetch(items, start, marks);
-      for (; start < batch.end; start++)
-        marks[start] = this.deleteOne(batch, start) ? CHANGED : ABSENT;
+      let compacts = false;
+      for (; start < batch.end && !compacts; start++) {
+        const isDeleted = this.deleteOne(batch, start);
+        marks[start] = isDeleted ? CHANGED : ABSENT;
+        compacts = isDeleted && this.compactsWithin(0);
+      }
+      if (compacts) yield* this.compact(true);
     }
   }
 
+  /** Whether the filter compacts itself once this many more items are deleted. */
+  compactsWithin(_deletions: number): boolean {
+    return false;
+  }
+
   /** Moves fingerprints to older tables, and drops the newest tables that this empties. */
-  compact(stopsEarly = false): void {
+  *compact(stopsEarly = false): Steps {
     for (let layer = this.tables.length - 1; layer >= 1; layer--) {
       const older = this.tables.slice(0, layer);
       const table = this.tables[layer];
-      if (!drain(table, older)) {
+      if (!(yield* drain(table, older))) {
         if (stopsEarly) break;
       } else if (layer === this.tables.length - 1) {
         this.tables = older;
@@ -183,7 +203,7 @@ export abstract class CuckooChain implements ItemFilter {
     this.deletions = cappedCount(this.deletions + 1);
   }
 
-  protected deleteOne(batch: Batch, item: number): boolean {
+  private deleteOne(batch: Batch, item: number): boolean {
     for (let layer = this.tables.length - 1; layer >= 0; layer--) {
       const table = this.tables[layer];
       const fingerprint = table.fingerprintOf(batch, item);
@@ -245,12 +265,12 @@ export function isCuckoo(filter: Filter): filter is CuckooChain {
  * Moves each fingerprint to the first older table with a free slot for it. Returns whether all of
  * them moved.
  */
-function drain(table: Table, older: readonly Table[]): boolean {
+function* drain(table: Table, older: readonly Table[]): Steps<boolean> {
   let isDrained = true;
-  table.visit((bucket, fingerprint, slot) => {
-    if (older.some((other) => other.place(bucket % other.buckets, other.narrow(fingerprint))))
-      table.set(slot, EMPTY);
+  yield* table.visit((bucket, fingerprint, slot) => {
+    if (placeInAny(older, bucket, fingerprint)) table.set(slot, EMPTY);
     else isDrained = false;
+    return older.length * table.searchWork;
   });
   return isDrained;
 }

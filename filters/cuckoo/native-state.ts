@@ -73,7 +73,7 @@ export function encodeCuckooState({
   deletions,
   tables,
 }: NativeCuckooState): Buffer {
-  const head = HEAD.pack({ ...options, items, deletions, layers: tables.length });
+  const head = HEAD.pack(options, { items, deletions, layers: tables.length });
   return Buffer.concat([
     preamble(NATIVE_CUCKOO_TYPE),
     head,

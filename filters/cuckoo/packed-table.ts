@@ -1,4 +1,10 @@
-import type { Batch, ByteArray, KernelFunctions } from '../../kernel/index.ts';
+import {
+  type Batch,
+  type ByteArray,
+  evictInPacked,
+  type KernelFunctions,
+  placeInPacked,
+} from '../../kernel/index.ts';
 import { Table } from './table.ts';
 
 /** Four slots a bucket reach 98% full before inserts fail (Fan et al. 2014). */
@@ -44,6 +50,17 @@ export class PackedTable extends Table {
       this.width,
       this.base.buckets,
       this.base.width,
+    );
+  }
+
+  override place(bucket: number, fingerprint: number): boolean {
+    return placeInPacked(this, bucket, fingerprint) ?? super.place(bucket, fingerprint);
+  }
+
+  override placeByEviction(origin: number, fingerprint: number, maxIterations: number): boolean {
+    return (
+      evictInPacked(this, origin, fingerprint, maxIterations) ??
+      super.placeByEviction(origin, fingerprint, maxIterations)
     );
   }
 

@@ -1,4 +1,4 @@
-import type { Allocator, Batch, ByteArray, HashFunction } from '../../kernel/index.ts';
+import type { Allocator, ByteArray, HashFunction } from '../../kernel/index.ts';
 import { arrayBytes, type Refusal } from '../filter.ts';
 import { ByteTable, MAX_BUCKETS } from './byte-table.ts';
 import { CuckooChain } from './chain.ts';
@@ -45,7 +45,7 @@ export class RedisCuckoo extends CuckooChain {
   ): RedisCuckoo {
     const buckets = roundUpToPowerOfTwo(Math.max(1, Math.floor(capacity / bucketSize)));
     const shape = { buckets, bucketSize, maxIterations, expansion: roundUpToPowerOfTwo(expansion) };
-    return RedisCuckoo.blank({ ...shape, layers: 1, items: 0, deletions: 0 }, heap);
+    return RedisCuckoo.blank({ layers: 1, items: 0, deletions: 0, ...shape }, heap);
   }
 
   static fromHeader(header: Buffer, heap: Allocator): RedisCuckoo {
@@ -87,6 +87,11 @@ export class RedisCuckoo extends CuckooChain {
     return bucketsInLayer(this, this.layers) === model.buckets ? this.grow(maxLayers) : 'full';
   }
 
+  override compactsWithin(deletions: number): boolean {
+    const itemsLeft = this.items - deletions;
+    return this.layers > 1 && this.deletions + deletions > DELETIONS_BEFORE_COMPACTING * itemsLeft;
+  }
+
   protected get hash(): HashFunction {
     return hash;
   }
@@ -99,12 +104,5 @@ export class RedisCuckoo extends CuckooChain {
     if (!array) return 'out of memory';
     this.tables = this.tables.concat(new ByteTable(array, this.bucketSize));
     return undefined;
-  }
-
-  protected override deleteOne(batch: Batch, item: number): boolean {
-    if (!super.deleteOne(batch, item)) return false;
-    if (this.layers > 1 && this.deletions > DELETIONS_BEFORE_COMPACTING * this.items)
-      this.compact(true);
-    return true;
   }
 }

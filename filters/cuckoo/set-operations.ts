@@ -2,13 +2,11 @@
 // table is "finer" than another if it has more buckets or wider fingerprints: its traces hold more
 // bits of the item's hash.
 
-import { type Heap, MemoryLimitError } from '../../kernel/index.ts';
+import { type Heap, MemoryLimitError, type Steps } from '../../kernel/index.ts';
 import { checkOption } from '../errors.ts';
 import { copyFilter, releaseFilter } from '../filter.ts';
-import { INCOMPATIBLE, type Relation, relation } from '../relation.ts';
 import type { CuckooChain } from './chain.ts';
-import { usedSlots } from './estimates.ts';
-import type { Table } from './table.ts';
+import { evictionWork, placeInAny, type Table } from './table.ts';
 
 export type CuckooOperation = 'UNION' | 'SUBTRACT';
 
@@ -19,7 +17,7 @@ const MERGE_ITERATIONS = 2000;
  * The reason why two filters would store different traces for one item; undefined if they are
  * compatible.
  */
-function mismatchOf(a: CuckooChain, b: CuckooChain): string | undefined {
+export function mismatchOf(a: CuckooChain, b: CuckooChain): string | undefined {
   if (a.typeName !== b.typeName)
     return "one is of RedisBloom's kind, and the other is from CF.CREATE";
   const field = (['buckets', 'bucketSize', 'width'] as const).find(
@@ -34,23 +32,23 @@ function mismatchOf(a: CuckooChain, b: CuckooChain): string | undefined {
  * Returns a new filter, or throws and frees what it allocated. SUBTRACT removes the other sources'
  * items from the first.
  */
-export function mergeCuckoos(
+export function* mergeCuckoos(
   operation: CuckooOperation,
   sources: readonly CuckooChain[],
   heap: Heap,
   maxLayers: number,
-): CuckooChain {
+): Steps<CuckooChain> {
   for (const source of sources) {
     const mismatch = mismatchOf(sources[0], source);
     checkOption(mismatch === undefined, `the filters cannot be merged: ${mismatch}`);
   }
   const mostLayers = sources.reduce((most, { layers }) => Math.max(most, layers), 0);
   const base = operation === 'UNION' ? sources.findIndex(({ layers }) => layers === mostLayers) : 0;
-  const result = copyFilter(sources[base], heap);
+  const result = yield* copyFilter(sources[base], heap);
   try {
     for (const table of sources.toSpliced(base, 1).flatMap(({ tables }) => tables)) {
-      if (operation === 'UNION') addTraces(result, table, maxLayers);
-      else removeTraces(result, table);
+      if (operation === 'UNION') yield* addTraces(result, table, maxLayers);
+      else yield* removeTraces(result, table);
     }
     return result;
   } catch (error) {
@@ -63,16 +61,23 @@ export function mergeCuckoos(
  * Copies each trace into a table no finer than its own: a finer one needs hash bits that were not
  * stored.
  */
-function addTraces(result: CuckooChain, source: Table, maxLayers: number): void {
+function addTraces(result: CuckooChain, source: Table, maxLayers: number): Steps {
   const usable = (): Table[] =>
     result.tables.filter((table) => table.isNoFinerThan(source)).reverse();
   let tables = usable();
-  source.visit((bucket, fingerprint) => {
-    const fits = (table: Table): boolean =>
-      table.place(bucket % table.buckets, table.narrow(fingerprint));
-    const evicts = (table: Table): boolean =>
-      table.placeByEviction(bucket % table.buckets, table.narrow(fingerprint), MERGE_ITERATIONS);
-    while (!tables.some(fits) && !evicts(tables[0])) {
+  return source.visit((bucket, fingerprint) => {
+    let work = tables.length * source.searchWork;
+    while (!placeInAny(tables, bucket, fingerprint)) {
+      const [newest] = tables;
+      work += evictionWork(newest, MERGE_ITERATIONS);
+      if (
+        newest.placeByEviction(
+          bucket % newest.buckets,
+          newest.narrow(fingerprint),
+          MERGE_ITERATIONS,
+        )
+      )
+        break;
       const refusal = result.addTableLike(source, maxLayers);
       if (refusal === 'out of memory') throw new MemoryLimitError('the union needs more memory');
       checkOption(
@@ -82,11 +87,18 @@ function addTraces(result: CuckooChain, source: Table, maxLayers: number): void 
       tables = usable();
     }
     result.countAdded(1);
+    return work;
   });
 }
 
-function removeTraces(result: CuckooChain, source: Table): void {
-  source.visit((bucket, fingerprint) => {
+function removeTraces(result: CuckooChain, source: Table): Steps {
+  const work = result.tables.reduce(
+    (sum, table) =>
+      sum +
+      (4 * table.searchWork * table.buckets) / greatestCommonDivisor(table.buckets, source.buckets),
+    0,
+  );
+  return source.visit((bucket, fingerprint) => {
     const matches = result.tables.flatMap((table) =>
       slotsMatching(table, source, bucket, fingerprint).map((slot) => ({ table, slot })),
     );
@@ -99,6 +111,7 @@ function removeTraces(result: CuckooChain, source: Table): void {
     // Several matches in finer tables may belong to different items. If so, none is removed.
     if (matches.length === 1 || newest.table.isNoFinerThan(source))
       result.remove(newest.table, newest.slot);
+    return work;
   });
 }
 
@@ -123,39 +136,4 @@ function slotsMatching(table: Table, source: Table, bucket: number, fingerprint:
 
 function greatestCommonDivisor(a: number, b: number): number {
   return b === 0 ? a : greatestCommonDivisor(b, a % b);
-}
-
-/** Compares the filters as multisets of traces, wherever evictions and growth have put them. */
-export function compareCuckoos(a: CuckooChain, b: CuckooChain, heap: Heap): Relation {
-  if (mismatchOf(a, b)) return INCOMPATIBLE;
-  const counts = [a, b].map(({ tables }) =>
-    tables.reduce((sum, table) => sum + usedSlots(table), 0),
-  );
-  heap.ensureRoom(8 * (counts[0] + counts[1]), 0);
-  const [left, right] = [sortedTraces(a, counts[0]), sortedTraces(b, counts[1])];
-  let common = 0;
-  for (let i = 0, j = 0; i < left.length && j < right.length; ) {
-    const [own, other] = [left[i], right[j]];
-    if (own === other) common++;
-    if (own <= other) i++;
-    if (own >= other) j++;
-  }
-  return relation(common < left.length, common < right.length);
-}
-
-/** Each trace as the first table would hold it, under the lower of its two buckets. */
-function sortedTraces({ tables }: CuckooChain, count: number): BigUint64Array {
-  const [base] = tables;
-  const halves = new Uint32Array(2 * count);
-  let at = 0;
-  for (const table of tables) {
-    table.visit((bucket, fingerprint) => {
-      halves[at++] = base.narrow(fingerprint);
-      halves[at++] = Math.min(
-        bucket % base.buckets,
-        base.otherBucket(bucket % base.buckets, base.narrow(fingerprint)),
-      );
-    });
-  }
-  return new BigUint64Array(halves.buffer).sort();
 }

@@ -1,6 +1,16 @@
-import type { Batch, ByteArray, CuckooTable, KernelFunctions } from '../../kernel/index.ts';
+import {
+  type Batch,
+  type ByteArray,
+  type CuckooTable,
+  type KernelFunctions,
+  LISTED_SLOTS,
+  listUsedSlots,
+  STEP_WORK,
+  type Steps,
+} from '../../kernel/index.ts';
 
 export const EMPTY = 0;
+const STEP_SLOTS = 32 * LISTED_SLOTS;
 
 /**
  * One layer of a cuckoo filter: buckets of slots that hold fingerprints.
@@ -37,6 +47,11 @@ export abstract class Table implements CuckooTable {
 
   get slots(): number {
     return this.buckets * this.bucketSize;
+  }
+
+  /** The work of searching a fingerprint's two buckets. */
+  get searchWork(): number {
+    return 4 + this.bucketSize;
   }
 
   /** Whether any two items that look alike in `other` also look alike in this table. */
@@ -101,12 +116,28 @@ export abstract class Table implements CuckooTable {
     return false;
   }
 
-  /** Visits each fingerprint, in array order. */
-  visit(visitor: (bucket: number, fingerprint: number, slot: number) => void): void {
-    for (let slot = 0; slot < this.slots; slot++) {
-      const fingerprint = this.get(slot);
-      if (fingerprint !== EMPTY) visitor(Math.floor(slot / this.bucketSize), fingerprint, slot);
+  /** Visits each fingerprint, in array order. The visitor returns how much work it did. */
+  *visit(visitor: (bucket: number, fingerprint: number, slot: number) => number): Steps {
+    for (let first = 0, work = 0; first < this.slots; first += LISTED_SLOTS) {
+      if (first % STEP_SLOTS === 0) yield;
+      const used = listUsedSlots(this, first).slice();
+      for (let at = 0; at < used.length; at += 2) {
+        const slot = first + used[at];
+        work += visitor(Math.floor(slot / this.bucketSize), used[at + 1], slot);
+        if (work < STEP_WORK) continue;
+        work = 0;
+        yield;
+      }
     }
+  }
+
+  *countUsed(): Steps<number> {
+    let used = 0;
+    for (let first = 0; first < this.slots; first += LISTED_SLOTS) {
+      if (first % STEP_SLOTS === 0) yield;
+      used += listUsedSlots(this, first).length / 2;
+    }
+    return used;
   }
 
   private findInBucket(bucket: number, wanted: number): number {
@@ -121,4 +152,16 @@ export abstract class Table implements CuckooTable {
     this.set(slot, fingerprint);
     return evicted;
   }
+}
+
+/** The most work that placing a fingerprint by eviction is likely to take. Few use all their iterations. */
+export function evictionWork({ bucketSize }: Table, maxIterations: number): number {
+  return (maxIterations * Math.ceil(bucketSize / 4)) / 4;
+}
+
+/** Puts a finer table's fingerprint in the first of these tables that has a free slot for it. */
+export function placeInAny(tables: readonly Table[], bucket: number, fingerprint: number): boolean {
+  for (const table of tables)
+    if (table.place(bucket % table.buckets, table.narrow(fingerprint))) return true;
+  return false;
 }

@@ -1,10 +1,11 @@
 import { checkFormat, FormatError } from '../errors.ts';
 import { firestore } from '../layouts/firestore.ts';
-import type { ExchangeFormat } from './format.ts';
+import { asBuffer, type ExchangeFormat, type ForeignShape } from './format.ts';
 
 /** Parsing builds every value on Node's heap, so the text and its structure are limited first. */
 const MAX_JSON_BYTES = 384 * 1024 * 1024;
 const MAX_STRUCTURE_MARKS = 64;
+const OPENING = '{"bits":{"bitmap":"';
 
 /** Firestore's BloomFilter message, in the JSON form of Protocol Buffers. */
 export const firestoreFormat: ExchangeFormat = {
@@ -25,17 +26,22 @@ export const firestoreFormat: ExchangeFormat = {
     checkFormat(bytes.length === 0 || hashes >= 1, 'it has a bitmap, but its hashCount is 0');
     // Padding bits may hold anything, and must not count as set.
     if (padding > 0) bytes[bytes.length - 1] &= 0xff >> padding;
-    return { bits: 8 * bytes.length - padding, hashes, bytes };
+    const read = (start: number, end: number): Buffer => bytes.subarray(start, end);
+    return { bits: 8 * bytes.length - padding, hashes, read };
   },
 
-  encode({ bits, hashes, bytes }) {
-    const message = {
-      bits: { bitmap: bytes.toString('base64'), padding: 8 * bytes.length - bits },
-      hashCount: hashes,
-    };
-    return Buffer.from(JSON.stringify(message));
+  encodedLength: (shape) => OPENING.length + 4 * Math.ceil(shape.bits / 24) + closing(shape).length,
+
+  *encode(shape, pieces) {
+    yield Buffer.from(OPENING);
+    for (const piece of pieces) yield Buffer.from(asBuffer(piece).toString('base64'), 'latin1');
+    yield Buffer.from(closing(shape));
   },
 };
+
+function closing({ bits, hashes }: ForeignShape): string {
+  return `","padding":${8 * Math.ceil(bits / 8) - bits}},"hashCount":${hashes}}`;
+}
 
 function parseJson(data: Buffer): unknown {
   checkFormat(data.length <= MAX_JSON_BYTES, `it is longer than ${MAX_JSON_BYTES} bytes`);

@@ -1,16 +1,21 @@
-import type { Heap } from '../../kernel/index.ts';
+import { type Heap, inRanges, type Steps } from '../../kernel/index.ts';
 import { buildBloom } from '../bloom/build.ts';
 import type { BloomChain, Layer } from '../bloom/chain.ts';
 import { estimateLayer } from '../bloom/estimates.ts';
 import { clampRate, shapeOf } from '../bloom/sizing.ts';
+import type { ArrayRange } from '../chunks/chunks.ts';
 import { checkFormat, checkOption } from '../errors.ts';
 import type { Layout } from '../layouts/layout.ts';
 
-/** The contents of another system's filter, with its bits in our order. */
-export interface ForeignBits {
+export interface ForeignShape {
   readonly bits: number;
   readonly hashes: number;
-  readonly bytes: Uint8Array;
+}
+
+/** The contents of another system's filter. */
+export interface ForeignBits extends ForeignShape {
+  /** Its bytes from `start` up to `end`, with their bits in our order. */
+  read(start: number, end: number): Uint8Array;
 }
 
 /** Another system's serialization format for a Bloom filter. */
@@ -18,17 +23,18 @@ export interface ExchangeFormat {
   readonly layout: Layout;
   /** Throws FormatError. */
   decode(data: Buffer): ForeignBits;
-  /** May reuse `bytes`. */
-  encode(contents: ForeignBits & { bytes: Buffer }): Buffer;
+  encodedLength(shape: ForeignShape): number;
+  /** Each piece but the last has a multiple of 24 bytes. They may be changed. */
+  encode(shape: ForeignShape, pieces: Iterable<Uint8Array>): Generator<Uint8Array, void>;
 }
 
 /** The formats do not say what a filter was sized for, so that is inferred from its geometry. */
-export function importFilter(
+export function* importFilter(
   { layout, decode }: ExchangeFormat,
   data: Buffer,
   heap: Heap,
-): BloomChain {
-  const { bits, hashes, bytes } = decode(data);
+): Steps<BloomChain> {
+  const { bits, hashes, read } = decode(data);
   checkFormat(hashes <= layout.maxHashes, `it has more than ${layout.maxHashes} hashes`);
   const capacity = Math.max(1, Math.round((bits * Math.LN2) / Math.max(1, hashes)));
   const errorRate = clampRate(2 ** -hashes);
@@ -44,20 +50,30 @@ export function importFilter(
     capacity,
   } as const;
   const shape = shapeOf({ bits, hashes, stride: 0 }, capacity, errorRate);
-  const filter = buildBloom({ spec, startedAtMs: 0, layers: [{ shape, items: 0 }] }, heap);
+  const filter = buildBloom({ spec, startedAtMs: 0, layers: [{ shape, added: 0 }] }, heap);
   const layer: Layer = filter.layers[0];
-  layer.array.write(0, bytes);
-  layer.items = Math.round(estimateLayer(layout, layer).items);
+  yield* inRanges(Math.ceil(bits / 8), (start, end) => layer.array.write(start, read(start, end)));
+  layer.added = Math.round((yield* estimateLayer(layout, layer)).items);
   return filter;
 }
 
-export function exportFilter({ layout, encode }: ExchangeFormat, filter: BloomChain): Buffer {
+/** The bytes to encode. Throws OptionError. */
+export function exportedRange({ layout }: ExchangeFormat, filter: BloomChain): ArrayRange {
   checkOption(
     filter.layout === layout,
     `a ${filter.layout.name} filter cannot be exported in that format, which hashes differently: create it with LAYOUT ${layout.name}`,
   );
   const [{ array, shape }] = filter.layers;
-  const bytes = Buffer.allocUnsafe(Math.ceil(shape.bits / 8));
+  return { array, at: 0, length: Math.ceil(shape.bits / 8) };
+}
+
+export function exportFilter(format: ExchangeFormat, filter: BloomChain): Buffer {
+  const { array, length } = exportedRange(format, filter);
+  const bytes = Buffer.allocUnsafe(length);
   array.read(0, bytes);
-  return encode({ bits: shape.bits, hashes: shape.hashes, bytes });
+  return Buffer.concat([...format.encode(filter.layers[0].shape, [bytes])]);
+}
+
+export function asBuffer({ buffer, byteOffset, length }: Uint8Array): Buffer {
+  return Buffer.from(buffer, byteOffset, length);
 }

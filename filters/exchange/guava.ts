@@ -1,6 +1,6 @@
 import { checkFormat, UnsupportedError } from '../errors.ts';
 import { guava } from '../layouts/guava.ts';
-import type { ExchangeFormat } from './format.ts';
+import { asBuffer, type ExchangeFormat } from './format.ts';
 
 const HEADER_BYTES = 6;
 const MURMUR128_MITZ_32 = 0;
@@ -23,12 +23,17 @@ export const guavaFormat: ExchangeFormat = {
       body.length === 8 * words,
       `its length does not match: ${words} words need ${8 * words} bytes, and ${body.length} follow`,
     );
-    return { bits: 64 * words, hashes, bytes: Buffer.from(body).swap64() };
+    const read = (start: number, end: number): Buffer =>
+      Buffer.from(body.subarray(start, end)).swap64();
+    return { bits: 64 * words, hashes, read };
   },
 
-  encode({ hashes, bytes }) {
+  encodedLength: ({ bits }) => HEADER_BYTES + bits / 8,
+
+  *encode({ bits, hashes }, pieces) {
     const header = Buffer.from([MURMUR128_MITZ_64, hashes, 0, 0, 0, 0]);
-    header.writeInt32BE(bytes.length / 8, 2);
-    return Buffer.concat([header, bytes.swap64()]);
+    header.writeInt32BE(bits / 64, 2);
+    yield header;
+    for (const piece of pieces) yield asBuffer(piece).swap64();
   },
 };

@@ -58,11 +58,18 @@ export class Packed<Name extends string> {
     this.sizeBytes = this.fields.reduce((sum, [, codec]) => sum + codec.sizeBytes, 0);
   }
 
-  pack(record: Readonly<Record<Name, number>>): Buffer {
+  /**
+   * A field comes from `more` if that has it. To spread the two into one object would make V8
+   * create a hidden class each time.
+   */
+  pack<More extends Name = never>(
+    record: Readonly<Record<Exclude<Name, More>, number>>,
+    more?: Readonly<Record<More, number>>,
+  ): Buffer {
     const bytes = Buffer.allocUnsafe(this.sizeBytes);
     let at = 0;
     for (const [name, codec] of this.fields) {
-      codec.write(bytes, record[name], at);
+      codec.write(bytes, more?.[name as More] ?? record[name as Exclude<Name, More>], at);
       at += codec.sizeBytes;
     }
     return bytes;

@@ -6,6 +6,7 @@ import {
   probeBlock,
   SHARD_BYTES,
   type Spans,
+  type Steps,
   visitRuns,
   type WindowBits,
 } from '../../kernel/index.ts';
@@ -16,6 +17,9 @@ import { decodeKmerHeader, encodeKmerHeader, KMER_TYPE, type KmerShape } from '.
 
 /** How many blocks of random text are sampled to estimate the error rate. */
 const SAMPLED_BLOCKS = 128;
+const STEP_BLOCKS = 16;
+/** Text up to this length is probed in one step. */
+export const STEP_LETTERS = STEP_BLOCKS * BLOCK_WINDOWS;
 
 /** For each sequence, its number of k-mers, and how many of them the filter reported. */
 export interface KmerCounts {
@@ -79,21 +83,22 @@ export class KmerFilter implements Filter {
   }
 
   /** Returns the counts for each sequence, and in `added` the total number of new k-mers. */
-  add(sequences: Spans, first: number): KmerCounts & { readonly added: number } {
-    const { kmers, hits } = this.count(sequences, first, true);
-    const added = kmers.reduce((sum, count, index) => sum + count - hits[index], 0);
+  *add(sequences: Spans, first: number): Steps<KmerCounts & { readonly added: number }> {
+    const { kmers, hits } = yield* this.count(sequences, first, true);
+    let added = 0;
+    for (let index = 0; index < kmers.length; index++) added += kmers[index] - hits[index];
     this.items = cappedCount(this.items + added);
     return { kmers, hits, added };
   }
 
-  query(sequences: Spans, first: number): KmerCounts {
+  query(sequences: Spans, first: number): Steps<KmerCounts> {
     return this.count(sequences, first, false);
   }
 
   /** The character 1 or 0 for each window. */
-  hitsOf(sequence: Uint8Array): Buffer {
+  *hitsOf(sequence: Uint8Array): Steps<Buffer> {
     const hits = Buffer.allocUnsafe(Math.max(0, sequence.length - this.shape.k + 1));
-    this.slide(sequence, 0, sequence.length, false, (bits, start, end) => {
+    yield* this.slide(sequence, 0, sequence.length, false, (bits, start, end) => {
       for (let bit = 0; bit < end - start; bit++)
         hits[start + bit] = 0x30 | ((bits.hits[bit >> 5] >> bit) & 1);
     });
@@ -101,13 +106,14 @@ export class KmerFilter implements Filter {
   }
 
   /** The share of bits set, and the rate that random k-mers would meet in the shards they go to. */
-  estimate(): { fill: number; error: number } {
+  *estimate(): Steps<{ fill: number; error: number }> {
     const { array, shape } = this;
     const testedBits = shape.hashes * (shape.k - shape.s + 1);
     const { letters } = shape.alphabet;
     const text = new Uint8Array(BLOCK_WINDOWS + shape.k - 1);
     let error = 0;
     for (let block = 0, state = 1; block < SAMPLED_BLOCKS; block++) {
+      yield;
       for (let at = 0; at < text.length; at++) {
         state = Math.imul(state, 1664525) + 1013904223;
         text[at] = letters.charCodeAt(((state >>> 16) * letters.length) >> 16);
@@ -120,7 +126,7 @@ export class KmerFilter implements Filter {
       });
     }
     return {
-      fill: countCells(array, false) / (8 * array.length),
+      fill: (yield* countCells(array, false)) / (8 * array.length),
       error: error / (SAMPLED_BLOCKS * BLOCK_WINDOWS),
     };
   }
@@ -129,10 +135,10 @@ export class KmerFilter implements Filter {
    * Slides over all the sequences as one text, so that short reads fill whole blocks. What lies
    * between two of them must hold no letter; RESP's framing holds none.
    */
-  private count({ bytes, bounds, count }: Spans, first: number, sets: boolean): KmerCounts {
+  private *count({ bytes, bounds, count }: Spans, first: number, sets: boolean): Steps<KmerCounts> {
     const counts = { kmers: new Int32Array(count - first), hits: new Int32Array(count - first) };
     let sequence = first;
-    this.slide(bytes, bounds[2 * first], bounds[2 * count - 1], sets, (bits, start, end) => {
+    yield* this.slide(bytes, bounds[2 * first], bounds[2 * count - 1], sets, (bits, start, end) => {
       for (; sequence < count && bounds[2 * sequence] < end; sequence++) {
         const from = Math.max(bounds[2 * sequence], start) - start;
         const to = Math.min(bounds[2 * sequence + 1], end) - start;
@@ -145,13 +151,13 @@ export class KmerFilter implements Filter {
   }
 
   /** Probes block after block, and tells `visit` where the windows of each start and end. */
-  private slide(
+  private *slide(
     text: Uint8Array,
     start: number,
     end: number,
     sets: boolean,
     visit: (bits: WindowBits, start: number, end: number) => void,
-  ): void {
+  ): Steps {
     const overlap = this.shape.k - 1;
     for (let at = start; at + overlap < end; at += BLOCK_WINDOWS) {
       const stop = Math.min(at + BLOCK_WINDOWS, end - overlap);
@@ -162,6 +168,7 @@ export class KmerFilter implements Filter {
         sets,
       );
       visit(bits, at, stop);
+      if ((stop - start) % STEP_LETTERS === 0) yield;
     }
   }
 }

@@ -6,7 +6,7 @@
 // Two kinds of lookup are sized for. A random k-mer must pass all its s-mers by luck. A near miss,
 // one substitution away from an added k-mer, shares most of them, and real reads are full of those.
 
-import { MAX_SHARD_HASHES, SHARD_BYTES } from '../../kernel/index.ts';
+import { MAX_SHARD_HASHES, SHARD_BYTES, type Steps } from '../../kernel/index.ts';
 import { leastEnough } from '../bloom/sizing.ts';
 import { checkOption } from '../errors.ts';
 import { blockMoments } from '../layouts/rates.ts';
@@ -182,8 +182,21 @@ function sumOf(values: Float64Array): number {
   return values.reduce((sum, value) => sum + value, 0);
 }
 
+/** A plan takes tens of milliseconds, and filters are often created alike. */
+let latest: KmerShape | undefined;
+
 /** Throws OptionError. */
-export function planKmers(windowing: Windowing, capacity: number, errorRate: number): KmerShape {
+export function* planKmers(
+  windowing: Windowing,
+  capacity: number,
+  errorRate: number,
+): Steps<KmerShape> {
+  const asked = { ...windowing, capacity, errorRate };
+  if (
+    latest &&
+    Object.entries(asked).every(([name, value]) => latest?.[name as keyof KmerShape] === value)
+  )
+    return latest;
   const fault = faultOf(windowing);
   checkOption(fault === undefined, fault ?? '');
   const model = new LoadModel(windowing, LOAD_MARGIN * capacity);
@@ -199,7 +212,9 @@ export function planKmers(windowing: Windowing, capacity: number, errorRate: num
 
   let best = { hashes: 0, shards: 0, cost: Number.POSITIVE_INFINITY };
   for (let hashes = 1; hashes <= MAX_SHARD_HASHES; hashes++) {
+    yield;
     const [random, near] = [model.boundOnRandom(hashes), model.boundOnNearMisses(hashes)];
+    yield;
     if (!(random(shardsAt(MAX_BITS_PER_KMER)) <= errorRate)) continue;
     const shards = Math.max(
       fewestWithin(random, shardsAt(MAX_BITS_PER_KMER)),
@@ -214,5 +229,6 @@ export function planKmers(windowing: Windowing, capacity: number, errorRate: num
     best.hashes > 0,
     'that rate is out of reach for so many k-mers: too many would share each minimizer. Raise M (or S and K), or the rate',
   );
-  return { ...windowing, hashes: best.hashes, shards: best.shards, capacity, errorRate };
+  latest = { ...asked, hashes: best.hashes, shards: best.shards };
+  return latest;
 }

@@ -78,8 +78,7 @@ const HEAD = new Packed({
 });
 
 export function encodeKmerHeader(shape: KmerShape, items: number): Buffer {
-  const head = HEAD.pack({
-    ...shape,
+  const head = HEAD.pack(shape, {
     alphabet: ALPHABETS.indexOf(shape.alphabet),
     canonical: Number(shape.isCanonical),
     items,

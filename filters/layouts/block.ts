@@ -1,7 +1,7 @@
 import type { Probe } from '../../kernel/index.ts';
 import { seededHash } from './classic.ts';
 import type { Layout } from './layout.ts';
-import { blockMoments, windowedRate } from './rates.ts';
+import { blockMoments, remembering, windowedRate } from './rates.ts';
 
 /**
  * All of an item's bits in one block: one cache miss, but a higher error rate, because some blocks
@@ -13,6 +13,7 @@ function block<Bits extends number>(
   probe: Probe,
 ): Layout<`block${Bits}`> {
   const width = blockBits / 8;
+  const moments = remembering((hashes) => blockMoments(blockBits, hashes));
   return {
     name: `block${blockBits}`,
     cellBits: 1,
@@ -21,8 +22,7 @@ function block<Bits extends number>(
     probe,
     windowBytes: () => width,
     cellsPerItem: (hashes) => blockBits * (1 - (1 - 1 / blockBits) ** hashes),
-    predict: (items, geometry) =>
-      windowedRate(items, geometry, width, blockMoments(blockBits, geometry.hashes)),
+    predict: (items, geometry) => windowedRate(items, geometry, width, moments(geometry.hashes)),
   };
 }
 

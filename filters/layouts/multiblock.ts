@@ -1,7 +1,7 @@
 import type { Probe } from '../../kernel/index.ts';
 import { seededHash } from './classic.ts';
 import type { Layout } from './layout.ts';
-import { multiblockMoments, windowedRate } from './rates.ts';
+import { multiblockMoments, remembering, windowedRate } from './rates.ts';
 
 /** One bit in each of `hashes` consecutive words, tested and set with SIMD. */
 function multiblock<Bits extends number>(
@@ -9,6 +9,7 @@ function multiblock<Bits extends number>(
   probe: Probe,
 ): Layout<`multiblock${Bits}`> {
   const wordBytes = wordBits / 8;
+  const moments = remembering((hashes) => multiblockMoments(wordBits, hashes));
   return {
     name: `multiblock${wordBits}`,
     cellBits: 1,
@@ -18,12 +19,7 @@ function multiblock<Bits extends number>(
     windowBytes: (hashes) => hashes * wordBytes,
     cellsPerItem: (hashes) => hashes,
     predict: (items, geometry) =>
-      windowedRate(
-        items,
-        geometry,
-        geometry.hashes * wordBytes,
-        multiblockMoments(wordBits, geometry.hashes),
-      ),
+      windowedRate(items, geometry, geometry.hashes * wordBytes, moments(geometry.hashes)),
   };
 }
 

@@ -54,6 +54,8 @@ function unevenness(probes: number, width: number, stride: number): number {
   return set < 1 ? -Math.log1p(-set) / probes : 1;
 }
 
+type Moments = readonly [mean: number, meanOfSquare: number];
+
 /** Yields, for a window with 0, 1, 2, ... items, the mean of its rate and of that rate's square. */
 export type WindowMoments = (
   /**
@@ -61,7 +63,7 @@ export type WindowMoments = (
    * `windowedRate`.
    */
   spread: number,
-) => Iterator<readonly [number, number], never>;
+) => Iterator<Moments, never>;
 
 /**
  * Averages over the Poisson number of items in a window (Putze, Sanders and Singler 2007).
@@ -111,6 +113,29 @@ export function blockMoments(blockBits: number, hashes: number, tested = hashes)
       }
     }
   };
+}
+
+const REMEMBERED_MOMENTS = 256;
+
+/**
+ * The same moments, each computed once. A search for a size asks for them hundreds of times, and
+ * so does the search for every later layer.
+ */
+export function remembering(
+  momentsFor: (hashes: number) => WindowMoments,
+): (hashes: number) => WindowMoments {
+  const known = new Map<string, { moments: Moments[]; rest: Iterator<Moments, never> }>();
+  return (hashes) =>
+    function* (spread) {
+      const name = `${hashes} ${spread}`;
+      if (known.size === REMEMBERED_MOMENTS && !known.has(name)) known.clear();
+      const series = known.get(name) ?? { moments: [], rest: momentsFor(hashes)(spread) };
+      known.set(name, series);
+      for (let items = 0; ; items++) {
+        series.moments[items] ??= series.rest.next().value;
+        yield series.moments[items];
+      }
+    };
 }
 
 /** The chance of each number of different values among `draws` draws from `values`. */

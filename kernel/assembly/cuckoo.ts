@@ -14,15 +14,11 @@ import {
 } from './probes/active-list';
 import { fetchAhead, setStart, startOf } from './probes/fetch-ahead';
 import { beforeWrite } from './probes/host';
-import { enterTask, invariant, isFrozen, isWholeArray, segmentAddress } from './probes/task';
+import { invariant, isFrozen, segmentAddress } from './probes/task';
+import { enterTable, otherBucket, slotAt } from './slots';
 
 const OTHER_BUCKET: u32 = 0x5bd1e995;
 const EVERY_BYTE: u64 = 0x0101010101010101;
-
-function enterTable(flags: i32, address: usize): void {
-  enterTask(flags, address, 0);
-  invariant(isWholeArray());
-}
 
 /** One of the four 32-bit parts of an item's hashes. */
 function hashPart(item: i32, index: i32): u32 {
@@ -186,14 +182,11 @@ export function packedCuckooHash(items: i32, origin: i32, baseBuckets: f64, base
 
 function matchPacked(base: usize, bit: u64, width: i32, fingerprint: u32): i32 {
   let matches = 0;
-  for (let at = bit; at < bit + u64(4 * width); at += u64(width)) {
-    const stored = (load<u64>(base + usize(at >> 3)) >> (at & 7)) & ((u64(1) << width) - 1);
-    matches |= i32(u32(stored) === fingerprint);
-  }
+  for (let at = bit; at < bit + u64(4 * width); at += u64(width))
+    matches |= i32(slotAt(base, at, width) === fingerprint);
   return matches;
 }
 
-/** The same arithmetic as filters/cuckoo/packed-table.ts. */
 export function packedCuckooLookup(
   flags: i32,
   items: i32,
@@ -210,16 +203,8 @@ export function packedCuckooLookup(
     const item = activeItem(slot);
     const first = u64(hashPart(item, 0)) + u64(baseBuckets) * u64(hashPart(item, 1) % multiple);
     const fingerprint = hashPart(item, 2) & (u32.MAX_VALUE >> (32 - width));
-    let pivot = (fingerprint & (u32.MAX_VALUE >> (32 - baseWidth))) * 0x5bd1e995;
-    pivot = (pivot ^ (pivot >> 15)) * 0x2c1b3c6d;
-    const second = u64(pivot % buckets) - first;
-    noteBuckets(
-      item,
-      first,
-      second + (u64(buckets) & u64(i64(second) >> 63)),
-      4 * width,
-      fingerprint,
-    );
+    const second = otherBucket(first, fingerprint, buckets, baseWidth);
+    noteBuckets(item, first, second, 4 * width, fingerprint);
   }
   return testBuckets(active, 4, width, true);
 }

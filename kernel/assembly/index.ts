@@ -14,3 +14,4 @@ export { redisBloomHash, seededHash } from './hashes/murmur';
 export { guavaHash } from './hashes/murmur3';
 export { analyseBlock } from './sequences/minimizers';
 export { probeRuns } from './sequences/shards';
+export { listUsedSlots, packedCuckooEvict, packedCuckooPlace } from './slots';

@@ -13,6 +13,11 @@ export const MAX_ADDRESSES = 4096;
 export const MAX_WINDOW_BYTES = 512;
 export const MAX_COUNTING_HASHES = 64;
 
+/** The longest chain of evictions that the kernel can undo. */
+export const MAX_EVICTIONS = 2000;
+/** So many slots of a cuckoo filter fit in a piece, whatever their width. */
+export const LISTED_SLOTS = 4096;
+
 /** Windows in a block of a sequence. */
 export const BLOCK_WINDOWS = 2048;
 /** Symbols in a block, plus padding for vector loads that read past them. */
@@ -109,11 +114,17 @@ export const BUCKETS_AT = TRIAL_WINDOW_AT + TRIAL_WINDOW_BYTES;
 export const BUCKETS_BYTES = BATCH_ITEMS * 16;
 export const FINGERPRINTS_AT = BUCKETS_AT + BUCKETS_BYTES;
 export const FINGERPRINTS_BYTES = BATCH_ITEMS * 4;
+/** The bit offset of each slot that a chain of evictions has changed. */
+export const EVICTED_AT = FINGERPRINTS_AT + FINGERPRINTS_BYTES;
+export const EVICTED_BYTES = MAX_EVICTIONS * 8;
+/** For each used slot of a piece: its number, and its fingerprint. */
+export const USED_SLOTS_AT = EVICTED_AT + EVICTED_BYTES;
+export const USED_SLOTS_BYTES = LISTED_SLOTS * 8;
 
 // Sequences.
 
 /** For each byte, its symbol's code, or INVALID_SYMBOL. */
-export const CODES_AT = FINGERPRINTS_AT + FINGERPRINTS_BYTES;
+export const CODES_AT = USED_SLOTS_AT + USED_SLOTS_BYTES;
 export const CODES_BYTES = 256;
 export const TEXT_AT = CODES_AT + CODES_BYTES;
 export const TEXT_BYTES = BLOCK_POSITIONS;

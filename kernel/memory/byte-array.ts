@@ -1,9 +1,11 @@
 import { assert } from '../assert.ts';
-import { SEGMENT_BYTES } from '../boundary/memory-map.ts';
+import { PAYLOAD, SEGMENT_BYTES } from '../boundary/memory-map.ts';
+import { inRanges, type Steps } from '../steps.ts';
 import type { Arena } from './arena.ts';
 import type { Heap } from './heap.ts';
 
-const LARGEST_FILLED_BYTES = 256 * 1024 * 1024;
+const LARGEST_FILLED_BYTES = 8 * 1024 * 1024;
+const NOWHERE: readonly Arena[] = [];
 
 /** Keeps what an array held at one moment, while the array goes on changing. */
 export interface Freezer {
@@ -16,15 +18,17 @@ export interface Freezer {
 /** A filter's array: any number of bytes, in one or more segments of kernel memory. */
 export class ByteArray {
   freezer: Freezer | undefined;
+  // Only code in kernel/ may use these two. The heap changes them when it compacts, which can be
+  // in any allocation and between any two steps.
+  segments: readonly Arena[] = NOWHERE;
+  /** Where the bytes start within each segment's memory. */
+  address = PAYLOAD;
 
-  constructor(
-    readonly heap: Heap,
-    /** Only code in kernel/ may use this. */
-    public segments: readonly Arena[],
-    /** Where the bytes start within each segment's memory. */
-    readonly address: number,
-    readonly length: number,
-  ) {}
+  constructor(readonly length: number) {}
+
+  get heap(): Heap {
+    return this.segments[0].heap;
+  }
 
   segmentLength(segment: number): number {
     return Math.min(SEGMENT_BYTES, this.length - segment * SEGMENT_BYTES);
@@ -74,21 +78,24 @@ export class ByteArray {
     }
   }
 
-  copyFrom(source: ByteArray): void {
-    for (let offset = 0; offset < this.length; offset += SEGMENT_BYTES) {
-      this.write(offset, source.view(offset, SEGMENT_BYTES));
-    }
+  writeInSteps(offset: number, source: Uint8Array): Steps {
+    return inRanges(source.length, (start, end) =>
+      this.write(offset + start, source.subarray(start, end)),
+    );
+  }
+
+  copyFrom(source: ByteArray): Steps {
+    return inRanges(this.length, (start, end) =>
+      this.write(start, source.view(start, end - start)),
+    );
   }
 
   /** Returns an array of zeros to use from now on: either this one, zeroed, or a new one. */
   cleared(): ByteArray {
     // Fresh pages cost nothing until used, and a snapshot can keep the old ones without a copy.
     const fresh =
-      (this.freezer || this.length > LARGEST_FILLED_BYTES) && this.heap.tryAllocate(this.length);
-    if (fresh) {
-      this.release();
-      return fresh;
-    }
+      (this.freezer || this.length > LARGEST_FILLED_BYTES) && this.heap.tryReplace(this);
+    if (fresh) return fresh;
     this.freezer?.preserve(0, this.length);
     for (let offset = 0; offset < this.length; offset += SEGMENT_BYTES)
       this.view(offset, SEGMENT_BYTES).fill(0);
@@ -103,6 +110,6 @@ export class ByteArray {
     }
     this.heap.free(this);
     // A stale handle now fails loudly, and cannot keep a large memory alive.
-    this.segments = [];
+    this.segments = NOWHERE;
   }
 }

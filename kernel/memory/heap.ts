@@ -1,26 +1,27 @@
-import { getHeapStatistics } from 'node:v8';
-import { PAYLOAD, SEGMENT_BYTES } from '../boundary/memory-map.ts';
+import { SEGMENT_BYTES } from '../boundary/memory-map.ts';
 import { Arena } from './arena.ts';
 import { ByteArray } from './byte-array.ts';
+import { oldSpaceBytes } from './object-limit.ts';
 import { MemoryLimitError, OutOfMemoryError } from './out-of-memory.ts';
-import { collectGarbageSoon } from './reclaim.ts';
+import { collectGarbageNow, collectGarbageSoon, uncollectedBytes } from './reclaim.ts';
+import { LARGEST_SHARED_BYTES, SharedArenas, slotSize } from './shared-arenas.ts';
 
-/**
- * A process can create only about 13,000 WebAssembly memories, so arrays up to half this size share
- * them.
- */
-const ARENA_BYTES = 16 * 1024 * 1024;
-/**
- * An empty arena that has used less than this is kept, so that repeatedly creating and deleting a
- * small filter creates no new memories.
- */
-const KEPT_ARENA_BYTES = 256 * 1024;
 export const MAX_ARRAY_BYTES = 2 ** 40;
 
 /** The JavaScript objects around one array: its handle, its layer, and a share of its filter. */
 const ARRAY_OBJECT_BYTES = 320;
+const OLD_SPACE_BYTES = oldSpaceBytes();
 /** V8 aborts the process when its own heap fills, so we refuse well before. */
-const OBJECT_LIMIT_BYTES = getHeapStatistics().heap_size_limit * 0.7;
+const USUAL_OBJECT_SHARE = 0.7;
+
+// Memory that was freed, and that the system has yet to get back, may reach this many bytes plus a
+// share. Past HOLE_SHARE of what is in use, arenas are compacted in the background. Past WASTE_SHARE
+// of the limit, an allocation does that itself, and waits for the garbage collector.
+const FREE_WASTE_BYTES = 4 * 1024 * 1024;
+const HOLE_SHARE = 1 / 32;
+const WASTE_SHARE = 1 / 8;
+/** Deletes come in bursts, and an array that is about to be freed is not worth moving. */
+const COMPACTION_DELAY_MS = 100;
 
 /** The only part of a heap that is needed to build an empty filter. */
 export type Allocator = Pick<Heap, 'allocateAll'>;
@@ -30,8 +31,12 @@ export class Heap {
   arrayBytes = 0;
   objectBytes = 0;
   peakBytes = 0;
-  /** By slot size, the shared arenas that have a free slot. */
-  private readonly openArenas = new Map<number, Set<Arena>>();
+  /** Whether objects may fill V8's heap, for data that was accepted earlier or elsewhere. */
+  takesAllThatFits = false;
+  /** Frees some of what the owner has discarded and not yet released. Returns false if there is none. */
+  releaseDiscarded = (): boolean => false;
+  private readonly shared = new SharedArenas(this);
+  private compaction: NodeJS.Timeout | undefined;
 
   constructor(public limitBytes = Number.POSITIVE_INFINITY) {}
 
@@ -39,27 +44,21 @@ export class Heap {
     return this.arrayBytes + this.objectBytes;
   }
 
+  /** Memory that was freed, and that the system has yet to get back. */
+  get wastedBytes(): number {
+    return this.shared.holeBytes + uncollectedBytes();
+  }
+
   /** Returns an array of zeros, or throws OutOfMemoryError. */
   allocate(length: number): ByteArray {
-    const slotBytes = slotSize(length);
-    this.ensureRoom(slotBytes, ARRAY_OBJECT_BYTES);
+    this.ensureRoom(slotSize(length), ARRAY_OBJECT_BYTES);
     if (length > MAX_ARRAY_BYTES) throw new OutOfMemoryError('an array holds at most 1 TiB');
-    const array = isShared(length)
-      ? this.allocateShared(length, slotBytes)
-      : new ByteArray(this, createSegments(length), PAYLOAD, length);
-    this.arrayBytes += slotBytes;
-    this.chargeObjects(ARRAY_OBJECT_BYTES);
-    return array;
+    return this.create(length);
   }
 
   /** Like `allocate`, for a filter that can carry on without the array. */
   tryAllocate(length: number): ByteArray | undefined {
-    try {
-      return this.allocate(length);
-    } catch (error) {
-      if (error instanceof OutOfMemoryError) return undefined;
-      throw error;
-    }
+    return unlessOutOfMemory(() => this.allocate(length));
   }
 
   /** Allocates every array or none. */
@@ -76,85 +75,122 @@ export class Heap {
     return arrays;
   }
 
+  /** Releases an array, and returns zeros in its place, whatever the limit. Undefined if the system refuses. */
+  tryReplace(old: ByteArray): ByteArray | undefined {
+    const fresh = unlessOutOfMemory(() => this.create(old.length));
+    if (!fresh) return undefined;
+    old.release();
+    this.limitWaste(0);
+    return fresh;
+  }
+
+  /** Throws OutOfMemoryError unless there is room. Arrays may move, as in any allocation. */
   ensureRoom(arrayBytes: number, objectBytes: number): void {
-    if (!(this.usedBytes + arrayBytes + objectBytes <= this.limitBytes)) {
+    const objectLimitBytes = OLD_SPACE_BYTES * (this.takesAllThatFits ? 1 : USUAL_OBJECT_SHARE);
+    while (!(this.usedBytes + arrayBytes + objectBytes <= this.limitBytes)) {
+      if (this.releaseDiscarded()) continue;
       throw new MemoryLimitError(
         `the filters need more than the limit of ${this.limitBytes} bytes`,
       );
     }
-    if (this.objectBytes + objectBytes > OBJECT_LIMIT_BYTES) {
+    while (this.objectBytes + objectBytes > objectLimitBytes) {
+      if (this.releaseDiscarded()) continue;
       throw new OutOfMemoryError("too many keys for Node's heap: raise --max-old-space-size");
     }
+    this.limitWaste(arrayBytes + objectBytes);
+  }
+
+  /** Counts a buffer that is not a filter's array against the limit, until the result is called. */
+  reserve(sizeBytes: number): () => void {
+    this.ensureRoom(sizeBytes, 0);
+    this.arrayBytes += sizeBytes;
+    return () => {
+      this.arrayBytes -= sizeBytes;
+      collectGarbageSoon(sizeBytes);
+    };
   }
 
   /** Counts JavaScript objects that live as long as a filter; a negative size subtracts them. */
   chargeObjects(sizeBytes: number): void {
     this.objectBytes += sizeBytes;
-    this.peakBytes = Math.max(this.peakBytes, this.usedBytes);
+    if (sizeBytes < 0) collectGarbageSoon(-sizeBytes);
+    else this.peakBytes = Math.max(this.peakBytes, this.usedBytes);
   }
 
   /** Called only by `ByteArray.release`. */
-  free({ segments, address, length }: ByteArray): void {
-    this.arrayBytes -= slotSize(length);
+  free(array: ByteArray): void {
+    this.arrayBytes -= slotSize(array.length);
     this.chargeObjects(-ARRAY_OBJECT_BYTES);
-    if (isShared(length)) this.freeShared(segments[0], address);
-    else collectGarbageSoon(length);
+    if (array.length > LARGEST_SHARED_BYTES) collectGarbageSoon(array.length);
+    else this.shared.free(array);
+    if (this.hasLargeHoles) this.compactAfter(COMPACTION_DELAY_MS);
   }
 
-  private allocateShared(length: number, slotBytes: number): ByteArray {
-    const open = this.arenasFor(slotBytes);
-    const arena =
-      open.values().next().value ?? new Arena(slotBytes, Math.floor(ARENA_BYTES / slotBytes));
-    const address = arena.take();
-    if (arena.isFull) open.delete(arena);
-    else open.add(arena);
-    return new ByteArray(this, arena.alone, address, length);
+  private get hasLargeHoles(): boolean {
+    return this.shared.holeBytes > FREE_WASTE_BYTES + HOLE_SHARE * this.usedBytes;
   }
 
-  private freeShared(arena: Arena, address: number): void {
-    const open = this.arenasFor(arena.slotBytes);
-    arena.free(address);
-    if (arena.isEmpty && arena.touchedBytes > KEPT_ARENA_BYTES) {
-      open.delete(arena);
-      collectGarbageSoon(arena.touchedBytes);
-    } else {
-      open.add(arena);
+  private create(length: number): ByteArray {
+    const array = new ByteArray(length);
+    if (length > LARGEST_SHARED_BYTES) array.segments = this.createSegments(length);
+    else this.shared.admit(array);
+    this.arrayBytes += slotSize(length);
+    this.chargeObjects(ARRAY_OBJECT_BYTES);
+    return array;
+  }
+
+  private createSegments(length: number): Arena[] {
+    return Array.from(
+      { length: Math.ceil(length / SEGMENT_BYTES) },
+      (_, segment) => new Arena(this, Math.min(SEGMENT_BYTES, length - segment * SEGMENT_BYTES), 1),
+    );
+  }
+
+  private compactAfter(delayMs: number): void {
+    this.compaction ??= setTimeout(() => {
+      this.compaction = undefined;
+      if (this.compactOneArena()) this.compactAfter(1);
+    }, delayMs).unref();
+  }
+
+  private compactOneArena(): boolean {
+    if (!this.hasLargeHoles) return false;
+    return (
+      unlessOutOfMemory(() => {
+        this.shared.evacuateSparsest();
+        return true;
+      }) ?? false
+    );
+  }
+
+  /** For when filters are replaced faster than the work in the background can follow. */
+  private limitWaste(comingBytes: number): void {
+    const roomBytes = Math.max(0, this.limitBytes - this.usedBytes - comingBytes);
+    const allowedBytes = roomBytes + 2 * FREE_WASTE_BYTES + WASTE_SHARE * this.limitBytes;
+    while (this.wastedBytes > allowedBytes) {
+      // Compaction needs memory for its copies, so garbage goes first if there is much of it.
+      if (uncollectedBytes() <= allowedBytes / 2 && this.compactOneArena()) continue;
+      if (uncollectedBytes() === 0) return;
+      collectGarbageNow();
     }
-  }
-
-  private arenasFor(slotBytes: number): Set<Arena> {
-    const open = this.openArenas.get(slotBytes) ?? new Set();
-    this.openArenas.set(slotBytes, open);
-    return open;
   }
 }
 
-const emptyHeap = new Heap(0);
+function unlessOutOfMemory<Result>(attempt: () => Result): Result | undefined {
+  try {
+    return attempt();
+  } catch (error) {
+    if (error instanceof OutOfMemoryError) return undefined;
+    throw error;
+  }
+}
 
 /** Gives arrays a length and no bytes, for a filter that is built only to read or make its header. */
 export const WITHOUT_BYTES: Allocator = {
-  allocateAll: (lengths) => lengths.map((length) => new ByteArray(emptyHeap, [], 0, length)),
+  allocateAll: (lengths) => lengths.map((length) => new ByteArray(length)),
 };
 
 /** What an array of this length counts against the limit. */
 export function chargedBytes(length: number): number {
   return slotSize(length) + ARRAY_OBJECT_BYTES;
-}
-
-function isShared(length: number): boolean {
-  return length <= ARENA_BYTES / 2;
-}
-
-/** Eight slot sizes for each doubling, so a slot wastes less than an eighth. */
-function slotSize(length: number): number {
-  if (!isShared(length)) return length;
-  const step = Math.max(16, 2 ** (28 - Math.clz32(length)));
-  return Math.max(1, Math.ceil(length / step)) * step;
-}
-
-function createSegments(length: number): Arena[] {
-  return Array.from(
-    { length: Math.ceil(length / SEGMENT_BYTES) },
-    (_, segment) => new Arena(Math.min(SEGMENT_BYTES, length - segment * SEGMENT_BYTES), 1),
-  );
 }

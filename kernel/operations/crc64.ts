@@ -1,6 +1,7 @@
 import { Kernel } from '../boundary/kernel.ts';
 import { PAYLOAD } from '../boundary/memory-map.ts';
 import { copyBytes } from '../memory/copy.ts';
+import { inRanges, type Steps } from '../steps.ts';
 
 const kernel = new Kernel(64 * 1024);
 kernel.functions.crc64Prepare();
@@ -14,4 +15,12 @@ export function crc64(bytes: Uint8Array, previous = 0n): bigint {
     crc = kernel.functions.crc64(crc, end - start);
   }
   return BigInt.asUintN(64, crc);
+}
+
+export function* crc64InSteps(bytes: Uint8Array, previous = 0n): Steps<bigint> {
+  let crc = previous;
+  yield* inRanges(bytes.length, (start, end) => {
+    crc = crc64(bytes.subarray(start, end), crc);
+  });
+  return crc;
 }

@@ -3,9 +3,11 @@
 // JavaScript instead.
 
 import { ADDS, LOOKS_UP, PRESENT } from '../boundary/codes.ts';
+import { LISTED_SLOTS, PIECE_AT, USED_SLOTS_AT } from '../boundary/memory-map.ts';
 import type { KernelFunctions } from '../boundary/module.ts';
 import type { ByteArray } from '../memory/byte-array.ts';
-import { beginTask, endTask } from './task.ts';
+import { pieceKernel } from './bulk.ts';
+import { beginTask, endTask, enterSegment, leaveSegment } from './task.ts';
 import type { Batch } from './workspace.ts';
 
 export interface CuckooTable {
@@ -52,4 +54,75 @@ export function placeInTable(batch: Batch, table: CuckooTable): number {
   );
   endTask(batch, kernel);
   return placed;
+}
+
+/** A table of Bloomery's own kind. */
+export interface PackedGeometry {
+  readonly array: ByteArray;
+  readonly buckets: number;
+  readonly width: number;
+  readonly base: { readonly width: number };
+}
+
+/** Returns whether the fingerprint found a free slot; undefined for a table of several segments. */
+export function placeInPacked(
+  { array, buckets, width, base }: PackedGeometry,
+  bucket: number,
+  fingerprint: number,
+): boolean | undefined {
+  if (array.segments.length > 1) return undefined;
+  const kernel = array.segments[0];
+  const flags = ADDS | enterSegment(array, 0);
+  const isPlaced = kernel.functions.packedCuckooPlace(
+    flags,
+    array.address,
+    buckets,
+    width,
+    base.width,
+    bucket,
+    fingerprint,
+  );
+  leaveSegment(kernel);
+  return Boolean(isPlaced);
+}
+
+/** The same as `placeInPacked`, for a fingerprint whose buckets are full. */
+export function evictInPacked(
+  { array, buckets, width, base }: PackedGeometry,
+  origin: number,
+  fingerprint: number,
+  evictions: number,
+): boolean | undefined {
+  if (array.segments.length > 1) return undefined;
+  const kernel = array.segments[0];
+  const flags = ADDS | enterSegment(array, 0);
+  const isPlaced = kernel.functions.packedCuckooEvict(
+    flags,
+    array.address,
+    buckets,
+    width,
+    base.width,
+    origin,
+    fingerprint,
+    evictions,
+  );
+  leaveSegment(kernel);
+  return Boolean(isPlaced);
+}
+
+/**
+ * The used slots among up to LISTED_SLOTS from `first` on, which is a multiple of 8. Each is two
+ * numbers: its distance from `first`, and its fingerprint. They last until the next call.
+ */
+export function listUsedSlots(
+  { array, slots, width }: { array: ByteArray; slots: number; width: number },
+  first: number,
+): Uint32Array {
+  const { bytes, functions } = pieceKernel();
+  const count = Math.min(LISTED_SLOTS, slots - first);
+  array.read(
+    (first * width) / 8,
+    bytes.subarray(PIECE_AT, PIECE_AT + Math.ceil((count * width) / 8)),
+  );
+  return new Uint32Array(bytes.buffer, USED_SLOTS_AT, 2 * functions.listUsedSlots(count, width));
 }

@@ -9,7 +9,7 @@ import type { CuckooChain } from '../../filters/cuckoo/chain.ts';
 import { checkFormat } from '../../filters/errors.ts';
 import { FAMILIES } from '../../filters/families.ts';
 import { releaseFilter } from '../../filters/filter.ts';
-import { borrowMarks } from '../../kernel/index.ts';
+import { borrowMarks, runToEnd } from '../../kernel/index.ts';
 import type { Request } from '../../protocol/request.ts';
 import { heap } from '../memory.ts';
 
@@ -65,9 +65,10 @@ export class Copy {
         : filter.insert(args, FIRST_INSERTED, marks, AS_RECORDED);
       if (refusal) throw new Error(`the mirror could not take an add: ${refusal}`);
     } else if (name.endsWith('DEL')) {
-      (filter as CountingBloom | CuckooChain).delete(args, FIRST_DELETED, marks);
+      if (isBloom(filter)) (filter as CountingBloom).delete(args, FIRST_DELETED, marks);
+      else runToEnd(filter.delete(args, FIRST_DELETED, marks));
     } else if (name === 'CF.COMPACT') {
-      (filter as CuckooChain).compact();
+      runToEnd((filter as CuckooChain).compact());
     } else {
       checkFormat(name === 'BF.ADVANCE', `${name} needs a newer Bloomery library`);
       (filter as RollingBloom).advance(args.integer(2) ?? 0);

@@ -211,6 +211,11 @@ export const SETTINGS = {
     'Least level to log: debug, verbose, notice, warning or nothing.',
   ),
   logfile: fixed(filePath, '', 'File to log to, in place of standard output.'),
+  'command-slice-ms': live(
+    integer(0, 10_000),
+    '2',
+    'Milliseconds that a long command runs before other clients are served; 0 for as little as possible.',
+  ),
   'slowlog-log-slower-than': live(
     integer(-1, Number.MAX_SAFE_INTEGER),
     '10000',

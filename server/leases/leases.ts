@@ -74,9 +74,10 @@ export class Leases implements LeaseControl {
       this.replication.announce(['REPLCONF', 'GETACK', '*', 'LEASES', this.longestMs]);
   }
 
-  holdReplies(session: Session, release: () => void): boolean {
+  holdReplies(session: Session): void {
     const holders = [...this.replicaHolders, ...this.mirrored.takeMirrorsFor(session)];
-    return this.waits.add(holders, this.fenceEndsAtMs, release);
+    let release = (): void => {};
+    if (this.waits.add(holders, this.fenceEndsAtMs, () => release())) release = session.link.wait();
   }
 
   /** For a replica, which confirms a write only once its own holders have. */

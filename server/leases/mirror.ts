@@ -13,6 +13,7 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Session } from '../../commands/core/session/session.ts';
 import type { Filter } from '../../filters/filter.ts';
 import { type Argument, encodeCommand } from '../../protocol/command-writer.ts';
+import { type Commands, keptPartsOf, lengthOf } from '../../storage/recording.ts';
 import { CHUNK_BYTES, FrozenArray } from '../../storage/snapshot/frozen-array.ts';
 import { UndoPool } from '../../storage/snapshot/undo-pool.ts';
 import type { Connection } from '../net/connection.ts';
@@ -70,13 +71,13 @@ export class Mirror extends Holder {
   }
 
   /** Passes on `count` writes. */
-  forward(commands: Buffer, count: number): void {
+  forward(commands: Commands, count: number): void {
     if (this.state === 'live') {
       this.written += count;
-      this.connection.transport.send(commands, commands.length);
+      this.connection.transport.sendCommands(commands);
     } else if (this.copying) {
-      this.copying.later.push(Buffer.from(commands));
-      this.copying.laterBytes += commands.length;
+      for (const part of keptPartsOf(commands)) this.copying.later.push(part);
+      this.copying.laterBytes += lengthOf(commands);
       this.copying.laterCount += count;
     }
   }
@@ -107,7 +108,7 @@ export class Mirror extends Holder {
     }
     Object.assign(this, { state: 'live', copying: undefined });
     this.send(['WHOLE']);
-    this.forward(Buffer.concat(copying.later), copying.laterCount);
+    this.forward(copying.later, copying.laterCount);
   }
 
   private abandonCopy(): void {

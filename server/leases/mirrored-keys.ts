@@ -3,7 +3,9 @@
 import type { Session } from '../../commands/core/session/session.ts';
 import { familyOfType } from '../../filters/families.ts';
 import { CommandWriter } from '../../protocol/command-writer.ts';
+import { Claim } from '../../storage/keyspace/locks.ts';
 import type { KeyObserver, Store } from '../../storage/keyspace/store.ts';
+import type { Commands } from '../../storage/recording.ts';
 import type { WriteTap } from '../../storage/write-feed.ts';
 import { Mirror } from './mirror.ts';
 
@@ -29,9 +31,14 @@ class MirroredKey {
     readonly name: string,
   ) {}
 
-  record(command: Buffer): void {
-    this.pending.raw(command);
-    this.pendingCount++;
+  record(command: Commands): void {
+    if (Buffer.isBuffer(command)) {
+      this.pending.raw(command);
+      this.pendingCount++;
+      return;
+    }
+    this.flush();
+    for (const mirror of this.mirrors) mirror.forward(command, 1);
   }
 
   readonly flush = (): void => {
@@ -98,6 +105,10 @@ export class MirroredKeys implements KeyObserver {
     for (const keys of this.keys) for (const key of keys?.values() ?? []) this.attendSoon(key);
   }
 
+  keysIn(database: number): Iterable<string> {
+    return this.keys[database]?.keys() ?? [];
+  }
+
   beforeWrite(database: number, name: string): void {
     const key = this.keys[database]?.get(name);
     const { writer } = this.leases;
@@ -137,13 +148,21 @@ export class MirroredKeys implements KeyObserver {
     for (const key of keys) {
       key.flush();
       for (const mirror of key.mirrors) {
-        if (mirror.state === 'waiting' && !mirror.isClosed) this.beginCopy(key, mirror);
+        if (mirror.state === 'waiting') this.copyWhenFree(key, mirror);
         this.checkOn(mirror);
       }
     }
   };
 
-  private beginCopy({ database, name }: MirroredKey, mirror: Mirror): void {
+  private copyWhenFree(key: MirroredKey, mirror: Mirror): void {
+    const claim = new Claim([{ database: key.database, key: key.name, writes: false }]);
+    this.store.locks.runWith(claim, () => this.beginCopy(key, mirror));
+  }
+
+  private beginCopy({ database, name, flush }: MirroredKey, mirror: Mirror): void {
+    if (mirror.state !== 'waiting' || mirror.isClosed) return;
+    // The copy will hold any write that is still buffered.
+    flush();
     const entry = this.store.databases[database].get(name);
     if (!entry) mirror.sendNone('the key does not exist');
     else if (entry.filter.missing || entry.rebuild?.isUnfinished)

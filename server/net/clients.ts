@@ -7,13 +7,12 @@ import { descriptorBudget } from '../system/descriptors.ts';
 import { Connection } from './connection.ts';
 import { isLocal } from './endpoints.ts';
 import { Outbox } from './outbox.ts';
+import { UnreadReplies } from './unread.ts';
 
 /** Closing with input unread resets the connection, which could destroy our error message. */
 const REFUSAL_LINGER_MS = 1000;
 /** How many refused clients may linger. Each holds one of the reserved descriptors. */
 const MAX_REFUSALS = 8;
-/** The most unread output that all clients together may have. */
-const MAX_TOTAL_OUTPUT_BYTES = 1024 * 1024 * 1024;
 
 const PROTECTED =
   'DENIED Bloomery is running in protected mode: no password is set, so it accepts only clients on its own ' +
@@ -33,7 +32,7 @@ export class Clients {
     private readonly settings: Settings,
     private readonly mayUseInternals: boolean,
   ) {
-    this.outbox = new Outbox(host.store.writes);
+    this.outbox = new Outbox(host.store.writes, new UnreadReplies(settings, host.logger));
   }
 
   takeId(): number {
@@ -97,21 +96,16 @@ export class Clients {
     host.logger.verbose(`accepted ${connection.address}`);
   }
 
-  /** Closes idle connections, and the furthest behind if too much output is waiting. Call each second. */
+  /** Closes idle connections. Call each second. */
   sweep(): void {
     const { timeout } = this.settings;
     const idleBeforeMs =
       timeout > 0 ? performance.now() - timeout * 1000 : Number.NEGATIVE_INFINITY;
-    let outputBytes = 0;
     for (const session of this.sessions) {
       const onlyListens =
-        session.kind !== 'normal' ||
-        this.host.monitors.has(session) ||
-        session.commandName === 'wait';
+        session.kind !== 'normal' || this.host.monitors.has(session) || session.link.isWaiting;
       if (session.activeAtMs < idleBeforeMs && !onlyListens) session.link.destroy();
-      if (!session.isStreamed) outputBytes += session.link.pendingOutputBytes;
     }
-    if (outputBytes > MAX_TOTAL_OUTPUT_BYTES) this.shed(outputBytes - MAX_TOTAL_OUTPUT_BYTES);
   }
 
   /**
@@ -134,20 +128,6 @@ export class Clients {
     this.refusals++;
     socket.once('close', () => this.refusals--);
     setTimeout(() => socket.destroy(), REFUSAL_LINGER_MS).unref();
-  }
-
-  private shed(excessBytes: number): void {
-    const links = [...this.sessions]
-      .filter(({ isStreamed }) => !isStreamed)
-      .map(({ link }) => link)
-      .sort((a, b) => b.pendingOutputBytes - a.pendingOutputBytes);
-    let left = excessBytes;
-    for (const link of links) {
-      if (left <= 0) return;
-      left -= link.pendingOutputBytes;
-      this.host.logger.warning(`closing ${link.address}: clients have too many unread replies`);
-      link.destroy();
-    }
   }
 
   private refusalOf(socket: net.Socket): string | undefined {

@@ -8,6 +8,7 @@ import { ProtocolError } from '../../protocol/errors.ts';
 import { endpointsOf } from './endpoints.ts';
 import type { Outbox } from './outbox.ts';
 import { READ_BYTES, Transport } from './transport.ts';
+import { PAUSE_BYTES } from './unread.ts';
 
 /** A connection's turn ends after this long, or once it has this much to send. */
 const TURN_MS = 5;
@@ -21,6 +22,7 @@ const LINGER_MS = 5000;
 
 /** The loop of one client: decode what arrived, run it, and write once. */
 export class Connection implements Link {
+  readonly canWait = true;
   readonly session: Session;
   readonly address: string;
   readonly localAddress: string;
@@ -29,9 +31,10 @@ export class Connection implements Link {
   private readonly decoder = new Decoder();
   private state: 'open' | 'ending' | 'closed' = 'open';
   private isPaused = false;
-  private isBlocked = false;
-  /** Its replies wait for the holders of leases, and its later commands wait behind them. */
-  private isHeld = false;
+  /** The waits under way, and those of them that keep replies back. See `Link.wait`. */
+  private waits = 0;
+  private holds = 0;
+  private isInTurn = false;
   private isInOutbox = false;
   private hasInputEnded = false;
 
@@ -48,7 +51,7 @@ export class Connection implements Link {
     this.socket = this.transport.socket
       .on('end', () => {
         this.hasInputEnded = true;
-        if (!this.isPaused) this.end();
+        if (!this.isPaused && this.holds === 0) this.end();
       })
       .on('error', (error) => host.logger.verbose(`${this.address}: ${error.message}`))
       .on('close', () => this.destroy());
@@ -63,7 +66,23 @@ export class Connection implements Link {
   }
 
   get pendingOutputBytes(): number {
-    return this.socket.writableLength;
+    return this.transport.unsentBytes;
+  }
+
+  get heldBytes(): number {
+    return this.transport.heldBytes;
+  }
+
+  get hasUnsent(): boolean {
+    return this.transport.hasUnsent;
+  }
+
+  get isOpen(): boolean {
+    return this.state === 'open';
+  }
+
+  get isWaiting(): boolean {
+    return this.waits > 0;
   }
 
   /**
@@ -71,25 +90,31 @@ export class Connection implements Link {
    * limits.
    */
   private get isBackedUp(): boolean {
-    return this.transport.isBackedUp && !this.session.isStreamed;
+    if (!this.transport.hasUnsent || this.session.isStreamed) return false;
+    return this.outbox.unread.isCrowded || this.transport.unsentBytes > PAUSE_BYTES;
   }
 
   push(): void {
-    if (this.pendingOutputBytes + this.session.reply.length > MAX_PUSHED_BYTES) {
+    if (this.pendingOutputBytes + this.session.pushes.position > MAX_PUSHED_BYTES) {
       this.drop(`it is more than ${MAX_PUSHED_BYTES} bytes behind`);
     } else {
       this.flush();
     }
   }
 
-  block(): void {
-    this.isBlocked = true;
-  }
-
-  unblock(): void {
-    this.isBlocked = false;
-    this.flush();
-    if (this.state === 'open' && !this.isPaused) this.pause();
+  wait({ sendsReplies } = { sendsReplies: false }): (error?: unknown) => void {
+    this.waits++;
+    if (!sendsReplies) this.holds++;
+    return (error) => {
+      this.waits--;
+      if (!sendsReplies) this.holds--;
+      if (error) this.fail(error);
+      this.session.activeAtMs = performance.now();
+      this.flush();
+      if (this.isWaiting || this.isInTurn || this.state !== 'open') return;
+      if (this.isPaused) setImmediate(this.resume);
+      else if (this.decoder.pendingBytes > 0 || this.hasInputEnded) this.pause();
+    };
   }
 
   end(): void {
@@ -102,12 +127,14 @@ export class Connection implements Link {
     this.state = 'closed';
     this.session.release();
     this.socket.destroy();
+    // To release any deferred replies.
+    this.flush();
   }
 
   private readonly receive = (chunk: Buffer, length: number): void => {
     this.host.stats.inputBytes += length;
     if (this.state !== 'open') return;
-    if (this.isHeld && !this.isPaused) this.pause();
+    if (!this.isPaused && (this.holds > 0 || this.isBackedUp)) this.pause();
     this.takeTurn(chunk, length);
   };
 
@@ -115,6 +142,7 @@ export class Connection implements Link {
     // A full read means that more is waiting. Pause, or Node would deliver many reads in a row
     // while other clients wait.
     let hasMore = length === READ_BYTES;
+    this.isInTurn = true;
     try {
       if (chunk) this.decoder.feed(chunk, length);
       if (!this.isPaused) hasMore = this.runCommands() || hasMore;
@@ -122,10 +150,11 @@ export class Connection implements Link {
     } catch (error) {
       this.fail(error);
     }
+    this.isInTurn = false;
     this.flush();
     if (this.state !== 'open' || this.isPaused) return;
     if (hasMore || this.isBackedUp) this.pause();
-    else if (this.hasInputEnded) this.end();
+    else if (this.hasInputEnded && this.holds === 0) this.end();
   }
 
   /** Returns true if it stopped at the turn's time or output limit, so commands may remain. */
@@ -135,10 +164,10 @@ export class Connection implements Link {
     session.activeAtMs = startMs;
     for (
       let nowMs = startMs;
-      nowMs - startMs < TURN_MS && session.reply.length < TURN_REPLY_BYTES;
+      nowMs - startMs < TURN_MS && session.reply.position < TURN_REPLY_BYTES;
     ) {
       decoder.authenticated = !session.needsAuthentication;
-      if (this.state !== 'open' || this.isBlocked || this.isHeld || !decoder.next()) return false;
+      if (this.state !== 'open' || this.waits > 0 || !decoder.next()) return false;
       nowMs = dispatch(session, decoder, nowMs);
     }
     return true;
@@ -147,18 +176,18 @@ export class Connection implements Link {
   private pause(): void {
     this.isPaused = true;
     this.socket.pause();
-    if (this.isBackedUp) this.socket.once('drain', this.resume);
+    if (this.isBackedUp) this.transport.afterSending(this.resume);
     else setImmediate(this.resume);
   }
 
   private readonly resume = (): void => {
-    if (this.isHeld) return;
+    if (this.holds > 0) return;
     this.isPaused = false;
     if (this.state === 'open') this.takeTurn();
     if (!this.isPaused && this.state !== 'closed') this.socket.resume();
   };
 
-  private flush(): void {
+  flush(): void {
     if (!this.isInOutbox) this.outbox.add(this);
     this.isInOutbox = true;
   }
@@ -167,32 +196,36 @@ export class Connection implements Link {
    * Sends the buffered replies. The outbox calls this after it has flushed the writes to the log.
    */
   send(): void {
-    const { session, host } = this;
+    const { acknowledgements } = this.session;
     this.isInOutbox = false;
-    if (host.leases.isActive && !session.acknowledgements.isEmpty)
-      this.isHeld ||= host.leases.holdReplies(session, this.release);
-    if (!this.isHeld) this.deliver();
+    if (this.holds === 0 && !acknowledgements.isEmpty && !acknowledgements.areAwaited)
+      this.awaitWrites();
+    if (this.holds === 0) this.deliver();
   }
 
-  private readonly release = (): void => {
-    this.isHeld = false;
-    this.deliver();
-    if (this.isPaused) setImmediate(this.resume);
-  };
+  /** A write is acknowledged only once the log, and every holder of a lease, has it. */
+  private awaitWrites(): void {
+    const { leases, persistence } = this.host;
+    this.session.acknowledgements.areAwaited = true;
+    if (persistence?.queue.isEmpty === false) persistence.queue.afterWriting(this.wait());
+    if (leases.isActive) leases.holdReplies(this.session);
+  }
 
   private deliver(): void {
-    const { reply, acknowledgements } = this.session;
+    const { reply, acknowledgements, isStreamed } = this.session;
     if (reply.overflowed) this.drop('its replies passed their limit');
-    if (this.state === 'closed') return;
     if (!acknowledgements.isEmpty) {
       const refusal = this.host.persistence?.logRefusal;
       if (refusal) acknowledgements.revoke(reply, refusal);
       acknowledgements.clear();
     }
     // A reply to a replica would land in the middle of its stream.
-    if (reply.length > 0 && !this.session.isStreamed)
-      this.transport.send(reply.bytes, reply.length);
-    this.host.stats.outputBytes += reply.length;
+    if (reply.position > 0 && this.state !== 'closed' && !isStreamed) {
+      this.host.stats.outputBytes += reply.position;
+      if (reply.parts.length > 0) this.transport.sendParts(reply.takeParts());
+      else this.transport.send(reply.bytes, reply.length);
+      if (this.transport.hasUnsent) this.outbox.unread.add(this);
+    }
     reply.reset(2 * TURN_REPLY_BYTES);
     if (this.state === 'ending') this.hangUp();
   }
@@ -200,10 +233,9 @@ export class Connection implements Link {
   private hangUp(): void {
     this.state = 'closed';
     this.session.release();
-    this.socket
-      .end()
-      .resume()
-      .setTimeout(LINGER_MS, () => this.destroy());
+    this.socket.resume().setTimeout(LINGER_MS, () => this.destroy());
+    if (this.transport.hasUnsent) this.transport.afterSending(() => this.socket.end());
+    else this.socket.end();
   }
 
   private drop(reason: string): void {

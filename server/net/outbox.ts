@@ -1,4 +1,5 @@
 import type { WriteFeed } from '../../storage/write-feed.ts';
+import type { UnreadReplies } from './unread.ts';
 
 export interface Sender {
   send(): void;
@@ -11,7 +12,10 @@ export interface Sender {
 export class Outbox {
   private waiting: Sender[] = [];
 
-  constructor(private readonly writes: WriteFeed) {}
+  constructor(
+    private readonly writes: WriteFeed,
+    readonly unread: UnreadReplies,
+  ) {}
 
   add(sender: Sender): void {
     if (this.waiting.push(sender) === 1) setImmediate(this.sendAll);
@@ -22,5 +26,6 @@ export class Outbox {
     this.waiting = [];
     this.writes.flush();
     for (const sender of waiting) sender.send();
+    this.unread.review();
   };
 }

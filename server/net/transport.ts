@@ -6,13 +6,11 @@ import fs from 'node:fs';
 import net from 'node:net';
 import { TLSSocket } from 'node:tls';
 import { receiveBuffer } from '../../kernel/index.ts';
+import type { ReplyPart } from '../../protocol/reply-writer.ts';
+import type { Commands } from '../../storage/recording.ts';
+import { SendQueue } from './send-queue.ts';
 
 export const READ_BYTES = receiveBuffer.length;
-/**
- * A client with this much unread is paused. Some clients send a whole pipeline before they read
- * any of it, and pausing those sooner would deadlock them.
- */
-const PAUSE_BYTES = 32 * 1024 * 1024;
 
 interface Internals {
   _handle?: { fd?: number; useUserBuffer?: unknown } | null;
@@ -28,6 +26,7 @@ export class Transport {
   readonly fd: number = -1;
   /** Whether the stream may hold unsent bytes, which anything new must queue behind. */
   private isQueueing = false;
+  private queue: SendQueue | undefined;
 
   constructor(accepted: net.Socket, receive: Receiver, mayUseInternals = true) {
     const handle = (accepted as Internals)._handle;
@@ -46,23 +45,51 @@ export class Transport {
     this.fd = handle.fd ?? -1;
   }
 
-  /** Whether the client has left so much unread that it must wait for the socket to drain. */
-  get isBackedUp(): boolean {
-    return this.isQueueing && this.socket.writableLength > PAUSE_BYTES;
+  /** What the client has yet to be sent, including what is yet to be produced. */
+  get unsentBytes(): number {
+    return this.socket.writableLength + (this.queue?.unsentBytes ?? 0);
+  }
+
+  /** The memory that this takes up. */
+  get heldBytes(): number {
+    return this.socket.writableLength + (this.queue?.heldBytes ?? 0);
+  }
+
+  get hasUnsent(): boolean {
+    this.isQueueing &&= this.unsentBytes > 0;
+    return this.isQueueing;
   }
 
   /**
    * Sends the first `length` bytes, and copies any that the operating system does not take at once.
    */
   send(bytes: Buffer, length: number): void {
-    const { socket } = this;
-    this.isQueueing &&= socket.writableLength > 0;
     // Once the socket is destroyed, its descriptor may be another client's.
-    if (socket.destroyed) return;
-    const sent = this.fd >= 0 && !this.isQueueing ? this.sendNow(bytes, length) : 0;
+    if (this.socket.destroyed) return;
+    const sent = this.fd >= 0 && !this.hasUnsent ? this.sendNow(bytes, length) : 0;
     if (sent === length) return;
     this.isQueueing = true;
-    socket.write(Buffer.from(bytes.subarray(sent, length)));
+    const rest = Buffer.from(bytes.subarray(sent, length));
+    if (this.queue?.isEmpty === false) this.queue.add([rest]);
+    else this.socket.write(rest);
+  }
+
+  /** Sends parts that will not change, without copying them. */
+  sendParts(parts: readonly ReplyPart[]): void {
+    this.isQueueing = true;
+    this.queue ??= new SendQueue(this.socket);
+    this.queue.add(parts);
+  }
+
+  sendCommands(commands: Commands): void {
+    if (Buffer.isBuffer(commands)) this.send(commands, commands.length);
+    else this.sendParts(commands);
+  }
+
+  /** Calls `then` once all that was sent so far has left, or the socket has closed. */
+  afterSending(then: () => void): void {
+    this.queue ??= new SendQueue(this.socket);
+    this.queue.afterSending(then);
   }
 
   private sendNow(bytes: Buffer, length: number): number {

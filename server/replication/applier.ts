@@ -1,8 +1,11 @@
+import { claimOfTransaction } from '../../commands/core/dispatch/claims.ts';
 import { dispatch } from '../../commands/core/dispatch/dispatch.ts';
 import type { Host, Link } from '../../commands/core/session/host.ts';
 import { Session } from '../../commands/core/session/session.ts';
 import { CommandWriter } from '../../protocol/command-writer.ts';
 import { Decoder } from '../../protocol/decoder.ts';
+import { messageOf } from '../../storage/errors.ts';
+import type { Commands } from '../../storage/recording.ts';
 import { EXPECTED_ERRORS, type Place, placesOverwrittenBy } from './foreign-commands.ts';
 
 const GRANT = 'GRANT';
@@ -34,12 +37,20 @@ export class Applier {
   private partialBytes = 0;
   private failure: string | undefined;
 
+  /** Resolves once the command that is waiting, or running in slices, has ended. */
+  private waiting: Promise<void> | undefined;
+  private isApplying = false;
+  private readonly link: Link & { isOpen: boolean };
+
+  /** `onApplied` takes each part of the stream as soon as it has taken effect. */
   constructor(
     private readonly host: Host,
     link: Link,
     id: number,
+    private readonly onApplied: (commands: Commands) => void,
   ) {
-    this.session = new Session(host, link, id, true, (message) => {
+    this.link = { ...link, canWait: true, wait: () => this.wait() };
+    this.session = new Session(host, this.link, id, true, (message) => {
       if (!this.session.isFromRedis || !EXPECTED_ERRORS.test(message))
         this.failure ??= `${this.session.commandName} failed here: ${message}`;
     });
@@ -59,42 +70,94 @@ export class Applier {
     this.decoder = new Decoder(Number.POSITIVE_INFINITY);
   }
 
+  /** Applies nothing more, not even a command that is waiting for its keys. */
+  stop(): void {
+    this.link.isOpen = false;
+  }
+
   select(database: number): void {
     this.database = database;
     this.session.db = this.host.store.databases[database] ?? this.session.db;
   }
 
-  /** Returns the bytes of the stream that have now taken effect. Throws DivergenceError. */
-  apply(chunk: Buffer): Buffer {
-    const { store } = this.host;
+  /** Throws DivergenceError. */
+  async apply(chunk: Buffer): Promise<void> {
     this.partial.push(chunk);
     this.partialBytes += chunk.length;
     this.session.activeAtMs = performance.now();
-    let wholeBytes = 0;
-    // A grant is for us alone, so it is no part of the stream that offsets count.
-    const grants: [start: number, end: number][] = [];
-    // The primary alone decides when a key has expired.
-    store.expiry = 'ignore';
     try {
       this.decoder.feed(chunk);
-      while (this.decoder.next()) {
-        if (this.takeGrant())
-          grants.push([wholeBytes, this.partialBytes - this.decoder.pendingBytes]);
-        else this.take();
-        if (this.failure) throw new Error(this.failure);
-        if (!this.transaction) wholeBytes = this.partialBytes - this.decoder.pendingBytes;
-      }
+      while (!this.applyReceived()) await this.waiting;
       this.decoder.retain();
     } catch (cause) {
       throw new DivergenceError((cause as Error).message, { cause });
+    }
+  }
+
+  /** Returns false if it has stopped at a command that must be waited for. */
+  private applyReceived(): boolean {
+    const { store } = this.host;
+    if (!this.link.isOpen) return true;
+    let wholeBytes = 0;
+    // The primary alone decides when a key has expired.
+    store.expiry = 'ignore';
+    this.isApplying = true;
+    try {
+      while (!this.failure && !this.waiting && this.decoder.next()) {
+        if (this.takeGrant()) {
+          // A grant is for us alone, so it is no part of the stream that offsets count.
+          this.publish(wholeBytes);
+          this.cutOff(this.decodedBytes);
+        } else {
+          this.take();
+        }
+        if (!this.transaction && !this.waiting && !this.failure) wholeBytes = this.decodedBytes;
+      }
     } finally {
       store.expiry = 'hide';
+      this.isApplying = false;
     }
-    if (wholeBytes === 0) return chunk.subarray(0, 0);
-    const received = this.partial.length === 1 ? chunk : Buffer.concat(this.partial);
-    this.partialBytes -= wholeBytes;
-    this.partial = this.partialBytes > 0 ? [received.subarray(wholeBytes)] : [];
-    return without(received.subarray(0, wholeBytes), grants);
+    if (this.failure) throw new Error(this.failure);
+    this.publish(wholeBytes);
+    return !this.waiting;
+  }
+
+  private get decodedBytes(): number {
+    return this.partialBytes - this.decoder.pendingBytes;
+  }
+
+  private wait(): (error?: unknown) => void {
+    let resolve = (): void => {};
+    this.waiting = new Promise((given) => {
+      resolve = given;
+    });
+    return (error) => {
+      this.waiting = undefined;
+      this.session.discardReplies();
+      if (error) this.failure ??= messageOf(error);
+      // At once, or a snapshot could hold the command and yet give an offset from before it.
+      if (!this.isApplying && !this.failure && this.link.isOpen) this.publish(this.decodedBytes);
+      resolve();
+    };
+  }
+
+  private publish(sizeBytes: number): void {
+    if (sizeBytes === 0) return;
+    const parts = this.cutOff(sizeBytes);
+    this.onApplied(parts.length === 1 ? parts[0] : parts);
+  }
+
+  /** Removes the first bytes of what was received, and returns them. */
+  private cutOff(sizeBytes: number): Buffer[] {
+    let [count, leftBytes] = [0, sizeBytes];
+    while (leftBytes > 0) leftBytes -= this.partial[count++].length;
+    const parts = this.partial.splice(0, count);
+    if (leftBytes < 0) {
+      this.partial.unshift(parts[count - 1].subarray(leftBytes));
+      parts[count - 1] = parts[count - 1].subarray(0, leftBytes);
+    }
+    this.partialBytes -= sizeBytes;
+    return parts;
   }
 
   private takeGrant(): boolean {
@@ -125,13 +188,46 @@ export class Applier {
     }
   }
 
+  /** Runs it in one go, once no client is reading its keys in slices. */
   private runTransaction(commands: CommandWriter): void {
+    const { store } = this.host;
+    this.transaction = undefined;
+    const claim = store.locks.isIdle
+      ? undefined
+      : claimOfTransaction(this.host.commands, commands.view(), this.database);
+    if (!claim || !store.locks.isBlocked(claim)) {
+      this.runQueued(commands);
+      return;
+    }
+    const end = this.wait();
+    store.locks.runWith(claim, () => {
+      try {
+        if (this.link.isOpen) this.runQueued(commands);
+        end();
+      } catch (error) {
+        end(error);
+      }
+    });
+  }
+
+  private runQueued(commands: CommandWriter): void {
+    const {
+      session,
+      host: { store },
+    } = this;
+    const { expiry } = store;
     const decoder = new Decoder(Number.POSITIVE_INFINITY);
     decoder.feed(commands.view());
-    this.transaction = undefined;
-    this.host.store.atomically(() => {
-      while (decoder.next()) this.run(decoder);
-    });
+    store.expiry = 'ignore';
+    session.isInExec = true;
+    try {
+      store.atomically(() => {
+        while (decoder.next()) this.run(decoder);
+      });
+    } finally {
+      store.expiry = expiry;
+      session.isInExec = false;
+    }
   }
 
   private run(decoder: Decoder): void {
@@ -157,20 +253,16 @@ export class Applier {
         `the primary has a filter in database ${database}: raise the "databases" setting`,
       );
     dispatch(session, decoder, performance.now());
-    session.discardReplies();
+    if (!this.waiting) session.discardReplies();
   }
 
   private remove([index, key]: Place): void {
-    const { databases, writes } = this.host.store;
+    const { databases, writes, locks, slicer } = this.host.store;
+    // Only Redis sends this, and seldom, so it is not worth a wait.
+    if (locks.isHeld(index, key)) slicer.finish();
     const entry = databases[index]?.get(key);
     if (!entry) return;
     databases[index].remove(entry);
     writes.record(index, ['DEL', key]);
   }
-}
-
-function without(bytes: Buffer, ranges: readonly [start: number, end: number][]): Buffer {
-  if (ranges.length === 0) return bytes;
-  const starts = [0, ...ranges.map(([, end]) => end)];
-  return Buffer.concat(starts.map((start, index) => bytes.subarray(start, ranges[index]?.[0])));
 }

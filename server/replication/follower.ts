@@ -62,7 +62,7 @@ export class Follower {
     this.address = formatEndpoint(primary.host, primary.port);
     this.hasCopy = persistence.saver.aux[COPY_OF_AUX] === this.address;
     const link = silentLink(this.address, () => this.socket?.close('CLIENT KILL closed the link'));
-    this.applier = new Applier(host, link, host.clients.takeId());
+    this.applier = new Applier(host, link, host.clients.takeId(), replication.extendStream);
     this.applier.select(streamDatabase);
     this.guard = new EmptyCopyGuard(host.store, persistence);
     void this.run();
@@ -96,6 +96,7 @@ export class Follower {
   stop(): void {
     this.lease.drop();
     this.stopping.abort();
+    this.applier.stop();
     this.retries.reset();
     this.host.clients.sessions.delete(this.applier.session);
     this.socket?.close();
@@ -172,8 +173,10 @@ export class Follower {
     for (;;) {
       const chunk = await socket.read();
       signal.throwIfAborted();
-      replication.extendStream(applier.apply(chunk));
+      await applier.apply(chunk);
       host.store.writes.flush();
+      await new Promise<void>((resolve) => this.persistence.queue.afterWriting(resolve));
+      signal.throwIfAborted();
       this.checkLog();
       host.leases.remember(applier.longestLeaseMs);
       if (applier.grant) this.lease.accept(applier.grant.token, applier.grant.grantedMs);
@@ -193,6 +196,8 @@ export class Follower {
     const copy = await receiveCopy(socket, settings.dir, store, signal, (received) =>
       this.guard.checkCopy(received, id, info, this.hasCopy),
     );
+    // Clients may be reading the old filters in slices.
+    store.slicer.finish();
     this.guard.noteCopy(copy, id, info);
     this.persistence.saver.aux[COPY_OF_AUX] = this.address;
     this.persistence.replaceData(() => installCopy(copy, store));
@@ -235,8 +240,11 @@ export class Follower {
 
   private acknowledge(): void {
     this.applier.isAckWanted = false;
-    if (this.persistence.logRefusal) return;
     const [{ socket }, { offset }] = [this, this.replication.stream];
-    this.host.leases.afterHolders(() => socket?.send('REPLCONF', 'ACK', offset));
+    this.host.store.writes.flush();
+    this.persistence.queue.afterWriting(() => {
+      if (this.persistence.logRefusal) return;
+      this.host.leases.afterHolders(() => socket?.send('REPLCONF', 'ACK', offset));
+    });
   }
 }

@@ -3,6 +3,7 @@ import type { Session } from '../../commands/core/session/session.ts';
 import { FAMILIES } from '../../filters/families.ts';
 import { closeInBackground } from '../../storage/disk/files.ts';
 import { messageOf } from '../../storage/errors.ts';
+import type { Commands } from '../../storage/recording.ts';
 import type { Aux } from '../../storage/snapshot/capture.ts';
 import type { Saver } from '../../storage/snapshot/saver.ts';
 import type { ReplicationHost } from './host.ts';
@@ -47,19 +48,17 @@ export class ReplicaSet {
 
   /** Call once the stream holds the latest writes, and before they are forwarded. */
   keepFromRedisIfNeeded(): void {
-    const { writes } = this.host.store;
-    if (!writes.hasWriteThatRedisLacks) return;
-    writes.hasWriteThatRedisLacks = false;
+    if (!this.host.store.writes.takeWriteThatRedisLacks()) return;
     this.stream.notForRedisUpTo = this.stream.offset;
     for (const replica of this.replicas.values())
       if (replica.mayBeRedis && replica.isFed)
         this.drop(replica, 'Redis can get the latest write only by a full copy');
   }
 
-  forward(bytes: Buffer): void {
+  forward(commands: Commands): void {
     const { hardBytes } = this.host.settings['client-output-buffer-limit'];
     for (const replica of this.replicas.values()) {
-      replica.forward(bytes);
+      replica.forward(commands);
       if (hardBytes > 0 && replica.unsentBytes > hardBytes)
         this.drop(replica, `it is more than ${hardBytes} bytes behind`);
     }
@@ -85,15 +84,23 @@ export class ReplicaSet {
       else if (isNewSecond) this.checkOn(replica);
     }
     this.tellFeedOfRedis();
-    const saver = this.host.persistence?.saver;
-    // Redis cannot load a snapshot that holds a rebuild, so its copy waits until there is none.
-    const waiting = [...this.replicas.values()].filter(
-      ({ state, mayBeRedis }) =>
-        state === 'wait_bgsave' && !(mayBeRedis && this.host.store.rebuilds > 0),
-    );
-    if (saver && !saver.job && !this.isCopying && waiting.length > 0)
-      void this.copyTo(waiting, saver);
+    if (this.awaitingCopy().length > 0) this.host.store.locks.betweenWrites(this.beginCopy);
   }
+
+  private awaitingCopy(): Replica[] {
+    const saver = this.host.persistence?.saver;
+    if (!saver || saver.job || this.isCopying) return [];
+    // Redis cannot load a snapshot that holds a rebuild, so its copy waits until there is none.
+    return [...this.replicas.values()].filter(
+      ({ state, mayBeRedis, isClosed }) =>
+        !isClosed && state === 'wait_bgsave' && !(mayBeRedis && this.host.store.rebuilds > 0),
+    );
+  }
+
+  private readonly beginCopy = (): void => {
+    const [waiting, saver] = [this.awaitingCopy(), this.host.persistence?.saver];
+    if (saver && waiting.length > 0) void this.copyTo(waiting, saver);
+  };
 
   /**
    * Tells the write feed whether to record commands in a form that Redis has. A replica never does,

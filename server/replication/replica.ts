@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import fs from 'node:fs';
 import { promisify } from 'node:util';
 import type { Session } from '../../commands/core/session/session.ts';
+import { type Commands, keptPartsOf, lengthOf } from '../../storage/recording.ts';
 import type { Connection } from '../net/connection.ts';
 
 const FILE_PIECE_BYTES = 256 * 1024;
@@ -65,12 +66,12 @@ export class Replica {
   }
 
   /** Passes on a piece of the stream, unless its snapshot has yet to begin. */
-  forward(bytes: Buffer): void {
+  forward(commands: Commands): void {
     if (this.state === 'online') {
-      this.send(bytes);
+      this.connection.transport.sendCommands(commands);
     } else if (this.held) {
-      this.held.push(Buffer.from(bytes));
-      this.heldBytes += bytes.length;
+      for (const part of keptPartsOf(commands)) this.held.push(part);
+      this.heldBytes += lengthOf(commands);
     }
   }
 
@@ -98,7 +99,7 @@ export class Replica {
       this.send(piece.subarray(0, bytesRead));
       if (socket.writableNeedDrain) await once(socket, 'drain', { signal: closing.signal });
     }
-    for (const bytes of this.held ?? []) this.send(bytes);
+    this.connection.transport.sendParts(this.held ?? []);
     this.held = undefined;
     this.heldBytes = 0;
     this.state = 'online';

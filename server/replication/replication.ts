@@ -3,6 +3,7 @@ import type { ReplicationControl } from '../../commands/core/session/host.ts';
 import type { Session } from '../../commands/core/session/session.ts';
 import { type Argument, encodeCommand } from '../../protocol/command-writer.ts';
 import type { Value } from '../../protocol/reply-writer.ts';
+import type { Commands } from '../../storage/recording.ts';
 import type { Address } from '../config/kinds.ts';
 import { REPLICA_AUX } from './empty-copy-guard.ts';
 import { Follower, STREAM_DATABASE_AUX } from './follower.ts';
@@ -169,11 +170,11 @@ export class Replication implements ReplicationControl {
     this.replicas.forward(command);
   }
 
-  readonly extendStream = (bytes: Buffer): void => {
-    this.stream.append(bytes);
+  readonly extendStream = (commands: Commands): void => {
+    this.stream.append(commands);
     this.writtenOffset = this.stream.offset;
     this.replicas.keepFromRedisIfNeeded();
-    this.replicas.forward(bytes);
+    this.replicas.forward(commands);
   };
 
   /** Replicas learn of a new name, or a new stream, only by connecting again. */

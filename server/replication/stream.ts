@@ -1,4 +1,5 @@
 import { randomBytes } from 'node:crypto';
+import { type Commands, lengthOf, partsOf } from '../../storage/recording.ts';
 
 const NO_ID = '0'.repeat(40);
 
@@ -34,13 +35,17 @@ export class ReplicationStream {
     this.append(kept);
   }
 
-  append(bytes: Buffer): void {
+  append(commands: Commands): void {
     const { backlog } = this;
     if (!backlog) return;
-    const kept = bytes.subarray(Math.max(0, bytes.length - backlog.length));
-    this.offset += bytes.length;
-    kept.copy(backlog, 0, kept.copy(backlog, (this.offset - kept.length) % backlog.length));
-    this.backlogBytes = Math.min(this.backlogBytes + bytes.length, backlog.length);
+    const length = lengthOf(commands);
+    const keptFrom = this.offset + length - backlog.length;
+    for (const part of partsOf(commands)) {
+      const kept = part.subarray(Math.max(0, keptFrom - this.offset));
+      this.offset += part.length;
+      kept.copy(backlog, 0, kept.copy(backlog, (this.offset - kept.length) % backlog.length));
+    }
+    this.backlogBytes = Math.min(this.backlogBytes + length, backlog.length);
   }
 
   /** What a replica lacks from byte `next` of stream `id` on, if the backlog still has it all. */

@@ -8,6 +8,7 @@ interface Wait {
   readonly offset: number;
   readonly wanted: number;
   readonly timer: NodeJS.Timeout | undefined;
+  readonly end: () => void;
 }
 
 /** The clients that are blocked in WAIT. */
@@ -25,8 +26,12 @@ export class Waiters {
     const expire = (): void => this.finish(session, this.replicas.countCaughtUp(offset));
     const timer =
       timeoutMs > 0 ? setTimeout(expire, Math.min(timeoutMs, LONGEST_TIMER_MS)).unref() : undefined;
-    this.waits.set(session, { offset, wanted, timer });
-    session.link.block();
+    this.waits.set(session, {
+      offset,
+      wanted,
+      timer,
+      end: session.link.wait({ sendsReplies: true }),
+    });
   }
 
   /**
@@ -44,10 +49,11 @@ export class Waiters {
   }
 
   private finish(session: Session, outcome: number | string): void {
-    clearTimeout(this.waits.get(session)?.timer);
+    const { timer, end } = this.waits.get(session) as Wait;
+    clearTimeout(timer);
     this.waits.delete(session);
     if (typeof outcome === 'string') session.reply.error(outcome);
     else session.reply.integer(outcome);
-    session.link.unblock();
+    end();
   }
 }

@@ -1,19 +1,14 @@
 import { type Filter, releaseFilter } from '../../filters/filter.ts';
 import { OutOfMemoryError } from '../../kernel/index.ts';
 import type { Request } from '../../protocol/request.ts';
-import { Entry } from './entry.ts';
+import { Entry, entryBytes, keyBytes, rebuildBytes } from './entry.ts';
 import { ExpiryQueue } from './expiry-queue.ts';
+import { KeyIndex } from './key-index.ts';
 import { failed, isStored, type Rebuild } from './rebuild.ts';
 import type { Store } from './store.ts';
 
-/** V8's maps hold 2^24 entries, deleted ones included, so stay below half of that. */
+/** V8's maps hold 2^24 entries, deleted ones included, and all the keys could fall in one. */
 export const MAX_KEYS = 8_000_000;
-/** The entry, its string and its places in the map and the list. */
-const ENTRY_OBJECT_BYTES = 192;
-
-export function keyBytes(key: string): number {
-  return ENTRY_OBJECT_BYTES + key.length;
-}
 
 /** `isStale` is set when a watched key may have changed. */
 export interface Watcher {
@@ -26,9 +21,11 @@ export class Database {
    * Every entry, with no gaps: the last one fills a removed one's slot. Entries only ever move
    * down, so a walk from the top misses none that stayed, and a slot is all the cursor SCAN needs.
    */
-  readonly entries: Entry[] = [];
-  private readonly byKey = new Map<string, Entry>();
-  private readonly expiring = new ExpiryQueue();
+  entries: Entry[] = [];
+  private byKey = new KeyIndex();
+  private expiring = new ExpiryQueue();
+  /** This database's share of `Store.rebuilds`. */
+  private rebuilds = 0;
   private readonly watchers = new Map<string, Set<Watcher>>();
 
   constructor(
@@ -47,7 +44,7 @@ export class Database {
   get(key: string): Entry | undefined {
     const entry = this.byKey.get(key);
     if (entry === undefined || !this.hasExpired(entry)) return entry;
-    if (this.store.expiry === 'delete') this.expire(entry);
+    if (this.store.expiry === 'delete' && !this.isInUse(entry)) this.expire(entry);
     return undefined;
   }
 
@@ -78,14 +75,14 @@ export class Database {
 
   /** Must come before any change to an entry's filter. */
   beforeChange(entry: Entry): void {
-    entry.epoch = 0;
+    if (entry.epoch !== 0) entry.edit().epoch = 0;
     this.beforeGain(entry);
   }
 
   /** Replaces `beforeChange` for a change that never clears or moves a bit. It keeps the epoch. */
   beforeGain(entry: Entry): void {
     this.store.snapshot?.beforeChange(this, entry);
-    this.store.totals.reopen(entry);
+    this.store.totals.reopen(this.index, entry);
     this.store.observer?.beforeWrite(this.index, entry.key);
     this.touch(entry.key);
   }
@@ -105,9 +102,9 @@ export class Database {
     if (replaced) this.remove(replaced);
     const entry = new Entry(key, filter, this.store.snapshotNumber);
     entry.slot = this.entries.push(entry) - 1;
-    this.byKey.set(key, entry);
-    this.store.heap.chargeObjects(keyBytes(key));
-    this.store.totals.add(entry);
+    this.byKey.add(entry);
+    this.store.heap.chargeObjects(entryBytes(entry));
+    this.store.totals.add(this.index, entry);
     this.setExpiry(entry, expiresAtMs);
     this.store.observer?.replaced(this.index, key);
     if (rebuild) this.setRebuild(entry, rebuild);
@@ -143,7 +140,7 @@ export class Database {
   setExpiry(entry: Entry, expiresAtMs: bigint | undefined): void {
     this.beforeGain(entry);
     if (entry.expiresAtMs !== undefined) this.expiring.remove(entry);
-    entry.expiresAtMs = expiresAtMs;
+    if (entry.expiresAtMs !== expiresAtMs) entry.edit().expiresAtMs = expiresAtMs;
     if (expiresAtMs !== undefined) this.expiring.add(entry);
   }
 
@@ -156,9 +153,9 @@ export class Database {
       this.entries[entry.slot] = last;
       last.slot = entry.slot;
     }
-    this.byKey.delete(entry.key);
-    this.store.heap.chargeObjects(-keyBytes(entry.key));
-    this.store.totals.remove(entry);
+    this.byKey.delete(entry);
+    this.store.heap.chargeObjects(-entryBytes(entry));
+    this.store.totals.remove(this.index, entry);
     this.store.observer?.replaced(this.index, entry.key);
     return entry.filter;
   }
@@ -167,14 +164,35 @@ export class Database {
     releaseFilter(this.detach(entry));
   }
 
+  /** Removes every entry at once. Their memory is released in slices. */
   clear(): void {
-    while (this.size > 0) this.remove(this.entries[this.size - 1]);
+    const { store, index, entries } = this;
+    if (entries.length === 0) return;
+    for (const key of this.watchers.keys()) if (this.byKey.get(key)) this.touch(key);
+    for (const key of store.observer?.keysIn(index) ?? []) {
+      if (!this.byKey.get(key)) continue;
+      store.observer?.beforeWrite(index, key);
+      store.observer?.replaced(index, key);
+    }
+    store.totals.clear(index);
+    store.rebuilds -= this.rebuilds;
+    this.rebuilds = 0;
+    this.entries = [];
+    this.byKey = new KeyIndex();
+    this.expiring = new ExpiryQueue();
+    store.discards.add(this, entries);
+  }
+
+  /** Deletes a key that has expired, even if it is in use. */
+  expireIfDue(key: string): void {
+    const entry = this.byKey.get(key);
+    if (entry && this.store.expiry === 'delete' && this.hasExpired(entry)) this.expire(entry);
   }
 
   /** Deletes the entry that expired first. Returns false if none has. */
   expireOne(): boolean {
     const entry = this.expiring.earliest;
-    if (!entry || !this.hasExpired(entry)) return false;
+    if (!entry || !this.hasExpired(entry) || this.isInUse(entry)) return false;
     this.expire(entry);
     return true;
   }
@@ -191,9 +209,17 @@ export class Database {
   private swapRebuild(entry: Entry, rebuild: Rebuild | undefined): Rebuild | undefined {
     this.beforeGain(entry);
     const old = entry.rebuild;
-    entry.rebuild = rebuild;
-    this.store.rebuilds += Number(isStored(rebuild)) - Number(isStored(old));
+    entry.edit().rebuild = rebuild;
+    const more = Number(isStored(rebuild)) - Number(isStored(old));
+    this.rebuilds += more;
+    this.store.rebuilds += more;
+    this.store.heap.chargeObjects(rebuildBytes(rebuild) - rebuildBytes(old));
     return old;
+  }
+
+  /** A command that runs in slices sees the time of its start, so its keys stay until it ends. */
+  private isInUse({ key }: Entry): boolean {
+    return this.store.locks.isHeld(this.index, key);
   }
 
   private holds(entry: Entry): boolean {

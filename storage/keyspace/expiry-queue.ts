@@ -38,12 +38,12 @@ export class ExpiryQueue {
       slot = this.moveInto(slot, child);
     }
     entries[slot] = entry;
-    entry.queueSlot = slot;
+    entry.edit().queueSlot = slot;
   }
 
   private moveInto(vacant: number, occupied: number): number {
     this.entries[vacant] = this.entries[occupied];
-    this.entries[vacant].queueSlot = vacant;
+    this.entries[vacant].edit().queueSlot = vacant;
     return occupied;
   }
 }

@@ -1,7 +1,10 @@
-import { Heap } from '../../kernel/index.ts';
+import { Heap, type Steps } from '../../kernel/index.ts';
+import { Slicer } from '../slicer.ts';
 import { WriteFeed } from '../write-feed.ts';
 import { Database } from './database.ts';
+import { Discards } from './discards.ts';
 import type { Entry } from './entry.ts';
+import { Locks } from './locks.ts';
 import { RecentEntries } from './recent-entries.ts';
 import { type Clock, steady } from './steady-clock.ts';
 import { Totals } from './totals.ts';
@@ -9,10 +12,13 @@ import { Totals } from './totals.ts';
 /** A snapshot under way, which must see an entry before anything changes it. */
 export interface SnapshotHook {
   beforeChange(database: Database, entry: Entry): void;
+  /** Writes a part, if writers have made it keep too much. Returns false if they have not. */
+  repay(): boolean;
 }
 
 /** Follows single keys, for those who keep copies of them. */
 export interface KeyObserver {
+  keysIn(database: number): Iterable<string>;
   /** A write to the key is about to run, though it may change nothing. */
   beforeWrite(database: number, key: string): void;
   /** The key has appeared or gone, or its contents have changed other than by adds and deletes. */
@@ -26,6 +32,9 @@ export class Store {
   readonly writes = new WriteFeed();
   readonly totals = new Totals();
   readonly recent = new RecentEntries();
+  readonly locks = new Locks();
+  readonly slicer = new Slicer();
+  readonly discards = new Discards(this);
   /**
    * What happens to an expired key. A replica hides it until its primary deletes it. A replay
    * ignores expiry, since the deletions are among the replayed writes.
@@ -40,13 +49,15 @@ export class Store {
   /** The time that rolling filters age by. */
   readonly steadyMs: Clock;
   private lastEpoch = 0;
-  private stoppedAtMs: number | undefined;
+  /** While this is set, no key expires. */
+  stoppedAtMs: number | undefined;
 
   constructor(
     databaseCount: number,
     private readonly clock: Clock = Date.now,
   ) {
     this.steadyMs = steady(clock);
+    this.heap.releaseDiscarded = this.discards.releaseSome;
     this.databases = Array.from({ length: databaseCount }, (_, index) => new Database(index, this));
   }
 
@@ -63,7 +74,7 @@ export class Store {
    * were read within one epoch hold every item that the filter had when the first was read.
    */
   epochOf(entry: Entry): number {
-    entry.epoch ||= ++this.lastEpoch;
+    entry.edit().epoch ||= ++this.lastEpoch;
     return entry.epoch;
   }
 
@@ -72,17 +83,21 @@ export class Store {
    * one transaction.
    */
   atomically(work: () => void): void {
-    if (this.stoppedAtMs !== undefined) {
-      work();
-      return;
-    }
-    this.stoppedAtMs = this.clock();
-    this.writes.beginTransaction();
+    const end = this.beginAtomic();
     try {
       work();
     } finally {
-      this.writes.endTransaction();
-      this.stoppedAtMs = undefined;
+      end?.();
+    }
+  }
+
+  /** The same as `atomically`. A command that pauses in it has a clock and a recording of its own. */
+  *atomicallyInSteps(steps: Steps): Steps {
+    const end = this.beginAtomic();
+    try {
+      yield* steps;
+    } finally {
+      end?.();
     }
   }
 
@@ -97,5 +112,17 @@ export class Store {
 
   clear(): void {
     for (const database of this.databases) database.clear();
+  }
+
+  /** Returns what ends it, unless it is part of a larger transaction. */
+  private beginAtomic(): (() => void) | undefined {
+    const { writes, stoppedAtMs } = this;
+    if (writes.isInTransaction) return undefined;
+    this.stoppedAtMs ??= this.clock();
+    writes.beginTransaction();
+    return () => {
+      writes.endTransaction();
+      this.stoppedAtMs = stoppedAtMs;
+    };
   }
 }

@@ -20,43 +20,57 @@ export class FamilyTotals {
  * to is left out of them until they are next read, so repeated writes cost nothing.
  */
 export class Totals {
-  private readonly families = new Map<Family, FamilyTotals>();
+  /** For each database, by family. */
+  private readonly sums = new Map<number, Map<Family, FamilyTotals>>();
   private open: Entry[] = [];
+  private openDatabases: number[] = [];
 
-  of(family: Family): Readonly<FamilyTotals> {
+  of(family: Family): FamilyTotals {
     this.close();
-    return this.totalsFor(family);
+    const all = new FamilyTotals();
+    for (const families of this.sums.values()) {
+      for (const [name, value] of Object.entries(families.get(family) ?? {}))
+        all[name as keyof FamilyTotals] += value;
+    }
+    return all;
   }
 
-  add(entry: Entry): void {
+  add(database: number, entry: Entry): void {
     if (this.open.length === MAX_OPEN_ENTRIES) this.close();
     entry.tally = 'open';
     this.open.push(entry);
+    this.openDatabases.push(database);
   }
 
   /** Call before the entry's filter changes. */
-  reopen(entry: Entry): void {
+  reopen(database: number, entry: Entry): void {
     if (entry.tally === 'open') return;
-    this.count(entry.filter, -1);
-    this.add(entry);
+    this.count(database, entry.filter, -1);
+    this.add(database, entry);
   }
 
-  remove(entry: Entry): void {
-    if (entry.tally === 'counted') this.count(entry.filter, -1);
+  remove(database: number, entry: Entry): void {
+    if (entry.tally === 'counted') this.count(database, entry.filter, -1);
     entry.tally = 'removed';
   }
 
-  private close(): void {
-    for (const entry of this.open) {
-      if (entry.tally !== 'open') continue;
-      entry.tally = 'counted';
-      this.count(entry.filter, 1);
-    }
-    this.open = [];
+  clear(database: number): void {
+    this.close();
+    this.sums.delete(database);
   }
 
-  private count(filter: Filter, sign: 1 | -1): void {
-    const totals = this.totalsFor(filter.family);
+  private close(): void {
+    for (const [index, entry] of this.open.entries()) {
+      if (entry.tally !== 'open') continue;
+      entry.tally = 'counted';
+      this.count(this.openDatabases[index], entry.filter, 1);
+    }
+    this.open = [];
+    this.openDatabases = [];
+  }
+
+  private count(database: number, filter: Filter, sign: 1 | -1): void {
+    const totals = this.totalsFor(database, filter.family);
     totals.filters += sign;
     if (!isRedisKind(filter)) totals.nativeFilters += sign;
     totals.layers += sign * filter.arrays.length;
@@ -65,12 +79,11 @@ export class Totals {
     totals.arrayBytes += sign * arrayBytes(filter);
   }
 
-  private totalsFor(family: Family): FamilyTotals {
-    let totals = this.families.get(family);
-    if (!totals) {
-      totals = new FamilyTotals();
-      this.families.set(family, totals);
-    }
+  private totalsFor(database: number, family: Family): FamilyTotals {
+    const known = this.sums.get(database)?.get(family);
+    if (known) return known;
+    const totals = new FamilyTotals();
+    this.sums.set(database, (this.sums.get(database) ?? new Map()).set(family, totals));
     return totals;
   }
 }

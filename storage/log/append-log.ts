@@ -1,6 +1,17 @@
+import { inRanges, type Steps } from '../../kernel/index.ts';
 import { discardFile } from '../disk/files.ts';
-import { encodeFrameHeader, FRAME_HEADER_BYTES, type LogPoint } from './format.ts';
+import { type Commands, keptPartsOf, lengthOf } from '../recording.ts';
+import {
+  encodeFrameHeader,
+  FRAME_HEADER_BYTES,
+  frameChecksum,
+  frameChecksumInSteps,
+  type LogPoint,
+} from './format.ts';
 import { LogFile } from './log-file.ts';
+
+/** Syncing as we go keeps the operating system from blocking a write until the disk has caught up. */
+const SYNC_INTERVAL_BYTES = 16 * 1024 * 1024;
 
 /** The writes since the last snapshot, in files that each begin where the one before ends. */
 export class AppendLog {
@@ -40,17 +51,51 @@ export class AppendLog {
 
   /** Writes one frame, without syncing. If that fails, the frame is kept for `write` to retry. */
   append(commands: Buffer): void {
+    const { file, position } = this.placeFrame(commands.length);
+    file.enqueue(encodeFrameHeader(commands.length, frameChecksum(commands, position)), commands);
+    this.write();
+    file.keepQueued();
+  }
+
+  /**
+   * Gives a frame its place at once, and returns the steps that write it. No other frame may be
+   * written until they have run.
+   */
+  appendInSteps(commands: Commands): Steps {
+    const length = lengthOf(commands);
+    const { file, position } = this.placeFrame(length);
+    return this.writeFrame(file, position, length, keptPartsOf(commands));
+  }
+
+  private placeFrame(length: number): { file: LogFile; position: number } {
+    const { history, position } = this;
     if (!this.current) {
-      this.current = new LogFile(this.directory, {
-        history: this.history,
-        position: this.position,
-      });
+      this.current = new LogFile(this.directory, { history, position });
       this.files.push(this.current);
     }
-    this.current.enqueue(encodeFrameHeader(commands, this.position), commands);
-    this.position += FRAME_HEADER_BYTES + commands.length;
-    this.write();
-    this.current.keepQueued();
+    this.position += FRAME_HEADER_BYTES + length;
+    return { file: this.current, position };
+  }
+
+  private *writeFrame(
+    file: LogFile,
+    position: number,
+    length: number,
+    parts: readonly Buffer[],
+  ): Steps {
+    file.enqueue(encodeFrameHeader(length, yield* frameChecksumInSteps(parts, position)));
+    let unsyncedBytes = 0;
+    for (const part of parts) {
+      yield* inRanges(part.length, (start, end) => {
+        file.enqueue(part.subarray(start, end));
+        this.write();
+        unsyncedBytes += end - start;
+        if (unsyncedBytes < SYNC_INTERVAL_BYTES) return;
+        file.syncInBackground();
+        unsyncedBytes = 0;
+      });
+      yield;
+    }
   }
 
   /** Writes each file's queued bytes, in order. */

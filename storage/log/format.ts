@@ -1,7 +1,7 @@
 // The log's files, as docs/formats.md describes them.
 
 import { checkFormat, UnsupportedError } from '../../filters/errors.ts';
-import { crc64 } from '../../kernel/index.ts';
+import { crc64, crc64InSteps, type Steps } from '../../kernel/index.ts';
 
 const MAGIC = 'BLOOMAOF';
 const VERSION = 1;
@@ -54,12 +54,24 @@ export function frameChecksum(commands: Uint8Array, position: number): bigint {
   return crc64(commands, BigInt(position));
 }
 
-export function encodeFrameHeader(commands: Uint8Array, position: number): Buffer {
+export function* frameChecksumInSteps(
+  parts: readonly Uint8Array[],
+  position: number,
+): Steps<bigint> {
+  let checksum = BigInt(position);
+  for (const part of parts) {
+    checksum = yield* crc64InSteps(part, checksum);
+    yield;
+  }
+  return checksum;
+}
+
+export function encodeFrameHeader(length: number, checksum: bigint): Buffer {
   const header = Buffer.allocUnsafe(FRAME_HEADER_BYTES);
-  header.writeUInt32LE(commands.length, 0);
+  header.writeUInt32LE(length, 0);
   // Without this second copy, a damaged length would look like a frame cut short by a crash.
-  header.writeUInt32LE(~commands.length >>> 0, 4);
-  header.writeBigUInt64LE(frameChecksum(commands, position), 8);
+  header.writeUInt32LE(~length >>> 0, 4);
+  header.writeBigUInt64LE(checksum, 8);
   return header;
 }
 

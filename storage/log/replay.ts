@@ -1,10 +1,10 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { checkFormat, FormatError, UnsupportedError } from '../../filters/errors.ts';
+import type { Steps } from '../../kernel/index.ts';
 import { gather, PIECE_BYTES, Source } from '../disk/source.ts';
 import { messageOf, StorageError } from '../errors.ts';
 import type { Logger } from '../logger.ts';
-import type { Steps } from '../steps.ts';
 import {
   decodeFileHeader,
   decodeFrameHeader,

@@ -1,7 +1,6 @@
 import { checkFormat } from '../../filters/errors.ts';
 import type { Filter } from '../../filters/filter.ts';
-import type { Allocator, ByteArray, Heap } from '../../kernel/index.ts';
-import type { Steps } from '../steps.ts';
+import type { Allocator, ByteArray, Heap, Steps } from '../../kernel/index.ts';
 import { Field } from './format.ts';
 import { MAX_LZF_RATIO } from './lzf.ts';
 import type { OpenString, RdbReader } from './reader.ts';

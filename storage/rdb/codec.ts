@@ -1,5 +1,5 @@
 import type { Filter } from '../../filters/filter.ts';
-import type { Steps } from '../steps.ts';
+import type { Steps } from '../../kernel/index.ts';
 import type { ArrayReader } from './array-reader.ts';
 import type { ModuleType } from './format.ts';
 import type { RdbReader } from './reader.ts';

@@ -1,10 +1,19 @@
 // The payload of DUMP and RESTORE: a type byte, a value, a 16-bit RDB version and a CRC-64.
 
+import type { ArrayRange } from '../../filters/chunks/chunks.ts';
 import { FormatError, UnsupportedError } from '../../filters/errors.ts';
 import { type Filter, releaseFilter } from '../../filters/filter.ts';
-import { crc64, type Heap } from '../../kernel/index.ts';
+import {
+  type ByteArray,
+  crc64,
+  crc64InSteps,
+  type Heap,
+  inRanges,
+  runToEnd,
+  type Steps,
+} from '../../kernel/index.ts';
 import { Source } from '../disk/source.ts';
-import { runToEnd } from '../steps.ts';
+import type { Encoding } from '../snapshot/frozen-reply.ts';
 import { dialectOfPayload } from './dialect.ts';
 import { MODULE_VALUE, RedisOpcode, VERSION } from './format.ts';
 import { RdbReader } from './reader.ts';
@@ -12,29 +21,66 @@ import { Skipper } from './skip.ts';
 import { readValue, TYPE_NAMES, writeFilter } from './values.ts';
 import { RdbWriter } from './writer.ts';
 
-const TRAILER_BYTES = 10;
+const CHECKSUM_BYTES = 8;
+const TRAILER_BYTES = 2 + CHECKSUM_BYTES;
 
-export function encodePayload(filter: Filter): Buffer {
-  const writer = new RdbWriter();
+/** Leaves the arrays where they are. */
+class ContentsWriter extends RdbWriter {
+  readonly contents: (Buffer | ArrayRange)[] = [];
+
+  protected override arrayBytes(array: ByteArray): void {
+    this.contents.push(this.take(), { array, at: 0, length: array.length });
+  }
+}
+
+/** All of a payload but its checksum. */
+export function payloadContents(filter: Filter): (Buffer | ArrayRange)[] {
+  const writer = new ContentsWriter();
   writer.byte(MODULE_VALUE);
   writeFilter(filter, writer);
-  writer.raw(Buffer.alloc(TRAILER_BYTES));
-  const payload = writer.take();
-  payload.writeUInt16LE(VERSION, payload.length - TRAILER_BYTES);
-  payload.writeBigUInt64LE(crc64(payload.subarray(0, -8)), payload.length - 8);
+  writer.raw(Uint8Array.of(VERSION, VERSION >> 8));
+  return [...writer.contents, writer.take()];
+}
+
+export const WITH_CHECKSUM: Encoding = {
+  encodedLength: (length) => length + CHECKSUM_BYTES,
+  *encode(pieces) {
+    const checksum = Buffer.alloc(CHECKSUM_BYTES);
+    for (const piece of pieces) {
+      checksum.writeBigUInt64LE(crc64(piece, checksum.readBigUInt64LE()));
+      yield piece;
+    }
+    yield checksum;
+  },
+};
+
+export function* encodePayload(filter: Filter): Steps<Buffer> {
+  const contents = payloadContents(filter);
+  const length = contents.reduce((sum, part) => sum + part.length, 0);
+  const payload = Buffer.allocUnsafe(length + CHECKSUM_BYTES);
+  let at = 0;
+  for (const part of contents) {
+    const target = payload.subarray(at, at + part.length);
+    at += part.length;
+    if (Buffer.isBuffer(part)) target.set(part);
+    else
+      yield* inRanges(part.length, (start, end) =>
+        part.array.read(start, target.subarray(start, end)),
+      );
+  }
+  payload.writeBigUInt64LE(yield* crc64InSteps(payload.subarray(0, length)), length);
   return payload;
 }
 
-export function hasValidChecksum(payload: Buffer): boolean {
-  return (
-    payload.length >= TRAILER_BYTES &&
-    payload.readBigUInt64LE(payload.length - 8) === crc64(payload.subarray(0, -8))
-  );
+export function* hasValidChecksum(payload: Buffer): Steps<boolean> {
+  if (payload.length < TRAILER_BYTES) return false;
+  const checksum = yield* crc64InSteps(payload.subarray(0, -CHECKSUM_BYTES));
+  return checksum === payload.readBigUInt64LE(payload.length - CHECKSUM_BYTES);
 }
 
-export function decodePayload(payload: Buffer, heap: Heap): Filter {
+export function* decodePayload(payload: Buffer, heap: Heap): Steps<Filter> {
   const { reader, skipper, type } = openPayload(payload);
-  const value = runToEnd(readValue(reader, skipper, type, heap));
+  const value = yield* readValue(reader, skipper, type, heap);
   if (typeof value === 'string')
     throw new UnsupportedError(`the payload holds a ${value}, not a filter`);
   if (reader.source.remainingBytes > 0) {

@@ -4,9 +4,8 @@
 import { checkFormat } from '../../filters/errors.ts';
 import { familyOfType } from '../../filters/families.ts';
 import type { Filter, ItemFilter } from '../../filters/filter.ts';
-import type { Heap } from '../../kernel/index.ts';
+import type { Heap, Steps } from '../../kernel/index.ts';
 import type { Rebuild } from '../keyspace/rebuild.ts';
-import type { Steps } from '../steps.ts';
 import type { ArrayReader } from './array-reader.ts';
 import { encodeModuleType, Field, type ModuleType } from './format.ts';
 import type { RdbReader } from './reader.ts';

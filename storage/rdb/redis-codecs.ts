@@ -15,14 +15,14 @@ export const redisBloomCodec: Codec<RedisBloom> = {
 
   write(filter, writer) {
     writer.unsignedFields(filter.items, filter.layers.length, filter.options, filter.expansion);
-    for (const { shape, array, items } of filter.layers) {
+    for (const { shape, array, added } of filter.layers) {
       writer.unsignedFields(shape.capacity);
       writer.doubleField(shape.errorRate);
       writer.unsignedFields(shape.hashes);
       writer.doubleField(shape.bitsPerItem);
       writer.unsignedFields(shape.storedBits, shape.log2Bits);
       writer.arrayField(array);
-      writer.unsignedFields(items);
+      writer.unsignedFields(added);
     }
   },
 
@@ -50,7 +50,7 @@ export const redisBloomCodec: Codec<RedisBloom> = {
         log2Bits,
         sizeBytes: array.length,
       });
-      layers[index] = { shape, array, items: reader.countField() };
+      layers[index] = { shape, array, added: reader.countField() };
     }
     checkRedisBloom({ items, options, expansion, layers });
     return new RedisBloom(layers, options, expansion);

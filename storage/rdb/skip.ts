@@ -1,5 +1,5 @@
 import { checkFormat, FormatError, UnsupportedError } from '../../filters/errors.ts';
-import type { Steps } from '../steps.ts';
+import type { Steps } from '../../kernel/index.ts';
 import type { Dialect } from './dialect.ts';
 import { foreignType, type Irregular, type Part } from './foreign-types.ts';
 import { Field, Opcode, RedisOpcode, ValkeyOpcode } from './format.ts';

@@ -1,7 +1,6 @@
 import { UnsupportedError } from '../../filters/errors.ts';
 import type { Filter } from '../../filters/filter.ts';
-import type { Heap } from '../../kernel/index.ts';
-import type { Steps } from '../steps.ts';
+import type { Heap, Steps } from '../../kernel/index.ts';
 import { ArrayReader } from './array-reader.ts';
 import type { Codec } from './codec.ts';
 import { encodeModuleType, Field, MODULE_VALUE, type ModuleType } from './format.ts';

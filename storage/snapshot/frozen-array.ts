@@ -29,17 +29,23 @@ export class FrozenArray implements Freezer {
   constructor(
     private readonly array: ByteArray,
     private readonly pool: UndoPool,
+    private readonly chunkBytes = CHUNK_BYTES,
+    /** The range of the array that is frozen. */
+    private readonly start = 0,
+    readonly length = array.length,
   ) {
-    this.undos = new Array(Math.ceil(array.length / CHUNK_BYTES)).fill(undefined);
+    this.undos = new Array(Math.ceil(length / chunkBytes)).fill(undefined);
     this.earlier = array.freezer as FrozenArray | undefined;
     array.freezer = this;
   }
 
-  preserve(offset: number, length: number): void {
-    this.earlier?.preserve(offset, length);
-    const end = offset + length;
-    const first = Math.max(this.nextChunk, Math.floor(offset / CHUNK_BYTES));
-    for (let chunk = first; chunk * CHUNK_BYTES < end; chunk++) {
+  preserve(arrayOffset: number, length: number): void {
+    this.earlier?.preserve(arrayOffset, length);
+    const { chunkBytes } = this;
+    const offset = arrayOffset - this.start;
+    const end = Math.min(offset + length, this.length);
+    const first = Math.max(this.nextChunk, Math.floor(offset / chunkBytes));
+    for (let chunk = first; chunk * chunkBytes < end; chunk++) {
       const undo = this.undos[chunk] ?? this.beginUndo(chunk);
       if (undo.copy) continue;
       // Past this many records, a copy is the smaller of the two.
@@ -47,10 +53,10 @@ export class FrozenArray implements Freezer {
         this.copyChunk(chunk);
         continue;
       }
-      const start = chunk * CHUNK_BYTES;
-      const stop = Math.min(end, start + CHUNK_BYTES);
+      const start = chunk * chunkBytes;
+      const stop = Math.min(end, start + chunkBytes);
       for (let at = Math.max(offset, start); at < stop; at++) {
-        this.note(undo, ((at - start) << 8) | this.array.get(at));
+        this.note(undo, ((at - start) << 8) | this.array.get(this.start + at));
       }
     }
   }
@@ -81,7 +87,7 @@ export class FrozenArray implements Freezer {
   }
 
   private chunkLength(chunk: number): number {
-    return Math.min(CHUNK_BYTES, this.array.length - chunk * CHUNK_BYTES);
+    return Math.min(this.chunkBytes, this.length - chunk * this.chunkBytes);
   }
 
   private beginUndo(chunk: number, copy?: Uint8Array): Undo {
@@ -110,7 +116,7 @@ export class FrozenArray implements Freezer {
       this.pool.count(-undo.copy.length);
       return undo.copy;
     }
-    this.array.read(chunk * CHUNK_BYTES, target);
+    this.array.read(this.start + chunk * this.chunkBytes, target);
     if (!undo) return target;
     // Newest first, so that a byte that changed twice ends with its oldest value.
     for (let index = undo.records - 1; index >= 0; index--) {

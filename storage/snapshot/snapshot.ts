@@ -21,6 +21,8 @@ const SYNC_INTERVAL_BYTES = 16 * 1024 * 1024;
 const ALLOWED_SHARE = 0.04;
 const ALLOWED_BYTES = 8 * 1024 * 1024;
 const REPAYMENT = 16;
+/** What one short command pays, whoever made the debt. A long one pays it all, between its steps. */
+const MOST_REPAID_BYTES = 2 * 1024 * 1024;
 
 /** Writes a store, as it is now, to a new file. One runs at a time. */
 export class Snapshot implements SnapshotHook {
@@ -49,17 +51,23 @@ export class Snapshot implements SnapshotHook {
   }
 
   beforeChange(database: Database, entry: Entry): void {
+    const enoughBytes = this.sizeBytes + MOST_REPAID_BYTES;
+    while (this.sizeBytes < enoughBytes && this.repay());
+    if (this.state === 'writing') this.capture.keep(database.index, entry);
+  }
+
+  repay(): boolean {
     const { pool } = this.capture;
-    if (pool.heldBytes > this.allowedBytes) {
-      this.debtBytes += REPAYMENT * (pool.totalBytes - this.billedBytes);
-      while (this.debtBytes > 0 && this.state === 'writing') {
-        const before = this.sizeBytes;
-        this.step();
-        this.debtBytes -= this.sizeBytes - before;
-      }
+    const isOver = pool.heldBytes > this.allowedBytes;
+    this.debtBytes = isOver ? this.debtBytes + REPAYMENT * (pool.totalBytes - this.billedBytes) : 0;
+    const owes = this.debtBytes > 0 && this.state === 'writing';
+    if (owes) {
+      const before = this.sizeBytes;
+      this.step();
+      this.debtBytes -= this.sizeBytes - before;
     }
     this.billedBytes = pool.totalBytes;
-    if (this.state === 'writing') this.capture.keep(database.index, entry);
+    return owes;
   }
 
   /** Writes and syncs the whole file before it returns. */

@@ -12,10 +12,14 @@ export class UndoPool {
   totalBytes = 0;
   private readonly free: Int32Array[] = [];
 
+  constructor(private readonly onGrowth?: () => void) {}
+
   /** Counts memory held outside the pool; a negative size gives it back. */
   count(sizeBytes: number): void {
     this.heldBytes += sizeBytes;
-    if (sizeBytes > 0) this.totalBytes += sizeBytes;
+    if (sizeBytes <= 0) return;
+    this.totalBytes += sizeBytes;
+    this.onGrowth?.();
   }
 
   takeBlock(): Int32Array {

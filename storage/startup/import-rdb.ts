@@ -1,10 +1,10 @@
 import fs from 'node:fs';
+import type { Steps } from '../../kernel/index.ts';
 import { quote } from '../../protocol/quoting.ts';
 import { messageOf, StorageError } from '../errors.ts';
 import type { Store } from '../keyspace/store.ts';
 import type { Logger } from '../logger.ts';
 import { type LoadedKey, loadRdb, releaseKey } from '../rdb/load.ts';
-import type { Steps } from '../steps.ts';
 import { databaseFor } from './recovery.ts';
 
 /** Refuses a file that cannot be read, or that our own snapshots would replace. */

@@ -4,6 +4,7 @@ import { randomBytes } from 'node:crypto';
 import fs from 'node:fs';
 import path from 'node:path';
 import { FormatError, UnsupportedError } from '../../filters/errors.ts';
+import type { Steps } from '../../kernel/index.ts';
 import { quote } from '../../protocol/quoting.ts';
 import { discardFile } from '../disk/files.ts';
 import { StorageError } from '../errors.ts';
@@ -15,7 +16,6 @@ import { listLogs, type Replayer, replayLog, type StoredLog } from '../log/repla
 import type { Logger } from '../logger.ts';
 import { type LoadedKey, loadRdb, type RdbSummary } from '../rdb/load.ts';
 import type { Aux } from '../snapshot/capture.ts';
-import type { Steps } from '../steps.ts';
 
 const LOG_POINT_AUX = 'bloomery-log';
 /** Where Redis keeps its own log, which may hold writes that its dump.rdb lacks. */

@@ -2,7 +2,8 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { createReplayer } from '../../commands/core/dispatch/replayer.ts';
 import { COMMANDS } from '../../commands/table.ts';
-import { runToEnd } from '../../storage/steps.ts';
+import { runToEnd } from '../../kernel/index.ts';
+import { partsOf } from '../../storage/recording.ts';
 import { KEYS_BY_PREFIX, randomCall } from '../support/calls.js';
 import { connect } from '../support/client.js';
 import { range, seeded } from '../support/random.js';
@@ -53,7 +54,10 @@ const differences = (a, b) =>
 /** A server whose every call is checked for the two things that a write command can forget. */
 async function startCheckedServer() {
   const clock = manualClock();
-  const started = await startServer({ maxmemory: '1mb', save: '' }, { clock });
+  const started = await startServer(
+    { maxmemory: '1mb', save: '', 'command-slice-ms': 0 },
+    { clock },
+  );
   const { store } = started.server;
 
   // It must record its write: a second server that replays the records has to stay equal.
@@ -61,7 +65,7 @@ async function startCheckedServer() {
   shadow.store.expiry = 'ignore';
   const replay = createReplayer(shadow);
   const records = [];
-  store.writes.sinks.add((commands) => records.push(Buffer.from(commands)));
+  store.writes.sinks.add((commands) => records.push(Buffer.concat(partsOf(commands))));
 
   // It must announce a change first, or a snapshot, a WATCH or an export would miss it.
   const announced = new Map();
@@ -70,6 +74,13 @@ async function startCheckedServer() {
     database.beforeGain = (entry) => {
       if (!announced.has(entry)) announced.set(entry, describeEntry(entry));
       announce(entry);
+    };
+    // A flush changes no entry. test/server/slices.test.js checks that nothing misses it.
+    const clear = database.clear.bind(database);
+    database.clear = () => {
+      for (const entry of database.entries)
+        if (!announced.has(entry)) announced.set(entry, describeEntry(entry));
+      clear();
     };
   }
 

@@ -6,7 +6,7 @@ import { estimate } from '../../filters/bloom/estimates.ts';
 import { describePlan, planBloom } from '../../filters/bloom/plan.ts';
 import { RedisBloom } from '../../filters/bloom/redis-bloom.ts';
 import { layoutNamed } from '../../filters/layouts/index.ts';
-import { Heap } from '../../kernel/index.ts';
+import { Heap, runToEnd } from '../../kernel/index.ts';
 import { numbered, range } from '../support/random.js';
 import { startServer } from '../support/server.js';
 import { change, spansOf } from '../support/spans.js';
@@ -67,7 +67,7 @@ test.each([
 test("the estimate for a filter of RedisBloom's kind that began small is what is measured", () => {
   const build = (heap) =>
     RedisBloom.create({ errorRate: 1e-4, capacity: 10, expansion: 2, nonScaling: false }, heap);
-  expectNearOne(meanRatio(10, 2000, build, (filter) => estimate(filter).error));
+  expectNearOne(meanRatio(10, 2000, build, (filter) => runToEnd(estimate(filter)).error));
 });
 
 test.each(['', ' LAYOUT block64', ' NONSCALING', ' LAYOUT counting'])(

@@ -3,7 +3,7 @@ import { expect, test } from 'vitest';
 import { KmerFilter } from '../../filters/kmer/kmer-filter.ts';
 import { planKmers } from '../../filters/kmer/sizing.ts';
 import { ALPHABETS, DNA, faultOf } from '../../filters/kmer/state.ts';
-import { Heap } from '../../kernel/index.ts';
+import { Heap, runToEnd } from '../../kernel/index.ts';
 import { CHUNK_BYTES, FrozenArray } from '../../storage/snapshot/frozen-array.ts';
 import { UndoPool } from '../../storage/snapshot/undo-pool.ts';
 import { withSamplingError } from '../support/filters.js';
@@ -17,14 +17,15 @@ const heap = new Heap();
 const DEFAULTS = { k: 31, s: 28, m: 16, alphabet: DNA, isCanonical: false };
 const windowsOf = (sequence, k) =>
   range(Math.max(0, sequence.length - k + 1), (at) => sequence.slice(at, at + k));
-const hitsOf = (filter, sequence) => String(filter.hitsOf(Buffer.from(sequence, 'latin1')));
+const hitsOf = (filter, sequence) =>
+  String(runToEnd(filter.hitsOf(Buffer.from(sequence, 'latin1'))));
 
 function expectAgreement(shape, added, asked) {
   const filter = new KmerFilter(shape, heap);
   const bytes = Buffer.alloc(32 * shape.shards);
   const bitsOf = (sequence) => windowsOf(sequence, shape.k).map((kmer) => kmerBits(kmer, shape));
   for (const bit of added.flatMap(bitsOf).flat()) if (bit !== undefined) setBit(bytes, bit);
-  expect([...filter.add(spansOf(added), 0).kmers]).toEqual(
+  expect([...runToEnd(filter.add(spansOf(added), 0)).kmers]).toEqual(
     added.map((sequence) => bitsOf(sequence).filter(Boolean).length),
   );
   expect(bytesOf(filter.arrays[0])).toEqual(bytes);
@@ -35,7 +36,7 @@ function expectAgreement(shape, added, asked) {
   expect(asked.map((sequence) => hitsOf(filter, sequence))).toEqual(
     hits.map((each) => each.join('')),
   );
-  expect([...filter.query(spansOf(asked), 0).hits]).toEqual(
+  expect([...runToEnd(filter.query(spansOf(asked), 0)).hits]).toEqual(
     hits.map((each) => each.filter(Boolean).length),
   );
 }
@@ -91,19 +92,23 @@ test.each([
   'at capacity with %s, every k-mer is found and random ones stay within the rate',
   (_, options, errorRate) => {
     const random = seeded(2);
-    const filter = new KmerFilter(planKmers({ ...DEFAULTS, ...options }, 100_000, errorRate), heap);
+    const filter = new KmerFilter(
+      runToEnd(planKmers({ ...DEFAULTS, ...options }, 100_000, errorRate)),
+      heap,
+    );
     const { k, alphabet, isCanonical } = filter.shape;
     const reads = range(1000, () => randomSequence(random, 99 + k, alphabet.letters));
-    filter.add(spansOf(reads), 0);
+    runToEnd(filter.add(spansOf(reads), 0));
     expect(
-      new Set(filter.query(spansOf(isCanonical ? reads.map(reverseComplement) : reads), 0).hits),
+      new Set(
+        runToEnd(filter.query(spansOf(isCanonical ? reads.map(reverseComplement) : reads), 0)).hits,
+      ),
     ).toEqual(new Set([100]));
-    const { kmers, hits } = filter.query(
-      spansOf([randomSequence(random, 500_000, alphabet.letters)]),
-      0,
+    const { kmers, hits } = runToEnd(
+      filter.query(spansOf([randomSequence(random, 500_000, alphabet.letters)]), 0),
     );
     expect(hits[0] / kmers[0]).toBeLessThan(withSamplingError(errorRate, kmers[0]));
-    expect(filter.estimate().error).toBeLessThan(errorRate);
+    expect(runToEnd(filter.estimate()).error).toBeLessThan(errorRate);
   },
 );
 
@@ -111,13 +116,13 @@ test('a filter of several segments finds its k-mers, and a snapshot sees none of
   const random = seeded(3);
   const sequence = randomSequence(random, 3000);
   const large = new KmerFilter({ ...DEFAULTS, hashes: 2, shards: 2 ** 27 + 5 }, heap);
-  large.add(spansOf([sequence]), 0);
+  runToEnd(large.add(spansOf([sequence]), 0));
   expect(hitsOf(large, sequence)).toEqual('1'.repeat(2970));
   expect(hitsOf(large, randomSequence(random, 3000))).toEqual('0'.repeat(2970));
 
   const small = new KmerFilter({ ...DEFAULTS, hashes: 2, shards: 100 }, heap);
   const frozen = new FrozenArray(small.arrays[0], new UndoPool());
-  small.add(spansOf([sequence]), 0);
+  runToEnd(small.add(spansOf([sequence]), 0));
   expect(Buffer.from(frozen.chunks(new Uint8Array(CHUNK_BYTES)).next().value)).toEqual(
     Buffer.alloc(3200),
   );

@@ -4,6 +4,7 @@ import { estimate } from '../../filters/bloom/estimates.ts';
 import { describePlan } from '../../filters/bloom/plan.ts';
 import { releaseFilter } from '../../filters/filter.ts';
 import { layoutNamed } from '../../filters/layouts/index.ts';
+import { runToEnd } from '../../kernel/index.ts';
 import { CHUNK_BYTES, FrozenArray } from '../../storage/snapshot/frozen-array.ts';
 import { UndoPool } from '../../storage/snapshot/undo-pool.ts';
 import {
@@ -125,7 +126,7 @@ describe.each(BIT_LAYOUTS)('%s', (layout) => {
     });
     for (const count of [500_000, 1_000_000]) {
       addAll(filter, manyItems(count));
-      const { items, error } = estimate(filter);
+      const { items, error } = runToEnd(estimate(filter));
       expect(Math.abs(items / count - 1)).toBeLessThan(0.02);
       expect(Math.abs(error / shareReported(filter, absent.sequential) - 1)).toBeLessThan(0.15);
     }

@@ -1,13 +1,14 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
+import { compareCuckoos } from '../../filters/cuckoo/compare.ts';
 import { estimateCuckoo } from '../../filters/cuckoo/estimates.ts';
 import { NativeCuckoo } from '../../filters/cuckoo/native-cuckoo.ts';
 import { planCuckoo } from '../../filters/cuckoo/native-state.ts';
 import { RedisCuckoo } from '../../filters/cuckoo/redis-cuckoo.ts';
-import { compareCuckoos, mergeCuckoos } from '../../filters/cuckoo/set-operations.ts';
+import { mergeCuckoos } from '../../filters/cuckoo/set-operations.ts';
 import { OptionError } from '../../filters/errors.ts';
 import { releaseFilter } from '../../filters/filter.ts';
-import { Heap } from '../../kernel/index.ts';
+import { Heap, runToEnd } from '../../kernel/index.ts';
 import {
   addAll,
   FIRST_ABSENT,
@@ -34,7 +35,7 @@ test.each(ITEM_SHAPES)(
       const filter = create({ capacity: items.count, errorRate, expansion: 0 });
       expect(addAll(filter, items)).toBe(undefined);
       expect(shareReported(filter, items)).toBe(1);
-      const { load, error } = estimateCuckoo(filter);
+      const { load, error } = runToEnd(estimateCuckoo(filter));
       expect(load).toBeCloseTo(0.95, 2);
       expect(error).toBeLessThan(errorRate);
       expect(shareReported(filter, absent)).toBeLessThan(withSamplingError(error, absent.count));
@@ -83,7 +84,7 @@ test('at any width, no live item is lost, and the kernel agrees with the plain c
       const filter = create(shape);
       const live = [];
       for (const { action, numbers } of steps) {
-        if (action === 'compact') filter.compact();
+        if (action === 'compact') runToEnd(filter.compact());
         if (action === 'delete')
           expect(
             change(
@@ -137,17 +138,17 @@ test('union and subtraction keep every item they should, or refuse and leave not
         ];
         const made = [a, b];
         try {
-          made.push(mergeCuckoos('UNION', [a, b], heap, 32));
+          made.push(runToEnd(mergeCuckoos('UNION', [a, b], heap, 32)));
           const union = made[2];
           expect(has(union, [...left, ...right]).includes(false)).toBe(false);
           expect(union.items).toEqual(left.length + right.length);
-          expect(compareCuckoos(b, union, heap)).toMatchObject({
+          expect(runToEnd(compareCuckoos(b, union, heap))).toMatchObject({
             subset: true,
             equal: left.length === 0,
           });
-          made.push(mergeCuckoos('SUBTRACT', [union, b], heap, 32));
+          made.push(runToEnd(mergeCuckoos('SUBTRACT', [union, b], heap, 32)));
           expect(has(made[3], left)).not.toContain(false);
-          expect(compareCuckoos(made[3], a, heap).superset).toBe(true);
+          expect(runToEnd(compareCuckoos(made[3], a, heap)).superset).toBe(true);
           expect(change(union, 'delete', left)).not.toContain(false);
           expect(has(union, right)).not.toContain(false);
           tally.merged++;

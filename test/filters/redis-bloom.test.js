@@ -120,7 +120,7 @@ test("an old filter's layers stay powers of two, as RedisBloom makes them", () =
   header[72] = 6;
   const filter = RedisBloom.fromHeader(header, heap);
   change(filter, 'add', numbered('', 300));
-  expect(filter.layers.map(({ shape, items }) => [shape.bits, shape.capacity, items])).toEqual([
+  expect(filter.layers.map(({ shape, added }) => [shape.bits, shape.capacity, added])).toEqual([
     [64, 11, 11],
     [512, 41, 41],
     [2048, 147, 147],

@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { RedisCuckoo } from '../../filters/cuckoo/redis-cuckoo.ts';
 import { releaseFilter } from '../../filters/filter.ts';
-import { Heap } from '../../kernel/index.ts';
+import { Heap, runToEnd } from '../../kernel/index.ts';
 import { murmur } from '../support/models.js';
 import { numbered } from '../support/random.js';
 import { bytesOf, change, has, spansOf } from '../support/spans.js';
@@ -26,7 +26,7 @@ test('no mix of inserts, failed inserts, deletes, growth and compaction loses a 
       const live = [];
       for (const { action, numbers } of steps) {
         if (action === 'compact') {
-          filter.compact();
+          runToEnd(filter.compact());
         } else if (action === 'delete') {
           const doomed = numbers.flatMap((number) => live.splice(number % (live.length || 1), 1));
           expect(change(filter, 'delete', doomed)).not.toContain(false);

@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { estimate } from '../../filters/bloom/estimates.ts';
+import { runToEnd } from '../../kernel/index.ts';
 import { steady } from '../../storage/keyspace/steady-clock.ts';
 import {
   addAll,
@@ -106,8 +107,8 @@ test('a burst raises the rate, shows in the estimate, and forgets nothing', () =
   filter.advance(1000);
   addAll(filter, burst);
   expect(shareReported(filter, burst)).toBe(1);
-  expect(estimate(filter).error > 0.1).toBe(true);
-  expect(Math.round(estimate(filter).items / 1000)).toBe(4);
+  expect(runToEnd(estimate(filter)).error > 0.1).toBe(true);
+  expect(Math.round(runToEnd(estimate(filter)).items / 1000)).toBe(4);
 });
 
 test('when the clock steps back and is then put right, time neither stalls nor jumps', () => {

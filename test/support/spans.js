@@ -1,4 +1,4 @@
-import { CHANGED, PRESENT, REFUSED } from '../../kernel/index.ts';
+import { CHANGED, PRESENT, REFUSED, runToEnd } from '../../kernel/index.ts';
 
 /** Items, as latin1 strings or buffers, laid out the way a decoder hands them to a filter. */
 export function spansOf(items) {
@@ -18,7 +18,8 @@ export function spansOf(items) {
 /** Runs a filter's batch method and returns its marks. */
 export function marksOf(filter, method, items, options) {
   const marks = new Uint8Array(items.length).fill(99);
-  filter[method](spansOf(items), 0, marks, options);
+  const outcome = filter[method](spansOf(items), 0, marks, options);
+  if (outcome?.next) runToEnd(outcome);
   return [...marks];
 }
 

@@ -1,9 +1,10 @@
 // All that a server in this process holds, for comparing two of them.
 
+import { runToEnd } from '../../kernel/index.ts';
 import { isStored } from '../../storage/keyspace/rebuild.ts';
 import { encodePayload } from '../../storage/rdb/payload.ts';
 
-const contentsOf = (filter) => filter && encodePayload(filter).toString('latin1');
+const contentsOf = (filter) => filter && runToEnd(encodePayload(filter)).toString('latin1');
 
 export function describeEntry({ filter, expiresAtMs, rebuild }) {
   const stored = isStored(rebuild) && [

@@ -1,4 +1,5 @@
 import { FormatError, UnsupportedError } from '../../../filters/errors.ts';
+import type { Steps } from '../../../kernel/index.ts';
 import { ReplyError } from '../../../protocol/errors.ts';
 import type { Request } from '../../../protocol/request.ts';
 
@@ -37,8 +38,21 @@ export function decoding<Result>(message: string, decode: () => Result): Result 
   try {
     return decode();
   } catch (error) {
-    if (error instanceof UnsupportedError) refuse(`${message}: ${error.message}`);
-    if (error instanceof FormatError) refuse(message);
-    throw error;
+    return refuseMalformed(message, error);
   }
+}
+
+/** The same as `decoding`, for work in steps. */
+export function* decodingInSteps<Result>(message: string, steps: Steps<Result>): Steps<Result> {
+  try {
+    return yield* steps;
+  } catch (error) {
+    return refuseMalformed(message, error);
+  }
+}
+
+function refuseMalformed(message: string, error: unknown): never {
+  if (error instanceof UnsupportedError) refuse(`${message}: ${error.message}`);
+  if (error instanceof FormatError) refuse(message);
+  throw error;
 }

@@ -1,3 +1,4 @@
+import type { Steps } from '../../../kernel/index.ts';
 import type { Request } from '../../../protocol/request.ts';
 import type { Session } from '../session/session.ts';
 
@@ -21,6 +22,10 @@ export interface KeyRange {
   readonly first: number;
   readonly last: number;
   readonly step?: number;
+  /** The one key that a write command changes. Without this, it may change them all. */
+  readonly written?: number;
+  /** Whether an option may put a key in another database than the selected one. */
+  readonly crossesDatabases?: boolean;
 }
 
 export const FIRST_KEY: KeyRange = { first: 1, last: 1 };
@@ -38,20 +43,34 @@ export interface Command {
   readonly arity: number;
   readonly flags: readonly Flag[];
   readonly keys?: KeyRange;
+  /** For a command that must not overlap any long write, or with `writes` any long command. */
+  readonly usesAllKeys?: 'reads' | 'writes';
+  /**
+   * Whether this call may take more than one step. If so, it has its keys to itself and runs in
+   * slices. It must not throw, or change anything.
+   */
+  isLong?(session: Session): boolean;
   /**
    * Pipelined calls that differ only in their last argument come as one request, with one more
    * argument for each. `run` then writes a reply for each, or throws before it has written any.
+   * This returns how many such calls make one step, under the same rules as `isLong`.
    */
-  readonly mergesCalls?: boolean;
+  mergedCalls?(session: Session): number;
   /** For a write command with a form that only reads, which a replica may therefore serve. */
   onlyReads?(args: Request): boolean;
   /** Runs at once inside MULTI, rather than being queued. */
   readonly isImmediate?: boolean;
   /** Its arguments may hold a password, so MONITOR and SLOWLOG leave them out. */
   readonly hasSecrets?: boolean;
-  /** Writes the reply, or throws ReplyError. */
-  run(session: Session): void;
+  /** Writes the reply, or throws ReplyError. Any steps that it returns are the rest of its work. */
+  run(session: Session): Outcome;
 }
+
+// biome-ignore lint/suspicious/noConfusingVoidType: most commands return nothing
+export type Outcome = Steps | void;
+
+/** For `isLong`, where it costs little to be wrong. */
+export const ALWAYS = (): boolean => true;
 
 /** Commands that COMMAND DOCS and the reference list together. */
 export interface Group {

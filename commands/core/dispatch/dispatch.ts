@@ -1,81 +1,103 @@
 import { performance } from 'node:perf_hooks';
-import { OptionError } from '../../../filters/errors.ts';
-import { MemoryLimitError, OutOfMemoryError } from '../../../kernel/index.ts';
 import type { Decoder } from '../../../protocol/decoder.ts';
-import { ReplyError } from '../../../protocol/errors.ts';
 import type { Request } from '../../../protocol/request.ts';
-import { OUT_OF_MEMORY } from '../arguments/errors.ts';
+import type { Claim } from '../../../storage/keyspace/locks.ts';
 import type { Session } from '../session/session.ts';
 import { MAX_TRANSACTION_BYTES, type Transaction } from '../session/transaction.ts';
 import { refusalInExec, refusalOf, unknownCommand } from './admission.ts';
-import { feedMonitors } from './monitor-feed.ts';
+import { claimOf } from './claims.ts';
+import { execute } from './execute.ts';
+import { startJob } from './job.ts';
 import type { CommandEntry } from './registry.ts';
 
 /**
  * Runs the decoder's current request, merged with the pipelined calls after it if the command has
- * `mergesCalls`. Takes the start time and returns the end time, so that a pipeline reads the clock
- * only once for each request.
+ * `mergedCalls`. If it is long, or needs a key that a long one has, the session's link is left
+ * waiting. Takes the start time and returns the end time, so that a pipeline reads the clock only
+ * once for each request.
  */
 export function dispatch(session: Session, decoder: Decoder, startMs: number): number {
   const args = decoder.request;
   const command = session.host.commands.find(args);
-  if (!command) {
-    rejectUnknown(session, args);
-    return startMs;
-  }
+  if (!command) rejectUnknown(session, args);
+  if (!command || !admit(session, command, args)) return performance.now();
+  session.args = args;
+  const isLong = command.isLong?.(session) ?? false;
+  if ((isLong || !session.store.locks.isIdle) && defer(session, command, decoder, isLong))
+    return performance.now();
+  if (command.mergedCalls !== undefined && decoder.isFollowedByLikeCall())
+    decoder.mergeFollowingCalls(command.mergedCalls(session));
+  return execute(session, command, args, startMs);
+}
+
+/** Returns false if the command was refused or queued. */
+function admit(session: Session, command: CommandEntry, args: Request): boolean {
   session.commandName = command.name;
   const refusal = session.isInExec
     ? refusalInExec(session, command)
     : refusalOf(session, command, args);
-  if (refusal) {
-    reject(session, command, refusal);
-    return startMs;
-  }
-  if (session.transaction && !command.command.isImmediate) {
+  if (refusal) reject(session, command, refusal);
+  else if (session.transaction && !command.command.isImmediate)
     enqueue(session, session.transaction, command, args);
-    return startMs;
-  }
-  if (command.mergesCalls) decoder.mergeFollowingCalls();
-  return execute(session, command, args, startMs);
+  else return true;
+  return false;
 }
 
-function execute(session: Session, command: CommandEntry, args: Request, startMs: number): number {
-  const { host, reply } = session;
-  const { stats } = host;
-  const replyStart = reply.length;
-  const errorsBefore = stats.errorCount;
-  const writes = command.isWrite || (session.transaction?.hasWrites && command.name === 'exec');
-  session.args = args;
-  if (writes) host.leases.writer = session;
+/** Starts a command in slices, or makes it wait for its keys. Returns false if it can simply run. */
+function defer(
+  session: Session,
+  command: CommandEntry,
+  decoder: Decoder,
+  isLong: boolean,
+): boolean {
+  const { link, store } = session;
+  if (session.isInExec || !link.canWait) return false;
+  const claim = claimOf(session, command, decoder.request, isLong);
+  const isBlocked = store.locks.isBlocked(claim);
+  if (!isBlocked && !isLong) return false;
+
+  const args = decoder.takeRequest();
+  const endWait = link.wait();
+  const end = (error?: unknown): void => {
+    store.locks.release(claim);
+    session.args = decoder.request;
+    endWait(error);
+  };
+  store.locks.add(claim);
+  if (isBlocked) claim.onGrant = () => runGranted(session, command, args, claim, end);
+  else startJob(session, command, claim, end);
+  return true;
+}
+
+/** Anything may have changed while the command waited, so it is checked again. */
+function runGranted(
+  session: Session,
+  command: CommandEntry,
+  args: Request,
+  claim: Claim,
+  end: (error?: unknown) => void,
+): void {
+  const { store } = session;
+  const { expiry } = store;
+  let failure: unknown;
   try {
-    command.run(session);
+    session.args = args;
+    if (session.isReplay) store.expiry = 'ignore';
+    if (session.link.isOpen && admit(session, command, args)) {
+      if (command.isLong?.(session)) {
+        startJob(session, command, claim, end);
+        return;
+      }
+      // So that its own lock does not keep its keys from expiring.
+      store.locks.release(claim);
+      execute(session, command, args, performance.now());
+    }
   } catch (error) {
-    const message = replyFor(error);
-    for (let call = 0; call < args.calls; call++) reply.error(message);
+    failure = error;
+  } finally {
+    if (session.isReplay) store.expiry = expiry;
   }
-  if (writes && !session.isInExec) {
-    session.acknowledgements.note(replyStart, reply.length, args.calls);
-    host.leases.writer = undefined;
-  }
-
-  const endMs = performance.now();
-  const counts = stats.forCommand(command.number);
-  counts.calls += args.calls;
-  counts.durationMs += endMs - startMs;
-  if (stats.errorCount > errorsBefore)
-    counts.failed += Math.min(stats.errorCount - errorsBefore, args.calls);
-  stats.commandCount += args.calls;
-  host.slowLog.consider(session, command.command, args, endMs - startMs);
-  if (host.monitors.size > 0) feedMonitors(session, command.command, args);
-  return endMs;
-}
-
-function replyFor(error: unknown): string {
-  if (error instanceof ReplyError) return error.message;
-  if (error instanceof OptionError) return `ERR ${error.message}`;
-  if (error instanceof MemoryLimitError) return OUT_OF_MEMORY;
-  if (error instanceof OutOfMemoryError) return `OOM ${error.message}`;
-  throw error;
+  end(failure);
 }
 
 function enqueue(

@@ -21,7 +21,7 @@ export function feedMonitors(session: Session, command: Command, args: Request):
       line += ` "... (${argumentsPerCall(args) - position} more arguments)"`;
     for (const monitor of session.host.monitors) {
       // Skip a monitor that is running EXEC: the line would land inside that reply and corrupt it.
-      if (!monitor.isInExec) monitor.reply.status(line);
+      if (!monitor.isInExec) monitor.pushes.status(line);
     }
   }
   for (const monitor of session.host.monitors) monitor.link.push();

@@ -10,7 +10,8 @@ export class CommandEntry {
   readonly arity: number;
   readonly isWrite: boolean;
   readonly needsFreshData: boolean;
-  readonly mergesCalls: boolean;
+  readonly isLong: Command['isLong'];
+  readonly mergedCalls: Command['mergedCalls'];
   /** Stands in for it in the calls that `Command.onlyReads` picks. */
   readonly readingForm: CommandEntry | undefined;
 
@@ -24,7 +25,8 @@ export class CommandEntry {
     this.arity = command.arity;
     this.isWrite = command.flags.includes('write');
     this.needsFreshData = !command.flags.includes('stale');
-    this.mergesCalls = command.mergesCalls ?? false;
+    this.isLong = command.isLong;
+    this.mergedCalls = command.mergedCalls;
     this.readingForm =
       command.onlyReads &&
       new CommandEntry({ ...command, flags: ['readonly'], onlyReads: undefined }, group, number);

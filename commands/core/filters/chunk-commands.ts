@@ -1,8 +1,9 @@
-import { HEADER_CURSOR, readChunk } from '../../../filters/chunks/chunks.ts';
+import { HEADER_CURSOR, locateChunk } from '../../../filters/chunks/chunks.ts';
 import type { Filter } from '../../../filters/filter.ts';
-import type { Value } from '../../../protocol/reply-writer.ts';
 import { type Command, FIRST_KEY } from '../dispatch/command.ts';
 import type { Session } from '../session/session.ts';
+import { isLargeRequest } from './batches.ts';
+import { replyWithArrays } from './replies.ts';
 
 /** What every family's SCANDUMP and LOADCHUNK have in common. */
 export const SCANDUMP: Omit<Command, 'name' | 'run'> = {
@@ -20,13 +21,22 @@ export const LOADCHUNK: Omit<Command, 'name' | 'run'> = {
   arity: 4,
   flags: ['write', 'denyoom'],
   keys: FIRST_KEY,
+  isLong: isLargeRequest,
 };
 
-/** The reply to SCANDUMP, or undefined past the end. */
-export function nextChunk(filter: Filter, cursor: number): Value | undefined {
-  if (cursor === 0) return [HEADER_CURSOR, filter.header()];
-  const chunk = readChunk(filter, cursor - 1);
-  return chunk && [cursor + chunk.length, chunk];
+/** Writes the reply to SCANDUMP. Returns false, and writes nothing, past the end. */
+export function replyWithChunk(session: Session, filter: Filter, cursor: number): boolean {
+  const { reply } = session;
+  if (cursor === 0) {
+    reply.value([HEADER_CURSOR, filter.header()]);
+    return true;
+  }
+  const chunk = locateChunk(filter, cursor - 1);
+  if (!chunk) return false;
+  reply.array(2);
+  reply.integer(cursor + chunk.length);
+  replyWithArrays(session, [chunk]);
+  return true;
 }
 
 /** Call once the running LOADCHUNK has written its chunk. */

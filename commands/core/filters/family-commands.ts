@@ -2,10 +2,10 @@
 
 import { type Filter, markAllMissing } from '../../../filters/filter.ts';
 import type { Relation } from '../../../filters/relation.ts';
-import type { Heap } from '../../../kernel/index.ts';
+import type { Heap, Steps } from '../../../kernel/index.ts';
 import type { Entry } from '../../../storage/keyspace/entry.ts';
 import { NOT_FOUND, refuse } from '../arguments/errors.ts';
-import { type Command, FIRST_KEY, TWO_KEYS } from '../dispatch/command.ts';
+import { ALWAYS, type Command, FIRST_KEY, TWO_KEYS } from '../dispatch/command.ts';
 import type { Session } from '../session/session.ts';
 import type { FilterAccess } from './filter-access.ts';
 import { recordReplacement } from './for-redis.ts';
@@ -44,17 +44,15 @@ export function clearCommand<Type extends Filter & { clear(): void }>(
     arity: 2,
     flags: ['write'],
     keys: FIRST_KEY,
-    run(session) {
-      const { args, db, store, reply } = session;
-      // The clock is stopped, so that the key does not expire before it is recorded.
-      store.atomically(() => {
-        const filter = access.findToOverwrite(session) ?? refuse(NOT_FOUND);
-        filter.clear();
-        filter.missing = undefined;
-        const entry = db.find(args, 1) as Entry;
-        db.afterOverwrite(entry, 'the filter was cleared');
-        recordReplacement(session, db, entry);
-      });
+    isLong: ALWAYS,
+    *run(session) {
+      const { args, db, reply } = session;
+      const filter = access.findToOverwrite(session) ?? refuse(NOT_FOUND);
+      filter.clear();
+      filter.missing = undefined;
+      const entry = db.find(args, 1) as Entry;
+      db.afterOverwrite(entry, 'the filter was cleared');
+      yield* recordReplacement(session, db, entry);
       reply.ok();
     },
   };
@@ -63,7 +61,7 @@ export function clearCommand<Type extends Filter & { clear(): void }>(
 export function compareCommand<Type extends Filter>(
   name: string,
   access: FilterAccess<Type>,
-  compare: (a: Type, b: Type, heap: Heap) => Relation,
+  compare: (a: Type, b: Type, heap: Heap) => Steps<Relation>,
 ): Command {
   return {
     name,
@@ -73,9 +71,10 @@ export function compareCommand<Type extends Filter>(
     arity: 3,
     flags: ['readonly'],
     keys: TWO_KEYS,
-    run(session) {
+    isLong: ALWAYS,
+    *run(session) {
       const [a, b] = [access.get(session, 1), access.get(session, 2)];
-      session.reply.value({ ...compare(a, b, session.store.heap) });
+      session.reply.value({ ...(yield* compare(a, b, session.store.heap)) });
     },
   };
 }
@@ -91,7 +90,7 @@ export function mergeCommand<Type extends Filter, Operation extends string>(
     operation: Operation,
     sources: Type[],
     destination: Type | undefined,
-  ) => Type,
+  ) => Steps<Type>,
 ): Command {
   return {
     name,
@@ -99,27 +98,25 @@ export function mergeCommand<Type extends Filter, Operation extends string>(
     summary,
     arity: -4,
     flags: ['write', 'denyoom'],
-    keys: { first: 2, last: -1 },
-    run(session) {
-      const { args, db, store, reply } = session;
+    keys: { first: 2, last: -1, written: 2 },
+    isLong: ({ args }) => args.count <= 3 + MAX_SOURCES,
+    *run(session) {
+      const { args, db, reply } = session;
       const operation =
         operations.find((known) => known === args.keyword(1)) ??
         refuse(`ERR the operation must be ${operations.join(' or ')}`);
       if (args.count > 3 + MAX_SOURCES) refuse(`ERR a merge takes at most ${MAX_SOURCES} sources`);
-      // The clock is stopped, so that no source expires between being found and being read.
-      store.atomically(() => {
-        const [key, ...sourceKeys] = args.texts(2);
-        const sources = sourceKeys.map((_, source) => access.get(session, 3 + source));
-        const destination = access.findToOverwrite(session, 2);
-        if (!destination) db.ensureRoomFor(key);
-        const result = merge(session, operation, sources, destination);
-        if (sources.some(({ missing }) => missing)) markAllMissing(result);
-        if (result !== destination)
-          db.set(key, result, sourceKeys.includes(key) ? db.get(key)?.expiresAtMs : undefined);
-        const entry = db.get(key) as Entry;
-        db.afterOverwrite(entry, 'the filter was merged into');
-        recordReplacement(session, db, entry);
-      });
+      const [key, ...sourceKeys] = args.texts(2);
+      const sources = sourceKeys.map((_, source) => access.get(session, 3 + source));
+      const destination = access.findToOverwrite(session, 2);
+      if (!destination) db.ensureRoomFor(key);
+      const result = yield* merge(session, operation, sources, destination);
+      if (sources.some(({ missing }) => missing)) markAllMissing(result);
+      if (result !== destination)
+        db.set(key, result, sourceKeys.includes(key) ? db.get(key)?.expiresAtMs : undefined);
+      const entry = db.get(key) as Entry;
+      db.afterOverwrite(entry, 'the filter was merged into');
+      yield* recordReplacement(session, db, entry);
       reply.ok();
     },
   };

@@ -1,7 +1,7 @@
 import { HEADER_CURSOR } from '../../../filters/chunks/chunks.ts';
 import { missingBytes } from '../../../filters/chunks/missing.ts';
-import { type Filter, type ItemFilter, markAllMissing } from '../../../filters/filter.ts';
-import { ABSENT, borrowMarks, type Heap, PRESENT } from '../../../kernel/index.ts';
+import { type Filter, markAllMissing } from '../../../filters/filter.ts';
+import type { Heap } from '../../../kernel/index.ts';
 import type { Entry } from '../../../storage/keyspace/entry.ts';
 import { ITEM_EXISTS, NOT_FOUND, refuse, WRONG_TYPE } from '../arguments/errors.ts';
 import type { Session } from '../session/session.ts';
@@ -101,11 +101,15 @@ export class FilterAccess<Type extends Filter> {
     return this.ofThisFamily(db.find(args, index));
   }
 
+  requireUnused({ db, args }: Session): void {
+    const taken = db.get(args.text(1));
+    if (taken) refuse(this.holds(taken.filter) ? ITEM_EXISTS : WRONG_TYPE);
+  }
+
   private add(session: Session, build: (heap: Heap) => Type, recordedAs: string): Type {
     const { db, store, args } = session;
     const key = args.text(1);
-    const taken = db.get(key);
-    if (taken) refuse(this.holds(taken.filter) ? ITEM_EXISTS : WRONG_TYPE);
+    this.requireUnused(session);
     db.ensureRoomFor(key);
     const filter = build(store.heap);
     db.set(key, filter);
@@ -152,12 +156,4 @@ function read({ db, host, store, args }: Session, index: number): Entry | undefi
   host.stats.keyspaceHits++;
   entry.filter.observe?.(store.steadyMs());
   return entry;
-}
-
-/** Writes a boolean for each item from argument 2 on: whether the filter may hold it. */
-export function replyToLookups({ args, reply }: Session, filter: ItemFilter | undefined): void {
-  const marks = borrowMarks(args.count);
-  if (filter) filter.lookUp(args, 2, marks);
-  else marks.fill(ABSENT, 2, args.count);
-  reply.booleans(marks, 2, args.count, PRESENT);
 }

@@ -5,9 +5,11 @@
 
 import { isRedisKind } from '../../../filters/families.ts';
 import { arrayBytes, type Filter } from '../../../filters/filter.ts';
+import type { Steps } from '../../../kernel/index.ts';
 import type { Database } from '../../../storage/keyspace/database.ts';
 import type { Entry } from '../../../storage/keyspace/entry.ts';
 import { encodePayload } from '../../../storage/rdb/payload.ts';
+import type { Outcome } from '../dispatch/command.ts';
 import type { Session } from '../session/session.ts';
 
 /** Half of what a replica may fall behind by default. */
@@ -15,33 +17,33 @@ const MAX_PENDING_BYTES = 128 * 1024 * 1024;
 
 interface Forms {
   /** Records the command that ran. */
-  own(): void;
+  own(): Outcome;
   /** Records commands with the same effect that RedisBloom has, in about `forRedisBytes`. */
-  forRedis(): void;
+  forRedis(): Steps;
   readonly forRedisBytes: number;
 }
 
 /** Records a write to `filter` in the form that suits the replicas. */
-export function recordEitherForm({ store }: Session, filter: Filter, forms: Forms): void {
+export function* recordEitherForm({ store }: Session, filter: Filter, forms: Forms): Steps {
   const { writes } = store;
   const fits = writes.pendingBytes + forms.forRedisBytes <= MAX_PENDING_BYTES;
   // A RESTORE payload cannot say that its filter is incomplete.
   if (writes.isFollowedByRedis && isRedisKind(filter) && fits && !filter.missing) {
-    store.atomically(forms.forRedis);
+    yield* store.atomicallyInSteps(forms.forRedis());
   } else {
-    forms.own();
-    writes.hasWriteThatRedisLacks ||= isRedisKind(filter);
+    yield* forms.own() ?? [];
+    if (isRedisKind(filter)) writes.noteWriteThatRedisLacks();
   }
 }
 
 /** Records the running command, which has replaced the contents of one entry. */
-export function recordReplacement(session: Session, { index }: Database, entry: Entry): void {
+export function recordReplacement(session: Session, { index }: Database, entry: Entry): Steps {
   const { key, filter, expiresAtMs } = entry;
   const { writes } = session.store;
-  recordEitherForm(session, filter, {
+  return recordEitherForm(session, filter, {
     own: () => session.recordRequest(),
-    forRedis() {
-      writes.record(index, ['RESTORE', key, 0, encodePayload(filter), 'REPLACE']);
+    *forRedis() {
+      writes.record(index, ['RESTORE', key, 0, yield* encodePayload(filter), 'REPLACE']);
       if (expiresAtMs !== undefined) writes.record(index, ['PEXPIREAT', key, expiresAtMs]);
     },
     forRedisBytes: arrayBytes(filter),

@@ -1,6 +1,9 @@
 import type { ItemFilter } from '../../../filters/filter.ts';
+import { ABSENT, borrowMarks, PRESENT, type Spans } from '../../../kernel/index.ts';
 import { type Command, FIRST_KEY } from '../dispatch/command.ts';
-import { type FilterAccess, replyToLookups } from './filter-access.ts';
+import type { Session } from '../session/session.ts';
+import { inSteps, lookupsInStep, marksFor, passesStep } from './batches.ts';
+import type { FilterAccess } from './filter-access.ts';
 
 /** EXISTS and MEXISTS, which are the same for Bloom and cuckoo filters. */
 export function lookupCommands<Type extends ItemFilter>(
@@ -15,7 +18,7 @@ export function lookupCommands<Type extends ItemFilter>(
       arity: 3,
       flags: ['readonly', 'fast'],
       keys: FIRST_KEY,
-      mergesCalls: true,
+      mergedCalls: lookupsInStep,
       run: (session) => replyToLookups(session, access.findForLookup(session)),
     },
     {
@@ -25,11 +28,33 @@ export function lookupCommands<Type extends ItemFilter>(
       arity: -3,
       flags: ['readonly', 'fast'],
       keys: FIRST_KEY,
+      isLong: passesStep(lookupsInStep),
       run(session) {
+        const { args, reply, isSliced } = session;
         const filter = access.findForLookup(session);
-        session.reply.array(session.args.count - 2);
-        replyToLookups(session, filter);
+        reply.array(args.count - 2);
+        if (!isSliced) return replyToLookups(session, filter);
+        const marks = marksFor(session);
+        return inSteps(
+          args,
+          2,
+          () => filter?.lookupWork ?? 1,
+          (items, start) => replyToLookups(session, filter, items, start, marks),
+        );
       },
     },
   ];
+}
+
+/** Writes a boolean for each item from `first` on: whether the filter may hold it. */
+function replyToLookups(
+  { args, reply }: Session,
+  filter: ItemFilter | undefined,
+  items: Spans = args,
+  first = 2,
+  marks = borrowMarks(args.count),
+): void {
+  if (filter) filter.lookUp(items, first, marks);
+  else marks.fill(ABSENT, first, items.count);
+  reply.booleans(marks, first, items.count, PRESENT);
 }

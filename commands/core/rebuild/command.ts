@@ -2,11 +2,13 @@
 
 import { randomBytes } from 'node:crypto';
 import { arrayBytes, type Filter, type ItemFilter } from '../../../filters/filter.ts';
+import type { Steps } from '../../../kernel/index.ts';
 import type { Entry } from '../../../storage/keyspace/entry.ts';
 import type { Rebuild } from '../../../storage/keyspace/rebuild.ts';
 import { decoding, integerIn, NOT_AN_INTEGER, refuse, wrongArity } from '../arguments/errors.ts';
 import { Options } from '../arguments/options.ts';
-import { type Command, FIRST_KEY } from '../dispatch/command.ts';
+import { type Command, FIRST_KEY, type Outcome } from '../dispatch/command.ts';
+import { addsInStep, passesStep } from '../filters/batches.ts';
 import type { Session } from '../session/session.ts';
 import type { Rebuildable } from './family.ts';
 import { fill, recordStep } from './filling.ts';
@@ -15,7 +17,7 @@ import { fill, recordStep } from './filling.ts';
 const FIRST = 3;
 const MAX_TIME_MS = 1e15 - 1;
 
-type Step = <Type extends ItemFilter>(session: Session, family: Rebuildable<Type>) => void;
+type Step = <Type extends ItemFilter>(session: Session, family: Rebuildable<Type>) => Outcome;
 
 const STEPS = new Map<string, Step>(
   Object.entries({ BEGIN: begin, ADD: add, COMMIT: commit, ABORT: abort, STATUS: status }),
@@ -37,6 +39,7 @@ export function rebuildCommand<Type extends ItemFilter>(
     flags: ['write', 'denyoom'],
     keys: FIRST_KEY,
     onlyReads: (args) => args.count > 2 && args.keyword(2) === 'STATUS',
+    isLong: passesStep(addsInStep),
     run(session) {
       const { args, store, isReplay } = session;
       const step =
@@ -46,9 +49,17 @@ export function rebuildCommand<Type extends ItemFilter>(
           `ERR unknown step '${args.excerpt(2)}': choose from ${[...STEPS.keys()].join(', ')}`,
         );
       // The clock is stopped, so that the key does not expire halfway.
-      store.atomically(() => step(session, family));
+      return store.atomicallyInSteps(runStep(step, session, family));
     },
   };
+}
+
+function* runStep<Type extends ItemFilter>(
+  step: Step,
+  session: Session,
+  family: Rebuildable<Type>,
+): Steps {
+  yield* step(session, family) ?? [];
 }
 
 function begin<Type extends ItemFilter>(session: Session, family: Rebuildable<Type>): void {
@@ -96,12 +107,12 @@ function start(
   return db.set(args.text(1), filter, old?.expiresAtMs, unfinished);
 }
 
-function add<Type extends ItemFilter>(session: Session, family: Rebuildable<Type>): void {
+function* add<Type extends ItemFilter>(session: Session, family: Rebuildable<Type>): Steps {
   if (session.args.count < FIRST + 2) refuse(wrongArity(session.commandName));
   const entry = findUnderWay(session, family);
   // The key's epoch stays, since an export of it is not disturbed, or is refused anyway.
   session.db.beforeGain(entry);
-  fill(session, family, entry, FIRST + 1);
+  yield* fill(session, family, entry, FIRST + 1);
   requireAlive(entry.rebuild);
   session.reply.ok();
 }

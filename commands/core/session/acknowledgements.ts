@@ -1,4 +1,4 @@
-import type { ReplyWriter } from '../../../protocol/reply-writer.ts';
+import { type ReplyPart, type ReplyWriter, releaseParts } from '../../../protocol/reply-writer.ts';
 
 const FIELDS = 3;
 const KEPT_NUMBERS = 1024;
@@ -9,11 +9,13 @@ const KEPT_NUMBERS = 1024;
  */
 export class Acknowledgements {
   /**
-   * Three numbers for each range of adjacent replies: its start and end in the reply buffer, and
+   * Three numbers for each range of adjacent replies: its start and end position, and
    * how many replies it holds. The array is reused, since every write adds to it.
    */
   private ranges: number[] = [];
   private used = 0;
+  /** Whether the link has begun to wait for whatever must have these writes first. */
+  areAwaited = false;
 
   get isEmpty(): boolean {
     return this.used === 0;
@@ -21,6 +23,7 @@ export class Acknowledgements {
 
   note(start: number, end: number, replies: number): void {
     const { ranges, used } = this;
+    this.areAwaited = false;
     if (used > 0 && ranges[used - 2] === start) {
       ranges[used - 2] = end;
       ranges[used - 1] += replies;
@@ -34,16 +37,29 @@ export class Acknowledgements {
 
   /** Replaces each tracked reply with `error`. */
   revoke(reply: ReplyWriter, error: string): void {
-    const original = Buffer.from(reply.view());
-    reply.length = 0;
-    let kept = 0;
+    const parts = reply.takeParts().reverse();
+    let position = 0;
+    /** A reply may end inside a buffer, but never inside a deferred part. */
+    const takeUpTo = (end: number): ReplyPart[] => {
+      const taken: ReplyPart[] = [];
+      while (position < end && parts.length > 0) {
+        let part = parts.pop() as ReplyPart;
+        if (Buffer.isBuffer(part) && position + part.length > end) {
+          parts.push(part.subarray(end - position));
+          part = part.subarray(0, end - position);
+        }
+        position += part.length;
+        taken.push(part);
+      }
+      return taken;
+    };
     for (let at = 0; at < this.used; at += FIELDS) {
       const [start, end, replies] = this.ranges.slice(at, at + FIELDS);
-      reply.raw(original, kept, start);
+      for (const part of takeUpTo(start)) reply.attach(part);
+      releaseParts(takeUpTo(end));
       for (let left = replies; left > 0; left--) reply.error(error);
-      kept = end;
     }
-    reply.raw(original, kept);
+    for (const part of parts.reverse()) reply.attach(part);
   }
 
   clear(): void {

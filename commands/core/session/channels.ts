@@ -32,7 +32,7 @@ export class Channels {
   }
 }
 
-function deliver({ reply, link }: Session, channel: string, message: Buffer): void {
-  reply.push(['message', channel, message]);
+function deliver({ pushes, link }: Session, channel: string, message: Buffer): void {
+  pushes.push(['message', channel, message]);
   link.push();
 }

@@ -64,8 +64,8 @@ export interface LeaseControl {
   readonly isActive: boolean;
   /** The session whose write is running. */
   writer: Session | undefined;
-  /** Returns false if the session's writes need wait for nobody. Otherwise it calls `release` later. */
-  holdReplies(session: Session, release: () => void): boolean;
+  /** Makes the session's link wait for any holder that may lack its writes. */
+  holdReplies(session: Session): void;
   /** Turns a client into a mirror of one key. Writers wait only for one that `isLeased`. */
   addMirror(session: Session, key: string, isLeased: boolean): void;
   /** Grants or denies a lease to a mirror or a replica. 0 ms gives one back. */
@@ -110,9 +110,17 @@ export interface Link {
    * Sends output that is not the reply to a command, such as a published message or a MONITOR line.
    */
   push(): void;
-  /** Runs no more of its commands until `unblock`. */
-  block(): void;
-  unblock(): void;
+  /** Sends what it may of the replies, and checks the limits on unread ones. */
+  flush(): void;
+  /** False where every command must run in one go, as when the log is replayed. */
+  readonly canWait: boolean;
+  readonly isOpen: boolean;
+  readonly isWaiting: boolean;
+  /**
+   * The one way to wait. None of the link's commands run, and no reply leaves unless it
+   * `sendsReplies`, until the result is called. That takes the error of a bug, if there was one.
+   */
+  wait(options?: { sendsReplies: boolean }): (error?: unknown) => void;
   /** Sends the replies so far, and then hangs up. */
   end(): void;
   destroy(): void;
@@ -130,8 +138,11 @@ export function silentLink(address: string, destroy = (): void => {}): Link {
     localAddress: '',
     ...sizes,
     push: ignore,
-    block: ignore,
-    unblock: ignore,
+    flush: ignore,
+    canWait: false,
+    isOpen: true,
+    isWaiting: false,
+    wait: () => ignore,
     end: destroy,
     destroy,
   };

@@ -18,6 +18,8 @@ export class Session {
   /** The arguments of the running command. */
   args = new Request();
   readonly reply: ReplyWriter;
+  /** Where messages that the client did not ask for go: `reply`, unless that is half written. */
+  pushes: ReplyWriter;
   readonly acknowledgements = new Acknowledgements();
   readonly store: Store;
   readonly settings: CommandSettings;
@@ -31,6 +33,8 @@ export class Session {
   transaction: Transaction | undefined = undefined;
   /** Whether the running command is part of an EXEC. */
   isInExec = false;
+  /** Whether the running command may pause, so that others run before its next step. */
+  isSliced = false;
   /** Whether a replay's commands are as clients typed them to Redis, rather than as Bloomery records them. */
   isFromRedis = false;
   readonly watched = new WatchList();
@@ -50,6 +54,7 @@ export class Session {
     onError = (message: string): void => host.stats.countError(message),
   ) {
     this.reply = new ReplyWriter(onError);
+    this.pushes = this.reply;
     this.store = host.store;
     this.settings = host.settings;
     this.db = host.store.databases[0];

@@ -19,8 +19,7 @@ export class Transaction {
 
   /** Returns false, and queues nothing, if the transaction would exceed its size limit. */
   enqueue(request: Request): boolean {
-    const sizeBytes = request.end(request.count - 1) - request.start(0);
-    if (this.commands.length + sizeBytes > this.limitBytes) return false;
+    if (this.commands.length + request.sizeBytes > this.limitBytes) return false;
     if (!this.isAborted) this.commands.request(request);
     this.count++;
     return true;

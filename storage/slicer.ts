@@ -1,0 +1,57 @@
+import { performance } from 'node:perf_hooks';
+import type { Steps } from '../kernel/index.ts';
+
+/** Runs steps until the deadline, and at least one. Returns true once there are no more. */
+export type Task = (deadlineMs: number) => boolean;
+
+/** Shares the thread between long work and everything else: one slice in each turn of the event loop. */
+export class Slicer {
+  sliceMs = 2;
+  /** The slices after which work was left, since the start. */
+  pauses = 0;
+  private readonly tasks: Task[] = [];
+  private isScheduled = false;
+
+  /** The first slice runs at once, so short work never waits. */
+  start(task: Task): void {
+    this.runSlice(task, performance.now() + this.sliceMs);
+  }
+
+  run(steps: Steps): void {
+    this.start((deadlineMs) => runUntil(deadlineMs, steps));
+  }
+
+  /** Runs every task to its end, in one go. */
+  finish(): void {
+    for (let task = this.tasks.shift(); task; task = this.tasks.shift())
+      task(Number.POSITIVE_INFINITY);
+  }
+
+  private runSlice(task: Task, deadlineMs: number): void {
+    if (task(deadlineMs)) return;
+    this.pauses++;
+    this.tasks.push(task);
+    this.schedule();
+  }
+
+  private schedule(): void {
+    if (!this.isScheduled) setImmediate(this.takeTurn);
+    this.isScheduled = true;
+  }
+
+  private readonly takeTurn = (): void => {
+    this.isScheduled = false;
+    const deadlineMs = performance.now() + this.sliceMs;
+    for (let task = this.tasks.shift(); task; task = this.tasks.shift()) {
+      this.runSlice(task, deadlineMs);
+      if (performance.now() >= deadlineMs) break;
+    }
+    if (this.tasks.length > 0) this.schedule();
+  };
+}
+
+/** Returns whether the steps have ended. */
+export function runUntil(deadlineMs: number, steps: Steps): boolean {
+  while (!steps.next().done) if (performance.now() >= deadlineMs) return false;
+  return true;
+}
