@@ -46,4 +46,12 @@ export {
   type Spans,
   type WindowBits,
 } from './operations/workspace.ts';
-export { inRanges, runToEnd, STEP_BYTES, STEP_WORK, type Steps } from './steps.ts';
+export {
+  accessWork,
+  inRanges,
+  PAGE_WORK,
+  runToEnd,
+  STEP_BYTES,
+  STEP_WORK,
+  type Steps,
+} from './steps.ts';

@@ -26,3 +26,14 @@ export function* inRanges(
     visit(start, Math.min(length, start + stepLength));
   }
 }
+
+const PAGE_BYTES = 4096;
+/** The first use of a page, for which the system must supply it. That is slow in a virtual machine. */
+export const PAGE_WORK = 64;
+
+/** The work of one access at a random place in an array that has had this many before. */
+export function accessWork(arrayBytes: number, earlierAccesses: number): number {
+  const hasUnusedPages =
+    arrayBytes > 4 * STEP_BYTES && earlierAccesses < (4 * arrayBytes) / PAGE_BYTES;
+  return hasUnusedPages ? PAGE_WORK : 1;
+}

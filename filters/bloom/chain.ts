@@ -1,6 +1,7 @@
 import {
   ABSENT,
   type Allocator,
+  accessWork,
   addToArray,
   type Batch,
   type ByteArray,
@@ -121,7 +122,9 @@ export abstract class BloomChain<Shape extends LayerShape = LayerShape> implemen
   }
 
   get lookupWork(): number {
-    return (this.several?.length ?? 1) * Math.max(1, this.newest.shape.hashes);
+    const { shape, added } = this.newest;
+    const older = (this.several?.length ?? 1) - 1;
+    return Math.max(1, shape.hashes) * (older + accessWork(shape.sizeBytes, added * shape.hashes));
   }
 
   get addWork(): number {

@@ -1,6 +1,7 @@
 import {
   ABSENT,
   type Allocator,
+  accessWork,
   type Batch,
   type ByteArray,
   CHANGED,
@@ -84,7 +85,9 @@ export abstract class CuckooChain implements ItemFilter {
   }
 
   get lookupWork(): number {
-    return this.tables.length * this.tables[0].searchWork;
+    const { tables, items } = this;
+    const newest = tables[tables.length - 1];
+    return tables.length * newest.searchWork + accessWork(newest.array.length, items);
   }
 
   get addWork(): number {

@@ -17,7 +17,8 @@ import { decodeKmerHeader, encodeKmerHeader, KMER_TYPE, type KmerShape } from '.
 
 /** How many blocks of random text are sampled to estimate the error rate. */
 const SAMPLED_BLOCKS = 128;
-const STEP_BLOCKS = 16;
+/** Few, since each run of k-mers may be the first to use a page. */
+const STEP_BLOCKS = 4;
 /** Text up to this length is probed in one step. */
 export const STEP_LETTERS = STEP_BLOCKS * BLOCK_WINDOWS;
 

@@ -17,6 +17,8 @@ export function paceGarbageCollection(heap: Heap): void {
   setFlagsFromString('--heap-growing-percent=400');
   // Otherwise the temporary objects of creating a key are put among the lasting ones, and leave gaps.
   setFlagsFromString('--no-allocation-site-pretenuring');
+  // When another thread holds all of the marking work, V8 takes it for done, and finishes in one go.
+  setFlagsFromString('--no-concurrent-marking');
   observeCollections();
 
   let [settledBytes, lastBytes] = [0, 0];

@@ -104,6 +104,7 @@ async function startCheckedServer() {
       differences(after, stateOf(shadow.store)),
       `keys whose change was not recorded by ${shown}`,
     ).toEqual([]);
+    const kept = new Set(entriesOf(store).map(([, entry]) => entry));
     const changed = differences(state, after);
     for (const { place, entry, epoch, arrays } of before.filter(({ place }) =>
       changed.includes(place),
@@ -112,7 +113,7 @@ async function startCheckedServer() {
         announced.get(entry) === state.get(place),
         `${place} was announced before ${shown} changed it`,
       ).toBe(true);
-      if (entry.epoch === epoch && entry.tally !== 'removed')
+      if (entry.epoch === epoch && kept.has(entry))
         expectNoBitLost(arrays, entry.filter.arrays.map(bytesOf), shown);
     }
     state = after;

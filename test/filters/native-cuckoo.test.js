@@ -6,6 +6,7 @@ import { NativeCuckoo } from '../../filters/cuckoo/native-cuckoo.ts';
 import { planCuckoo } from '../../filters/cuckoo/native-state.ts';
 import { RedisCuckoo } from '../../filters/cuckoo/redis-cuckoo.ts';
 import { mergeCuckoos } from '../../filters/cuckoo/set-operations.ts';
+import { Table } from '../../filters/cuckoo/table.ts';
 import { OptionError } from '../../filters/errors.ts';
 import { releaseFilter } from '../../filters/filter.ts';
 import { Heap, runToEnd } from '../../kernel/index.ts';
@@ -17,8 +18,8 @@ import {
   shareReported,
   withSamplingError,
 } from '../support/filters.js';
-import { numbered } from '../support/random.js';
-import { change, has, spansOf } from '../support/spans.js';
+import { numbered, range } from '../support/random.js';
+import { bytesOf, change, has, spansOf } from '../support/spans.js';
 
 const heap = new Heap();
 const create = (options) =>
@@ -165,3 +166,19 @@ test('union and subtraction keep every item they should, or refuse and leave not
   expect(tally.merged > 100).toBe(true);
   expect(tally.refused > 10).toBe(true);
 });
+
+test.each([0.1, 0.003, 1e-8])(
+  'the kernel places and evicts as the general code does, at a rate of %d',
+  (errorRate) => {
+    const state = planCuckoo({ capacity: 300, errorRate, expansion: 0 });
+    const [fast, general] = range(2, () => new NativeCuckoo(state, new Heap()));
+    const { place, placeByEviction } = Table.prototype;
+    Object.assign(general.tables[0], { place, placeByEviction });
+    const outcomes = [fast, general].map((filter) => [
+      change(filter, 'insert', numbered('item', 420), {}),
+      bytesOf(filter.arrays[0]),
+    ]);
+    expect(outcomes[0][0]).toContain('refused');
+    expect(outcomes[0]).toEqual(outcomes[1]);
+  },
+);

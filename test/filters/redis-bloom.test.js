@@ -23,7 +23,7 @@ function expectAgreement(options, batches) {
     expect(has(filter, batch)).toEqual(batch.map((item) => model.has(item)));
     expect(change(filter, 'add', batch)).toEqual(batch.map((item) => model.add(item)));
   }
-  expect(filter.layers.map(({ items, array }) => [items, bytesOf(array)])).toEqual(
+  expect(filter.layers.map(({ added, array }) => [added, bytesOf(array)])).toEqual(
     model.layers.map(({ items, bytes }) => [items, bytes]),
   );
   releaseFilter(filter);

@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import { expect, test, vi } from 'vitest';
 import { crc64, Heap, OutOfMemoryError } from '../../kernel/index.ts';
+import { range } from '../support/random.js';
 import { bytesOf } from '../support/spans.js';
 
 test('CRC-64 agrees with the bit-by-bit definition, in one call or two', () => {
@@ -69,4 +70,31 @@ test('a refusal, by the limit or by the system, leaves nothing allocated', () =>
   expect(() => heap.allocateAll([100, 1e8])).toThrow('the system refused');
   refusing.mockRestore();
   expect(heap.usedBytes).toBe(0);
+});
+
+test('arrays keep their contents when arenas are compacted, and the holes go', async () => {
+  const heap = new Heap();
+  const arrays = range(3000, (index) => {
+    const array = heap.allocate(5000 + 5000 * (index % 3));
+    array.write(0, Buffer.alloc(array.length, index));
+    return { array, index, home: array.segments[0] };
+  });
+  const kept = arrays.filter(({ index }) => index % 20 === 0);
+  for (const { array } of arrays.filter(({ index }) => index % 20 > 0)) array.release();
+  expect(heap.wastedBytes).toBeGreaterThan(25e6);
+  await expect.poll(() => heap.shared.holeBytes).toBeLessThan(5e6);
+  expect(kept.filter(({ array, home }) => array.segments[0] !== home).length).toBeGreaterThan(50);
+  for (const { array, index } of kept)
+    expect(bytesOf(array).equals(Buffer.alloc(array.length, index))).toBe(true);
+});
+
+test('an allocation near the limit gives freed memory back first', () => {
+  const heap = new Heap(64e6);
+  for (const length of [20_000, 30_000, 50_000]) {
+    const arrays = [];
+    for (let array = heap.tryAllocate(length); array; array = heap.tryAllocate(length))
+      arrays.push(array);
+    expect(heap.usedBytes + heap.wastedBytes).toBeLessThan(1.125 * 64e6 + 9e6);
+    for (const [index, array] of arrays.entries()) if (index % 20 > 0) array.release();
+  }
 });

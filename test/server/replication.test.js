@@ -7,7 +7,8 @@ import { freePort } from '../support/process.js';
 import { numbered, range, seeded } from '../support/random.js';
 import { linkIs, startProxy, startReplica } from '../support/replication.js';
 import { dumpAll, expectTranscript, manualClock, startServer } from '../support/server.js';
-import { LARGE_FILTERS, randomUnit, SAMPLE_FILTERS } from '../support/workload.js';
+import { STEP_BY_STEP } from '../support/slices.js';
+import { LARGE_FILTERS, randomLongRead, randomUnit, SAMPLE_FILTERS } from '../support/workload.js';
 
 async function expectEqual(primary, ...replicas) {
   expect(await primary.client.call('WAIT 1 0')).toBeGreaterThan(0);
@@ -42,7 +43,7 @@ test.each([1, 2])(
     const random = seeded(seed);
     const write = (count) => primary.client.pipeline(range(count, () => randomUnit(random)).flat());
     const clock = manualClock();
-    const primary = await startServer({}, { clock });
+    const primary = await startServer(STEP_BY_STEP, { clock });
     await primary.client.pipeline([
       ...SAMPLE_FILTERS,
       ...LARGE_FILTERS,
@@ -55,6 +56,7 @@ test.each([1, 2])(
       'bf-default-layout': 'block64',
       'cf-max-expansions': 1,
       maxmemory: 1,
+      ...STEP_BY_STEP,
     };
     const replica = await startServer(
       { replicaof: `127.0.0.1 ${primary.port}`, ...defaults },
@@ -62,10 +64,12 @@ test.each([1, 2])(
     );
     while ((await replica.client.info('replication')).master_link_status !== 'up') await write(5);
     const chained = await startReplica(replica.port, {}, { clock });
+    const other = await connect(primary.port);
     for (let round = 0; round < 4; round++) {
       clock.nowMs += 60_000;
       await primary.client.pipeline(['SELECT 5', `BF.ADD timed ${round}`, 'SELECT 0']);
-      await write(100);
+      const reads = () => range(20, () => randomLongRead(random));
+      await Promise.all([write(100), replica.client.pipeline(reads()), other.pipeline(reads())]);
     }
     await expectEqual(primary, replica, chained);
     expect((await primary.client.info()).sync_full).toBe('1');

@@ -1,11 +1,11 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { isDeepStrictEqual } from 'node:util';
 import { expect, test } from 'vitest';
-import { encode } from '../support/client.js';
+import { connect, encode } from '../support/client.js';
 import { spawnServer } from '../support/process.js';
 import { range, seeded } from '../support/random.js';
 import { dumpAll, startServer, temporaryDirectory } from '../support/server.js';
-import { LARGE_FILTERS, randomUnit } from '../support/workload.js';
+import { LARGE_FILTERS, randomLongRead, randomUnit } from '../support/workload.js';
 
 const ROUNDS = Number(process.env.CRASH_ROUNDS ?? 6);
 const IN_FLIGHT = 4;
@@ -33,6 +33,15 @@ async function writeUntilKilled(client, random) {
   }
 }
 
+/** Long reads, which the writes must wait for, and snapshots, which must wait for the writes. */
+async function readUntilKilled(client, random) {
+  try {
+    for (;;) await client.call(random.below(30) === 0 ? 'BGSAVE' : randomLongRead(random));
+  } catch {
+    // The server has died.
+  }
+}
+
 // A second server that is never killed is the model. After each kill, the survivor must equal it
 // byte for byte, given every acknowledged write and some whole number of those in flight.
 test(`${ROUNDS} kills amid writes, snapshots and rewrites lose nothing and repeat nothing`, {
@@ -48,6 +57,7 @@ test(`${ROUNDS} kills amid writes, snapshots and rewrites lose nothing and repea
     const server = await spawnServer({
       dir,
       appendfsync,
+      'command-slice-ms': random.pick([0, 2]),
       'auto-aof-rewrite-min-size': '64kb',
       'auto-aof-rewrite-percentage': 1,
     });
@@ -57,9 +67,11 @@ test(`${ROUNDS} kills amid writes, snapshots and rewrites lose nothing and repea
     expect(isDeepStrictEqual(await dumpAll(model), survived), `after kill ${round}`).toBe(true);
 
     for (const client of [model, server.client]) await client.pipeline(LARGE_FILTERS);
+    const reader = await connect(server.port);
     const killed = sleep(20 + random.below(400)).then(() => server.kill());
+    const reading = readUntilKilled(reader, seeded(round));
     const outcome = await writeUntilKilled(server.client, random);
-    await killed;
+    await Promise.all([killed, reading]);
     await model.pipeline(outcome.acknowledged.flat());
     ({ doubtful } = outcome);
   }

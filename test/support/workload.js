@@ -1,4 +1,4 @@
-import { range } from './random.js';
+import { numbered, range } from './random.js';
 
 const FAR_FUTURE_MS = 4_102_444_800_000;
 
@@ -40,6 +40,10 @@ export function randomWrite({ below, pick }) {
     ],
     () => ['BF.CREATE', bloom(), 'CAPACITY', 40, ...pick(NATIVE_OPTIONS).split(' ')],
     () => ['BF.DEL', bloom(), ...items()],
+    () =>
+      below(4) === 0
+        ? ['BF.MADD', bloom(), ...numbered('many', 6000, below(1e6))]
+        : ['BF.ADD', bloom(), item()],
     () => ['BF.MERGE', pick(['UNION', 'INTERSECT']), bloom(), bloom(), bloom()],
     () => ['BF.IMPORT', bloom(), 'FIRESTORE', '{"bits":{"bitmap":"AAECAwQFBgc="},"hashCount":2}'],
     () => ['CF.CREATE', cuckoo(), 'CAPACITY', pick([50, 20_000]), 'ERROR', 0.01],
@@ -63,6 +67,12 @@ export function randomWrite({ below, pick }) {
     () => ['PEXPIREAT', key(), pick([1, FAR_FUTURE_MS + below(1000)])],
     () => (below(20) === 0 ? [pick(['FLUSHDB', 'FLUSHALL'])] : ['BF.ADD', bloom(), item()]),
   ])();
+}
+
+/** A read that runs in slices, on the keys that random writes use. */
+export function randomLongRead({ below, pick }) {
+  const [bloom, cuckoo] = [`b${below(4)}`, `c${below(3)}`];
+  return pick([`BF.STATS ${bloom}`, `BF.COMPARE b0 ${bloom}`, `CF.COMPARE c0 ${cuckoo}`]);
 }
 
 /** One write, or a transaction of several. */
