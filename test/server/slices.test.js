@@ -1,6 +1,6 @@
 // Long commands run in slices, and still look atomic.
 
-import { describe, expect, test } from 'vitest';
+import { describe, expect, test, vi } from 'vitest';
 import { createMirror } from '../../index.ts';
 import { STEP_BYTES } from '../../kernel/index.ts';
 import { connect } from '../support/client.js';
@@ -171,13 +171,13 @@ describe('while a merge runs', () => {
 
   test('its keys do not expire', async () => {
     const clock = manualClock();
-    const merging = await startMerge({}, { clock }, 'PEXPIRE b 10');
+    const merging = await startMerge({}, { clock }, 'PEXPIRE b 10', 'PEXPIRE a 15');
     const { server, client, dir } = merging;
     clock.nowMs += 20;
     server.store.expireDue(1);
     expect(await client.call('EXISTS b')).toBe(0);
     expect(await merging.finish()).toEqual(['OK']);
-    expect(await client.pipeline(['BF.EXISTS a in-b', 'EXISTS b', 'DBSIZE'])).toEqual([1, 0, 1]);
+    expect(await client.pipeline(['EXISTS a b', 'BF.ADD a new', 'DBSIZE'])).toEqual([0, 1, 1]);
     merging.stop();
     expect(isSame((await startServer({ dir }, { clock })).server, server)).toBe(true);
   });
@@ -200,6 +200,19 @@ describe('while a merge runs', () => {
     expect(mirror.has('in-b')).toBe(true);
     await mirror.close();
   });
+});
+
+test('a long add to a key that has just expired makes a new filter, in the log too', async () => {
+  const clock = manualClock();
+  const { client, server, dir, stop } = await startServer({ save: '' }, { clock });
+  await client.pipeline(['BF.ADD a old', 'PEXPIRE a 10']);
+  clock.nowMs += 20;
+  // So that nothing before the add deletes the key.
+  vi.spyOn(server.store, 'expireDue').mockReturnValue();
+  vi.spyOn(server.commands.named('bf.madd'), 'isLong').mockReturnValueOnce(true);
+  await client.call('BF.MADD a new');
+  stop();
+  expect(isSame((await startServer({ dir }, { clock })).server, server)).toBe(true);
 });
 
 test('INFO in the middle of a batch does not leave its totals wrong', async () => {
@@ -286,7 +299,7 @@ test('a long write goes to the log in slices: later writes wait for it, and look
 });
 
 test('a merge pays for what it makes a snapshot keep, and leaves no debt for others', async () => {
-  const { client, server } = await startServer({ appendonly: 'no', ...STEP_BY_STEP });
+  const { client, server } = await startServer({ appendonly: 'no', 'command-slice-ms': 10_000 });
   await client.pipeline([
     'BF.RESERVE first 0.01 20000000',
     'BF.RESERVE a 0.01 20000000',
