@@ -2,9 +2,15 @@ import fs from 'node:fs';
 import path from 'node:path';
 
 const manifest = JSON.parse(fs.readFileSync('package.json', 'utf8'));
-const CORE = ['server/net', 'commands', 'storage', 'filters', 'kernel', 'protocol'].map((folder) =>
-  path.resolve('build', folder),
-);
+const CORE = [
+  'server/net',
+  'server/native',
+  'commands',
+  'storage',
+  'filters',
+  'kernel',
+  'protocol',
+].map((folder) => path.resolve('build', folder));
 
 // TypeScript lets CommonJS import only types that are CommonJS too, so the published ones get a copy that is.
 const commonJsTypes = {

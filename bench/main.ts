@@ -12,16 +12,19 @@ import { benchMirror } from './mirror.ts';
 import { benchPersistence } from './persistence.ts';
 import { benchStalls } from './stalls.ts';
 import { rateChart, ratioChart } from './support/chart.ts';
-import { isPinned, Target } from './support/targets.ts';
+import { connectToPeer } from './support/peer.ts';
+import { isPinned } from './support/targets.ts';
 import { benchThroughput } from './throughput.ts';
 import { FURTHER_WORKLOADS, HEADLINE_WORKLOADS, type Workload } from './workloads.ts';
 
-const USAGE = `Usage: npm run bench -- [SUITE ...] [--peer HOST:PORT] [--postgres URL] [--rounds N] [--only PATTERN] [--charts]
+const USAGE = `Usage: npm run bench -- [SUITE ...] [--peer HOST:PORT] [--postgres URL] [--rounds N] [--only PATTERN] [--no-native] [--charts]
 
-Suites: headline, kernel and persistence (the default); throughput (the headline rows and five more),
+Suites: headline, kernel and persistence (the default); throughput (the headline rows and seven more),
 footprint, stalls, churn, accuracy, kmer, loading, guard, mirror; or all.
   --peer     A running Redis with RedisBloom, of your own, with persistence off. Keys that start with
              "bench:" are overwritten, and its log and maxmemory are changed for a while.
+             It is pinned to core 0. The TLS rows need its tls-port, with tls-auth-clients no.
+  --no-native  Run the throughput rows with native-calls off.
   --postgres A PostgreSQL database of your own, for the guard suite. It gets a table named bloomery_bench.
   --only     Only the workloads whose names match.
   --charts   Rewrite the charts in docs/.`;
@@ -33,13 +36,14 @@ const { values, positionals } = parseArgs({
     postgres: { type: 'string' },
     rounds: { type: 'string', default: '3' },
     only: { type: 'string', default: '' },
+    'no-native': { type: 'boolean' },
     charts: { type: 'boolean' },
     help: { type: 'boolean' },
   },
 });
 const rounds = Number(values.rounds);
 const [, peerHost, peerPort] = /^(?:redis:\/\/)?(.+):(\d+)$/.exec(values.peer ?? '') ?? [];
-const peer = peerHost ? new Target(peerHost, Number(peerPort)) : undefined;
+const peer = peerHost ? await connectToPeer(peerHost, Number(peerPort)) : undefined;
 
 function saveChart(name: string, chart: string): void {
   if (values.charts) fs.writeFileSync(new URL(`../../docs/${name}.svg`, import.meta.url), chart);
@@ -50,6 +54,7 @@ async function throughput(workloads: readonly Workload[]): Promise<void> {
     workloads.filter(({ name }) => new RegExp(values.only).test(name)),
     peer,
     rounds,
+    ['--native-calls', values['no-native'] ? 'no' : 'yes'],
   );
   if (peer)
     saveChart(

@@ -4,7 +4,7 @@ import type { Ratio } from './support/chart.ts';
 import { exercise } from './support/exercise.ts';
 import { drive, type Measurement } from './support/load.ts';
 import { figure, median, millions, percentile, table } from './support/report.ts';
-import { NO_PERSISTENCE, startBloomery, startFloor, type Target } from './support/targets.ts';
+import { NO_PERSISTENCE, startFloor, startWithTls, type Target } from './support/targets.ts';
 import type { ItemTraffic } from './support/traffic.ts';
 import { type Dataset, type FilterKind, keyOf, type Workload } from './workloads.ts';
 
@@ -24,8 +24,9 @@ export async function benchThroughput(
   workloads: readonly Workload[],
   peer: Target | undefined,
   rounds: number,
+  flags: readonly string[],
 ): Promise<Ratio[]> {
-  const ours = await startBloomery(NO_PERSISTENCE);
+  const ours = await startWithTls([...NO_PERSISTENCE, ...flags]);
   await exercise(ours);
   const other = peer ?? (await startFloor());
   const name = peer ? 'peer' : 'floor';
@@ -40,7 +41,7 @@ export async function benchThroughput(
   ]);
   const ratios: Ratio[] = [];
   const datasets = new Datasets();
-  for (const workload of workloads) {
+  for (const workload of workloads.filter(({ usesTls }) => !usesTls || other.tlsPort > 0)) {
     const contenders = workload.kinds.map(
       (kind): Contender => ({
         target: ours,
@@ -107,7 +108,7 @@ async function runRound(
   datasets: Datasets,
 ): Promise<Measurement> {
   const { target, traffic, isFloor } = contender;
-  const { connections } = workload;
+  const { connections, usesTls } = workload;
   if (isFloor)
     return drive(target, traffic, {
       connections,
@@ -116,7 +117,11 @@ async function runRound(
 
   await datasets.prepare(workload, contender);
   const measure = (): Promise<Measurement> =>
-    drive(target, traffic, { connections, greeting: `HELLO ${workload.protocol ?? 2}\r\n` });
+    drive(target, traffic, {
+      connections,
+      usesTls,
+      greeting: `HELLO ${workload.protocol ?? 2}\r\n`,
+    });
   const measurement = await (workload.logs ? withLog(target, measure) : measure());
   checkAnswers(workload, traffic);
   return measurement;

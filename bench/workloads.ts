@@ -26,6 +26,7 @@ export interface Workload {
   readonly logs?: boolean;
   readonly connections: number;
   readonly protocol?: 3;
+  readonly usesTls?: boolean;
   traffic(key: string): ItemTraffic;
   /** The answer that item `index` must get: 'yes' always, the others nearly always. */
   expected(index: number): 'yes' | 'mostly yes' | 'mostly no';
@@ -77,15 +78,20 @@ function lookups(
   name: string,
   command: string,
   items: number,
-  options: Partial<Workload> & { pipeline?: number; added?: number; itemBytes?: number },
+  options: Partial<Workload> & {
+    pipeline?: number;
+    added?: number;
+    itemBytes?: number;
+    batch?: number;
+  },
 ): Workload {
-  const { pipeline = 1, added = FILTER_ITEMS, itemBytes } = options;
-  const itemsPerCommand = command.endsWith('.MEXISTS') ? 1000 : 1;
+  const { batch = 1000, pipeline = 1, added = FILTER_ITEMS, itemBytes } = options;
+  const itemsPerCommand = command.endsWith('.MEXISTS') ? batch : 1;
   return {
     name,
     kinds: ['classic'],
     dataset: full,
-    connections: itemsPerCommand > 1 ? 4 : 50,
+    connections: itemsPerCommand === 1000 ? 4 : 50,
     traffic: (key) =>
       new ItemTraffic({
         args: () => [command, key],
@@ -121,7 +127,9 @@ function adds(name: string, options: Partial<Workload> & { items?: number }): Wo
 const BOTH: FilterKind[] = ['classic', 'multiblock32'];
 
 export const HEADLINE_WORKLOADS: readonly Workload[] = [
-  lookups('BF.EXISTS, no pipeline', 'BF.EXISTS', 6e4, {}),
+  lookups('BF.EXISTS, no pipeline', 'BF.EXISTS', 1e5, {}),
+  lookups('BF.EXISTS, one connection', 'BF.EXISTS', 3e4, { connections: 1 }),
+  lookups('BF.MEXISTS, 10 items, no pipeline', 'BF.MEXISTS', 8e5, { batch: 10 }),
   lookups('BF.EXISTS, pipeline 16', 'BF.EXISTS', 5e5, { pipeline: 16 }),
   lookups('BF.EXISTS, pipeline 128', 'BF.EXISTS', 1e6, { pipeline: 128 }),
   lookups('BF.MEXISTS, 1000 items', 'BF.MEXISTS', 2e6, { kinds: BOTH }),
@@ -133,12 +141,14 @@ export const HEADLINE_WORKLOADS: readonly Workload[] = [
 ];
 
 export const FURTHER_WORKLOADS: readonly Workload[] = [
+  lookups('BF.EXISTS, no pipeline, TLS', 'BF.EXISTS', 5e4, { usesTls: true }),
+  lookups('BF.EXISTS, pipeline 16, TLS', 'BF.EXISTS', 5e5, { pipeline: 16, usesTls: true }),
   {
     name: 'BF.ADD and BF.EXISTS over 1,000 keys, pipeline 128',
     kinds: ['classic'],
     dataset: mixed,
     writes: true,
-    connections: 50,
+    connections: 16,
     traffic: () =>
       new ItemTraffic({
         args: (index) => [

@@ -33,6 +33,8 @@ export interface Deferred {
   readonly length: number;
   /** The memory that it takes up while it waits. */
   readonly heldBytes: number;
+  /** Whether it keeps in memory an array that no filter has any more. */
+  readonly keepsArrays: boolean;
   /** Each is valid until the next is asked for. */
   pieces(): Iterable<Uint8Array>;
   /** Must be called once it has been sent, or will not be. */

@@ -50,6 +50,7 @@ function serverSection({
   configuration,
   replication,
   leases,
+  clients,
 }: Server): InfoFields {
   const uptimeSeconds = Math.floor((performance.now() - startedAtMs) / 1000);
   return {
@@ -60,6 +61,8 @@ function serverSection({
       : 'bloomery',
     bloomery_started_empty: Number(replication.startedEmpty),
     bloomery_longest_lease_ms: leases.longestMs,
+    bloomery_native_calls: Number(clients.poller !== undefined),
+    multiplexing_api: clients.poller ? 'epoll' : 'libuv',
     node_version: process.versions.node,
     redis_mode: 'standalone',
     os: `${os.type()} ${os.release()} ${os.machine()}`,
@@ -94,7 +97,7 @@ function sizes(name: string, sizeBytes: number): InfoFields {
   return { [name]: sizeBytes, [`${name}_human`]: human };
 }
 
-function memorySection({ store: { heap, discards }, settings }: Server): InfoFields {
+function memorySection({ store: { heap, discards }, settings, hugePages }: Server): InfoFields {
   return {
     ...sizes('used_memory', heap.usedBytes),
     ...sizes('used_memory_rss', process.memoryUsage.rss()),
@@ -102,6 +105,7 @@ function memorySection({ store: { heap, discards }, settings }: Server): InfoFie
     used_memory_overhead: heap.objectBytes,
     used_memory_dataset: heap.arrayBytes,
     mem_fragmentation_bytes: heap.wastedBytes,
+    huge_pages_made: hugePages?.made ?? 0,
     lazyfree_pending_objects: discards.size,
     ...sizes('total_system_memory', availableBytes()),
     ...sizes('maxmemory', settings.maxmemory),

@@ -20,6 +20,9 @@ import type { Configuration } from './config/sources.ts';
 import { infoSections } from './info.ts';
 import { Leases } from './leases/leases.ts';
 import { createLogger } from './logger.ts';
+import { HugePages } from './native/huge-pages.ts';
+import { loadLinux } from './native/linux.ts';
+import { Poller } from './native/poller.ts';
 import { Clients } from './net/clients.ts';
 import { Listeners } from './net/listeners.ts';
 import { Replication } from './replication/replication.ts';
@@ -38,6 +41,8 @@ export interface ServerOptions {
   readonly picksPort?: boolean;
   /** If false, sockets are used only through Node's public API. */
   readonly mayUseInternals?: boolean;
+  /** No other code in the process is waiting for its event loop. */
+  readonly ownsProcess?: boolean;
 }
 
 /** Puts the parts together, starts them, and stops them. */
@@ -57,6 +62,7 @@ export class Server implements Host {
   readonly startedAtMs = performance.now();
   persistence: Persistence | undefined = undefined;
   commandsPerSecond = 0;
+  hugePages: HugePages | undefined;
 
   readonly leases: Leases;
   readonly clients: Clients;
@@ -93,6 +99,7 @@ export class Server implements Host {
   /** Resolves once the data is loaded. Until then, clients can connect and are told LOADING. */
   async start(): Promise<void> {
     try {
+      this.useNativeCalls();
       await this.listeners.open(this.options.picksPort ?? false);
       this.clients.fitToDescriptors();
       this.unlock = await claimDirectory(this.settings.dir, this.logger);
@@ -127,6 +134,20 @@ export class Server implements Host {
     }
     this.logger.notice('stopping');
     this.stop();
+  }
+
+  private useNativeCalls(): void {
+    const { clients, store, options, replication } = this;
+    const linux = this.settings['native-calls'] ? loadLinux() : 'native-calls is off';
+    if (typeof linux === 'string') {
+      this.logger.verbose(`using no native calls: ${linux}`);
+      return;
+    }
+    const mayLinger = (): boolean =>
+      options.ownsProcess === true && clients.tlsClients === 0 && !replication.isReplica;
+    clients.poller = new Poller(linux, clients.outbox, mayLinger);
+    this.hugePages = new HugePages(linux, store.slicer);
+    store.heap.onMemory = this.hugePages.add;
   }
 
   private async load(): Promise<void> {
@@ -165,6 +186,7 @@ export class Server implements Host {
     this.store.expireDue(EXPIRY_BUDGET_MS);
     this.store.writes.flush();
     this.persistence?.tick();
+    if (this.stats.commandCount !== this.commandsAtLastSecond) this.hugePages?.review();
     const isNewSecond = ++this.ticks % TICKS_PER_SECOND === 0;
     this.replication.tick(isNewSecond);
     this.leases.tick(isNewSecond);
@@ -177,6 +199,7 @@ export class Server implements Host {
   private stop(): void {
     clearInterval(this.ticker);
     this.listeners.close();
+    this.clients.poller?.close();
     this.replication.follower?.stop();
     for (const { link } of this.sessions) link.end();
     setTimeout(() => {

@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import net from 'node:net';
+import tls from 'node:tls';
 import { Transport } from '../../server/net/transport.ts';
 import { absentItem, ITEM_BYTES } from './items.ts';
 import type { Target } from './targets.ts';
@@ -19,6 +20,7 @@ export interface LoadOptions {
   readonly connections: number;
   /** Sent, and replied to, before the clock starts. */
   readonly greeting?: string;
+  readonly usesTls?: boolean;
   /** Ends the run early once it returns true. */
   readonly isDone?: () => boolean;
 }
@@ -35,7 +37,7 @@ export async function drive(
     next < traffic.messages.length && !options.isDone?.() ? next++ : undefined;
   const senders = await Promise.all(
     Array.from({ length: options.connections }, () =>
-      connect(target, traffic, options.greeting ?? 'PING\r\n', take, latenciesMs),
+      connect(target, traffic, options, take, latenciesMs),
     ),
   );
   const cpuBefore = await target.cpuSeconds();
@@ -48,9 +50,9 @@ export async function drive(
 }
 
 async function connect(
-  { host, port }: Target,
+  { host, port, tlsPort }: Target,
   { messages, replies, replyBytes }: Traffic,
-  greeting: string,
+  { greeting = 'PING\r\n', usesTls }: LoadOptions,
   take: () => number | undefined,
   latenciesMs: Float64Array,
 ): Promise<() => Promise<net.Socket>> {
@@ -78,8 +80,11 @@ async function connect(
     sendNext();
   };
   // The server's own transport: through streams, the generator would be slower than what it measures.
-  const connected = net.connect({ host, port, noDelay: true }).pause();
-  await once(connected, 'connect');
+  // The certificates are throwaway ones, on loopback.
+  const connected = usesTls
+    ? tls.connect({ host, port: tlsPort, rejectUnauthorized: false })
+    : net.connect({ host, port });
+  await once(connected.setNoDelay(true).pause(), usesTls ? 'secureConnect' : 'connect');
   const transport = new Transport(connected, receive);
   const { socket } = transport;
   socket.write(greeting);

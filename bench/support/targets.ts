@@ -7,6 +7,7 @@ import path from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { Redis } from 'ioredis';
+import { generate } from 'selfsigned';
 
 export const PROGRAM = fileURLToPath(new URL('../../../dist/bloomery.js', import.meta.url));
 const FLOOR = fileURLToPath(new URL('./floor.js', import.meta.url));
@@ -25,6 +26,8 @@ process.on('exit', () => {
 
 /** A server under measurement. */
 export class Target {
+  /** 0 if it has none. */
+  tlsPort = 0;
   private readonly control: Redis;
 
   constructor(
@@ -87,6 +90,28 @@ export function startBloomery(
   cores = '0',
 ): Promise<Target> {
   return start(cores, (port) => [PROGRAM, '--port', String(port), '--dir', directory, ...flags]);
+}
+
+/** The same as `startBloomery`, with a TLS port too. */
+export async function startWithTls(flags: readonly string[]): Promise<Target> {
+  const [directory, tlsPort] = [scratchDirectory(), await freePort()];
+  const pem = await generate([{ name: 'commonName', value: 'localhost' }], {
+    keyType: 'ec',
+    algorithm: 'sha256',
+  });
+  const file = path.join(directory, 'tls.pem');
+  fs.writeFileSync(file, `${pem.cert}\n${pem.private}`);
+  const tlsFlags = [
+    '--tls-port',
+    String(tlsPort),
+    '--tls-auth-clients',
+    'no',
+    '--tls-cert-file',
+    file,
+    '--tls-key-file',
+    file,
+  ];
+  return Object.assign(await startBloomery([...flags, ...tlsFlags], directory), { tlsPort });
 }
 
 export function startFloor(): Promise<Target> {

@@ -21,6 +21,7 @@ export class Arena extends Kernel {
     private readonly slots: number,
   ) {
     super(slotBytes * slots);
+    heap.onMemory?.(this.bytes);
   }
 
   get isFull(): boolean {

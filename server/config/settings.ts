@@ -211,6 +211,11 @@ export const SETTINGS = {
     'Least level to log: debug, verbose, notice, warning or nothing.',
   ),
   logfile: fixed(filePath, '', 'File to log to, in place of standard output.'),
+  'native-calls': fixed(
+    yesNo,
+    'yes',
+    'On Linux, use the optional package koffi for faster sockets and huge pages.',
+  ),
   'command-slice-ms': live(
     integer(0, 10_000),
     '2',

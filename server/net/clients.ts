@@ -1,8 +1,10 @@
 import type net from 'node:net';
+import { TLSSocket } from 'node:tls';
 import type { Host } from '../../commands/core/session/host.ts';
 import type { Session } from '../../commands/core/session/session.ts';
 import { invalid } from '../config/kinds.ts';
 import type { Settings } from '../config/settings.ts';
+import type { Poller } from '../native/poller.ts';
 import { descriptorBudget } from '../system/descriptors.ts';
 import { Connection } from './connection.ts';
 import { isLocal } from './endpoints.ts';
@@ -21,7 +23,11 @@ const PROTECTED =
 /** Decides who may connect, and keeps the list of those who have. */
 export class Clients {
   readonly sessions = new Set<Session>();
-  private readonly outbox: Outbox;
+  readonly outbox: Outbox;
+  poller: Poller | undefined;
+  /** Node reads their sockets, whether or not there is a poller. */
+  tlsClients = 0;
+  private readonly unsentAtSweep = new WeakMap<Session, number>();
   private nextId = 1;
   private mostClients = Number.POSITIVE_INFINITY;
   private refusals = 0;
@@ -32,7 +38,7 @@ export class Clients {
     private readonly settings: Settings,
     private readonly mayUseInternals: boolean,
   ) {
-    this.outbox = new Outbox(host.store.writes, new UnreadReplies(settings, host.logger));
+    this.outbox = new Outbox(host.store.writes, new UnreadReplies(settings, host.store.heap));
   }
 
   takeId(): number {
@@ -83,15 +89,17 @@ export class Clients {
     socket
       .setNoDelay(true)
       .setKeepAlive(settings['tcp-keepalive'] > 0, settings['tcp-keepalive'] * 1000);
-    const connection = new Connection(
-      host,
-      this.outbox,
-      socket,
-      this.takeId(),
-      this.mayUseInternals,
-    );
+    const connection = new Connection(host, this.outbox, socket, this.takeId(), {
+      mayUseInternals: this.mayUseInternals,
+      poller: this.poller,
+    });
     this.sessions.add(connection.session);
-    connection.socket.once('close', () => this.sessions.delete(connection.session));
+    const isTls = Number(socket instanceof TLSSocket);
+    this.tlsClients += isTls;
+    connection.socket.once('close', () => {
+      this.sessions.delete(connection.session);
+      this.tlsClients -= isTls;
+    });
     host.stats.connections++;
     host.logger.verbose(`accepted ${connection.address}`);
   }
@@ -99,9 +107,14 @@ export class Clients {
   /** Closes idle connections. Call each second. */
   sweep(): void {
     const { timeout } = this.settings;
-    const idleBeforeMs =
-      timeout > 0 ? performance.now() - timeout * 1000 : Number.NEGATIVE_INFINITY;
+    if (timeout === 0) return;
+    const idleBeforeMs = performance.now() - timeout * 1000;
     for (const session of this.sessions) {
+      // A client that is reading a long reply is not idle.
+      const { pendingOutputBytes } = session.link;
+      if (pendingOutputBytes < (this.unsentAtSweep.get(session) ?? 0))
+        session.activeAtMs = performance.now();
+      this.unsentAtSweep.set(session, pendingOutputBytes);
       const onlyListens =
         session.kind !== 'normal' || this.host.monitors.has(session) || session.link.isWaiting;
       if (session.activeAtMs < idleBeforeMs && !onlyListens) session.link.destroy();

@@ -7,7 +7,7 @@ import { Decoder } from '../../protocol/decoder.ts';
 import { ProtocolError } from '../../protocol/errors.ts';
 import { endpointsOf } from './endpoints.ts';
 import type { Outbox } from './outbox.ts';
-import { READ_BYTES, Transport } from './transport.ts';
+import { READ_BYTES, Transport, type TransportOptions } from './transport.ts';
 import { PAUSE_BYTES } from './unread.ts';
 
 /** A connection's turn ends after this long, or once it has this much to send. */
@@ -43,11 +43,11 @@ export class Connection implements Link {
     private readonly outbox: Outbox,
     accepted: net.Socket,
     id: number,
-    mayUseInternals: boolean,
+    options: TransportOptions,
   ) {
     ({ address: this.address, localAddress: this.localAddress } = endpointsOf(accepted));
     this.session = new Session(host, this, id);
-    this.transport = new Transport(accepted, this.receive, mayUseInternals);
+    this.transport = new Transport(accepted, this.receive, options);
     this.socket = this.transport.socket
       .on('end', () => {
         this.hasInputEnded = true;
@@ -69,14 +69,6 @@ export class Connection implements Link {
     return this.transport.unsentBytes;
   }
 
-  get heldBytes(): number {
-    return this.transport.heldBytes;
-  }
-
-  get hasUnsent(): boolean {
-    return this.transport.hasUnsent;
-  }
-
   get isOpen(): boolean {
     return this.state === 'open';
   }
@@ -95,7 +87,7 @@ export class Connection implements Link {
   }
 
   push(): void {
-    if (this.pendingOutputBytes + this.session.pushes.position > MAX_PUSHED_BYTES) {
+    if (this.transport.heldBytes + this.session.pushes.length > MAX_PUSHED_BYTES) {
       this.drop(`it is more than ${MAX_PUSHED_BYTES} bytes behind`);
     } else {
       this.flush();
@@ -139,9 +131,8 @@ export class Connection implements Link {
   };
 
   private takeTurn(chunk?: Buffer, length = 0): void {
-    // A full read means that more is waiting. Pause, or Node would deliver many reads in a row
-    // while other clients wait.
-    let hasMore = length === READ_BYTES;
+    // A full read means that more is waiting.
+    let hasMore = length === READ_BYTES && this.transport.readsInBursts;
     this.isInTurn = true;
     try {
       if (chunk) this.decoder.feed(chunk, length);
@@ -175,7 +166,7 @@ export class Connection implements Link {
 
   private pause(): void {
     this.isPaused = true;
-    this.socket.pause();
+    this.transport.pause();
     if (this.isBackedUp) this.transport.afterSending(this.resume);
     else setImmediate(this.resume);
   }
@@ -184,7 +175,7 @@ export class Connection implements Link {
     if (this.holds > 0) return;
     this.isPaused = false;
     if (this.state === 'open') this.takeTurn();
-    if (!this.isPaused && this.state !== 'closed') this.socket.resume();
+    if (!this.isPaused && this.state !== 'closed') this.transport.resume();
   };
 
   flush(): void {
@@ -233,12 +224,13 @@ export class Connection implements Link {
   private hangUp(): void {
     this.state = 'closed';
     this.session.release();
-    this.socket.resume().setTimeout(LINGER_MS, () => this.destroy());
+    this.transport.handBack();
+    this.socket.setTimeout(LINGER_MS, () => this.destroy());
     if (this.transport.hasUnsent) this.transport.afterSending(() => this.socket.end());
     else this.socket.end();
   }
 
-  private drop(reason: string): void {
+  drop(reason: string): void {
     if (this.state !== 'closed') this.host.logger.warning(`closing ${this.address}: ${reason}`);
     this.destroy();
   }

@@ -1,4 +1,5 @@
 import type { WriteFeed } from '../../storage/write-feed.ts';
+import type { Replies } from '../native/poller.ts';
 import type { UnreadReplies } from './unread.ts';
 
 export interface Sender {
@@ -9,8 +10,11 @@ export interface Sender {
  * Holds every reply until the end of the event loop's turn. The turn's writes then reach the log
  * in one piece, before any reply leaves; and sending in a burst wakes each client process once.
  */
-export class Outbox {
+export class Outbox implements Replies {
   private waiting: Sender[] = [];
+  /** Whether the poller, or else the event loop, is about to call `sendAll`. */
+  private isInTurn = false;
+  private isScheduled = false;
 
   constructor(
     private readonly writes: WriteFeed,
@@ -18,14 +22,34 @@ export class Outbox {
   ) {}
 
   add(sender: Sender): void {
-    if (this.waiting.push(sender) === 1) setImmediate(this.sendAll);
+    this.waiting.push(sender);
+    if (!this.isInTurn) this.schedule();
   }
 
-  private readonly sendAll = (): void => {
+  beginTurn(): void {
+    this.isInTurn = true;
+  }
+
+  endTurn(): void {
+    this.isInTurn = false;
+    if (this.waiting.length > 0) this.schedule();
+  }
+
+  sendAll(): void {
     const { waiting } = this;
     this.waiting = [];
     this.writes.flush();
     for (const sender of waiting) sender.send();
     this.unread.review();
+  }
+
+  private schedule(): void {
+    if (!this.isScheduled) setImmediate(this.sendScheduled);
+    this.isScheduled = true;
+  }
+
+  private readonly sendScheduled = (): void => {
+    this.isScheduled = false;
+    this.sendAll();
   };
 }

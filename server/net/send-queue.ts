@@ -27,6 +27,10 @@ export class SendQueue {
     return bytes;
   }
 
+  get keepsArrays(): boolean {
+    return [...this.deferred].some((part) => part.keepsArrays);
+  }
+
   add(parts: readonly ReplyPart[]): void {
     for (const part of parts) {
       this.items.push(part);

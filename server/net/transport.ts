@@ -8,6 +8,7 @@ import { TLSSocket } from 'node:tls';
 import { receiveBuffer } from '../../kernel/index.ts';
 import type { ReplyPart } from '../../protocol/reply-writer.ts';
 import type { Commands } from '../../storage/recording.ts';
+import type { Poller, Reader } from '../native/poller.ts';
 import { SendQueue } from './send-queue.ts';
 
 export const READ_BYTES = receiveBuffer.length;
@@ -19,30 +20,78 @@ interface Internals {
 /** Takes the first `length` bytes of `chunk`, which are valid only during the call. */
 export type Receiver = (chunk: Buffer, length: number) => void;
 
+export interface TransportOptions {
+  /** If false, the socket is used only through Node's public API. */
+  readonly mayUseInternals?: boolean;
+  readonly poller?: Poller;
+}
+
 /** Moves bytes over a socket that was accepted paused. */
-export class Transport {
+export class Transport implements Reader {
   readonly socket: net.Socket;
   /** -1 when the socket is used through the public API alone. */
   readonly fd: number = -1;
+  /** Undefined when Node reads the socket. */
+  private poller: Poller | undefined = undefined;
   /** Whether the stream may hold unsent bytes, which anything new must queue behind. */
   private isQueueing = false;
-  private queue: SendQueue | undefined;
+  private isPaused = false;
+  private queue: SendQueue | undefined = undefined;
 
-  constructor(accepted: net.Socket, receive: Receiver, mayUseInternals = true) {
+  constructor(
+    accepted: net.Socket,
+    private readonly receiver: Receiver,
+    { mayUseInternals = true, poller }: TransportOptions = {},
+  ) {
     const handle = (accepted as Internals)._handle;
     const isReachable =
       typeof handle?.useUserBuffer === 'function' && !(accepted instanceof TLSSocket);
     if (!mayUseInternals || !isReachable) {
-      this.socket = accepted.on('data', (chunk: Buffer) => receive(chunk, chunk.length)).resume();
+      this.socket = accepted.on('data', (chunk: Buffer) => receiver(chunk, chunk.length)).resume();
       return;
     }
     // `onread` can be given only to a new Socket, so the handle moves to one.
     (accepted as Internals)._handle = null;
     accepted.destroy();
-    const callback = (length: number): void => receive(receiveBuffer, length);
-    const options = { handle, allowHalfOpen: true, onread: { buffer: receiveBuffer, callback } };
+    const onread = { buffer: receiveBuffer, callback: (length: number) => this.receive(length) };
+    const options = { handle, allowHalfOpen: true, pauseOnCreate: true, onread };
     this.socket = new net.Socket(options as net.SocketConstructorOpts);
     this.fd = handle.fd ?? -1;
+    this.poller = poller;
+    this.socket.once('close', () => poller?.unwatch(this.fd, this));
+    this.isPaused = true;
+    this.resume();
+  }
+
+  get isClosed(): boolean {
+    return this.socket.destroyed;
+  }
+
+  /** Node reads a busy socket many times in a row, while other clients wait. The poller does not. */
+  get readsInBursts(): boolean {
+    return this.poller === undefined;
+  }
+
+  receive(length: number): void {
+    this.receiver(receiveBuffer, length);
+  }
+
+  pause(): void {
+    if (this.poller) this.poller.unwatch(this.fd, this);
+    else this.socket.pause();
+    this.isPaused = true;
+  }
+
+  resume(): void {
+    if (!this.isPaused || this.isClosed) return;
+    this.isPaused = false;
+    if (!this.poller?.watch(this.fd, this)) this.handBack();
+  }
+
+  handBack(): void {
+    this.poller?.unwatch(this.fd, this);
+    this.poller = undefined;
+    this.socket.resume();
   }
 
   /** What the client has yet to be sent, including what is yet to be produced. */
@@ -53,6 +102,10 @@ export class Transport {
   /** The memory that this takes up. */
   get heldBytes(): number {
     return this.socket.writableLength + (this.queue?.heldBytes ?? 0);
+  }
+
+  get keepsArrays(): boolean {
+    return this.queue?.keepsArrays ?? false;
   }
 
   get hasUnsent(): boolean {
@@ -93,6 +146,7 @@ export class Transport {
   }
 
   private sendNow(bytes: Buffer, length: number): number {
+    if (this.poller) return this.poller.send(this.fd, bytes, length);
     try {
       return fs.writeSync(this.fd, bytes, 0, length);
     } catch {

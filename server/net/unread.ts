@@ -1,4 +1,5 @@
-import type { Logger } from '../../storage/logger.ts';
+import type { Heap } from '../../kernel/index.ts';
+import type { Transport } from './transport.ts';
 
 const MIB = 1024 * 1024;
 /**
@@ -10,11 +11,8 @@ const MAX_TOTAL_BYTES = 1024 * MIB;
 const MAXMEMORY_SHARE = 1 / 16;
 
 export interface SlowReader {
-  readonly address: string;
-  /** The memory that its unread replies take up. */
-  readonly heldBytes: number;
-  readonly hasUnsent: boolean;
-  destroy(): void;
+  readonly transport: Pick<Transport, 'hasUnsent' | 'heldBytes' | 'keepsArrays'>;
+  drop(reason: string): void;
 }
 
 /** Keeps the memory of all clients' unread replies within a limit. */
@@ -25,7 +23,7 @@ export class UnreadReplies {
 
   constructor(
     private readonly settings: { readonly maxmemory: number },
-    private readonly logger: Logger,
+    private readonly heap: Heap,
   ) {}
 
   add(reader: SlowReader): void {
@@ -37,13 +35,17 @@ export class UnreadReplies {
    * but the largest reader pass it together, those furthest behind are dropped.
    */
   review(): void {
-    const { readers, settings } = this;
+    const { readers, settings, heap } = this;
     if (readers.size === 0) return;
     let [totalBytes, largestBytes] = [0, 0];
     for (const reader of readers) {
-      if (!reader.hasUnsent) readers.delete(reader);
-      totalBytes += reader.heldBytes;
-      largestBytes = Math.max(largestBytes, reader.heldBytes);
+      const { hasUnsent, heldBytes } = reader.transport;
+      if (!hasUnsent) readers.delete(reader);
+      // Clearing a filter that is being read gives it new arrays, whatever the limit.
+      if (heap.usedBytes > heap.limitBytes && reader.transport.keepsArrays)
+        this.drop(reader, 'the old filter that it is still reading does not fit in maxmemory');
+      totalBytes += heldBytes;
+      largestBytes = Math.max(largestBytes, heldBytes);
     }
     const limitBytes = Math.min(
       MAX_TOTAL_BYTES,
@@ -54,14 +56,19 @@ export class UnreadReplies {
   }
 
   private shed(excessBytes: number): void {
-    const [, ...others] = [...this.readers].sort((a, b) => b.heldBytes - a.heldBytes);
+    const [, ...others] = [...this.readers].sort(
+      (a, b) => b.transport.heldBytes - a.transport.heldBytes,
+    );
     let leftBytes = excessBytes;
     for (const reader of others) {
       if (leftBytes <= 0) return;
-      leftBytes -= reader.heldBytes;
-      this.logger.warning(`closing ${reader.address}: clients have too many unread replies`);
-      this.readers.delete(reader);
-      reader.destroy();
+      leftBytes -= reader.transport.heldBytes;
+      this.drop(reader, 'clients have too many unread replies');
     }
+  }
+
+  private drop(reader: SlowReader, reason: string): void {
+    this.readers.delete(reader);
+    reader.drop(reason);
   }
 }

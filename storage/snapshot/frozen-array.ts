@@ -22,7 +22,8 @@ interface Undo {
 export class FrozenArray implements Freezer {
   private readonly undos: (Undo | undefined)[];
   private nextChunk = 0;
-  private isAdopted = false;
+  /** Whether its filter has let go of the array, so that only we keep it in memory. */
+  isAdopted = false;
   /** A snapshot and mirrors may read one array at once. The array tells the latest, which tells this one. */
   private earlier: FrozenArray | undefined;
 
@@ -63,6 +64,7 @@ export class FrozenArray implements Freezer {
 
   adopt(): void {
     this.isAdopted = true;
+    this.pool.onGrowth?.();
   }
 
   /** Yields each chunk as it was when frozen, usually in `scratch`. Then unfreezes the array. */
@@ -80,6 +82,7 @@ export class FrozenArray implements Freezer {
       array.freezer = this.earlier;
       // If there is an earlier one, that now adopts the array.
       if (this.isAdopted) array.release();
+      this.isAdopted = false;
       return;
     }
     for (let later = array.freezer as FrozenArray | undefined; later; later = later.earlier)

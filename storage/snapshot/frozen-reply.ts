@@ -42,6 +42,10 @@ export class FrozenReply implements Deferred {
     return this.pool.heldBytes;
   }
 
+  get keepsArrays(): boolean {
+    return this.contents.some((part) => part instanceof FrozenArray && part.isAdopted);
+  }
+
   pieces(): Generator<Uint8Array, void> {
     const pieces = this.read();
     return this.encoding?.encode(pieces) ?? pieces;

@@ -12,7 +12,7 @@ export class UndoPool {
   totalBytes = 0;
   private readonly free: Int32Array[] = [];
 
-  constructor(private readonly onGrowth?: () => void) {}
+  constructor(readonly onGrowth?: () => void) {}
 
   /** Counts memory held outside the pool; a negative size gives it back. */
   count(sizeBytes: number): void {

@@ -4,6 +4,7 @@ import { describe, expect, test } from 'vitest';
 import { Acknowledgements } from '../../commands/core/session/acknowledgements.ts';
 import { oldSpaceBytes } from '../../kernel/memory/object-limit.ts';
 import { ReplyWriter } from '../../protocol/reply-writer.ts';
+import { connect } from '../support/client.js';
 import { spawnServer } from '../support/process.js';
 import { numbered, range } from '../support/random.js';
 import { startServer } from '../support/server.js';
@@ -11,8 +12,9 @@ import { leaveUnread } from '../support/slices.js';
 
 const MIB = 2 ** 20;
 const heldBytes = ({ sessions }) =>
-  [...sessions].reduce((sum, { link }) => sum + link.heldBytes, 0);
-const unreadCount = ({ sessions }) => [...sessions].filter(({ link }) => link.hasUnsent).length;
+  [...sessions].reduce((sum, { link }) => sum + link.transport.heldBytes, 0);
+const unreadCount = ({ sessions }) =>
+  [...sessions].filter(({ link }) => link.transport.hasUnsent).length;
 
 describe('a long reply', () => {
   test.each([
@@ -57,6 +59,38 @@ describe('a long reply', () => {
     expect(await client.call('BF.MERGE UNION k k other')).toBe('OK');
     await expect.poll(() => unreadCount(server)).toBeLessThan(3);
     expect(unreadCount(server)).toBeGreaterThan(0);
+  });
+
+  test('is dropped if the filter is cleared, and both copies do not fit', async () => {
+    const started = await startServer({ appendonly: 'no', maxmemory: '50mb' });
+    const { client, server } = started;
+    await client.call('BF.RESERVE k 0.01 25000000');
+    await Promise.all(range(2, () => leaveUnread(started, 'DUMP', 'k')));
+    await expect.poll(() => unreadCount(server)).toBe(2);
+    expect(await client.call('BF.CLEAR k')).toBe('OK');
+    await expect.poll(() => server.store.heap.usedBytes).toBeLessThan(40e6);
+  });
+
+  test('does not get its reader dropped as idle, or as a subscriber that is behind', async () => {
+    const started = await startServer({ appendonly: 'no', timeout: 100 });
+    const { client, server } = started;
+    await client.call('BF.RESERVE k 0.01 30000000');
+    const subscriber = await connect(started.port);
+    await subscriber.pipeline(['HELLO 3', 'SUBSCRIBE news']);
+    subscriber.socket.pause();
+    subscriber.write('DUMP k\r\n');
+    const reader = await leaveUnread(started, 'DUMP', 'k');
+    await expect.poll(() => unreadCount(server)).toBe(2);
+    await client.call('PUBLISH news hello');
+
+    const session = [...server.sessions].at(-1);
+    server.clients.sweep();
+    const unsentBytes = session.link.pendingOutputBytes;
+    reader.socket.resume();
+    await expect.poll(() => session.link.pendingOutputBytes).toBeLessThan(unsentBytes);
+    session.activeAtMs -= 200_000;
+    server.clients.sweep();
+    expect([...server.sessions].map(({ link }) => link.isOpen)).toEqual([true, true, true]);
   });
 
   test('stays in place when the replies to writes around it are replaced by errors', () => {
