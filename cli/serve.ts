@@ -18,7 +18,7 @@ export async function serve(args: readonly string[]): Promise<void> {
 }
 
 async function start(args: readonly string[]): Promise<void> {
-  const server = new Server(configure(args, process.env), { ownsProcess: true });
+  const server = new Server(configure(args, process.env));
   paceGarbageCollection(server.store.heap);
   // A closed pipe or a full disk under the log must not stop the server.
   process.stdout.on('error', () => {});

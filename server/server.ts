@@ -41,8 +41,6 @@ export interface ServerOptions {
   readonly picksPort?: boolean;
   /** If false, sockets are used only through Node's public API. */
   readonly mayUseInternals?: boolean;
-  /** No other code in the process is waiting for its event loop. */
-  readonly ownsProcess?: boolean;
 }
 
 /** Puts the parts together, starts them, and stops them. */
@@ -137,15 +135,13 @@ export class Server implements Host {
   }
 
   private useNativeCalls(): void {
-    const { clients, store, options, replication } = this;
+    const { clients, store } = this;
     const linux = this.settings['native-calls'] ? loadLinux() : 'native-calls is off';
     if (typeof linux === 'string') {
       this.logger.verbose(`using no native calls: ${linux}`);
       return;
     }
-    const mayLinger = (): boolean =>
-      options.ownsProcess === true && clients.tlsClients === 0 && !replication.isReplica;
-    clients.poller = new Poller(linux, clients.outbox, mayLinger);
+    clients.poller = new Poller(linux, clients.outbox);
     this.hugePages = new HugePages(linux, store.slicer);
     store.heap.onMemory = this.hugePages.add;
   }

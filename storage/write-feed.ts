@@ -197,7 +197,7 @@ export class WriteFeed {
 
 function countChanged(marks: Uint8Array, start: number, end: number): number {
   let changed = 0;
-  for (let item = start; item < end; item++) changed += (marks[item] & CHANGED) / CHANGED;
+  for (let item = start; item < end; item++) changed += Number((marks[item] & CHANGED) !== 0);
   return changed;
 }
 

@@ -12,6 +12,9 @@ import type { Session } from '../core/session/session.ts';
 
 export const bloomAccess = new FilterAccess(isBloom, 'BF.LOADCHUNK');
 
+/** Every add is recorded in this form. */
+export const RECORDED = { name: 'BF.INSERT', options: ['NOCREATE', 'ITEMS'] };
+
 export function defaultOptions(settings: CommandSettings): RedisBloomOptions {
   return {
     errorRate: settings['bf-error-rate'],

@@ -21,7 +21,8 @@ import {
 import { replyToAdds } from '../core/filters/replies.ts';
 import { addDuringRebuild } from '../core/rebuild/filling.ts';
 import type { Session } from '../core/session/session.ts';
-import { bloomAccess, createBloom, defaultOptions } from './access.ts';
+import { bloomAccess, createBloom, defaultOptions, RECORDED } from './access.ts';
+import { runAcrossKeys } from './across-keys.ts';
 import { age } from './ageing.ts';
 import { bloomRebuilds } from './rebuild.ts';
 
@@ -31,8 +32,6 @@ const ERRORS: Record<Refusal, string> = {
   'cannot grow': 'ERR problem inserting into filter',
 };
 
-const RECORDED = { name: 'BF.INSERT', options: ['NOCREATE', 'ITEMS'] };
-
 export const add: Command = {
   name: 'bf.add',
   syntax: 'key item',
@@ -41,6 +40,7 @@ export const add: Command = {
   flags: ['write', 'denyoom'],
   keys: FIRST_KEY,
   mergedCalls: addsInStep,
+  runWithNeighbours: runAcrossKeys,
   run: (session) => addItems(session, 2, false),
 };
 

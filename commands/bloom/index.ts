@@ -2,6 +2,7 @@ import type { Group } from '../core/dispatch/command.ts';
 import { lookupCommands } from '../core/filters/lookup-commands.ts';
 import { rebuildCommand } from '../core/rebuild/command.ts';
 import { bloomAccess } from './access.ts';
+import { runAcrossKeys } from './across-keys.ts';
 import { add, insert, madd } from './add.ts';
 import { advance } from './ageing.ts';
 import { loadchunk, scandump } from './chunks.ts';
@@ -22,7 +23,7 @@ export const bloomGroup: Group = {
     add,
     madd,
     insert,
-    ...lookupCommands({ one: 'bf.exists', many: 'bf.mexists' }, bloomAccess),
+    ...lookupCommands({ one: 'bf.exists', many: 'bf.mexists' }, bloomAccess, runAcrossKeys),
     info,
     card,
     debug,

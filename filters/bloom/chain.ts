@@ -88,6 +88,10 @@ export abstract class BloomChain<Shape extends LayerShape = LayerShape> implemen
     this.several = layers.length > 1 ? layers : undefined;
   }
 
+  get isOneLayer(): boolean {
+    return this.several === undefined;
+  }
+
   private get newest(): Layer<Shape> {
     return this.several === undefined ? this : this.several[this.several.length - 1];
   }

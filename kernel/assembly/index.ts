@@ -1,5 +1,6 @@
 // The module's functions, apart from the layouts' probes: the build adds every file in layouts/.
 
+export { doubleHashedAcross } from './across';
 export { combinePiece, comparePiece, countCells } from './bulk';
 export { crc64, crc64Prepare } from './crc64';
 export {

@@ -94,8 +94,11 @@ export const BIT_NUMBERS_BYTES = MAX_ADDRESSES * 8;
 /** For double hashing: the bit that each item has reached, and its step. */
 export const WALKS_AT = BIT_NUMBERS_AT + BIT_NUMBERS_BYTES;
 export const WALKS_BYTES = BATCH_ITEMS * 16;
+/** For items that each have an array of their own: its address, bits and hashes, and the action. */
+export const TARGETS_AT = WALKS_AT + WALKS_BYTES;
+export const TARGETS_BYTES = BATCH_ITEMS * 16;
 /** One item's counters, as doubles, for the host to read. */
-export const CELLS_AT = WALKS_AT + WALKS_BYTES;
+export const CELLS_AT = TARGETS_AT + TARGETS_BYTES;
 export const CELLS_BYTES = MAX_COUNTING_HASHES * 8;
 
 // Layouts that keep an item's bits in one window, and cuckoo filters.

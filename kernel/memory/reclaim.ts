@@ -8,8 +8,6 @@ const MIB = 1024 * 1024;
 // A collection is worth its cost for this many bytes, plus a share of the heap that it must search.
 const WORTH_COLLECTING_BYTES = 8 * MIB;
 const WORTH_COLLECTING_SHARE = 1 / 16;
-/** A heap up to this size is collected in one go, which takes a few milliseconds. */
-const SMALL_HEAP_BYTES = 24 * MIB;
 const SHORTEST_DELAY_MS = 20;
 /** After a collection, the next waits this many times its length. */
 const DELAY_FACTOR = 10;
@@ -69,8 +67,7 @@ async function collect(): Promise<void> {
     return;
   }
   const [startMs, coveredBytes] = [performance.now(), droppedBytes];
-  if (oldBytes() <= SMALL_HEAP_BYTES) collectGarbageNow();
-  else await collectIncrementally();
+  await collectIncrementally();
   const endMs = performance.now();
   notBeforeMs = endMs + Math.min((endMs - startMs) * DELAY_FACTOR, LONGEST_DELAY_MS);
   collectedBytes = Math.max(collectedBytes, coveredBytes);

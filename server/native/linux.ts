@@ -9,27 +9,43 @@ import { messageOf } from '../../storage/errors.ts';
 export interface Linux {
   epoll_create1(flags: number): number;
   epoll_ctl(epoll: number, operation: number, fd: number, event: Int32Array): number;
-  epoll_wait(epoll: number, events: Int32Array, most: number, timeoutMs: number): number;
-  recv(fd: number, buffer: Uint8Array, length: number, flags: number): number;
+  epoll_wait(epoll: number, events: number, most: number, timeoutMs: number): number;
+  recv(fd: number, buffer: number, length: number, flags: number): number;
   send(fd: number, buffer: Uint8Array, length: number, flags: number): number;
   close(fd: number): number;
   madvise(address: number, length: number, advice: number): number;
   mincore(address: number, length: number, pages: Uint8Array): number;
-  addressOf(bytes: Uint8Array): number;
-  /** How long Node's event loop would sleep: 0 if it has work to do. */
-  nodeTimeoutMs(): number;
-  /** Has Node's event loop call back whenever a descriptor is readable, until the result is called. */
-  onReadable(fd: number, callback: () => void): () => void;
+  addressOf(bytes: ArrayBufferView): number;
+  readonly node: NodeLoop;
+}
+
+/** Node's event loop, as libuv shows it to a program that has a loop of its own. */
+export interface NodeLoop {
+  /** Readable when Node has input or output to attend to. */
+  readonly fd: number;
+  /** How long it would sleep, counted from when it last woke: 0 if it has work, and -1 for ever. */
+  timeoutMs(): number;
+  /** Runs the promise callbacks and ticks that are due, as Node does after each of its own callbacks. */
+  runTicks(): void;
+  /** Has it call back whenever a descriptor is readable, from `start` until `stop`. */
+  watch(fd: number, callback: () => void): { start(): void; stop(): void; close(): void };
 }
 
 /** As much of koffi as is used here, so that the project builds without it. */
 interface Koffi {
   load(path: null): { func(prototype: string): (...args: unknown[]) => never };
-  address(bytes: Uint8Array): bigint;
-  node: {
-    poll(fd: number, options: object, callback: () => void): { close(): void; unref(): void };
-  };
+  address(bytes: ArrayBufferView): bigint;
+  node: { poll(fd: number, options: object, callback: () => void): PollHandle };
 }
+
+interface PollHandle {
+  start(options: object, callback: () => void): void;
+  stop(): void;
+  close(): void;
+  unref(): void;
+}
+
+const READABLE = { readable: true };
 
 let loaded: Linux | string | undefined;
 
@@ -48,23 +64,37 @@ export function loadLinux(): Linux | string {
 
 function bind(koffi: Koffi): Linux {
   const library = koffi.load(null);
-  const loop = library.func('void *uv_default_loop()')();
-  const timeoutOf = library.func('int uv_backend_timeout(void *)');
   return {
     epoll_create1: library.func('int epoll_create1(int)'),
     epoll_ctl: library.func('int epoll_ctl(int, int, int, void *)'),
-    epoll_wait: library.func('int epoll_wait(int, void *, int, int)'),
-    recv: library.func('int recv(int, void *, size_t, int)'),
+    epoll_wait: library.func('int epoll_wait(int, uintptr_t, int, int)'),
+    recv: library.func('int recv(int, uintptr_t, size_t, int)'),
     send: library.func('int send(int, void *, size_t, int)'),
     close: library.func('int close(int)'),
     madvise: library.func('int madvise(uintptr_t, size_t, int)'),
     mincore: library.func('int mincore(uintptr_t, size_t, void *)'),
     addressOf: (bytes) => Number(koffi.address(bytes)),
-    nodeTimeoutMs: () => timeoutOf(loop),
-    onReadable(fd, callback) {
-      const handle = koffi.node.poll(fd, { readable: true }, callback);
+    node: bindNodeLoop(koffi, library),
+  };
+}
+
+function bindNodeLoop(koffi: Koffi, library: ReturnType<Koffi['load']>): NodeLoop {
+  const loop = library.func('uintptr_t uv_default_loop()')();
+  const timeoutOf = library.func('int uv_backend_timeout(uintptr_t)');
+  const { _tickCallback: runTicks } = process as { _tickCallback?: () => void };
+  return {
+    fd: library.func('int uv_backend_fd(uintptr_t)')(loop),
+    // If we cannot run its ticks, Node may have work at any time.
+    timeoutMs: runTicks ? () => timeoutOf(loop) : () => 0,
+    runTicks: runTicks ?? (() => {}),
+    watch(fd, callback) {
+      const handle = koffi.node.poll(fd, READABLE, callback);
       handle.unref();
-      return () => handle.close();
+      return {
+        start: () => handle.start(READABLE, callback),
+        stop: () => handle.stop(),
+        close: () => handle.close(),
+      };
     },
   };
 }

@@ -1,5 +1,4 @@
 import type net from 'node:net';
-import { TLSSocket } from 'node:tls';
 import type { Host } from '../../commands/core/session/host.ts';
 import type { Session } from '../../commands/core/session/session.ts';
 import { invalid } from '../config/kinds.ts';
@@ -25,8 +24,6 @@ export class Clients {
   readonly sessions = new Set<Session>();
   readonly outbox: Outbox;
   poller: Poller | undefined;
-  /** Node reads their sockets, whether or not there is a poller. */
-  tlsClients = 0;
   private readonly unsentAtSweep = new WeakMap<Session, number>();
   private nextId = 1;
   private mostClients = Number.POSITIVE_INFINITY;
@@ -94,12 +91,7 @@ export class Clients {
       poller: this.poller,
     });
     this.sessions.add(connection.session);
-    const isTls = Number(socket instanceof TLSSocket);
-    this.tlsClients += isTls;
-    connection.socket.once('close', () => {
-      this.sessions.delete(connection.session);
-      this.tlsClients -= isTls;
-    });
+    connection.socket.once('close', () => this.sessions.delete(connection.session));
     host.stats.connections++;
     host.logger.verbose(`accepted ${connection.address}`);
   }

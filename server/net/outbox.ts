@@ -26,13 +26,17 @@ export class Outbox implements Replies {
     if (!this.isInTurn) this.schedule();
   }
 
-  beginTurn(): void {
+  get hasWaiting(): boolean {
+    return this.waiting.length > 0;
+  }
+
+  beginTurns(): void {
     this.isInTurn = true;
   }
 
-  endTurn(): void {
+  endTurns(): void {
     this.isInTurn = false;
-    if (this.waiting.length > 0) this.schedule();
+    if (this.hasWaiting) this.schedule();
   }
 
   sendAll(): void {

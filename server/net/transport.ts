@@ -26,6 +26,20 @@ export interface TransportOptions {
   readonly poller?: Poller;
 }
 
+class OwnSocket extends net.Socket {
+  constructor(
+    options: net.SocketConstructorOpts,
+    private readonly beforeClose: () => void,
+  ) {
+    super(options);
+  }
+
+  override _destroy(error: Error | null, callback: (error?: Error | null) => void): void {
+    this.beforeClose();
+    super._destroy(error, callback);
+  }
+}
+
 /** Moves bytes over a socket that was accepted paused. */
 export class Transport implements Reader {
   readonly socket: net.Socket;
@@ -36,6 +50,8 @@ export class Transport implements Reader {
   /** Whether the stream may hold unsent bytes, which anything new must queue behind. */
   private isQueueing = false;
   private isPaused = false;
+  /** Set just before our own socket closes. Asking the socket would cost three cache misses. */
+  private isClosed = false;
   private queue: SendQueue | undefined = undefined;
 
   constructor(
@@ -55,16 +71,14 @@ export class Transport implements Reader {
     accepted.destroy();
     const onread = { buffer: receiveBuffer, callback: (length: number) => this.receive(length) };
     const options = { handle, allowHalfOpen: true, pauseOnCreate: true, onread };
-    this.socket = new net.Socket(options as net.SocketConstructorOpts);
+    this.socket = new OwnSocket(options as net.SocketConstructorOpts, () => {
+      this.poller?.unwatch(this.fd);
+      this.isClosed = true;
+    });
     this.fd = handle.fd ?? -1;
     this.poller = poller;
-    this.socket.once('close', () => poller?.unwatch(this.fd, this));
     this.isPaused = true;
     this.resume();
-  }
-
-  get isClosed(): boolean {
-    return this.socket.destroyed;
   }
 
   /** Node reads a busy socket many times in a row, while other clients wait. The poller does not. */
@@ -77,7 +91,8 @@ export class Transport implements Reader {
   }
 
   pause(): void {
-    if (this.poller) this.poller.unwatch(this.fd, this);
+    if (this.isClosed) return;
+    if (this.poller) this.poller.unwatch(this.fd);
     else this.socket.pause();
     this.isPaused = true;
   }
@@ -89,7 +104,8 @@ export class Transport implements Reader {
   }
 
   handBack(): void {
-    this.poller?.unwatch(this.fd, this);
+    if (this.isClosed) return;
+    this.poller?.unwatch(this.fd);
     this.poller = undefined;
     this.socket.resume();
   }
@@ -118,7 +134,7 @@ export class Transport implements Reader {
    */
   send(bytes: Buffer, length: number): void {
     // Once the socket is destroyed, its descriptor may be another client's.
-    if (this.socket.destroyed) return;
+    if (this.isClosed || (this.fd < 0 && this.socket.destroyed)) return;
     const sent = this.fd >= 0 && !this.hasUnsent ? this.sendNow(bytes, length) : 0;
     if (sent === length) return;
     this.isQueueing = true;

@@ -1,4 +1,5 @@
 import type { Steps } from '../../../kernel/index.ts';
+import type { Decoder } from '../../../protocol/decoder.ts';
 import type { Request } from '../../../protocol/request.ts';
 import type { Session } from '../session/session.ts';
 
@@ -56,6 +57,11 @@ export interface Command {
    * This returns how many such calls make one step, under the same rules as `isLong`.
    */
   mergedCalls?(session: Session): number;
+  /**
+   * Runs the decoder's request in one batch with different calls that follow it, if it can. It is
+   * called only while no key is claimed, and does all that dispatch would for those calls.
+   */
+  runWithNeighbours?(session: Session, decoder: Decoder): Neighbours;
   /** For a write command with a form that only reads, which a replica may therefore serve. */
   onlyReads?(args: Request): boolean;
   /** Runs at once inside MULTI, rather than being queued. */
@@ -65,6 +71,9 @@ export interface Command {
   /** Writes the reply, or throws ReplyError. Any steps that it returns are the rest of its work. */
   run(session: Session): Outcome;
 }
+
+/** If one is left, that is the decoder's request, and it has yet to be dispatched. */
+export type Neighbours = 'none ran' | 'all ran' | 'one is left';
 
 // biome-ignore lint/suspicious/noConfusingVoidType: most commands return nothing
 export type Outcome = Steps | void;

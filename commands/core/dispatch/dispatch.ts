@@ -25,8 +25,15 @@ export function dispatch(session: Session, decoder: Decoder, startMs: number): n
   const isLong = command.isLong?.(session) ?? false;
   if ((isLong || !session.store.locks.isIdle) && defer(session, command, decoder, isLong))
     return performance.now();
-  if (command.mergedCalls !== undefined && decoder.isFollowedByLikeCall())
-    decoder.mergeFollowingCalls(command.mergedCalls(session));
+  if (command.mergedCalls !== undefined && decoder.pendingBytes > 0) {
+    if (decoder.isFollowedByLikeCall()) {
+      decoder.mergeFollowingCalls(command.mergedCalls(session));
+    } else if (command.runWithNeighbours !== undefined && session.store.locks.isIdle) {
+      const outcome = command.runWithNeighbours(session, decoder);
+      if (outcome === 'all ran') return performance.now();
+      if (outcome === 'one is left') return dispatch(session, decoder, performance.now());
+    }
+  }
   return execute(session, command, args, startMs);
 }
 

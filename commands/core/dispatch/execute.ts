@@ -45,11 +45,8 @@ export function account(
   errors: number,
 ): void {
   const { stats, slowLog, monitors } = session.host;
-  const counts = stats.forCommand(command.number);
-  counts.calls += args.calls;
-  counts.durationMs += durationMs;
+  const counts = stats.countCalls(command.number, args.calls, durationMs);
   if (errors > 0) counts.failed += Math.min(errors, args.calls);
-  stats.commandCount += args.calls;
   slowLog.consider(session, command.command, args, durationMs);
   if (monitors.size > 0) feedMonitors(session, command.command, args);
 }

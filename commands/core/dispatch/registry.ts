@@ -12,6 +12,7 @@ export class CommandEntry {
   readonly needsFreshData: boolean;
   readonly isLong: Command['isLong'];
   readonly mergedCalls: Command['mergedCalls'];
+  readonly runWithNeighbours: Command['runWithNeighbours'];
   /** Stands in for it in the calls that `Command.onlyReads` picks. */
   readonly readingForm: CommandEntry | undefined;
 
@@ -27,6 +28,7 @@ export class CommandEntry {
     this.needsFreshData = !command.flags.includes('stale');
     this.isLong = command.isLong;
     this.mergedCalls = command.mergedCalls;
+    this.runWithNeighbours = command.runWithNeighbours;
     this.readingForm =
       command.onlyReads &&
       new CommandEntry({ ...command, flags: ['readonly'], onlyReads: undefined }, group, number);

@@ -24,14 +24,18 @@ export class SlowLog {
     return Math.min(this.entries.length, this.settings['slowlog-max-len']);
   }
 
+  takes(durationUs: number): boolean {
+    const thresholdUs = this.settings['slowlog-log-slower-than'];
+    return durationUs >= thresholdUs && thresholdUs >= 0;
+  }
+
   /**
    * Logs the request if it was slow. Merged pipelined calls each count for an equal share of its
    * time.
    */
   consider(session: Session, command: Command, args: Request, durationMs: number): void {
-    const thresholdUs = this.settings['slowlog-log-slower-than'];
     const durationUs = (durationMs * 1000) / args.calls;
-    if (durationUs < thresholdUs || thresholdUs < 0) return;
+    if (!this.takes(durationUs)) return;
     const time = Math.floor(session.store.nowMs() / 1000);
     const limit = this.settings['slowlog-max-len'];
     for (let call = Math.max(0, args.calls - limit); call < args.calls; call++) {

@@ -26,6 +26,14 @@ export class Stats {
     return this.commands[number];
   }
 
+  countCalls(number: number, calls: number, durationMs: number): CommandStats {
+    const counts = this.forCommand(number);
+    counts.calls += calls;
+    counts.durationMs += durationMs;
+    this.commandCount += calls;
+    return counts;
+  }
+
   countError(message: string): void {
     // Some of RedisBloom's errors start with no code.
     const code = /^[A-Z]+(?= )/.exec(message)?.[0] ?? 'ERR';

@@ -9,6 +9,7 @@ import type { FilterAccess } from './filter-access.ts';
 export function lookupCommands<Type extends ItemFilter>(
   names: { readonly one: string; readonly many: string },
   access: FilterAccess<Type>,
+  runWithNeighbours?: Command['runWithNeighbours'],
 ): Command[] {
   return [
     {
@@ -19,6 +20,7 @@ export function lookupCommands<Type extends ItemFilter>(
       flags: ['readonly', 'fast'],
       keys: FIRST_KEY,
       mergedCalls: lookupsInStep,
+      runWithNeighbours,
       run: (session) => replyToLookups(session, access.findForLookup(session)),
     },
     {
