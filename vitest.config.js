@@ -40,6 +40,15 @@ export default defineConfig({
       {
         test: {
           ...shared,
+          name: 'no-native',
+          include: ['test/**/*.test.js'],
+          exclude: ['test/{interop,filters,kernel,protocol,docs}/**', 'test/cli/input/**'],
+          env: { BLOOMERY_NATIVE_CALLS: 'no' },
+        },
+      },
+      {
+        test: {
+          ...shared,
           name: 'interop',
           include: ['test/interop/*.test.js'],
           isolate: true,

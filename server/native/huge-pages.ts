@@ -8,8 +8,11 @@ import type { Linux } from './linux.ts';
 const HUGE_BYTES = 2 * 1024 * 1024;
 /** Linux 6.1 and later. Unlike MADV_HUGEPAGE, it works at once, and on nothing but the given range. */
 const MADV_COLLAPSE = 25;
-/** A huge page takes all of its memory at once, so it is only for ranges that have most of it. */
-const DENSE_SHARE = 0.9;
+/**
+ * A huge page takes all of its memory at once, so it is only for ranges that have most of it. A
+ * memory's first range may be one eighth scratch, which is mostly unused.
+ */
+const DENSE_SHARE = 0.85;
 /** Bounds the work of one look at the memories that are still sparse. */
 const CHECKED_MEMORIES = 64;
 

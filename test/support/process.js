@@ -65,13 +65,13 @@ export const bloomery = (args, options) => run(process.execPath, [PROGRAM, ...ar
 /** The built server in a process of its own, once it is ready. `wrapper` goes before its command line. */
 export async function spawnServer(
   { dir = temporaryDirectory(), ...settings } = {},
-  { wrapper = [], file, ...options } = {},
+  { wrapper = [], file, program = PROGRAM, ...options } = {},
 ) {
   const port = settings.port ?? (await freePort());
   const [command, ...args] = [
     ...wrapper,
     process.execPath,
-    PROGRAM,
+    program,
     ...(file ? [file] : []),
     ...flagsOf({ ...settings, port, dir }),
   ];

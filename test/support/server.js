@@ -6,6 +6,9 @@ import { configure } from '../../server/config/sources.ts';
 import { Server } from '../../server/server.ts';
 import { connect } from './client.js';
 
+/** The `no-native` project turns this off, for servers in this process and in others. */
+const { BLOOMERY_NATIVE_CALLS = 'yes' } = process.env;
+
 export const fixture = (name) => path.join(import.meta.dirname, '../fixtures', name);
 
 export function temporaryDirectory() {
@@ -20,7 +23,10 @@ export const flagsOf = (settings) =>
 /** A server in this process, on a free port, with a client. It stops when the test ends. */
 export async function startServer({ dir = temporaryDirectory(), ...settings } = {}, options = {}) {
   const flags = flagsOf({ port: 0, loglevel: 'nothing', dir, ...settings });
-  const server = new Server(configure(flags, {}), { picksPort: true, ...options });
+  const server = new Server(configure(flags, { BLOOMERY_NATIVE_CALLS }), {
+    picksPort: true,
+    ...options,
+  });
   const stop = (save = false) => server.shutDown({ save, force: true });
   // A bug in a command only closes its connection, which a test might not notice.
   const warning = vi.spyOn(server.logger, 'warning');

@@ -150,10 +150,10 @@ export function requireWhole({ settings, isReplay }: Session, { missing }: Filte
 function read({ db, host, store, args }: Session, index: number): Entry | undefined {
   const entry = db.find(args, index);
   if (entry === undefined) {
-    host.stats.keyspaceMisses++;
+    host.stats.keyspaceMisses += args.calls;
     return undefined;
   }
-  host.stats.keyspaceHits++;
+  host.stats.keyspaceHits += args.calls;
   entry.filter.observe?.(store.steadyMs());
   return entry;
 }

@@ -1,0 +1,120 @@
+// What the optional package koffi changes, and what it must not.
+
+import fs from 'node:fs';
+import path from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { describe, expect, test } from 'vitest';
+import { loadLinux } from '../../server/native/linux.ts';
+import { connect } from '../support/client.js';
+import { launch, ROOT, spawnServer } from '../support/process.js';
+import { numbered } from '../support/random.js';
+import { startServer, temporaryDirectory } from '../support/server.js';
+
+const NATIVE = { 'native-calls': 'yes' };
+
+/** Keeps one request in flight until the server closes the connection. */
+async function keepBusy(port) {
+  const client = await connect(port);
+  try {
+    for (;;) await client.call('BF.EXISTS k x');
+  } catch {}
+}
+
+test('with the setting off, no native calls are made', async () => {
+  const { client } = await startServer({ 'native-calls': 'no' });
+  expect(await client.info()).toMatchObject({
+    bloomery_native_calls: '0',
+    multiplexing_api: 'libuv',
+  });
+});
+
+test('without koffi, the server works and says why', async () => {
+  const copy = temporaryDirectory();
+  for (const name of ['dist', 'package.json'])
+    fs.cpSync(path.join(ROOT, name), path.join(copy, name), { recursive: true });
+  const { client, stdout } = await spawnServer(
+    { ...NATIVE, loglevel: 'verbose' },
+    { program: path.join(copy, 'dist/bloomery.js') },
+  );
+  expect(stdout).toMatch(/using no native calls: (koffi cannot be loaded|this is not)/);
+  expect((await client.info()).bloomery_native_calls).toBe('0');
+  expect(await client.call('BF.ADD k x')).toBe(1);
+});
+
+describe.runIf(typeof loadLinux() !== 'string')('with native calls', () => {
+  test('INFO says so', async () => {
+    const { client } = await startServer(NATIVE);
+    expect(await client.info()).toMatchObject({
+      bloomery_native_calls: '1',
+      multiplexing_api: 'epoll',
+    });
+  });
+
+  test('an idle server sleeps, though clients have come and gone', async () => {
+    const { child, client, port } = await spawnServer(NATIVE);
+    const gone = await connect(port);
+    await gone.call('PING');
+    gone.socket.resetAndDestroy();
+    for (let call = 0; call < 100; call++) await client.call('PING');
+    const states = [];
+    for (let look = 0; look < 50; look++) {
+      await sleep(7);
+      states.push(/\) (\w)/.exec(fs.readFileSync(`/proc/${child.pid}/stat`, 'latin1'))[1]);
+    }
+    // A server that spins is runnable at every look, however busy the machine is.
+    expect(states.filter((state) => state === 'S').length).toBeGreaterThan(10);
+  });
+
+  test('under load it accepts clients, expires keys, saves, and stops at a signal', async () => {
+    const { client, port, kill } = await spawnServer(NATIVE);
+    const load = [keepBusy(port), keepBusy(port)];
+    await client.pipeline(['BF.ADD brief x', 'PEXPIRE brief 50', 'BGSAVE']);
+    await expect
+      .poll(async () => (await connect(port)).info())
+      .toMatchObject({ expired_keys: '1', rdb_saves: '1' });
+    expect((await kill('SIGTERM')).code).toBe(0);
+    await Promise.all(load);
+  });
+
+  test('an application that embeds it keeps its timers, files and threads under load', async () => {
+    const program = `
+      import { pbkdf2 } from 'node:crypto';
+      import { readFile } from 'node:fs/promises';
+      import { setImmediate, setTimeout } from 'node:timers/promises';
+      import { promisify } from 'node:util';
+      import { createServer } from './dist/index.js';
+      const server = await createServer({ port: 0, dir: process.argv[1], loglevel: 'nothing' });
+      console.log(server.port);
+      for (let turn = 0; turn < 100; turn++) {
+        await setTimeout(3);
+        await readFile('package.json');
+        await promisify(pbkdf2)('a', 'b', 1, 1, 'sha1');
+        await setImmediate();
+      }
+      await server.close();
+      console.log('ended');`;
+    const args = ['--input-type=module', '-e', program, temporaryDirectory()];
+    const application = launch(process.execPath, args, { cwd: ROOT });
+    await application.printed(/^\d+\n/);
+    await keepBusy(Number.parseInt(application.stdout, 10));
+    expect(await application.exited).toMatchObject({
+      code: 0,
+      stdout: expect.stringContaining('ended'),
+    });
+  });
+
+  test('a filter keeps its items in huge pages, and an empty one gets none', async (context) => {
+    const linux = loadLinux();
+    const probe = Buffer.alloc(2 ** 22, 1);
+    const address = Math.ceil(linux.addressOf(probe) / 2 ** 21) * 2 ** 21;
+    context.skip(linux.madvise(address, 2 ** 21, 25) !== 0, 'this system gives no huge pages');
+    const { client, server } = await startServer(NATIVE);
+    const items = numbered('item', 20_000);
+    await client.pipeline(['BF.RESERVE empty 0.01 50000000', 'BF.RESERVE used 0.01 10000000']);
+    await client.call('BF.MADD used', items);
+    await expect.poll(async () => (await client.info()).huge_pages_made).not.toBe('0');
+    await expect.poll(() => server.hugePages.isWorking).toBe(false);
+    expect(server.hugePages.made).toBeLessThan(8);
+    expect(await client.call('BF.MEXISTS used', items)).not.toContain(0);
+  });
+});
