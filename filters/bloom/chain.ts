@@ -23,6 +23,8 @@ import type { Layout } from '../layouts/layout.ts';
 const MAX_LAYERS = 2048;
 /** Sizing and allocating a layer. */
 const GROWTH_WORK = STEP_WORK / 8;
+/** A full layer has half of its bits set, so it rules an item out in two probes on average. */
+const OLDER_LAYER_WORK = 2;
 
 export interface LayerShape extends Geometry {
   readonly capacity: number;
@@ -128,7 +130,9 @@ export abstract class BloomChain<Shape extends LayerShape = LayerShape> implemen
   get lookupWork(): number {
     const { shape, added } = this.newest;
     const older = (this.several?.length ?? 1) - 1;
-    return Math.max(1, shape.hashes) * (older + accessWork(shape.sizeBytes, added * shape.hashes));
+    const newestWork =
+      Math.max(1, shape.hashes) * accessWork(shape.sizeBytes, added * shape.hashes);
+    return newestWork + older * OLDER_LAYER_WORK;
   }
 
   get addWork(): number {

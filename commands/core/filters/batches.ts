@@ -17,6 +17,8 @@ import type { Session } from '../session/session.ts';
 /** The filter that an add creates may be one that grows with every few items. */
 const NEW_FILTER_WORK = STEP_WORK / 64;
 const STEP_WRITES = 2048;
+/** A batch that fits in one slice gains nothing from claiming its key, and its request being copied. */
+const STEPS_IN_ONE_GO = 2;
 
 /** A delete, or a count, costs as much as this many lookups. */
 export const DELETE_COST = 4;
@@ -45,7 +47,8 @@ export function addsInStep(session: Session): number {
 export function passesStep(
   itemsInStep: (session: Session) => number,
 ): (session: Session) => boolean {
-  return (session) => session.args.count > itemsInStep(session) || isLargeRequest(session);
+  return (session) =>
+    session.args.count > STEPS_IN_ONE_GO * itemsInStep(session) || isLargeRequest(session);
 }
 
 export function isLargeRequest({ args }: Session): boolean {
