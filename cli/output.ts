@@ -1,21 +1,9 @@
 import { once } from 'node:events';
+import { counted, formatCount } from '../commands/core/reports/figures.ts';
 import { printable } from '../server/logger.ts';
 
 const CLEAR_LINE = '\r\x1b[K';
 let showsBar = false;
-
-export const formatCount = (count: number): string => count.toLocaleString('en');
-
-export const formatPercent = (share: number): string => `${Number((100 * share).toPrecision(2))}%`;
-
-export function counted(count: number, noun: string): string {
-  return `${formatCount(count)} ${noun}${count === 1 ? '' : 's'}`;
-}
-
-export function formatBytes(sizeBytes: number): string {
-  const power = Math.min(4, Math.floor(Math.log10(Math.max(1, sizeBytes * 1.0005)) / 3));
-  return `${Number((sizeBytes / 1000 ** power).toPrecision(3))} ${['B', 'kB', 'MB', 'GB', 'TB'][power]}`;
-}
 
 /** Writes a result, and waits while the reader is behind. */
 export async function print(data: string | Uint8Array): Promise<void> {

@@ -12,7 +12,8 @@ export async function serve(args: readonly string[]): Promise<void> {
   } catch (error) {
     if (!(error instanceof ConfigError || error instanceof StorageError || codeOf(error)))
       throw error;
-    process.stderr.write(`bloomery: ${printable(messageOf(error))}\n`);
+    const lines = error instanceof ConfigError ? error.message.split('\n') : [messageOf(error)];
+    for (const line of lines) process.stderr.write(`bloomery: ${printable(line)}\n`);
     process.exitCode = 1;
   }
 }

@@ -12,7 +12,7 @@ export type Values = Readonly<Record<string, string | undefined>>;
 
 export interface Subcommand {
   readonly name: string;
-  /** The last may end in "...", for one or more. */
+  /** The last may end in "...", for one or more, or be in brackets, for one or none. */
   readonly operands: readonly string[];
   readonly summary: string;
   readonly options: Readonly<Record<string, Option>>;
@@ -57,7 +57,8 @@ export function runSubcommand(subcommand: Subcommand, given: string[]): Promise<
   }
   const repeats = command.length === 0 && subcommand.operands.at(-1)?.endsWith('...');
   const extra = parsed.positionals.length - subcommand.operands.length + Math.sign(command.length);
-  if (extra < 0 || (extra > 0 && !repeats))
+  const optional = Number(subcommand.operands.at(-1)?.startsWith('['));
+  if (extra < -optional || (extra > 0 && !repeats))
     fail(Exit.usage, `usage: ${usageOf(subcommand)} [options]; ${hint}`);
   const values = Object.entries(parsed.values).map(([name, value]) => [
     name,

@@ -5,6 +5,7 @@ const LOADERS: Record<string, () => Promise<Subcommand>> = {
   load: async () => (await import('./commands/load.ts')).load,
   check: async () => (await import('./commands/check.ts')).check,
   rebuild: async () => (await import('./commands/rebuild.ts')).rebuild,
+  info: async () => (await import('./commands/info.ts')).info,
   plan: async () => (await import('./commands/plan.ts')).plan,
   export: async () => (await import('./commands/export.ts')).exportCommand,
   import: async () => (await import('./commands/import.ts')).importCommand,

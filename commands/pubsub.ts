@@ -12,8 +12,9 @@ const subscribe: Command = {
   summary: 'Listens for the messages of channels.',
   arity: -2,
   flags: [...FLAGS, 'no_multi'],
+  channels: { first: 1, last: -1 },
   run(session) {
-    const { args, host, reply, channels } = session;
+    const { args, host, pushes, channels } = session;
     if (session.isStreamed) refuse(`ERR a ${session.kind} cannot subscribe`);
     if (
       channels.size + args.count - 1 > MAX_CHANNELS ||
@@ -25,7 +26,7 @@ const subscribe: Command = {
     }
     for (const channel of args.texts(1)) {
       host.channels.subscribe(session, channel);
-      reply.push(['subscribe', channel, channels.size]);
+      pushes.push(['subscribe', channel, channels.size]);
     }
   },
 };
@@ -37,12 +38,12 @@ const unsubscribe: Command = {
   arity: -1,
   flags: [...FLAGS, 'no_multi'],
   run(session) {
-    const { args, host, reply, channels } = session;
+    const { args, host, pushes, channels } = session;
     const named = args.count > 1 ? args.texts(1) : [...channels];
-    if (named.length === 0) reply.push(['unsubscribe', null, 0]);
+    if (named.length === 0) pushes.push(['unsubscribe', null, 0]);
     for (const channel of named) {
       host.channels.unsubscribe(session, channel);
-      reply.push(['unsubscribe', channel, channels.size]);
+      pushes.push(['unsubscribe', channel, channels.size]);
     }
   },
 };
@@ -54,6 +55,7 @@ const publish: Command = {
     "Sends a message to a channel's subscribers, here and on the replicas. Returns the number of subscribers on this server.",
   arity: 3,
   flags: [...FLAGS, 'fast'],
+  channels: { first: 1, last: 1 },
   run({ args, host, reply, isReplay }) {
     if (args.length(2) > MAX_MESSAGE_BYTES && !isReplay)
       refuse(`ERR a message is limited to ${MAX_MESSAGE_BYTES} bytes`);

@@ -1,4 +1,5 @@
 import { parseInteger } from '../protocol/numbers.ts';
+import { deny } from './core/access/checks.ts';
 import { integerIn, NOT_AN_INTEGER, refuse, SYNTAX_ERROR } from './core/arguments/errors.ts';
 import { Options } from './core/arguments/options.ts';
 import { type Command, FIRST_KEY, type Group } from './core/dispatch/command.ts';
@@ -36,6 +37,7 @@ const role: Command = {
   summary: 'Returns whether this is a primary or a replica, with its offset and its peers.',
   arity: 1,
   flags: ['stale', 'fast'],
+  categories: ['admin', 'dangerous'],
   run: ({ host, reply }) => reply.value(host.replication.role()),
 };
 
@@ -46,6 +48,7 @@ const wait: Command = {
     'Waits until that many replicas have every write so far, or for timeout ms (0 for ever). Returns how many do.',
   arity: 3,
   flags: [],
+  categories: ['connection', 'blocking'],
   run(session) {
     const { args, host } = session;
     if (host.replication.isReplica) refuse('ERR WAIT cannot be used with replica instances.');
@@ -77,6 +80,8 @@ const replconf: Command = {
       else if (option === 'IP-ADDRESS')
         announced.host = HOST_NAME.test(value) ? value : refuse('ERR Invalid ip-address');
       else if (option === 'CAPA') announced.isBloomery ||= value === 'bloomery';
+      else if (option === 'RDB-ONLY')
+        announced.wantsOnlyCopy = integerIn(args, at + 1, 0, 1, NOT_AN_INTEGER) === 1;
       else refuse(`ERR Unrecognized REPLCONF option: ${args.excerpt(at)}`);
     }
     return reply.ok();
@@ -104,14 +109,16 @@ const mirror: Command = {
   syntax: 'key [NOLEASE]',
   summary: 'Used by createMirror, to get a copy of one filter and then its writes.',
   arity: -2,
-  flags: ['admin', 'no_multi'],
+  flags: ['readonly', 'no_multi'],
   keys: FIRST_KEY,
   run(session) {
-    const { args, host, kind } = session;
-    if (kind !== 'normal' || host.monitors.has(session))
-      refuse('ERR this connection is already streaming');
+    const { args, host, user } = session;
+    requireNoStream(session);
     const isLeased = !new Options(args, 2, { NOLEASE: 'flag' }).has('NOLEASE');
+    if (isLeased && !user.permissions.mayLease)
+      refuse(deny(session, { reason: 'lease', object: 'mirror' }));
     host.leases.addMirror(session, args.text(1), isLeased);
+    session.stream = { command: 'mirror', key: args.text(1) };
   },
 };
 
@@ -122,12 +129,30 @@ const psync: Command = {
   arity: -3,
   flags: ['admin', 'no_multi', 'stale'],
   run(session) {
-    const { args, host, kind } = session;
-    if (kind !== 'normal' || host.monitors.has(session))
-      refuse('ERR this connection is already streaming');
-    host.replication.serve(session, args.excerpt(1), args.integer(2) ?? refuse(NOT_AN_INTEGER));
+    const { args, host } = session;
+    requireNoStream(session);
+    const next = args.integer(2) ?? refuse(NOT_AN_INTEGER);
+    host.replication.serve(session, { streamId: args.excerpt(1), next });
+    session.stream = { command: 'psync' };
   },
 };
+
+const sync: Command = {
+  name: 'sync',
+  summary:
+    'Used by redis-cli --rdb, to get a snapshot. Without REPLCONF rdb-only, the stream of writes follows.',
+  arity: 1,
+  flags: ['admin', 'no_multi', 'stale'],
+  run(session) {
+    requireNoStream(session);
+    session.host.replication.serve(session);
+    session.stream = { command: 'sync' };
+  },
+};
+
+function requireNoStream({ kind, stream }: Session): void {
+  if (kind !== 'normal' || stream) refuse('ERR this connection is already streaming');
+}
 
 export const replicationGroup: Group = {
   name: 'replication',
@@ -142,6 +167,7 @@ export const replicationGroup: Group = {
     wait,
     replconf,
     psync,
+    sync,
     mirror,
   ],
 };

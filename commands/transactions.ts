@@ -75,7 +75,7 @@ const watch: Command = {
   summary: 'Makes the next EXEC fail if one of these keys changes first.',
   arity: -2,
   flags: FLAGS,
-  keys: ALL_KEYS,
+  keys: { ...ALL_KEYS, access: 'describes' },
   isImmediate: true,
   run({ args, db, reply, transaction, watched }) {
     if (transaction) refuse('ERR WATCH inside MULTI is not allowed');

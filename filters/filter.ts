@@ -24,8 +24,26 @@ export interface Filter {
   observe?(nowMs: number): void;
   /** For a filter that ages: counts the age of its newest items from this time. */
   restartClock?(nowMs: number): void;
+  /** Items looked up, and reported, since the filter was created or loaded. */
+  readonly lookups: number;
+  readonly hits: number;
+  /** How full it is, from its counts alone. */
+  readonly load: Load;
+  /** The false-positive rate that its counts imply. It reads little or nothing of the arrays. */
+  predictRate(): Steps<number>;
   /** `items`, without those that have expired. */
   readonly liveItems?: number;
+}
+
+export interface Load {
+  /** The capacity that it was created with. */
+  readonly initialCapacity: number;
+  /** Its items, as a share of that. */
+  readonly fill: number;
+  readonly layers: number;
+  readonly atCapacity: 'grows' | 'refuses' | 'overfills' | 'forgets';
+  /** RedisBloom's cuckoo filters are given none. */
+  readonly askedRate: number | undefined;
 }
 
 /** A filter that looks up individual items, in batches. */

@@ -34,10 +34,7 @@ export async function createServer(settings: ServerSettings = {}): Promise<Runni
     if (scratch) fs.rmSync(scratch, { recursive: true, force: true });
   };
   try {
-    const server = new Server(
-      { settings: combine([defaults, settings].map(directivesOf)), file: undefined },
-      { picksPort: true },
-    );
+    const server = new Server(combine([defaults, settings].map(directivesOf)), { picksPort: true });
     await server.start();
     server.stopped.addEventListener('abort', () => {
       server.store.clear();

@@ -1,4 +1,5 @@
 import os from 'node:os';
+import { unreadyReason } from '../commands/core/dispatch/admission.ts';
 import {
   type Host,
   type InfoFields,
@@ -42,16 +43,9 @@ export function infoSections(server: Server): Host['info'] {
   };
 }
 
-function serverSection({
-  runId,
-  settings,
-  startedAtMs,
-  store,
-  configuration,
-  replication,
-  leases,
-  clients,
-}: Server): InfoFields {
+function serverSection(server: Server): InfoFields {
+  const { runId, settings, startedAtMs, store, configuration, replication, leases, clients } =
+    server;
   const uptimeSeconds = Math.floor((performance.now() - startedAtMs) / 1000);
   return {
     redis_version: REDIS_VERSION,
@@ -62,6 +56,7 @@ function serverSection({
     bloomery_started_empty: Number(replication.startedEmpty),
     bloomery_longest_lease_ms: leases.longestMs,
     bloomery_native_calls: Number(clients.poller !== undefined),
+    bloomery_ready: Number(unreadyReason(server) === undefined),
     multiplexing_api: clients.poller ? 'epoll' : 'libuv',
     node_version: process.versions.node,
     redis_mode: 'standalone',
@@ -78,13 +73,14 @@ function serverSection({
   };
 }
 
-function clientsSection({ sessions, settings, replication, store }: Server): InfoFields {
+function clientsSection({ sessions, settings, replication, store, tracking }: Server): InfoFields {
   const all = [...sessions];
   return {
     connected_clients: all.filter(({ kind }) => kind !== 'replica').length,
     maxclients: settings.maxclients,
     blocked_clients: replication.waiters.size + store.locks.waiting,
     sliced_clients: all.filter(({ isSliced }) => isSliced).length,
+    tracking_clients: tracking.trackers.size,
     pubsub_clients: all.filter(({ kind }) => kind === 'pubsub').length,
     watching_clients: all.filter(({ watched }) => watched.size > 0).length,
   };
@@ -97,7 +93,7 @@ function sizes(name: string, sizeBytes: number): InfoFields {
   return { [name]: sizeBytes, [`${name}_human`]: human };
 }
 
-function memorySection({ store: { heap, discards }, settings, hugePages }: Server): InfoFields {
+function memorySection({ store: { heap, discards }, settings }: Server): InfoFields {
   return {
     ...sizes('used_memory', heap.usedBytes),
     ...sizes('used_memory_rss', process.memoryUsage.rss()),
@@ -105,7 +101,6 @@ function memorySection({ store: { heap, discards }, settings, hugePages }: Serve
     used_memory_overhead: heap.objectBytes,
     used_memory_dataset: heap.arrayBytes,
     mem_fragmentation_bytes: heap.wastedBytes,
-    huge_pages_made: hugePages?.made ?? 0,
     lazyfree_pending_objects: discards.size,
     ...sizes('total_system_memory', availableBytes()),
     ...sizes('maxmemory', settings.maxmemory),
@@ -144,14 +139,15 @@ function persistenceSection({ persistence, settings, store }: Server): InfoField
 function statsSection({
   stats,
   store,
-  commandsPerSecond,
+  traffic,
+  tracking,
   replication,
   channels,
 }: Server): InfoFields {
   return {
     total_connections_received: stats.connections,
     total_commands_processed: stats.commandCount,
-    instantaneous_ops_per_sec: commandsPerSecond,
+    instantaneous_ops_per_sec: traffic.commandsPerSecond,
     total_net_input_bytes: stats.inputBytes,
     total_net_output_bytes: stats.outputBytes,
     rejected_connections: stats.rejectedConnections,
@@ -165,6 +161,13 @@ function statsSection({
     keyspace_hits: stats.keyspaceHits,
     keyspace_misses: stats.keyspaceMisses,
     total_error_replies: stats.errorCount,
+    tracking_total_keys: tracking.keys,
+    tracking_total_items: tracking.items,
+    acl_access_denied_auth: stats.denials.auth,
+    acl_access_denied_cmd: stats.denials.command,
+    acl_access_denied_key: stats.denials.key,
+    acl_access_denied_channel: stats.denials.channel,
+    acl_access_denied_lease: stats.denials.lease,
   };
 }
 

@@ -1,10 +1,14 @@
 import { randomBytes } from 'node:crypto';
+import { AccessLog } from '../commands/core/access/access-log.ts';
+import type { Users } from '../commands/core/access/users.ts';
+import { LatencyMonitor } from '../commands/core/dispatch/latency-monitor.ts';
 import { createReplayer } from '../commands/core/dispatch/replayer.ts';
 import { SlowLog } from '../commands/core/dispatch/slow-log.ts';
 import { Stats } from '../commands/core/dispatch/stats.ts';
 import { Channels } from '../commands/core/session/channels.ts';
 import type { Host } from '../commands/core/session/host.ts';
 import type { Session } from '../commands/core/session/session.ts';
+import { Tracking } from '../commands/core/tracking/tracking.ts';
 import { COMMANDS } from '../commands/table.ts';
 import { claimDirectory } from '../storage/disk/data-directory.ts';
 import type { Unlock } from '../storage/disk/lock.ts';
@@ -20,12 +24,13 @@ import type { Configuration } from './config/sources.ts';
 import { infoSections } from './info.ts';
 import { Leases } from './leases/leases.ts';
 import { createLogger } from './logger.ts';
-import { HugePages } from './native/huge-pages.ts';
 import { loadLinux } from './native/linux.ts';
 import { Poller } from './native/poller.ts';
 import { Clients } from './net/clients.ts';
 import { Listeners } from './net/listeners.ts';
 import { Replication } from './replication/replication.ts';
+import { FilterWarnings } from './status/filter-warnings.ts';
+import { Traffic } from './status/traffic.ts';
 import { availableBytes } from './system/memory.ts';
 import { VERSION } from './version.ts';
 
@@ -52,6 +57,11 @@ export class Server implements Host {
   readonly logger: Logger;
   readonly stats = new Stats();
   readonly slowLog: SlowLog;
+  readonly latency: LatencyMonitor;
+  readonly users: Users;
+  readonly accessLog: AccessLog;
+  readonly tracking: Tracking;
+  readonly traffic = new Traffic();
   readonly monitors = new Set<Session>();
   readonly channels = new Channels();
   readonly replication = new Replication(this);
@@ -59,17 +69,16 @@ export class Server implements Host {
   readonly runId = randomBytes(20).toString('hex');
   readonly startedAtMs = performance.now();
   persistence: Persistence | undefined = undefined;
-  commandsPerSecond = 0;
-  hugePages: HugePages | undefined;
 
   readonly leases: Leases;
   readonly clients: Clients;
   private readonly listeners: Listeners;
+  private readonly filterWarnings: FilterWarnings;
   private readonly stopping = new AbortController();
+  private readonly steadyAtStartMs: number;
   private unlock: Unlock | undefined;
   private ticker: NodeJS.Timeout | undefined;
   private ticks = 0;
-  private commandsAtLastSecond = 0;
 
   constructor(
     readonly configuration: Configuration,
@@ -78,8 +87,14 @@ export class Server implements Host {
     this.settings = configuration.settings;
     this.config = new LiveConfig(configuration, () => this.applySettings());
     this.store = new Store(this.settings.databases, options.clock);
+    this.steadyAtStartMs = this.store.steadyMs();
     this.logger = createLogger(this.settings);
     this.slowLog = new SlowLog(this.settings);
+    this.latency = new LatencyMonitor(this.settings, () => this.store.nowMs());
+    this.users = configuration.users;
+    this.accessLog = new AccessLog(this.settings, this.stats);
+    this.tracking = new Tracking(this, this.settings);
+    this.filterWarnings = new FilterWarnings(this.store, this.logger);
     this.leases = new Leases(this, this.replication);
     this.clients = new Clients(this, this.settings, options.mayUseInternals ?? true);
     this.listeners = new Listeners(this.settings, this.logger, this.clients);
@@ -97,8 +112,10 @@ export class Server implements Host {
   /** Resolves once the data is loaded. Until then, clients can connect and are told LOADING. */
   async start(): Promise<void> {
     try {
+      this.noteIgnoredSettings();
       this.useNativeCalls();
       await this.listeners.open(this.options.picksPort ?? false);
+      if (this.settings['http-port']) await this.serveHttp();
       this.clients.fitToDescriptors();
       this.unlock = await claimDirectory(this.settings.dir, this.logger);
       this.leases.open();
@@ -134,16 +151,24 @@ export class Server implements Host {
     this.stop();
   }
 
+  private noteIgnoredSettings(): void {
+    const { ignored } = this.configuration;
+    if (ignored.length > 0)
+      this.logger.notice(
+        `ignoring Redis's settings that have no bearing here: ${ignored.join(', ')}`,
+      );
+  }
+
+  /** Loaded only here, so that a server without it starts no slower. */
+  private async serveHttp(): Promise<void> {
+    const { createHttpServer } = await import('./status/http.ts');
+    await this.listeners.openHttp(() => createHttpServer(this));
+  }
+
   private useNativeCalls(): void {
-    const { clients, store } = this;
     const linux = this.settings['native-calls'] ? loadLinux() : 'native-calls is off';
-    if (typeof linux === 'string') {
-      this.logger.verbose(`using no native calls: ${linux}`);
-      return;
-    }
-    clients.poller = new Poller(linux, clients.outbox);
-    this.hugePages = new HugePages(linux, store.slicer);
-    store.heap.onMemory = this.hugePages.add;
+    if (typeof linux === 'string') this.logger.verbose(`using no native calls: ${linux}`);
+    else this.clients.poller = new Poller(linux, this.clients.outbox);
   }
 
   private async load(): Promise<void> {
@@ -165,6 +190,8 @@ export class Server implements Host {
   /** Applies the current settings to the running server. */
   applySettings(): void {
     this.clients.checkSettings();
+    this.users.applySettings();
+    this.tracking.fitToLimits();
     if (!this.persistence) return;
     const { maxmemory, replicaof } = this.settings;
     // A replica must hold whatever its primary does.
@@ -179,17 +206,17 @@ export class Server implements Host {
   }
 
   private tick(): void {
+    this.store.seconds = Math.floor((this.store.steadyMs() - this.steadyAtStartMs) / 1000);
     this.store.expireDue(EXPIRY_BUDGET_MS);
     this.store.writes.flush();
     this.persistence?.tick();
-    if (this.stats.commandCount !== this.commandsAtLastSecond) this.hugePages?.review();
     const isNewSecond = ++this.ticks % TICKS_PER_SECOND === 0;
     this.replication.tick(isNewSecond);
     this.leases.tick(isNewSecond);
     if (!isNewSecond) return;
     this.clients.sweep();
-    this.commandsPerSecond = Math.max(0, this.stats.commandCount - this.commandsAtLastSecond);
-    this.commandsAtLastSecond = this.stats.commandCount;
+    this.traffic.sample(this.stats.commandCount);
+    this.filterWarnings.review();
   }
 
   private stop(): void {

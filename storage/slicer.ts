@@ -21,6 +21,10 @@ export class Slicer {
     this.start((deadlineMs) => runUntil(deadlineMs, steps));
   }
 
+  resultOf<Result>(steps: Steps<Result>): Promise<Result> {
+    return new Promise((resolve, reject) => this.run(settle(steps, resolve, reject)));
+  }
+
   /** Runs every task to its end, in one go. */
   finish(): void {
     for (let task = this.tasks.shift(); task; task = this.tasks.shift())
@@ -54,4 +58,16 @@ export class Slicer {
 export function runUntil(deadlineMs: number, steps: Steps): boolean {
   while (!steps.next().done) if (performance.now() >= deadlineMs) return false;
   return true;
+}
+
+function* settle<Result>(
+  steps: Steps<Result>,
+  resolve: (result: Result) => void,
+  reject: (error: unknown) => void,
+): Steps {
+  try {
+    resolve(yield* steps);
+  } catch (error) {
+    reject(error);
+  }
 }

@@ -1,3 +1,4 @@
+import { counted } from '../../commands/core/reports/figures.ts';
 import { familyOfType } from '../../filters/families.ts';
 import { copyBytes } from '../../kernel/index.ts';
 import { Exit, fail, reporting } from '../failure.ts';
@@ -6,7 +7,7 @@ import { ItemSource } from '../input/item-source.ts';
 import { LF } from '../input/line-feeds.ts';
 import { INPUT_OPTIONS } from '../input/options.ts';
 import { DRY_RUN, previewItems } from '../input/preview.ts';
-import { counted, print, withProgress } from '../output.ts';
+import { print, withProgress } from '../output.ts';
 import { Client, type Reply } from '../remote/client.ts';
 import { CONNECTION_OPTIONS } from '../remote/endpoint.ts';
 import { requireFamily, requireWhole } from '../remote/keys.ts';

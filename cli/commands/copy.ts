@@ -1,8 +1,9 @@
+import { counted, formatBytes } from '../../commands/core/reports/figures.ts';
 import { FormatError } from '../../filters/errors.ts';
 import { familyOfType } from '../../filters/families.ts';
 import { quote } from '../../protocol/quoting.ts';
 import { Exit, Failure, fail, reporting } from '../failure.ts';
-import { type Advance, counted, formatBytes, note, print, withProgress } from '../output.ts';
+import { type Advance, note, print, withProgress } from '../output.ts';
 import { Client } from '../remote/client.ts';
 import { findCluster, requireSettled } from '../remote/cluster.ts';
 import { type Endpoint, parseEndpoint, TLS_OPTIONS } from '../remote/endpoint.ts';

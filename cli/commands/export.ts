@@ -1,4 +1,5 @@
 import fs from 'node:fs';
+import { formatBytes } from '../../commands/core/reports/figures.ts';
 import type { BloomChain } from '../../filters/bloom/chain.ts';
 import { Assembler } from '../../filters/chunks/assembler.ts';
 import { FilterFileEncoder } from '../../filters/exchange/filter-file.ts';
@@ -8,7 +9,7 @@ import { BLOOM, type FamilyTraits } from '../../filters/families.ts';
 import { Heap } from '../../kernel/index.ts';
 import { availableBytes } from '../../server/system/memory.ts';
 import { Exit, fail } from '../failure.ts';
-import { formatBytes, print, withProgress } from '../output.ts';
+import { print, withProgress } from '../output.ts';
 import { Client } from '../remote/client.ts';
 import { CONNECTION_OPTIONS } from '../remote/endpoint.ts';
 import { FilterReader } from '../remote/filter-reader.ts';

@@ -1,4 +1,5 @@
 import fs from 'node:fs';
+import { formatBytes } from '../../commands/core/reports/figures.ts';
 import { type Chunk, chunksOf } from '../../filters/chunks/chunks.ts';
 import { FormatError } from '../../filters/errors.ts';
 import { FilterFileDecoder } from '../../filters/exchange/filter-file.ts';
@@ -8,7 +9,7 @@ import { Heap, runToEnd } from '../../kernel/index.ts';
 import { availableBytes } from '../../server/system/memory.ts';
 import { Exit, fail } from '../failure.ts';
 import { InputFile } from '../input/file.ts';
-import { formatBytes, print, withProgress } from '../output.ts';
+import { print, withProgress } from '../output.ts';
 import { Client } from '../remote/client.ts';
 import { CONNECTION_OPTIONS } from '../remote/endpoint.ts';
 import { keyTaken, typeOf } from '../remote/keys.ts';

@@ -1,10 +1,11 @@
+import { counted } from '../../commands/core/reports/figures.ts';
 import { KMER } from '../../filters/families.ts';
 import type { KmerFilter } from '../../filters/kmer/kmer-filter.ts';
 import { faultOf, type KmerShape } from '../../filters/kmer/state.ts';
 import { Exit, fail, reporting } from '../failure.ts';
 import { DRY_RUN } from '../input/preview.ts';
 import { SequenceSource } from '../input/sequence-source.ts';
-import { counted, note, print } from '../output.ts';
+import { note, print } from '../output.ts';
 import { Client } from '../remote/client.ts';
 import { CONNECTION_OPTIONS } from '../remote/endpoint.ts';
 import {

@@ -1,11 +1,12 @@
 import fs from 'node:fs';
+import { counted } from '../../commands/core/reports/figures.ts';
 import { BLOOM, CUCKOO } from '../../filters/families.ts';
 import { Exit, fail, reporting } from '../failure.ts';
 import { ItemSource } from '../input/item-source.ts';
 import { INPUT_OPTIONS } from '../input/options.ts';
 import { DRY_RUN, previewItems } from '../input/preview.ts';
 import { readAhead } from '../input/streams.ts';
-import { counted, note, print, withProgress } from '../output.ts';
+import { note, print, withProgress } from '../output.ts';
 import { Client } from '../remote/client.ts';
 import { createFilter, createSuccessor } from '../remote/create.ts';
 import { CONNECTION_OPTIONS } from '../remote/endpoint.ts';

@@ -1,10 +1,11 @@
+import { formatBytes } from '../../commands/core/reports/figures.ts';
 import { describePlan, planBloom } from '../../filters/bloom/plan.ts';
 import { planCuckoo } from '../../filters/cuckoo/native-state.ts';
 import { packedBytes } from '../../filters/cuckoo/packed-table.ts';
 import { OptionError } from '../../filters/errors.ts';
 import { LAYOUTS } from '../../filters/layouts/index.ts';
 import { Exit, fail } from '../failure.ts';
-import { formatBytes, print } from '../output.ts';
+import { print } from '../output.ts';
 import { DEFAULT_RATE, parseSize, type Subcommand } from '../subcommand.ts';
 
 const COLUMNS = ['layout', 'memory', 'bits/item', 'hashes', 'if it may grow'];

@@ -1,11 +1,12 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { counted } from '../../commands/core/reports/figures.ts';
 import { BLOOM, CUCKOO } from '../../filters/families.ts';
 import { Exit, Failure, fail } from '../failure.ts';
 import { ItemSource } from '../input/item-source.ts';
 import { INPUT_OPTIONS } from '../input/options.ts';
 import { DRY_RUN, previewItems } from '../input/preview.ts';
 import { Program } from '../input/program.ts';
-import { counted, note, print, withProgress } from '../output.ts';
+import { note, print, withProgress } from '../output.ts';
 import { type Argument, Client } from '../remote/client.ts';
 import { UNCOUNTED_CAPACITY } from '../remote/create.ts';
 import { CONNECTION_OPTIONS } from '../remote/endpoint.ts';

@@ -1,6 +1,7 @@
 // --dry-run: what was understood of each file.
 
-import { counted, print } from '../output.ts';
+import { counted } from '../../commands/core/reports/figures.ts';
+import { print } from '../output.ts';
 import type { Option } from '../subcommand.ts';
 import { itemAt } from './batch.ts';
 import type { InputFile } from './file.ts';

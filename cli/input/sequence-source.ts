@@ -1,4 +1,5 @@
-import { counted, withProgress } from '../output.ts';
+import { counted } from '../../commands/core/reports/figures.ts';
+import { withProgress } from '../output.ts';
 import { InputFiles } from './files.ts';
 import { printPreview, SHOWN_ITEMS } from './preview.ts';
 import { type Piece, readSequences } from './sequences.ts';

@@ -1,6 +1,6 @@
+import { counted, formatCount } from '../../commands/core/reports/figures.ts';
 import { Exit, fail } from '../failure.ts';
 import { commandWith, type ItemBatch } from '../input/batch.ts';
-import { counted, formatCount } from '../output.ts';
 import { type Reply, ServerError } from './client.ts';
 import { pipelined } from './pipeline.ts';
 import type { RemoteFilter } from './scandump.ts';

@@ -1,7 +1,8 @@
+import { formatCount, formatPercent } from '../../commands/core/reports/figures.ts';
 import { CommandWriter } from '../../protocol/command-writer.ts';
 import type { SequenceSource } from '../input/sequence-source.ts';
 import type { Piece } from '../input/sequences.ts';
-import { formatCount, formatPercent, note, withProgress } from '../output.ts';
+import { note, withProgress } from '../output.ts';
 import { type Client, fieldsOf, type Reply } from './client.ts';
 import type { Key } from './keys.ts';
 import { pipelined } from './pipeline.ts';

@@ -1,10 +1,11 @@
 // A filter that is too full still gives no wrong 0, so nothing else would show that it has stopped helping.
 
+import { formatCount, formatPercent } from '../../commands/core/reports/figures.ts';
 import { isBloom } from '../../filters/bloom/chain.ts';
 import { RedisCuckoo } from '../../filters/cuckoo/redis-cuckoo.ts';
 import { expectedRate } from '../../filters/layouts/layout.ts';
 import { Failure } from '../failure.ts';
-import { formatCount, formatPercent, note } from '../output.ts';
+import { note } from '../output.ts';
 import { fieldsOf, type Reply } from './client.ts';
 import { type RemoteFilter, readOutline } from './scandump.ts';
 

@@ -8,12 +8,6 @@ import type { Session } from '../core/session/session.ts';
 
 const FLAGS: Flag[] = ['loading', 'stale'];
 const MAX_NAMES = 1024;
-const CATEGORY_OF_FLAG: Partial<Record<Flag, string[]>> = {
-  write: ['@write'],
-  readonly: ['@read'],
-  admin: ['@admin', '@dangerous'],
-  pubsub: ['@pubsub'],
-};
 
 function statuses(texts: readonly string[]): Set<Value> {
   return new Set(texts.map((text) => new Status(text)));
@@ -30,15 +24,14 @@ function keySpec({ first, last, step = 1 }: KeyRange, isWrite: boolean): Value {
   };
 }
 
-function describe({ command, subcommands, isWrite }: CommandEntry): Value {
+function describe({ command, subcommands, isWrite, categories }: CommandEntry): Value {
   const { name, arity, flags, keys } = command;
-  const categories = flags.flatMap((flag) => CATEGORY_OF_FLAG[flag] ?? []);
   return [
     name,
     arity,
     statuses(flags),
     ...(keys ? [keys.first, keys.last, keys.step ?? 1] : [0, 0, 0]),
-    statuses([...categories, flags.includes('fast') ? '@fast' : '@slow']),
+    statuses(categories.map((category) => `@${category}`)),
     new Set(),
     new Set(keys ? [keySpec(keys, isWrite)] : []),
     subcommands.all.map(describe),
@@ -131,4 +124,4 @@ export const commandCommands = container(
     flags: FLAGS,
     run: replyWithInfo,
   },
-);
+).map((command): Command => ({ ...command, categories: ['connection'] }));

@@ -13,6 +13,7 @@ const info: Command = {
   summary: 'Reports on the server. Command statistics come with "all" or "commandstats".',
   arity: -1,
   flags: ['loading', 'stale'],
+  categories: ['dangerous'],
   run({ args, host, reply }) {
     const wanted = new Set(
       args.count > 1 ? args.texts(1).map((name) => name.toLowerCase()) : ['default'],
@@ -51,7 +52,9 @@ const monitor: Command = {
   flags: ADMIN,
   run(session) {
     if (session.isInExec) refuse("ERR MONITOR isn't allowed for DENY BLOCKING client");
+    if (session.isStreamed) refuse('ERR this connection is already streaming');
     session.host.monitors.add(session);
+    session.stream = { command: 'monitor' };
     session.reply.ok();
   },
 };

@@ -76,6 +76,7 @@ const lastsave: Command = {
   summary: 'Returns the Unix time of the last snapshot.',
   arity: 1,
   flags: ['stale', 'fast'],
+  categories: ['admin', 'dangerous'],
   run: ({ persistence, reply }) => reply.integer(Math.floor(persistence.saver.lastSaveAtMs / 1000)),
 };
 

@@ -5,6 +5,7 @@ import { RedisBloom, type RedisBloomOptions } from '../../filters/bloom/redis-bl
 import { MAX_ERROR_RATE } from '../../filters/bloom/redis-sizing.ts';
 import { classic } from '../../filters/layouts/classic.ts';
 import { layoutNamed } from '../../filters/layouts/index.ts';
+import type { Heap } from '../../kernel/index.ts';
 import { decoding } from '../core/arguments/errors.ts';
 import { FilterAccess } from '../core/filters/filter-access.ts';
 import type { CommandSettings } from '../core/session/host.ts';
@@ -24,19 +25,24 @@ export function defaultOptions(settings: CommandSettings): RedisBloomOptions {
   };
 }
 
-/** Creates a filter for RedisBloom's commands: one of its own kind, unless `bf-default-layout` is set. */
 export function createBloom(session: Session, options: RedisBloomOptions): BloomChain {
+  return bloomAccess.create(session, (heap) => buildDefaultBloom(session, options, heap));
+}
+
+/** A filter for RedisBloom's commands: one of its own kind, unless `bf-default-layout` is set. */
+export function buildDefaultBloom(
+  { isReplay, settings }: Session,
+  options: RedisBloomOptions,
+  heap: Heap,
+): BloomChain {
   // In a replay, such a command can only come from a Redis primary, which created a classic filter.
-  const layout =
-    (!session.isReplay && layoutNamed(session.settings['bf-default-layout'])) || classic;
-  return bloomAccess.create(session, (heap) => {
-    if (layout === classic)
-      return decoding('ERR could not create filter', () => RedisBloom.create(options, heap));
-    const mode = options.nonScaling || options.expansion === 0 ? 'refuse' : 'grow';
-    const errorRate = Math.min(options.errorRate, MAX_ERROR_RATE);
-    return buildBloom(
-      planBloom({ ...options, errorRate, layout, mode, hashes: 0, stride: 0, seed: 0n }),
-      heap,
-    );
-  });
+  const layout = (!isReplay && layoutNamed(settings['bf-default-layout'])) || classic;
+  if (layout === classic)
+    return decoding('ERR could not create filter', () => RedisBloom.create(options, heap));
+  const mode = options.nonScaling || options.expansion === 0 ? 'refuse' : 'grow';
+  const errorRate = Math.min(options.errorRate, MAX_ERROR_RATE);
+  return buildBloom(
+    planBloom({ ...options, errorRate, layout, mode, hashes: 0, stride: 0, seed: 0n }),
+    heap,
+  );
 }

@@ -15,6 +15,7 @@ import {
 import type { Decoder } from '../../protocol/decoder.ts';
 import { Request } from '../../protocol/request.ts';
 import type { Entry } from '../../storage/keyspace/entry.ts';
+import { denialOf } from '../core/access/checks.ts';
 import { dataRefusal } from '../core/dispatch/admission.ts';
 import type { Neighbours } from '../core/dispatch/command.ts';
 import type { CommandEntry } from '../core/dispatch/registry.ts';
@@ -40,7 +41,8 @@ const RECORDED_MARKS = Uint8Array.of(0, 0, CHANGED);
 
 export function runAcrossKeys(session: Session, decoder: Decoder): Neighbours {
   const { host, store } = session;
-  if (session.isInExec || session.isReplay || host.monitors.size > 0) return 'none ran';
+  if (session.isInExec || session.isReplay || session.modes || host.monitors.size > 0)
+    return 'none ran';
   if (host.slowLog.takes(SLOWEST_CALL_US) || dataRefusal(session, false, true)) return 'none ran';
   // A snapshot and mirrors must each be told of a write just before it happens.
   const mayAdd = !store.snapshot && !store.observer && !dataRefusal(session, true, true);
@@ -69,6 +71,8 @@ function take(session: Session, args: Request, mayAdd: boolean, commands: Comman
     return false;
   const command = host.commands.find(args);
   if (command?.runWithNeighbours !== runAcrossKeys || (command.isWrite && !mayAdd)) return false;
+  const { permissions } = session.user;
+  if (!permissions.isUnrestricted && denialOf(permissions, command, args)) return false;
   const entry = db.find(args, 1);
   const filter = entry?.filter;
   if (!entry || !(filter instanceof RedisBloom) || entry.rebuild || filter.missing) return false;
@@ -79,6 +83,7 @@ function take(session: Session, args: Request, mayAdd: boolean, commands: Comman
     db.beforeGain(entry);
     filter.added++;
   }
+  session.touch(entry);
   commands[Number(command.isWrite)] = command;
   adds[items.count] = Number(command.isWrite);
   entries[items.count] = entry;

@@ -3,6 +3,7 @@ import type { RedisBloomOptions } from '../../filters/bloom/redis-bloom.ts';
 import { MAX_CAPACITY, MAX_EXPANSION } from '../../filters/bloom/redis-sizing.ts';
 import type { Refusal } from '../../filters/filter.ts';
 import { REFUSED, type Steps } from '../../kernel/index.ts';
+import type { Request } from '../../protocol/request.ts';
 import {
   integerIn,
   NOT_FOUND,
@@ -25,12 +26,25 @@ import { bloomAccess, createBloom, defaultOptions, RECORDED } from './access.ts'
 import { runAcrossKeys } from './across-keys.ts';
 import { age } from './ageing.ts';
 import { bloomRebuilds } from './rebuild.ts';
+import { validateScaling } from './scaling.ts';
 
 const ERRORS: Record<Refusal, string> = {
   full: 'ERR non scaling filter is full',
   'out of memory': OUT_OF_MEMORY,
   'cannot grow': 'ERR problem inserting into filter',
 };
+
+const VALIDATES = 'VALIDATESCALETO';
+/** The name, the key, and each option of BF.INSERT once. */
+const MOST_OPTION_ARGUMENTS = 12;
+
+const hasManyAdds = passesStep(addsInStep);
+
+interface Insert {
+  readonly firstItem: number;
+  readonly options: RedisBloomOptions | 'nocreate';
+  readonly scalesTo: number | undefined;
+}
 
 export const add: Command = {
   name: 'bf.add',
@@ -51,24 +65,43 @@ export const madd: Command = {
   arity: -3,
   flags: ['write', 'denyoom'],
   keys: FIRST_KEY,
-  isLong: passesStep(addsInStep),
+  isLong: hasManyAdds,
   run: (session) => addItems(session, 2, true),
 };
 
 export const insert: Command = {
   name: 'bf.insert',
   syntax:
-    'key [CAPACITY capacity:int] [ERROR error:double] [EXPANSION expansion:int] [NOCREATE] [NONSCALING] ITEMS item...',
-  summary: 'Adds items, creating the filter with these options if need be.',
+    'key [CAPACITY capacity:int] [ERROR error:double] [EXPANSION expansion:int] [NOCREATE] [NONSCALING] [VALIDATESCALETO capacity:int] ITEMS item...',
+  summary:
+    'Adds items, creating the filter with these options if need be. With VALIDATESCALETO, it fails unless the filter can grow to that capacity.',
   arity: -4,
   flags: ['write', 'denyoom'],
   keys: FIRST_KEY,
-  isLong: passesStep(addsInStep),
+  isLong: (session) => hasManyAdds(session) || validatesScaling(session.args),
   run(session) {
-    const { firstItem, options } = parseInsert(session);
-    return addItems(session, firstItem, true, options);
+    const parsed = parseInsert(session);
+    return parsed.scalesTo === undefined
+      ? addItems(session, parsed.firstItem, true, parsed.options)
+      : session.store.atomicallyInSteps(validateAndAdd(session, parsed, parsed.scalesTo));
   },
 };
+
+function validatesScaling(args: Request): boolean {
+  for (let at = 2; at < Math.min(args.count, MOST_OPTION_ARGUMENTS); at++)
+    if (args.length(at) === VALIDATES.length && args.keyword(at) === VALIDATES) return true;
+  return false;
+}
+
+function* validateAndAdd(
+  session: Session,
+  { firstItem, options }: Insert,
+  scalesTo: number,
+): Steps {
+  const subject = bloomAccess.findEntry(session)?.filter ?? options;
+  yield* validateScaling(session, subject === 'nocreate' ? refuse(NOT_FOUND) : subject, scalesTo);
+  yield* addItems(session, firstItem, true, options) ?? [];
+}
 
 function addItems(
   session: Session,
@@ -145,16 +178,18 @@ function beginArray(
 }
 
 /** RedisBloom tells these options apart by a letter or two, and so must we. */
-function parseInsert({ args, settings }: Session): {
-  firstItem: number;
-  options: RedisBloomOptions | 'nocreate';
-} {
+function parseInsert({ args, settings }: Session): Insert {
   const options = { ...defaultOptions(settings) };
   let creates = true;
+  let scalesTo: number | undefined;
   let at = 2;
   const next = (): number => (++at < args.count ? at : refuse(wrongArity('bf.insert')));
+  // As in Valkey, a call that validates needs no items.
+  const isAtEnd = (): boolean => scalesTo !== undefined && at + 1 === args.count;
   for (let keyword = args.keyword(at); keyword[0] !== 'I'; keyword = args.keyword(next())) {
-    if (keyword.startsWith('ER')) {
+    if (keyword === VALIDATES) {
+      scalesTo = integerIn(args, next(), 1, Number.POSITIVE_INFINITY, 'ERR bad capacity');
+    } else if (keyword.startsWith('ER')) {
       options.errorRate = args.double(next()) ?? 0;
       if (options.errorRate <= 0 || options.errorRate >= 1) refuse('Bad error rate');
     } else if (keyword[0] === 'E') {
@@ -168,6 +203,8 @@ function parseInsert({ args, settings }: Session): {
     } else {
       options.nonScaling = true;
     }
+    if (isAtEnd()) break;
   }
-  return { firstItem: next(), options: creates ? options : 'nocreate' };
+  const firstItem = isAtEnd() ? args.count : next();
+  return { firstItem, options: creates ? options : 'nocreate', scalesTo };
 }

@@ -1,9 +1,12 @@
 import type { BloomChain } from '../../filters/bloom/chain.ts';
 import { arrayBytes } from '../../filters/filter.ts';
+import type { Steps } from '../../kernel/index.ts';
 import { formatGeneral } from '../../protocol/numbers.ts';
 import { refuse, wrongArity } from '../core/arguments/errors.ts';
 import { type Command, FIRST_KEY } from '../core/dispatch/command.ts';
+import type { Session } from '../core/session/session.ts';
 import { bloomAccess } from './access.ts';
+import { freeBytesOf, reachOf } from './scaling.ts';
 
 // The sizes of RedisBloom's own structures, which it includes in the size that it reports.
 const CHAIN_BYTES = 32;
@@ -23,17 +26,20 @@ const FIELDS: { keyword: string; label: string; of(filter: BloomChain): number |
 
 export const info: Command = {
   name: 'bf.info',
-  syntax: 'key [CAPACITY | SIZE | FILTERS | ITEMS | EXPANSION]',
-  summary: "Returns a filter's capacity, size, layers, items and expansion, or one of them.",
+  syntax:
+    'key [CAPACITY | SIZE | FILTERS | ITEMS | EXPANSION | ERROR | TIGHTENING | MAXSCALEDCAPACITY]',
+  summary:
+    "Returns a filter's capacity, size, layers, items and expansion, or one of them. The last three fields are Valkey's.",
   arity: -2,
   flags: ['readonly', 'fast'],
   keys: FIRST_KEY,
-  run(session) {
+  isLong: ({ args }) => args.count === 3 && args.keyword(2) === 'MAXSCALEDCAPACITY',
+  *run(session) {
     const { args, reply } = session;
     if (args.count > 3) refuse(wrongArity('bf.info'));
     const filter = bloomAccess.inspect(session);
     const fields = FIELDS.filter(({ keyword }) => args.count === 2 || keyword === args.keyword(2));
-    if (fields.length === 0) refuse('Invalid information value');
+    if (fields.length === 0) return yield* replyAsValkey(session, filter);
     if (fields.length === 1 && reply.protocol === 2) {
       reply.value([fields[0].of(filter)]);
       return;
@@ -45,6 +51,17 @@ export const info: Command = {
     }
   },
 };
+
+/** Valkey gives a field alone, not in an array or a map. */
+function* replyAsValkey({ args, store, reply }: Session, filter: BloomChain): Steps {
+  const field = args.keyword(2);
+  const grows = filter.growth !== undefined;
+  if (field === 'ERROR') reply.double(filter.errorRate);
+  else if (field === 'TIGHTENING' && grows) reply.double(filter.tightening);
+  else if (field === 'MAXSCALEDCAPACITY' && grows)
+    reply.integer((yield* reachOf(filter, freeBytesOf(store.heap))).capacity);
+  else refuse('Invalid information value');
+}
 
 export const card: Command = {
   name: 'bf.card',

@@ -1,59 +1,10 @@
 import type { Request } from '../../protocol/request.ts';
 import { integerIn, refuse, SYNTAX_ERROR } from '../core/arguments/errors.ts';
 import type { Command } from '../core/dispatch/command.ts';
+import { describeClient, FLAG_LETTERS, secondsSince } from '../core/session/description.ts';
 import type { Session } from '../core/session/session.ts';
 
 type Selector = (client: Session) => boolean;
-
-const FLAG_LETTERS = { normal: '', master: 'M', replica: 'S', mirror: 'm', pubsub: 'P' };
-
-function secondsSince(timeMs: number): number {
-  return Math.floor((performance.now() - timeMs) / 1000);
-}
-
-function describe(client: Session): string {
-  const { link, transaction } = client;
-  const flags =
-    FLAG_LETTERS[client.kind] +
-    (client.host.monitors.has(client) ? 'O' : '') +
-    (transaction ? 'x' : '');
-  const multiBytes = transaction?.commands.length ?? 0;
-  const fields = {
-    id: client.id,
-    addr: link.address,
-    laddr: link.localAddress,
-    fd: link.fd,
-    name: client.name,
-    age: secondsSince(client.createdAtMs),
-    idle: secondsSince(client.activeAtMs),
-    flags: flags || 'N',
-    db: client.db.index,
-    sub: client.channels.size,
-    psub: 0,
-    ssub: 0,
-    multi: transaction?.count ?? -1,
-    watch: client.watched.size,
-    qbuf: link.pendingInputBytes,
-    'qbuf-free': 0,
-    'argv-mem': 0,
-    'multi-mem': multiBytes,
-    obl: client.reply.length,
-    oll: 0,
-    omem: link.pendingOutputBytes,
-    'tot-mem': link.pendingInputBytes + link.pendingOutputBytes + multiBytes,
-    events: 'r',
-    cmd: client.commandName,
-    user: 'default',
-    redir: -1,
-    resp: client.reply.protocol,
-    'lib-name': client.libraryName,
-    'lib-ver': client.libraryVersion,
-    ...client.host.leases.describe(client),
-  };
-  return `${Object.entries(fields)
-    .map(([name, value]) => `${name}=${value}`)
-    .join(' ')}\n`;
-}
 
 function ofKind(args: Request, index: number): Selector {
   const kind = args.excerpt(index).toLowerCase().replace('slave', 'replica');
@@ -67,7 +18,7 @@ const info: Command = {
   summary: 'Describes this connection.',
   arity: 2,
   flags: ['loading', 'stale'],
-  run: (session) => session.reply.verbatim(describe(session)),
+  run: (session) => session.reply.verbatim(describeClient(session)),
 };
 
 const list: Command = {
@@ -88,7 +39,7 @@ const list: Command = {
     } else if (args.count > 2) {
       refuse(SYNTAX_ERROR);
     }
-    reply.verbatim([...host.sessions].filter(selects).map(describe).join(''));
+    reply.verbatim([...host.sessions].filter(selects).map(describeClient).join(''));
   },
 };
 
@@ -155,8 +106,10 @@ function killFilter(session: Session, name: string, index: number): Selector {
       return (client) => client.link.address === text;
     case 'LADDR':
       return (client) => client.link.localAddress === text;
-    case 'USER':
-      return text === 'default' ? () => true : refuse(`ERR No such user '${text}'`);
+    case 'USER': {
+      const user = session.host.users.get(args.text(index)) ?? refuse(`ERR No such user '${text}'`);
+      return (client) => client.user === user;
+    }
     case 'SKIPME':
       if (!/^(yes|no)$/i.test(text)) refuse(SYNTAX_ERROR);
       return (client) => client !== session || text.toLowerCase() === 'no';

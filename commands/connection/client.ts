@@ -1,6 +1,7 @@
 import type { Request } from '../../protocol/request.ts';
-import { refuse } from '../core/arguments/errors.ts';
+import { refuse, SYNTAX_ERROR } from '../core/arguments/errors.ts';
 import type { Command, Flag } from '../core/dispatch/command.ts';
+import type { ReplyMode } from '../core/session/modes.ts';
 
 const MAX_LABEL_BYTES = 1024;
 const FLAGS: Flag[] = ['loading', 'stale'];
@@ -59,4 +60,55 @@ const setinfo: Command = {
   },
 };
 
-export const ownClientCommands = [id, getname, setname, setinfo];
+const REPLY_MODES = new Map<string, ReplyMode>([
+  ['ON', 'on'],
+  ['OFF', 'off'],
+  ['SKIP', 'skips next'],
+]);
+
+const replyCommand: Command = {
+  name: 'client|reply',
+  syntax: '(ON | OFF | SKIP)',
+  summary: 'Turns replies on or off, or skips the next one. Errors are left out too.',
+  arity: 3,
+  flags: [...FLAGS, 'no_multi'],
+  run(session) {
+    const mode = REPLY_MODES.get(session.args.keyword(2)) ?? refuse(SYNTAX_ERROR);
+    session.editModes().setReplyMode(mode);
+    session.reply.ok();
+  },
+};
+
+function switchCommand(name: string, mode: 'isNoTouch' | 'isNoEvict', summary: string): Command {
+  return {
+    name,
+    syntax: '(ON | OFF)',
+    summary,
+    arity: 3,
+    flags: mode === 'isNoEvict' ? ['admin', ...FLAGS] : FLAGS,
+    run(session) {
+      const word = session.args.keyword(2);
+      if (word !== 'ON' && word !== 'OFF') refuse(SYNTAX_ERROR);
+      session.editModes()[mode] = word === 'ON';
+      session.reply.ok();
+    },
+  };
+}
+
+export const ownClientCommands = [
+  id,
+  getname,
+  setname,
+  setinfo,
+  replyCommand,
+  switchCommand(
+    'client|no-touch',
+    'isNoTouch',
+    "Keeps this client's commands, but for TOUCH, from resetting a key's idle time.",
+  ),
+  switchCommand(
+    'client|no-evict',
+    'isNoEvict',
+    'Makes this client one of the last to be dropped when there are too many unread replies.',
+  ),
+];

@@ -1,5 +1,5 @@
-import { createHash, timingSafeEqual } from 'node:crypto';
 import type { Value } from '../../protocol/reply-writer.ts';
+import { DEFAULT_USER } from '../core/access/users.ts';
 import { refuse, SYNTAX_ERROR } from '../core/arguments/errors.ts';
 import type { Command, Flag } from '../core/dispatch/command.ts';
 import { REDIS_VERSION, REDISBLOOM_VERSION } from '../core/session/host.ts';
@@ -9,39 +9,41 @@ import { parseLabel } from './client.ts';
 const FLAGS: Flag[] = ['loading', 'stale', 'fast', 'no_auth'];
 export const MODULES: Value = [{ name: 'bf', ver: REDISBLOOM_VERSION, path: 'bloomery', args: [] }];
 
-/**
- * All digests have the same length, so the time to compare them does not reveal the password's
- * length.
- */
-function digest(secret: string): Buffer {
-  return createHash('sha256').update(secret, 'latin1').digest();
-}
-
-function authenticate(session: Session, user: string, password: string): void {
-  const { requirepass } = session.settings;
-  const matches = timingSafeEqual(digest(password), digest(requirepass)) || requirepass === '';
-  if (!matches || user !== 'default')
+function authenticate(session: Session, name: string, password: string): void {
+  const { users, accessLog } = session.host;
+  const user = users.authenticate(name, password);
+  if (!user) {
+    accessLog.add({ reason: 'auth', object: session.commandName.toUpperCase() }, name, session);
     refuse('WRONGPASS invalid username-password pair or user is disabled.');
+  }
+  // Otherwise it could keep what it receives as one user, and escape that user's deletion.
+  if (user !== session.user && (session.stream || session.channels.size > 0))
+    refuse('ERR a connection cannot change its user while it is subscribed or streaming');
+  session.user = user;
   session.isAuthenticated = true;
 }
 
 const auth: Command = {
   name: 'auth',
   syntax: '[username] password',
-  summary: 'Authenticates with the requirepass password. The only user is "default".',
+  summary: 'Authenticates as a user, or with only a password as "default".',
   arity: -2,
   flags: FLAGS,
   hasSecrets: true,
   run(session) {
-    const { args, reply, settings } = session;
+    const { args, reply, host } = session;
     if (args.count > 3) refuse(SYNTAX_ERROR);
-    if (args.count === 2 && settings.requirepass === '') {
+    if (args.count === 2 && host.users.default.permissions.needsNoPassword) {
       refuse(
         'ERR AUTH <password> called without any password configured for the default user. ' +
           'Are you sure your configuration is correct?',
       );
     }
-    authenticate(session, args.count === 3 ? args.text(1) : 'default', args.text(args.count - 1));
+    authenticate(
+      session,
+      args.count === 3 ? args.text(1) : DEFAULT_USER,
+      args.text(args.count - 1),
+    );
     reply.ok();
   },
 };
@@ -68,6 +70,7 @@ const hello: Command = {
     }
     session.name = name ?? session.name;
     reply.protocol = protocol;
+    session.output.protocol = protocol;
     reply.value({
       server: 'redis',
       version: REDIS_VERSION,
@@ -101,10 +104,13 @@ const reset: Command = {
   flags: FLAGS,
   isImmediate: true,
   run(session) {
+    const { users } = session.host;
+    if (session.isStreamed) refuse('ERR can only reset normal client connections');
     session.release();
     session.db = session.store.databases[0];
     session.name = '';
-    session.isAuthenticated = session.settings.requirepass === '';
+    session.user = users.default;
+    session.isAuthenticated = users.isOpen;
     session.reply.protocol = 2;
     session.reply.status('RESET');
   },

@@ -4,6 +4,7 @@ import { ownClientCommands } from './client.ts';
 import { clientListCommands } from './client-list.ts';
 import { handshakeCommands } from './handshake.ts';
 import { pingCommands } from './ping.ts';
+import { trackingCommands } from './tracking.ts';
 
 export const connectionGroup: Group = {
   name: 'connection',
@@ -13,6 +14,7 @@ export const connectionGroup: Group = {
     ...handshakeCommands,
     ...container('client', 'Inspects and manages connections.', [
       ...ownClientCommands,
+      ...trackingCommands,
       ...clientListCommands,
     ]),
   ],

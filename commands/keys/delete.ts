@@ -9,7 +9,7 @@ function deleteCommand(name: string, summary: string): Command {
     syntax: 'key...',
     summary,
     arity: -2,
-    flags: ['write'],
+    flags: name === 'unlink' ? ['write', 'fast'] : ['write'],
     keys: ALL_KEYS,
     run(session) {
       const { args, db, reply } = session;
@@ -37,6 +37,7 @@ function flushCommand(
     summary,
     arity: -1,
     flags: ['write'],
+    categories: ['keyspace', 'dangerous'],
     usesAllKeys: 'writes',
     run(session) {
       const { args, reply, store, link, isReplay } = session;

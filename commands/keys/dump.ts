@@ -49,7 +49,7 @@ const filterstate: Command = {
     'Returns the bytes that LOADCHUNK has yet to deliver, and an epoch number that changes with any write that could make a SCANDUMP in progress inconsistent.',
   arity: 2,
   flags: ['readonly', 'fast'],
-  keys: FIRST_KEY,
+  keys: { ...FIRST_KEY, access: 'describes' },
   run({ args, db, store, reply }) {
     const entry = db.find(args, 1) ?? refuse(NOT_FOUND);
     reply.value({
@@ -65,6 +65,7 @@ const restore: Command = {
   summary: 'Creates a key from a DUMP payload. A ttl of 0 means no expiry.',
   arity: -4,
   flags: ['write', 'denyoom'],
+  categories: ['keyspace', 'dangerous'],
   keys: FIRST_KEY,
   // Even a short payload can be compressed from a long array.
   isLong: ALWAYS,

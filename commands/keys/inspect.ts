@@ -1,8 +1,12 @@
 import { chargedBytes } from '../../kernel/index.ts';
-import { entryBytes } from '../../storage/keyspace/entry.ts';
+import type { Value } from '../../protocol/reply-writer.ts';
+import { type Entry, entryBytes } from '../../storage/keyspace/entry.ts';
+import type { Store } from '../../storage/keyspace/store.ts';
 import { integerIn, NOT_AN_INTEGER, refuse, SYNTAX_ERROR } from '../core/arguments/errors.ts';
-import { ALL_KEYS, type Command, FIRST_KEY } from '../core/dispatch/command.ts';
+import { ALL_KEYS, type Command, FIRST_KEY, type KeyRange } from '../core/dispatch/command.ts';
 import { container } from '../core/dispatch/container.ts';
+
+const DESCRIBED_SECOND: KeyRange = { first: 2, last: 2, access: 'describes' };
 
 const exists: Command = {
   name: 'exists',
@@ -10,7 +14,7 @@ const exists: Command = {
   summary: 'Returns how many of the keys exist.',
   arity: -2,
   flags: ['readonly', 'fast'],
-  keys: ALL_KEYS,
+  keys: { ...ALL_KEYS, access: 'describes' },
   run: ({ args, db, reply }) => reply.integer(args.texts(1).filter((key) => db.get(key)).length),
 };
 
@@ -20,7 +24,7 @@ const type: Command = {
   summary: "Returns a filter's type name, or none.",
   arity: 2,
   flags: ['readonly', 'fast'],
-  keys: FIRST_KEY,
+  keys: { ...FIRST_KEY, access: 'describes' },
   run: ({ args, db, reply }) => reply.status(db.get(args.text(1))?.filter.typeName ?? 'none'),
 };
 
@@ -38,7 +42,8 @@ const memoryUsage: Command = {
   summary: 'Returns the bytes that a key counts against maxmemory.',
   arity: -3,
   flags: ['readonly'],
-  keys: { first: 2, last: 2 },
+  keys: DESCRIBED_SECOND,
+  categories: [],
   run({ args, db, reply }) {
     for (let at = 3; at < args.count; at += 2) {
       if (args.keyword(at) !== 'SAMPLES' || at + 1 === args.count) refuse(SYNTAX_ERROR);
@@ -55,8 +60,56 @@ const memoryUsage: Command = {
   },
 };
 
+const touch: Command = {
+  name: 'touch',
+  syntax: 'key...',
+  summary: 'Resets the idle time of keys, and returns how many of them exist.',
+  arity: -2,
+  flags: ['readonly', 'fast'],
+  keys: { ...ALL_KEYS, access: 'describes' },
+  run({ args, db, store, reply }) {
+    const entries = args.texts(1).flatMap((key) => db.get(key) ?? []);
+    for (const entry of entries) entry.usedAtSeconds = store.seconds;
+    reply.integer(entries.length);
+  },
+};
+
+function objectCommand(
+  name: string,
+  summary: string,
+  of: (entry: Entry, store: Store) => Value,
+): Command {
+  return {
+    name,
+    syntax: 'key',
+    summary,
+    arity: 3,
+    flags: ['readonly'],
+    keys: DESCRIBED_SECOND,
+    run({ args, db, store, reply }) {
+      const entry = db.get(args.text(2));
+      reply.value(entry ? of(entry, store) : null);
+    },
+  };
+}
+
+const objectCommands = container('object', 'Describes how a key is held.', [
+  objectCommand('object|encoding', 'Returns raw, as Redis does for a filter.', () => 'raw'),
+  objectCommand('object|refcount', 'Returns 1: no filter is shared.', () => 1),
+  objectCommand(
+    'object|idletime',
+    'Returns the seconds since a filter command or TOUCH used the key, or since it was loaded.',
+    (entry, store) => store.seconds - entry.usedAtSeconds,
+  ),
+  objectCommand('object|freq', 'Fails, as in Redis without eviction by frequency.', () =>
+    refuse('ERR An LFU maxmemory policy is not selected, access frequency not tracked.'),
+  ),
+]);
+
 export const inspectCommands = [
   exists,
+  touch,
+  ...objectCommands,
   type,
   dbsize,
   ...container('memory', 'Reports on memory.', [memoryUsage]),

@@ -32,6 +32,7 @@ const select: Command = {
   summary: 'Switches this connection to another database.',
   arity: 2,
   flags: ['loading', 'stale', 'fast'],
+  categories: ['connection'],
   run(session) {
     session.db = databaseAt(session, 1);
     session.reply.ok();
@@ -44,8 +45,8 @@ function renameCommand(name: string, replaces: boolean, summary: string): Comman
     syntax: 'key newkey:key',
     summary,
     arity: 3,
-    flags: ['write', 'fast'],
-    keys: TWO_KEYS,
+    flags: replaces ? ['write'] : ['write', 'fast'],
+    keys: { ...TWO_KEYS, access: 'moves' },
     run(session) {
       const { args, db, reply } = session;
       const entry = db.get(args.text(1)) ?? refuse('ERR no such key');
@@ -64,7 +65,7 @@ const move: Command = {
   summary: 'Moves a key to another database, unless that has one of the same name.',
   arity: 3,
   flags: ['write', 'fast'],
-  keys: { ...FIRST_KEY, crossesDatabases: true },
+  keys: { ...FIRST_KEY, crossesDatabases: true, access: 'moves' },
   run(session) {
     const { args, db, reply } = session;
     const target = databaseAt(session, 2);
@@ -111,8 +112,30 @@ const copy: Command = {
   },
 };
 
+const swapdb: Command = {
+  name: 'swapdb',
+  syntax: 'index:int db:int',
+  summary: 'Exchanges the keys of two databases, for every client at once. Their rebuilds fail.',
+  arity: 3,
+  flags: ['write', 'fast'],
+  categories: ['keyspace', 'dangerous'],
+  usesAllKeys: 'writes',
+  run(session) {
+    const { args, reply } = session;
+    if (args.integer(1) === undefined) refuse('ERR invalid first DB index');
+    if (args.integer(2) === undefined) refuse('ERR invalid second DB index');
+    const [one, other] = [databaseAt(session, 1), databaseAt(session, 2)];
+    if (one !== other && one.size + other.size > 0) {
+      one.swap(other);
+      session.recordRequest();
+    }
+    reply.ok();
+  },
+};
+
 export const moveCommands = [
   select,
+  swapdb,
   renameCommand(
     'rename',
     true,

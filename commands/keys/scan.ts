@@ -21,6 +21,7 @@ const keys: Command = {
   summary: 'Returns every key that matches a pattern.',
   arity: 2,
   flags: ['readonly'],
+  categories: ['keyspace', 'dangerous'],
   isLong: hasManyKeys,
   *run(session) {
     const matches = compileGlob(session.args.text(1));

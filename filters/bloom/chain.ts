@@ -12,12 +12,13 @@ import {
   REFUSED,
   type Spans,
   STEP_WORK,
+  type Steps,
 } from '../../kernel/index.ts';
 import type { MissingRanges } from '../chunks/missing.ts';
 import { checkFormat } from '../errors.ts';
-import type { Filter, ItemFilter, Refusal } from '../filter.ts';
+import type { Filter, ItemFilter, Load, Refusal } from '../filter.ts';
 import { cappedCount, cappedSum } from '../headers/counts.ts';
-import type { Layout } from '../layouts/layout.ts';
+import { type Layout, rateAfterAdds } from '../layouts/layout.ts';
 
 /** A rate that halves with each layer underflows to 0 before there are this many. */
 const MAX_LAYERS = 2048;
@@ -46,7 +47,6 @@ export type BlankLayer<Shape extends LayerShape = LayerShape> = Omit<Layer<Shape
  * rate is added.
  */
 export abstract class BloomChain<Shape extends LayerShape = LayerShape> implements ItemFilter {
-  /** Items looked up, and reported, since the filter was created or loaded. */
   lookups = 0;
   hits = 0;
   missing: MissingRanges | undefined = undefined;
@@ -68,10 +68,12 @@ export abstract class BloomChain<Shape extends LayerShape = LayerShape> implemen
   abstract get errorRate(): number;
   /** How many times larger each layer is than the last; undefined if the filter never grows. */
   abstract get growth(): number | undefined;
+  /** The next layer's error rate, as a share of the newest's. */
+  abstract get tightening(): number;
   abstract header(): Buffer;
   abstract blankCopy(heap: Allocator): Filter;
   /** The shape of the layer after `newest`, if there can be one. */
-  protected abstract nextShape(newest: Shape): Shape | undefined;
+  protected abstract nextShape(newest: Shape, index: number): Shape | undefined;
 
   get family(): 'bloom' {
     return 'bloom';
@@ -138,6 +140,34 @@ export abstract class BloomChain<Shape extends LayerShape = LayerShape> implemen
   get addWork(): number {
     const growing = this.growth === undefined ? 0 : GROWTH_WORK / this.newest.shape.capacity;
     return this.lookupWork + growing;
+  }
+
+  get load(): Load {
+    const initialCapacity = this.shape.capacity;
+    return {
+      initialCapacity,
+      fill: this.items / initialCapacity,
+      layers: this.layers.length,
+      atCapacity: this.growth === undefined ? 'refuses' : 'grows',
+      askedRate: this.errorRate,
+    };
+  }
+
+  *predictRate(): Steps<number> {
+    let rate = 0;
+    for (const { added, shape } of this.liveLayers)
+      rate += (1 - rate) * (yield* rateAfterAdds(this.layout, added, shape));
+    return rate;
+  }
+
+  /** The layers that it would add, one after another, if memory had no limit. */
+  *futureShapes(): Generator<Shape, void> {
+    let shape: Shape | undefined = this.newest.shape;
+    for (let index = this.layers.length; this.growth !== undefined && index < MAX_LAYERS; index++) {
+      shape = this.nextShape(shape, index);
+      if (!shape) return;
+      yield shape;
+    }
   }
 
   observe?(nowMs: number): void;
@@ -224,7 +254,8 @@ export abstract class BloomChain<Shape extends LayerShape = LayerShape> implemen
 
   protected grow(newest: Layer<Shape>): Refusal | undefined {
     if (this.growth === undefined) return 'full';
-    const shape = this.layers.length < MAX_LAYERS && this.nextShape(newest.shape);
+    const shape =
+      this.layers.length < MAX_LAYERS && this.nextShape(newest.shape, this.layers.length);
     if (!shape) return 'cannot grow';
     const array = newest.array.heap.tryAllocate(shape.sizeBytes);
     if (!array) return 'out of memory';

@@ -1,5 +1,5 @@
 import { ABSENT, type Allocator, REFUSED, type Spans } from '../../kernel/index.ts';
-import type { Refusal } from '../filter.ts';
+import type { Load, Refusal } from '../filter.ts';
 import type { Layout } from '../layouts/layout.ts';
 import { BloomChain, blankLayers, type Layer, type LayerShape } from './chain.ts';
 import {
@@ -42,6 +42,14 @@ export class NativeBloom extends BloomChain implements NativeState {
     return this.spec.mode === 'grow' ? this.spec.expansion : undefined;
   }
 
+  get tightening(): number {
+    return layerRate(1, this.layers.length) / layerRate(1, this.layers.length - 1);
+  }
+
+  override get load(): Load {
+    return this.spec.mode === 'overfill' ? { ...super.load, atCapacity: 'overfills' } : super.load;
+  }
+
   header(): Buffer {
     return encodeNativeState(this);
   }
@@ -54,13 +62,9 @@ export class NativeBloom extends BloomChain implements NativeState {
     return this.spec.mode === 'overfill' ? Number.POSITIVE_INFINITY : super.roomIn(layer);
   }
 
-  protected nextShape(newest: LayerShape): LayerShape | undefined {
+  protected nextShape(newest: LayerShape, index: number): LayerShape | undefined {
     const { spec } = this;
-    return sizeByRate(
-      spec,
-      newest.capacity * spec.expansion,
-      layerRate(spec.errorRate, this.layers.length),
-    );
+    return sizeByRate(spec, newest.capacity * spec.expansion, layerRate(spec.errorRate, index));
   }
 }
 

@@ -107,6 +107,10 @@ export class RedisBloom extends BloomChain<RedisShape> {
     return this.options & NON_SCALING ? undefined : this.expansion;
   }
 
+  get tightening(): number {
+    return 1 / 2;
+  }
+
   header(): Buffer {
     const { items, options, expansion, layers } = this;
     return Buffer.concat([

@@ -8,6 +8,7 @@ import {
   STEP_BYTES,
   STEP_WORK,
 } from '../../kernel/index.ts';
+import type { Load } from '../filter.ts';
 import { cappedCount } from '../headers/counts.ts';
 import type { Layer } from './chain.ts';
 import { NativeBloom } from './native-bloom.ts';
@@ -33,6 +34,16 @@ export class RollingBloom extends NativeBloom {
 
   override get capacity(): number {
     return this.spec.capacity;
+  }
+
+  /** The fullest generation counts, since each has a capacity of its own. */
+  override get load(): Load {
+    return {
+      ...super.load,
+      initialCapacity: this.capacity,
+      fill: Math.max(0, ...this.liveLayers.map(({ added, shape }) => added / shape.capacity)),
+      atCapacity: this.spec.mode === 'keep' ? 'forgets' : 'overfills',
+    };
   }
 
   /** A small KEEP filter clears a generation after every few items. */

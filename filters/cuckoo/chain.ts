@@ -15,7 +15,7 @@ import {
   type Steps,
 } from '../../kernel/index.ts';
 import type { MissingRanges } from '../chunks/missing.ts';
-import type { Filter, ItemFilter, Refusal } from '../filter.ts';
+import type { Filter, ItemFilter, Load, Refusal } from '../filter.ts';
 import { cappedCount } from '../headers/counts.ts';
 import { EMPTY, evictionWork, placeInAny, type Table } from './table.ts';
 
@@ -39,6 +39,8 @@ export interface InsertOptions {
 
 /** A cuckoo filter (Fan et al. 2014) that grows by adding tables. */
 export abstract class CuckooChain implements ItemFilter {
+  lookups = 0;
+  hits = 0;
   missing: MissingRanges | undefined = undefined;
 
   constructor(
@@ -49,6 +51,7 @@ export abstract class CuckooChain implements ItemFilter {
 
   abstract get typeName(): string;
   abstract get capacity(): number;
+  abstract get askedRate(): number | undefined;
   abstract get maxIterations(): number;
   abstract get expansion(): number;
   abstract header(): Buffer;
@@ -94,6 +97,29 @@ export abstract class CuckooChain implements ItemFilter {
     return this.lookupWork + evictionWork(this.tables[0], this.maxIterations);
   }
 
+  get load(): Load {
+    const { tables, items, layers, expansion, askedRate } = this;
+    const initialCapacity = Math.round(this.capacity * (tables[0].slots / this.slots));
+    const atCapacity = expansion === 0 ? 'refuses' : 'grows';
+    return { initialCapacity, fill: items / initialCapacity, layers, atCapacity, askedRate };
+  }
+
+  get slots(): number {
+    return this.tables.reduce((sum, table) => sum + table.slots, 0);
+  }
+
+  /** Tables keep no counts of their own, so the older ones are taken to fill first. */
+  *predictRate(): Steps<number> {
+    let [leftItems, rate] = [this.items, 0];
+    for (const table of this.tables) {
+      yield;
+      const used = Math.min(leftItems, table.slots);
+      rate += (1 - rate) * table.rateWith(used);
+      leftItems -= used;
+    }
+    return rate;
+  }
+
   lookUp(items: Spans, first: number, marks: Uint8Array): void {
     const { tables } = this;
     // A found item skips the other tables, so start with the largest, or among equals the fullest.
@@ -104,6 +130,10 @@ export abstract class CuckooChain implements ItemFilter {
         lookUpInTable(batch, tables[isNewestFirst ? tables.length - 1 - step : step]);
       start = batch.end;
     }
+    let hits = 0;
+    for (let item = first; item < items.count; item++) hits += Number(marks[item] === PRESENT);
+    this.lookups += items.count - first;
+    this.hits += hits;
   }
 
   count(items: Spans, first: number, marks: Uint8Array): number[] {

@@ -55,6 +55,10 @@ export class NativeCuckoo extends CuckooChain implements NativeCuckooState {
     );
   }
 
+  get askedRate(): number {
+    return this.options.errorRate;
+  }
+
   get maxIterations(): number {
     return MAX_ITERATIONS;
   }
@@ -91,8 +95,7 @@ export class NativeCuckoo extends CuckooChain implements NativeCuckooState {
   /** Each new table takes a smaller share of the unused error rate: 1/3, then 1/4, and so on. */
   protected grow(): Refusal | undefined {
     const newest = this.tables[this.layers - 1];
-    const slots = this.tables.reduce((sum, table) => sum + table.slots, 0);
-    const buckets = newest.buckets * (this.items >= CROWDED_LOAD * slots ? this.expansion : 1);
+    const buckets = newest.buckets * (this.items >= CROWDED_LOAD * this.slots ? this.expansion : 1);
     const width = Math.max(
       newest.width,
       widthForRate(Math.max(0, this.spareRate()) / (this.layers + 2)),

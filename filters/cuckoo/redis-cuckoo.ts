@@ -70,6 +70,10 @@ export class RedisCuckoo extends CuckooChain {
     return arrayBytes(this);
   }
 
+  get askedRate(): undefined {
+    return undefined;
+  }
+
   header(): Buffer {
     return HEADER.pack(this);
   }

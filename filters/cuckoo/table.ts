@@ -54,6 +54,11 @@ export abstract class Table implements CuckooTable {
     return 4 + this.bucketSize;
   }
 
+  /** A lookup compares with the fingerprints in two buckets, and each may match by chance. */
+  rateWith(usedSlots: number): number {
+    return 1 - (1 - 1 / (2 ** this.width - 1)) ** ((2 * usedSlots) / this.buckets);
+  }
+
   /** Whether any two items that look alike in `other` also look alike in this table. */
   isNoFinerThan(other: Table): boolean {
     return other.buckets % this.buckets === 0 && this.width <= other.width;

@@ -11,12 +11,13 @@ import {
   type WindowBits,
 } from '../../kernel/index.ts';
 import type { MissingRanges } from '../chunks/missing.ts';
-import type { Filter } from '../filter.ts';
+import type { Filter, Load } from '../filter.ts';
 import { cappedCount } from '../headers/counts.ts';
 import { decodeKmerHeader, encodeKmerHeader, KMER_TYPE, type KmerShape } from './state.ts';
 
 /** How many blocks of random text are sampled to estimate the error rate. */
 const SAMPLED_BLOCKS = 128;
+const QUICKLY_SAMPLED_BLOCKS = 8;
 /** Few, since each run of k-mers may be the first to use a page. */
 const STEP_BLOCKS = 4;
 /** Text up to this length is probed in one step. */
@@ -33,6 +34,8 @@ export interface KmerCounts {
  * memory access, and it is reported only if every one of its s-mers is set there.
  */
 export class KmerFilter implements Filter {
+  lookups = 0;
+  hits = 0;
   missing: MissingRanges | undefined = undefined;
   private array: ByteArray;
 
@@ -70,6 +73,17 @@ export class KmerFilter implements Filter {
     return this.shape.capacity;
   }
 
+  get load(): Load {
+    const { capacity: initialCapacity, errorRate: askedRate } = this.shape;
+    return {
+      initialCapacity,
+      fill: this.items / initialCapacity,
+      layers: 1,
+      atCapacity: 'overfills',
+      askedRate,
+    };
+  }
+
   header(): Buffer {
     return encodeKmerHeader(this.shape, this.items);
   }
@@ -92,8 +106,13 @@ export class KmerFilter implements Filter {
     return { kmers, hits, added };
   }
 
-  query(sequences: Spans, first: number): Steps<KmerCounts> {
-    return this.count(sequences, first, false);
+  *query(sequences: Spans, first: number): Steps<KmerCounts> {
+    const counts = yield* this.count(sequences, first, false);
+    for (let index = 0; index < counts.kmers.length; index++) {
+      this.lookups += counts.kmers[index];
+      this.hits += counts.hits[index];
+    }
+    return counts;
   }
 
   /** The character 1 or 0 for each window. */
@@ -102,19 +121,34 @@ export class KmerFilter implements Filter {
     yield* this.slide(sequence, 0, sequence.length, false, (bits, start, end) => {
       for (let bit = 0; bit < end - start; bit++)
         hits[start + bit] = 0x30 | ((bits.hits[bit >> 5] >> bit) & 1);
+      this.lookups += countBits(bits.kmers, 0, end - start);
+      this.hits += countBits(bits.hits, 0, end - start);
     });
     return hits;
   }
 
   /** The share of bits set, and the rate that random k-mers would meet in the shards they go to. */
   *estimate(): Steps<{ fill: number; error: number }> {
-    const { array, shape } = this;
+    const error = yield* this.sampleRate(SAMPLED_BLOCKS);
+    return { fill: (yield* countCells(this.array, false)) / (8 * this.array.length), error };
+  }
+
+  /** Shards fill too unevenly for the count to give the rate, so a few of them are read. */
+  predictRate(): Steps<number> {
+    return this.sampleRate(QUICKLY_SAMPLED_BLOCKS);
+  }
+
+  private *sampleRate(blocks: number): Steps<number> {
+    const { shape } = this;
     const testedBits = shape.hashes * (shape.k - shape.s + 1);
     const { letters } = shape.alphabet;
     const text = new Uint8Array(BLOCK_WINDOWS + shape.k - 1);
     let error = 0;
-    for (let block = 0, state = 1; block < SAMPLED_BLOCKS; block++) {
+    for (let block = 0, state = 1; block < blocks; block++) {
       yield;
+      const { array } = this;
+      // A report holds no lock, so the filter may have been deleted meanwhile.
+      if (array.segments.length === 0) return 0;
       for (let at = 0; at < text.length; at++) {
         state = Math.imul(state, 1664525) + 1013904223;
         text[at] = letters.charCodeAt(((state >>> 16) * letters.length) >> 16);
@@ -126,10 +160,7 @@ export class KmerFilter implements Filter {
         error += kmers * (setBits / (8 * SHARD_BYTES)) ** testedBits;
       });
     }
-    return {
-      fill: (yield* countCells(array, false)) / (8 * array.length),
-      error: error / (SAMPLED_BLOCKS * BLOCK_WINDOWS),
-    };
+    return error / (blocks * BLOCK_WINDOWS);
   }
 
   /**

@@ -21,7 +21,6 @@ export class Arena extends Kernel {
     private readonly slots: number,
   ) {
     super(slotBytes * slots);
-    heap.onMemory?.(this.bytes);
   }
 
   get isFull(): boolean {

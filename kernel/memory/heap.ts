@@ -35,8 +35,6 @@ export class Heap {
   takesAllThatFits = false;
   /** Frees some of what the owner has discarded and not yet released. Returns false if there is none. */
   releaseDiscarded = (): boolean => false;
-  /** Is shown each new memory that will hold arrays. */
-  onMemory: ((bytes: Uint8Array) => void) | undefined;
   private readonly shared = new SharedArenas(this);
   private compaction: NodeJS.Timeout | undefined;
 

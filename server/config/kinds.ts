@@ -5,7 +5,7 @@ import path from 'node:path';
 import { parseDouble, parseInteger } from '../../protocol/numbers.ts';
 import type { SaveRule } from '../../storage/persistence.ts';
 
-/** A setting cannot be used. The message is one line that names the cause. */
+/** A setting cannot be used. The message has one line for each cause. */
 export class ConfigError extends Error {
   override readonly name = 'ConfigError';
 }
@@ -146,6 +146,12 @@ export const hostName: Kind<string> = {
   parse: (text) =>
     /^[\w.:%-]{0,255}$/.test(text) ? text : invalid('argument must be a host name or an address'),
   format: String,
+};
+
+export const hostNames: Kind<readonly string[]> = {
+  isList: true,
+  parse: (text) => tokensOf(text.toLowerCase()).map(hostName.parse),
+  format: (names) => names.join(' '),
 };
 
 /** A host and a port. An empty value or "no one" means no primary. */

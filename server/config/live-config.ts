@@ -1,8 +1,8 @@
 import { refuse } from '../../commands/core/arguments/errors.ts';
 import type { ConfigAccess } from '../../commands/core/session/host.ts';
 import { messageOf } from '../../storage/errors.ts';
-import { rewriteFile } from './file.ts';
 import { invalid } from './kinds.ts';
+import { rewriteFile } from './rewrite.ts';
 import {
   checkSettings,
   formatSetting,
@@ -13,6 +13,7 @@ import {
   settingNamed,
 } from './settings.ts';
 import type { Configuration } from './sources.ts';
+import { readUsers, writeUsers } from './user-file.ts';
 
 /** The settings of a running server, as CONFIG reads and changes them. */
 export class LiveConfig implements ConfigAccess {
@@ -57,12 +58,34 @@ export class LiveConfig implements ConfigAccess {
   }
 
   rewrite(): void {
-    const { file, settings } = this.configuration;
+    const { file, settings, users } = this.configuration;
     if (!file) refuse('ERR The server is running without a config file');
     try {
-      rewriteFile(file, settings);
+      rewriteFile(file, settings, users);
     } catch (error) {
       refuse(`ERR Rewriting config file: ${messageOf(error)}`);
+    }
+  }
+
+  loadUsers(): void {
+    const { settings, users } = this.configuration;
+    this.useUserFile('loaded', () => users.replaceAll(readUsers(settings, [], users)));
+  }
+
+  saveUsers(): void {
+    this.useUserFile('saved', (file) => writeUsers(file, this.configuration.users));
+  }
+
+  private useUserFile(verb: string, work: (file: string) => void): void {
+    const { aclfile } = this.configuration.settings;
+    if (!aclfile)
+      refuse(
+        'ERR This Redis instance is not configured to use an ACL file. Set aclfile, or save the users with CONFIG REWRITE.',
+      );
+    try {
+      work(aclfile);
+    } catch (error) {
+      refuse(`ERR The users were not ${verb}: ${messageOf(error).replaceAll('\n', '; ')}`);
     }
   }
 }

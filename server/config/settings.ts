@@ -1,3 +1,4 @@
+import { MAX_LISTED_FILTERS } from '../../commands/core/reports/ranking.ts';
 import * as bloom from '../../filters/bloom/redis-sizing.ts';
 import * as cuckoo from '../../filters/cuckoo/redis-state.ts';
 import { LAYOUTS } from '../../filters/layouts/index.ts';
@@ -9,6 +10,7 @@ import {
   fileName,
   filePath,
   hostName,
+  hostNames,
   integer,
   invalid,
   type Kind,
@@ -74,7 +76,14 @@ export const SETTINGS = {
     'Seconds between TCP keep-alive probes; 0 for none.',
   ),
 
-  requirepass: live(secret, '', 'Password that clients must give with AUTH.'),
+  requirepass: live(secret, '', "The default user's password, which clients must give with AUTH."),
+  aclfile: fixed(filePath, '', 'File of users, for ACL LOAD and ACL SAVE, in place of user lines.'),
+  'acllog-max-len': live(integer(0, 10_000), '128', 'Entries that ACL LOG keeps.'),
+  'acl-pubsub-default': live(
+    oneOf('resetchannels', 'allchannels'),
+    'resetchannels',
+    'The channels that a new user has: resetchannels for none, or allchannels.',
+  ),
   'protected-mode': live(yesNo, 'yes', 'Without a password, accept only clients on this machine.'),
   'tls-port': fixed(port, '0', 'TLS port; 0 for none.'),
   'tls-cert-file': fixed(filePath, '', "The server's certificate chain, in PEM."),
@@ -84,6 +93,19 @@ export const SETTINGS = {
     oneOf('yes', 'no', 'optional'),
     'yes',
     'Whether TLS clients must show a certificate.',
+  ),
+
+  'http-port': fixed(port, '0', 'Port of the status page, metrics and health checks; 0 for none.'),
+  'http-bind': fixed(addresses, '127.0.0.1', 'Addresses to serve HTTP on, written as for bind.'),
+  'http-hosts': live(
+    hostNames,
+    '',
+    "Names by which HTTP clients reach this server, other than localhost and the machine's own.",
+  ),
+  'http-max-filters': live(
+    integer(0, MAX_LISTED_FILTERS),
+    '100',
+    'How many filters the metrics and the status page list.',
   ),
 
   dir: fixed(directory, '.', 'Directory for the snapshot and the log.'),
@@ -126,7 +148,7 @@ export const SETTINGS = {
     'Host and port of the primary to follow. The REPLICAOF command changes it.',
   ),
   masterauth: live(secret, '', "The primary's password."),
-  masteruser: live(secret, '', 'The user to authenticate as, for a Redis primary with ACLs.'),
+  masteruser: live(secret, '', 'The user to authenticate as, for a primary with ACLs.'),
   'tls-replication': live(yesNo, 'no', 'Connect to the primary over TLS.'),
   'replica-serve-stale-data': live(
     yesNo,
@@ -214,7 +236,7 @@ export const SETTINGS = {
   'native-calls': fixed(
     yesNo,
     'yes',
-    'On Linux, use the optional package koffi for faster sockets and huge pages.',
+    'On Linux, use the optional package koffi to read and write sockets faster.',
   ),
   'command-slice-ms': live(
     integer(0, 10_000),
@@ -227,6 +249,16 @@ export const SETTINGS = {
     'A command that takes at least this many microseconds goes in SLOWLOG; -1 for never.',
   ),
   'slowlog-max-len': live(integer(0, 100_000), '128', 'Entries that SLOWLOG keeps.'),
+  'latency-monitor-threshold': live(
+    integer(0),
+    '0',
+    'A command that takes at least this many milliseconds is recorded for LATENCY; 0 for never.',
+  ),
+  'tracking-table-max-keys': live(
+    integer(0),
+    '1000000',
+    'Most keys that CLIENT TRACKING remembers; 0 for as many as fit in 64 MiB, which is always the limit.',
+  ),
 
   'bf-strict': live(
     yesNo,

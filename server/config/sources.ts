@@ -1,9 +1,13 @@
 // Settings come from a file, then the environment, then flags. A later source wins.
 
 import path from 'node:path';
+import { Users } from '../../commands/core/access/users.ts';
+import { COMMANDS } from '../../commands/table.ts';
 import { quote } from '../../protocol/quoting.ts';
-import { type Directive, readDirectives } from './file.ts';
+import { type Directive, includedFiles, readDirectives } from './file.ts';
 import { ConfigError, invalid, toLatin1 } from './kinds.ts';
+import { Problems } from './problems.ts';
+import { isIgnorable, moduleSettings, outputLimits } from './redis-settings.ts';
 import {
   checkSettings,
   defaultSettings,
@@ -13,6 +17,7 @@ import {
   type Settings,
   settingNamed,
 } from './settings.ts';
+import { readUsers } from './user-file.ts';
 
 const ENVIRONMENT_PREFIX = 'BLOOMERY_';
 /** The subcommands read this one, to find a server. */
@@ -21,26 +26,74 @@ const CLIENT_URL = 'BLOOMERY_URL';
 const SERVICE_LINK =
   /_SERVICE_(HOST|PORT)(_\w+)?=|_PORT_\d+_(TCP|UDP)(_\w+)?=|_PORT=(tcp|udp):\/\//;
 
+/** Also what stops a file that includes itself. */
+const MAX_INCLUDED_FILES = 256;
+
 export interface Configuration {
   readonly settings: Settings;
+  readonly users: Users;
+  /** The names of Redis's settings that were given, and have no bearing here. */
+  readonly ignored: readonly string[];
   readonly file: string | undefined;
 }
+
+/** `isBrought` is set on those that an `include` or a `loadmodule` line stands for. */
+type Expanded = Directive & { readonly isBrought?: boolean };
 
 /** Throws ConfigError. */
 export function configure(args: readonly string[], environment: NodeJS.ProcessEnv): Configuration {
   const file = args.length > 0 && !args[0].startsWith('-') ? path.resolve(args[0]) : undefined;
-  const settings = combine([
-    file ? readDirectives(file) : [],
-    fromEnvironment(environment),
-    fromFlags(args.slice(file ? 1 : 0)),
-  ]);
-  return { settings, file };
+  return combine([fromEnvironment(environment), fromFlags(args.slice(file ? 1 : 0))], file);
 }
 
-export function combine(sources: readonly (readonly Directive[])[]): Settings {
-  const settings: Settings = Object.assign(defaultSettings(), ...sources.map(parseSource));
-  checkSettings(settings);
-  return settings;
+/** Throws ConfigError. */
+export function combine(sources: readonly (readonly Directive[])[], file?: string): Configuration {
+  const problems = new Problems();
+  const expanded = [
+    file ? expandFile(file, problems) : [],
+    ...sources.map((directives) => expand(directives, '.', problems)),
+  ];
+  const others: Others = { userLines: [], ignored: new Set() };
+  const settings: Settings = Object.assign(
+    defaultSettings(),
+    ...expanded.map((directives) => parseSource(directives, others, problems)),
+  );
+  problems.attempt(() => checkSettings(settings));
+  const users = new Users(COMMANDS, settings);
+  problems.attempt(() => users.replaceAll(readUsers(settings, others.userLines, users)));
+  problems.throwIfAny();
+  return { settings, users, ignored: [...others.ignored], file };
+}
+
+export function expandFile(file: string, problems: Problems, opened: string[] = []): Expanded[] {
+  return expand(readDirectives(file, problems), path.dirname(file), problems, opened);
+}
+
+function expand(
+  directives: readonly Directive[],
+  folder: string,
+  problems: Problems,
+  opened: string[] = [],
+): Expanded[] {
+  const bring = (directive: Directive): Directive[] => {
+    if (directive.name.toLowerCase() === 'loadmodule')
+      return [directive, ...moduleSettings(directive)];
+    return includedFiles(directive, folder).flatMap((file) => {
+      if (opened.push(file) > MAX_INCLUDED_FILES)
+        invalid(
+          `${directive.origin}: at most ${MAX_INCLUDED_FILES} files can be included: does one include itself?`,
+        );
+      return expandFile(file, problems, opened);
+    });
+  };
+  return directives.flatMap((directive) =>
+    /^(include|loadmodule)$/i.test(directive.name)
+      ? (problems.attempt(() => bring(directive)) ?? []).map((each) => ({
+          ...each,
+          isBrought: true,
+        }))
+      : directive,
+  );
 }
 
 function fromEnvironment(environment: NodeJS.ProcessEnv): Directive[] {
@@ -78,17 +131,41 @@ function fromFlags(args: readonly string[]): Directive[] {
   return directives;
 }
 
-function parseSource(directives: readonly Directive[]): Partial<Settings> {
+/** The lines that are not settings of ours. */
+interface Others {
+  readonly userLines: Directive[];
+  readonly ignored: Set<string>;
+}
+
+function parseSource(
+  directives: readonly Directive[],
+  others: Others,
+  problems: Problems,
+): Partial<Settings> {
   const parsed: Partial<Settings> = {};
-  for (const { origin, name: given, tokens } of directives) {
-    const name =
-      settingNamed(given) ??
+  const take = (directive: Directive): void => {
+    const { origin, name: given, tokens } = directive;
+    const name = settingNamed(given);
+    if (name === 'client-output-buffer-limit') {
+      const { own, ignored } = outputLimits(directive);
+      for (const each of ignored) others.ignored.add(each);
+      for (const limit of own) Object.assign(parsed, parseTokens(origin, name, limit.tokens));
+    } else if (name) {
+      const earlierRules = parsed.save ?? [];
+      Object.assign(parsed, parseTokens(origin, name, tokens));
+      // As in Redis, each `save` line adds a rule, and an empty one clears them.
+      if (name === 'save' && parsed.save?.length) parsed.save = [...earlierRules, ...parsed.save];
+    } else if (given.toLowerCase() === 'user') {
+      others.userLines.push(directive);
+    } else if (given.toLowerCase() === 'loadmodule') {
+      others.ignored.add(`loadmodule ${path.basename(tokens[0])}`);
+    } else if (isIgnorable(directive)) {
+      others.ignored.add(given.toLowerCase());
+    } else {
       invalid(`${origin}: unknown setting ${show(given)} (--help lists them)`);
-    const earlierRules = parsed.save ?? [];
-    Object.assign(parsed, parseTokens(origin, name, tokens));
-    // As in Redis, each `save` line adds a rule, and an empty one clears them.
-    if (name === 'save' && parsed.save?.length) parsed.save = [...earlierRules, ...parsed.save];
-  }
+    }
+  };
+  for (const directive of directives) problems.attempt(() => take(directive));
   return parsed;
 }
 

@@ -1,6 +1,7 @@
 // Once a write is acknowledged, no holder of a lease can still lack it: the reply waits until each
 // holder has confirmed the write, or its lease has ended.
 
+import { deny } from '../../commands/core/access/checks.ts';
 import { refuse } from '../../commands/core/arguments/errors.ts';
 import type { InfoFields, LeaseControl } from '../../commands/core/session/host.ts';
 import type { Session } from '../../commands/core/session/session.ts';
@@ -211,6 +212,10 @@ export class Leases implements LeaseControl {
     // A replica passes on no lease that outlasts its own.
     const grantedMs = Math.min(allowedMs, Math.floor(follower?.lease.leftMs ?? allowedMs));
     if (!holder.isLeased) return grantedMs;
+    if (!holder.session.user.permissions.mayLease) {
+      deny(holder.session, { reason: 'lease', object: 'replconf' });
+      return 0;
+    }
     // So slow a holder would have little use of it, and would keep writers waiting.
     const isLagging = performance.now() - atMs > allowedMs / 2;
     if (isLagging || !this.remember(grantedMs)) return 0;

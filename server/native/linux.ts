@@ -13,8 +13,6 @@ export interface Linux {
   recv(fd: number, buffer: number, length: number, flags: number): number;
   send(fd: number, buffer: Uint8Array, length: number, flags: number): number;
   close(fd: number): number;
-  madvise(address: number, length: number, advice: number): number;
-  mincore(address: number, length: number, pages: Uint8Array): number;
   addressOf(bytes: ArrayBufferView): number;
   readonly node: NodeLoop;
 }
@@ -71,8 +69,6 @@ function bind(koffi: Koffi): Linux {
     recv: library.func('int recv(int, uintptr_t, size_t, int)'),
     send: library.func('int send(int, void *, size_t, int)'),
     close: library.func('int close(int)'),
-    madvise: library.func('int madvise(uintptr_t, size_t, int)'),
-    mincore: library.func('int mincore(uintptr_t, size_t, void *)'),
     addressOf: (bytes) => Number(koffi.address(bytes)),
     node: bindNodeLoop(koffi, library),
   };

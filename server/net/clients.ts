@@ -28,14 +28,18 @@ export class Clients {
   private nextId = 1;
   private mostClients = Number.POSITIVE_INFINITY;
   private refusals = 0;
-  private handshakes = 0;
+  private otherSockets = 0;
 
   constructor(
     private readonly host: Host,
     private readonly settings: Settings,
     private readonly mayUseInternals: boolean,
   ) {
-    this.outbox = new Outbox(host.store.writes, new UnreadReplies(settings, host.store.heap));
+    this.outbox = new Outbox(
+      host.store.writes,
+      host.tracking,
+      new UnreadReplies(settings, host.store.heap),
+    );
   }
 
   takeId(): number {
@@ -66,14 +70,13 @@ export class Clients {
   }
 
   /**
-   * Counts a TLS connection that is not a client yet, since it holds a descriptor all the same.
-   * Returns a function to call when its handshake has ended, or undefined if no descriptor is left
-   * for it.
+   * Counts a connection that is no client, since it holds a descriptor all the same: one for HTTP,
+   * or in a TLS handshake. Returns a function that ends that, or undefined if no descriptor is left.
    */
-  beginHandshake(): (() => void) | undefined {
+  countSocket(): (() => void) | undefined {
     if (this.isOutOfDescriptors) return undefined;
-    this.handshakes++;
-    return () => this.handshakes--;
+    this.otherSockets++;
+    return () => this.otherSockets--;
   }
 
   accept(socket: net.Socket): void {
@@ -114,10 +117,10 @@ export class Clients {
   }
 
   /**
-   * A few handshakes may exceed the limit, so that those clients too are told why they are refused.
+   * A few other sockets may exceed the limit, so that those clients too are told why they are refused.
    */
   private get isOutOfDescriptors(): boolean {
-    return this.sessions.size + this.handshakes >= this.mostClients + MAX_REFUSALS;
+    return this.sessions.size + this.otherSockets >= this.mostClients + MAX_REFUSALS;
   }
 
   private refuse(socket: net.Socket, refusal: string): void {
@@ -137,8 +140,7 @@ export class Clients {
 
   private refusalOf(socket: net.Socket): string | undefined {
     const { settings } = this;
-    if (settings['protected-mode'] && settings.requirepass === '' && !isLocal(socket))
-      return PROTECTED;
+    if (settings['protected-mode'] && this.host.users.isOpen && !isLocal(socket)) return PROTECTED;
     const isFull = this.sessions.size >= settings.maxclients || this.isOutOfDescriptors;
     return isFull ? 'ERR max number of clients reached' : undefined;
   }

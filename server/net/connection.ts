@@ -73,6 +73,10 @@ export class Connection implements Link {
     return this.state === 'open';
   }
 
+  get isSpared(): boolean {
+    return this.session.modes?.isNoEvict ?? false;
+  }
+
   get isWaiting(): boolean {
     return this.waits > 0;
   }
@@ -155,7 +159,7 @@ export class Connection implements Link {
     session.activeAtMs = startMs;
     for (
       let nowMs = startMs;
-      nowMs - startMs < TURN_MS && session.reply.position < TURN_REPLY_BYTES;
+      nowMs - startMs < TURN_MS && session.output.position < TURN_REPLY_BYTES;
     ) {
       decoder.authenticated = !session.needsAuthentication;
       if (this.state !== 'open' || this.waits > 0 || !decoder.next()) return false;
@@ -203,7 +207,8 @@ export class Connection implements Link {
   }
 
   private deliver(): void {
-    const { reply, acknowledgements, isStreamed } = this.session;
+    const { output: reply, acknowledgements, isStreamed, modes } = this.session;
+    modes?.dropUnsent();
     if (reply.overflowed) this.drop('its replies passed their limit');
     if (!acknowledgements.isEmpty) {
       const refusal = this.host.persistence?.logRefusal;

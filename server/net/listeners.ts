@@ -18,7 +18,7 @@ const REASONS: Record<string, string> = {
   EACCES: 'permission denied',
 };
 
-/** The TCP, TLS and Unix sockets that a server listens on. */
+/** The TCP, TLS, Unix and HTTP sockets that a server listens on. */
 export class Listeners {
   readonly endpoints: string[] = [];
   private readonly servers: net.Server[] = [];
@@ -26,7 +26,7 @@ export class Listeners {
   constructor(
     private readonly settings: Settings,
     private readonly logger: Logger,
-    private readonly clients: Pick<Clients, 'accept' | 'beginHandshake'>,
+    private readonly clients: Pick<Clients, 'accept' | 'countSocket'>,
   ) {}
 
   /**
@@ -40,6 +40,11 @@ export class Listeners {
     if (settings.unixsocket) await this.listenOnPath(settings.unixsocket);
     if (this.servers.length === 0)
       invalid('nothing to listen on: set port, tls-port or unixsocket');
+  }
+
+  /** Throws ConfigError. */
+  openHttp(create: () => net.Server): Promise<void> {
+    return this.listenOnAll('http-port', create);
   }
 
   close(): void {
@@ -70,7 +75,7 @@ export class Listeners {
     server.on('connection', (socket: net.Socket) => {
       const { address } = endpointsOf(socket);
       endHandshake(address);
-      const end = this.clients.beginHandshake();
+      const end = this.clients.countSocket();
       if (!end) return socket.destroy();
       handshakes.set(address, end);
       return socket.once('close', () => handshakes.get(address) === end && endHandshake(address));
@@ -82,10 +87,11 @@ export class Listeners {
   }
 
   private async listenOnAll(
-    portSetting: 'port' | 'tls-port',
+    portSetting: 'port' | 'tls-port' | 'http-port',
     create: () => net.Server,
   ): Promise<void> {
-    for (const given of this.settings.bind) {
+    const isHttp = portSetting === 'http-port';
+    for (const given of this.settings[isHttp ? 'http-bind' : 'bind']) {
       const address = given.replace(/^-/, '');
       const host = WILDCARDS[address] ?? address;
       const server = create();
@@ -93,7 +99,8 @@ export class Listeners {
       try {
         await this.listen(server, { host, port, ipv6Only: true });
         this.settings[portSetting] = (server.address() as net.AddressInfo).port;
-        this.endpoints.push(formatEndpoint(host, this.settings[portSetting]));
+        const endpoint = formatEndpoint(host, this.settings[portSetting]);
+        this.endpoints.push(isHttp ? `http://${endpoint}` : endpoint);
       } catch (error) {
         if (given === address || codeOf(error) === 'EADDRINUSE')
           cannotListen(formatEndpoint(host, port), error);

@@ -1,3 +1,4 @@
+import type { Tracking } from '../../commands/core/tracking/tracking.ts';
 import type { WriteFeed } from '../../storage/write-feed.ts';
 import type { Replies } from '../native/poller.ts';
 import type { UnreadReplies } from './unread.ts';
@@ -18,6 +19,7 @@ export class Outbox implements Replies {
 
   constructor(
     private readonly writes: WriteFeed,
+    private readonly tracking: Tracking,
     readonly unread: UnreadReplies,
   ) {}
 
@@ -40,6 +42,7 @@ export class Outbox implements Replies {
   }
 
   sendAll(): void {
+    if (this.tracking.hasDue) this.tracking.deliver();
     const { waiting } = this;
     this.waiting = [];
     this.writes.flush();

@@ -12,6 +12,8 @@ const MAXMEMORY_SHARE = 1 / 16;
 
 export interface SlowReader {
   readonly transport: Pick<Transport, 'hasUnsent' | 'heldBytes' | 'keepsArrays'>;
+  /** It is dropped only after those that are not. */
+  readonly isSpared: boolean;
   drop(reason: string): void;
 }
 
@@ -60,7 +62,7 @@ export class UnreadReplies {
       (a, b) => b.transport.heldBytes - a.transport.heldBytes,
     );
     let leftBytes = excessBytes;
-    for (const reader of others) {
+    for (const reader of others.sort((a, b) => Number(a.isSpared) - Number(b.isSpared))) {
       if (leftBytes <= 0) return;
       leftBytes -= reader.transport.heldBytes;
       this.drop(reader, 'clients have too many unread replies');

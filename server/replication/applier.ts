@@ -11,7 +11,7 @@ import { EXPECTED_ERRORS, type Place, placesOverwrittenBy } from './foreign-comm
 const GRANT = 'GRANT';
 const MAX_TRANSACTION_BYTES = 1024 * 1024 * 1024;
 /** The commands that we take from a primary whichever database it has selected. */
-const WITHOUT_DATABASE = ['ping', 'publish', 'flushall'];
+const WITHOUT_DATABASE = ['ping', 'publish', 'flushall', 'swapdb'];
 
 /** A command that worked on the primary failed here, so the two now differ. */
 export class DivergenceError extends Error {}

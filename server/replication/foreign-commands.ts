@@ -43,8 +43,7 @@ export function placesOverwrittenBy(
 
 /** For a command that we do not have, the arguments that name the keys which it overwrites. */
 function positionsOverwrittenBy(name: string, args: Request): number[] {
-  if (OPAQUE.test(name) || name === 'SWAPDB')
-    throw new Error(`the primary ran ${name}, which cannot be followed`);
+  if (OPAQUE.test(name)) throw new Error(`the primary ran ${name}, which cannot be followed`);
   const pairs = (first: number, count: number): number[] =>
     Array.from({ length: count }, (_, pair) => first + 2 * pair);
   if (name === 'MSET') return pairs(1, args.count >> 1);

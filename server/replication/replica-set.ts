@@ -1,4 +1,5 @@
 import fs from 'node:fs';
+import type { StreamPlace } from '../../commands/core/session/host.ts';
 import type { Session } from '../../commands/core/session/session.ts';
 import { FAMILIES } from '../../filters/families.ts';
 import { closeInBackground } from '../../storage/disk/files.ts';
@@ -24,16 +25,17 @@ export class ReplicaSet {
   ) {}
 
   /** Resumes from the backlog if it can, and otherwise queues a full copy. */
-  admit(session: Session, streamId: string, next: number): void {
+  admit(session: Session, from?: StreamPlace): void {
+    const { streamId, next } = from ?? { streamId: '?', next: -1 };
     this.host.store.writes.flush();
     this.keepFromRedisIfNeeded();
-    const replica = new Replica(session);
+    const replica = new Replica(session, from !== undefined);
     const canApply = !replica.mayBeRedis || next > this.stream.notForRedisUpTo;
-    const missing = canApply ? this.stream.since(streamId, next) : undefined;
+    const missing = canApply && !replica.isBackup ? this.stream.since(streamId, next) : undefined;
     this.replicas.set(session, replica);
     this.tellFeedOfRedis();
     this.host.logger.notice(
-      `replica ${session.link.address} ${missing ? `resumes, ${missing.length} bytes behind` : 'needs a full copy'}`,
+      `${replica.isBackup ? 'backup' : 'replica'} ${session.link.address} ${missing ? `resumes, ${missing.length} bytes behind` : 'needs a full copy'}`,
     );
     if (missing) {
       this.counts.resumed++;
@@ -132,6 +134,8 @@ export class ReplicaSet {
       replica.sendLine('\n');
       replica.heardAtMs = nowMs;
     }
+    // Under SYNC there are no acks.
+    if (replica.state === 'online' && !replica.speaksPsync) replica.heardAtMs = nowMs;
     replica.laggingSinceMs =
       softBytes > 0 && replica.unsentBytes > softBytes
         ? (replica.laggingSinceMs ?? nowMs)

@@ -20,12 +20,18 @@ export class Replica {
    * Whether we have warned that this replica may be unable to hold Bloomery's own kinds of filter.
    */
   isWarnedOf = false;
+  /** It takes a snapshot and leaves, as `redis-cli --rdb` does. */
+  readonly isBackup: boolean;
   /** The writes after its snapshot began, until it has that snapshot. */
   private held: Buffer[] | undefined;
   private heldBytes = 0;
   private readonly connection: Connection;
 
-  constructor(readonly session: Session) {
+  constructor(
+    readonly session: Session,
+    readonly speaksPsync: boolean,
+  ) {
+    this.isBackup = session.announced.wantsOnlyCopy ?? false;
     this.connection = session.link as Connection;
     // Earlier replies go first. From here on the connection carries the stream alone.
     this.connection.send();
@@ -45,7 +51,7 @@ export class Replica {
    * too.
    */
   get mayBeRedis(): boolean {
-    return !this.session.announced.isBloomery;
+    return !this.session.announced.isBloomery && !this.isBackup;
   }
 
   get unsentBytes(): number {
@@ -77,7 +83,7 @@ export class Replica {
 
   /** Call at the very moment that its snapshot is taken. */
   holdFromNow(): void {
-    this.held = [];
+    this.held = this.isBackup ? undefined : [];
     this.heldBytes = 0;
   }
 
@@ -85,7 +91,8 @@ export class Replica {
   async sendCopy(fd: number, streamId: string, offset: number): Promise<void> {
     const { size } = fs.fstatSync(fd);
     this.state = 'send_bulk';
-    this.sendLine(`+FULLRESYNC ${streamId} ${offset}\r\n$${size}\r\n`);
+    if (this.speaksPsync) this.sendLine(`+FULLRESYNC ${streamId} ${offset}\r\n`);
+    this.sendLine(`$${size}\r\n`);
     const { socket } = this.connection;
     const closing = new AbortController();
     socket.once('close', () => closing.abort());
@@ -99,6 +106,7 @@ export class Replica {
       this.send(piece.subarray(0, bytesRead));
       if (socket.writableNeedDrain) await once(socket, 'drain', { signal: closing.signal });
     }
+    if (this.isBackup) return this.connection.end();
     this.connection.transport.sendParts(this.held ?? []);
     this.held = undefined;
     this.heldBytes = 0;

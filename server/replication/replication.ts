@@ -1,5 +1,5 @@
 import { refuse } from '../../commands/core/arguments/errors.ts';
-import type { ReplicationControl } from '../../commands/core/session/host.ts';
+import type { ReplicationControl, StreamPlace } from '../../commands/core/session/host.ts';
 import type { Session } from '../../commands/core/session/session.ts';
 import { type Argument, encodeCommand } from '../../protocol/command-writer.ts';
 import type { Value } from '../../protocol/reply-writer.ts';
@@ -122,11 +122,11 @@ export class Replication implements ReplicationControl {
     }
   }
 
-  serve(session: Session, streamId: string, next: number): void {
+  serve(session: Session, from?: StreamPlace): void {
     if (this.follower && this.follower.state !== 'connected')
       refuse("NOMASTERLINK Can't SYNC while not connected with my master");
     const { store, settings } = this.host;
-    if (!this.stream.isActive) {
+    if (!this.stream.isActive && !session.announced.wantsOnlyCopy) {
       store.writes.cut();
       store.writes.sinks.add(this.extendStream);
       // Earlier writes were not added to the stream, so it gets a new ID that no replica can resume
@@ -134,7 +134,7 @@ export class Replication implements ReplicationControl {
       this.stream.restart();
       this.stream.keepBacklog(settings['repl-backlog-size']);
     }
-    this.replicas.admit(session, streamId, next);
+    this.replicas.admit(session, from);
   }
 
   acknowledge(session: Session, offset: number): void {
@@ -164,7 +164,7 @@ export class Replication implements ReplicationControl {
   }
 
   announce(args: readonly Argument[]): void {
-    if (this.follower || this.replicas.replicas.size === 0) return;
+    if (this.follower || this.replicas.replicas.size === 0 || !this.stream.isActive) return;
     const command = encodeCommand(args);
     this.stream.append(command);
     this.replicas.forward(command);

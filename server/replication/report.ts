@@ -29,7 +29,7 @@ export function replicationSection(replication: Replication, settings: Settings)
   const { follower, stream, replicas } = replication;
   const { replicaof } = settings;
   const lines = [...replicas.replicas.values()]
-    .filter(({ isClosed }) => !isClosed)
+    .filter(({ isClosed, isBackup }) => !isClosed && !isBackup)
     .map(({ host, port, state, ackedOffset = 0, heardAtMs }, index) => [
       `slave${index}`,
       `ip=${host},port=${port},state=${state},offset=${ackedOffset},lag=${secondsSince(heardAtMs)}`,

@@ -22,6 +22,8 @@ export class Database {
    * down, so a walk from the top misses none that stayed, and a slot is all the cursor SCAN needs.
    */
   entries: Entry[] = [];
+  /** The database that these entries were in when the running snapshot began. SWAPDB moves them. */
+  indexInSnapshot = 0;
   private byKey = new KeyIndex();
   private expiring = new ExpiryQueue();
   /** This database's share of `Store.rebuilds`. */
@@ -81,9 +83,10 @@ export class Database {
 
   /** Replaces `beforeChange` for a change that never clears or moves a bit. It keeps the epoch. */
   beforeGain(entry: Entry): void {
-    this.store.snapshot?.beforeChange(this, entry);
+    this.store.snapshot?.beforeChange(this.indexInSnapshot, entry);
     this.store.totals.reopen(this.index, entry);
     this.store.observer?.beforeWrite(this.index, entry.key);
+    this.store.listener?.changed(entry.key);
     this.touch(entry.key);
   }
 
@@ -102,6 +105,7 @@ export class Database {
     if (replaced) this.remove(replaced);
     const entry = new Entry(key, filter, this.store.snapshotNumber);
     entry.slot = this.entries.push(entry) - 1;
+    entry.usedAtSeconds = this.store.seconds;
     this.byKey.add(entry);
     this.store.heap.chargeObjects(entryBytes(entry));
     this.store.totals.add(this.index, entry);
@@ -168,19 +172,35 @@ export class Database {
   clear(): void {
     const { store, index, entries } = this;
     if (entries.length === 0) return;
-    for (const key of this.watchers.keys()) if (this.byKey.get(key)) this.touch(key);
-    for (const key of store.observer?.keysIn(index) ?? []) {
-      if (!this.byKey.get(key)) continue;
-      store.observer?.beforeWrite(index, key);
-      store.observer?.replaced(index, key);
-    }
+    this.announceReplacement(this);
     store.totals.clear(index);
     store.rebuilds -= this.rebuilds;
     this.rebuilds = 0;
     this.entries = [];
     this.byKey = new KeyIndex();
     this.expiring = new ExpiryQueue();
-    store.discards.add(this, entries);
+    store.discards.add(this.indexInSnapshot, entries);
+  }
+
+  /** Exchanges all entries with another database. Rebuilds fail, since adds name the old database. */
+  swap(other: Database): void {
+    for (const database of [this, other]) {
+      for (const entry of database.rebuilds > 0 ? database.entries : [])
+        if (entry.rebuild) database.failRebuild(entry, 'the database was swapped');
+      database.announceReplacement(this, other);
+    }
+    this.store.totals.swap(this.index, other.index);
+    const [mine, theirs] = [this, other].map(
+      ({ entries, indexInSnapshot, byKey, expiring, rebuilds }) => ({
+        entries,
+        indexInSnapshot,
+        byKey,
+        expiring,
+        rebuilds,
+      }),
+    );
+    Object.assign(this, theirs);
+    Object.assign(other, mine);
   }
 
   /** Deletes a key that has expired, even if it is in use. */
@@ -204,6 +224,19 @@ export class Database {
   unwatch(key: string, watcher: Watcher): void {
     const watchers = this.watchers.get(key);
     if (watchers?.delete(watcher) && watchers.size === 0) this.watchers.delete(key);
+  }
+
+  /** Tells those who follow this database's keys that any which is in `sources` is about to change. */
+  private announceReplacement(...sources: Database[]): void {
+    const { index, store } = this;
+    const changes = (key: string): boolean => sources.some(({ byKey }) => byKey.get(key));
+    for (const key of this.watchers.keys()) if (changes(key)) this.touch(key);
+    for (const key of store.observer?.keysIn(index) ?? []) {
+      if (!changes(key)) continue;
+      store.observer?.beforeWrite(index, key);
+      store.observer?.replaced(index, key);
+    }
+    store.listener?.allChanged();
   }
 
   private swapRebuild(entry: Entry, rebuild: Rebuild | undefined): Rebuild | undefined {

@@ -1,13 +1,13 @@
 import { releaseFilter } from '../../filters/filter.ts';
 import type { Steps } from '../../kernel/index.ts';
-import type { Database } from './database.ts';
 import { type Entry, entryBytes } from './entry.ts';
 import type { SnapshotHook, Store } from './store.ts';
 
 const STEP_ENTRIES = 256;
 
 interface Flush {
-  readonly database: Database;
+  /** As the snapshot knows it. */
+  readonly database: number;
   readonly entries: Entry[];
   /** The snapshot that was under way, which must still get these entries. */
   readonly snapshot: SnapshotHook | undefined;
@@ -24,7 +24,7 @@ export class Discards {
     return this.flushes.reduce((sum, { entries }) => sum + entries.length, 0);
   }
 
-  add(database: Database, entries: Entry[]): void {
+  add(database: number, entries: Entry[]): void {
     const { snapshot, slicer } = this.store;
     if (this.flushes.push({ database, entries, snapshot }) === 1) slicer.run(this.releaseAll());
   }

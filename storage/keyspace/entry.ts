@@ -23,20 +23,27 @@ export function rebuildBytes(rebuild: Rebuild | undefined): number {
   return isStored(rebuild) ? REBUILD_OBJECT_BYTES : 0;
 }
 
-/** What most keys lack. Keeping it apart saves each of them 24 bytes. */
+const TALLIES = ['open', 'counted', 'removed'] as const;
+type Tally = (typeof TALLIES)[number];
+const TALLY_BITS = 2;
+const TALLY_MASK = (1 << TALLY_BITS) - 1;
+
+/** What most keys lack. Keeping it apart saves each of them 40 bytes. */
 class Extras {
   expiresAtMs: bigint | undefined = undefined;
   queueSlot = 0;
   epoch = 0;
   rebuild: Rebuild | undefined = undefined;
+  warnings = 0;
+  reviewedItems = 0;
 }
 
 /** A key and its filter. A renamed or moved filter gets a new entry. */
 export class Entry {
   /** Its place in the database's list of entries. */
   slot = 0;
-  /** Whether the totals include its filter. */
-  tally: 'counted' | 'open' | 'removed' = 'open';
+  /** `usedAtSeconds` and `tally` in one small integer, which saves each key 8 bytes. */
+  private state = 0;
   private extras: Extras | undefined = undefined;
 
   constructor(
@@ -48,6 +55,24 @@ export class Entry {
      */
     public snapshotNumber: number,
   ) {}
+
+  /** Whether the totals include its filter. */
+  get tally(): Tally {
+    return TALLIES[this.state & TALLY_MASK];
+  }
+
+  set tally(tally: Tally) {
+    this.state = (this.state & ~TALLY_MASK) | TALLIES.indexOf(tally);
+  }
+
+  /** When a command last used it, by `Store.seconds`. */
+  get usedAtSeconds(): number {
+    return this.state >> TALLY_BITS;
+  }
+
+  set usedAtSeconds(seconds: number) {
+    this.state = (seconds << TALLY_BITS) | (this.state & TALLY_MASK);
+  }
 
   get expiresAtMs(): bigint | undefined {
     return this.extras?.expiresAtMs;
@@ -67,7 +92,17 @@ export class Entry {
     return this.extras?.rebuild;
   }
 
-  /** For changing any of those four. */
+  /** A bit for each concern that the log has warned of. */
+  get warnings(): number {
+    return this.extras?.warnings ?? 0;
+  }
+
+  /** How many items it had when it was last checked for concerns. */
+  get reviewedItems(): number {
+    return this.extras?.reviewedItems ?? 0;
+  }
+
+  /** For changing what is in `Extras`. */
   edit(): Extras {
     this.extras ??= new Extras();
     return this.extras;

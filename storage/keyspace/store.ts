@@ -11,7 +11,8 @@ import { Totals } from './totals.ts';
 
 /** A snapshot under way, which must see an entry before anything changes it. */
 export interface SnapshotHook {
-  beforeChange(database: Database, entry: Entry): void;
+  /** `database` is the number that the entry's database had when the snapshot began. */
+  beforeChange(database: number, entry: Entry): void;
   /** Writes a part, if writers have made it keep too much. Returns false if they have not. */
   repay(): boolean;
 }
@@ -23,6 +24,13 @@ export interface KeyObserver {
   beforeWrite(database: number, key: string): void;
   /** The key has appeared or gone, or its contents have changed other than by adds and deletes. */
   replaced(database: number, key: string): void;
+}
+
+/** Hears of writes by their keys' names, for clients that cache replies. */
+export interface ChangeListener {
+  /** The key is about to be written to, created or removed. */
+  changed(key: string): void;
+  allChanged(): void;
 }
 
 /** Everything a server holds. */
@@ -45,7 +53,10 @@ export class Store {
   rebuilds = 0;
   snapshot: SnapshotHook | undefined;
   observer: KeyObserver | undefined = undefined;
+  listener: ChangeListener | undefined = undefined;
   snapshotNumber = 0;
+  /** Whole seconds since the start. The owner keeps it current, so that commands need no clock. */
+  seconds = 0;
   /** The time that rolling filters age by. */
   readonly steadyMs: Clock;
   private lastEpoch = 0;

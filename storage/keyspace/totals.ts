@@ -22,6 +22,8 @@ export class FamilyTotals {
 export class Totals {
   /** For each database, by family. */
   private readonly sums = new Map<number, Map<Family, FamilyTotals>>();
+  /** Is shown each filter that has been written to, when it is counted again. It must change nothing. */
+  onCounted: ((database: number, entry: Entry) => void) | undefined;
   private open: Entry[] = [];
   private openDatabases: number[] = [];
 
@@ -59,11 +61,19 @@ export class Totals {
     this.sums.delete(database);
   }
 
-  private close(): void {
+  swap(one: number, other: number): void {
+    this.close();
+    const [first, second] = [one, other].map((database) => this.sums.get(database) ?? new Map());
+    this.sums.set(one, second).set(other, first);
+  }
+
+  /** Counts the filters that have been written to. */
+  close(): void {
     for (const [index, entry] of this.open.entries()) {
       if (entry.tally !== 'open') continue;
       entry.tally = 'counted';
       this.count(this.openDatabases[index], entry.filter, 1);
+      this.onCounted?.(this.openDatabases[index], entry);
     }
     this.open = [];
     this.openDatabases = [];

@@ -34,6 +34,7 @@ export class Capture extends RdbWriter {
   constructor(store: Store, aux: Aux) {
     super();
     this.snapshotNumber = ++store.snapshotNumber;
+    for (const database of store.databases) database.indexInSnapshot = database.index;
     this.unvisited = store.databases.map(({ entries }) => entries.slice());
     this.raw(Buffer.from(`${MAGIC}${String(VERSION).padStart(4, '0')}`));
     for (const [name, value] of Object.entries(aux)) this.auxField(name, value);

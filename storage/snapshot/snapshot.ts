@@ -2,7 +2,6 @@ import fs from 'node:fs';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { crc64 } from '../../kernel/index.ts';
 import { closeInBackground, discardFile, syncInBackground, writeFully } from '../disk/files.ts';
-import type { Database } from '../keyspace/database.ts';
 import type { Entry } from '../keyspace/entry.ts';
 import type { SnapshotHook, Store } from '../keyspace/store.ts';
 import { type Aux, Capture } from './capture.ts';
@@ -50,10 +49,10 @@ export class Snapshot implements SnapshotHook {
     store.snapshot = this;
   }
 
-  beforeChange(database: Database, entry: Entry): void {
+  beforeChange(database: number, entry: Entry): void {
     const enoughBytes = this.sizeBytes + MOST_REPAID_BYTES;
     while (this.sizeBytes < enoughBytes && this.repay());
-    if (this.state === 'writing') this.capture.keep(database.index, entry);
+    if (this.state === 'writing') this.capture.keep(database, entry);
   }
 
   repay(): boolean {

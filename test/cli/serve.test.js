@@ -2,7 +2,8 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
 import { SETTING_NAMES } from '../../server/config/settings.ts';
-import { bloomery, freePort, ROOT, run, spawnServer } from '../support/process.js';
+import { createCertificate } from '../support/certificates.js';
+import { bloomery, freePort, launch, PROGRAM, ROOT, run, spawnServer } from '../support/process.js';
 import { numbered } from '../support/random.js';
 import { temporaryDirectory } from '../support/server.js';
 
@@ -86,15 +87,30 @@ test('a million default filters fit in 1 GB', { tags: ['exhaustive'] }, async ()
   expect(await residentMegabytes(client)).toBeLessThan(1000);
 });
 
-test("the container's health check passes only while a server answers", async () => {
-  const server = await spawnServer();
-  const check = async () =>
-    (
-      await run(process.execPath, [path.join(ROOT, 'dist/health.js')], {
-        env: { BLOOMERY_PORT: server.port },
-      })
-    ).code;
-  expect(await check()).toBe(0);
+const healthOf = async (args, env = {}) =>
+  (await run(process.execPath, [path.join(ROOT, 'dist/health.js'), ...args], { env })).code;
+
+test("the container's health check passes while a server replies, even a replica without its primary", async () => {
+  const server = await spawnServer({ replicaof: `127.0.0.1 ${await freePort()}` });
+  expect(await healthOf([], { BLOOMERY_PORT: server.port })).toBe(0);
   await server.kill();
-  expect(await check()).toBe(1);
+  expect(await healthOf([], { BLOOMERY_PORT: server.port })).toBe(1);
+});
+
+test('the health check follows the configuration file to a TLS port', async () => {
+  const { settings } = await createCertificate();
+  const dir = temporaryDirectory();
+  const file = path.join(dir, 'bloomery.conf');
+  const all = { ...settings, dir, port: 0, 'tls-port': await freePort(), requirepass: 'sesame' };
+  fs.writeFileSync(
+    file,
+    Object.entries(all)
+      .map((pair) => `${pair.join(' ')}\n`)
+      .join(''),
+  );
+  const server = launch(process.execPath, [PROGRAM, file]);
+  await server.printed(/Ready to accept/);
+  expect(await healthOf([file])).toBe(0);
+  await server.kill();
+  expect(await healthOf([file])).toBe(1);
 });

@@ -14,8 +14,8 @@ import { SAMPLE_FILTERS } from '../support/workload.js';
 
 /** These close the connection or change how it behaves, and have tests of their own. */
 const LEFT_OUT =
-  /^(shutdown|quit|monitor|client\|kill|multi|psync|mirror|replconf|replicaof|slaveof|wait|subscribe|unsubscribe)$/;
-/** These need a subcommand, a transaction, a configuration file, or to come from a log. */
+  /^(shutdown|quit|monitor|client\|kill|multi|psync|sync|client\|(reply|tracking|caching)|acl\|(setuser|deluser)|mirror|replconf|replicaof|slaveof|wait|subscribe|unsubscribe)$/;
+/** These need a subcommand, a transaction, a file, a slow command, or to come from a log. */
 const ALWAYS_REFUSED = [
   'bf.advance',
   'memory',
@@ -26,6 +26,12 @@ const ALWAYS_REFUSED = [
   'module',
   'config',
   'config|rewrite',
+  'acl',
+  'acl|load',
+  'acl|save',
+  'object',
+  'latency',
+  'latency|graph',
 ];
 const FUZZED = COMMANDS.all.filter(({ name }) => !LEFT_OUT.test(name));
 
@@ -75,13 +81,15 @@ async function startCheckedServer() {
       if (!announced.has(entry)) announced.set(entry, describeEntry(entry));
       announce(entry);
     };
-    // A flush changes no entry. test/server/slices.test.js checks that nothing misses it.
-    const clear = database.clear.bind(database);
-    database.clear = () => {
-      for (const entry of database.entries)
-        if (!announced.has(entry)) announced.set(entry, describeEntry(entry));
-      clear();
-    };
+    // A flush or a swap changes no entry. Their own tests check that nothing misses them.
+    for (const name of ['clear', 'swap']) {
+      const original = database[name].bind(database);
+      database[name] = (other) => {
+        for (const entry of [...database.entries, ...(other?.entries ?? [])])
+          if (!announced.has(entry)) announced.set(entry, describeEntry(entry));
+        original(other);
+      };
+    }
   }
 
   let state = stateOf(store);

@@ -7,7 +7,6 @@ import { describe, expect, test } from 'vitest';
 import { loadLinux } from '../../server/native/linux.ts';
 import { connect } from '../support/client.js';
 import { launch, ROOT, spawnServer } from '../support/process.js';
-import { numbered } from '../support/random.js';
 import { startServer, temporaryDirectory } from '../support/server.js';
 
 const NATIVE = { 'native-calls': 'yes' };
@@ -101,20 +100,5 @@ describe.runIf(typeof loadLinux() !== 'string')('with native calls', () => {
       code: 0,
       stdout: expect.stringContaining('ended'),
     });
-  });
-
-  test('a filter keeps its items in huge pages, and an empty one gets none', async (context) => {
-    const linux = loadLinux();
-    const probe = Buffer.alloc(2 ** 22, 1);
-    const address = Math.ceil(linux.addressOf(probe) / 2 ** 21) * 2 ** 21;
-    context.skip(linux.madvise(address, 2 ** 21, 25) !== 0, 'this system gives no huge pages');
-    const { client, server } = await startServer(NATIVE);
-    const items = numbered('item', 20_000);
-    await client.pipeline(['BF.RESERVE empty 0.01 50000000', 'BF.RESERVE used 0.01 10000000']);
-    await client.call('BF.MADD used', items);
-    await expect.poll(async () => (await client.info()).huge_pages_made).not.toBe('0');
-    await expect.poll(() => server.hugePages.isWorking).toBe(false);
-    expect(server.hugePages.made).toBeLessThan(8);
-    expect(await client.call('BF.MEXISTS used', items)).not.toContain(0);
   });
 });

@@ -110,7 +110,7 @@ test.each([false, true])(
 test('a command that cannot be followed brings a full copy', async () => {
   const primary = await startPrimary();
   await linkIs('up', (await startServer({ replicaof: primary.address })).client);
-  primary.replica.write(encode(['SWAPDB', 0, 3]));
+  primary.replica.write(encode(['EVAL', 'return 1', 0]));
   await expect.poll(() => primary.syncs).toBe(2);
 });
 

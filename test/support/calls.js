@@ -55,6 +55,7 @@ const VALUES = {
   protover: ({ pick }) => pick([2, 3]),
   username: () => 'default',
   command: () => 'del',
+  category: () => 'bloom',
   pattern: ({ pick }) => pick(['*', 'b*']),
   milliseconds: () => 5000,
   'unix-time-seconds': () => 1_900_000_000,

@@ -21,9 +21,12 @@ export const flagsOf = (settings) =>
   Object.entries(settings).flatMap(([name, value]) => [`--${name}`, String(value)]);
 
 /** A server in this process, on a free port, with a client. It stops when the test ends. */
-export async function startServer({ dir = temporaryDirectory(), ...settings } = {}, options = {}) {
+export async function startServer(
+  { dir = temporaryDirectory(), ...settings } = {},
+  { file, ...options } = {},
+) {
   const flags = flagsOf({ port: 0, loglevel: 'nothing', dir, ...settings });
-  const server = new Server(configure(flags, { BLOOMERY_NATIVE_CALLS }), {
+  const server = new Server(configure(file ? [file, ...flags] : flags, { BLOOMERY_NATIVE_CALLS }), {
     picksPort: true,
     ...options,
   });

@@ -1,4 +1,4 @@
-import { counted } from '../../output.ts';
+import { counted } from '../../../commands/core/reports/figures.ts';
 import { BatchBuilder, type ItemBatch } from '../batch.ts';
 import type { InputFile } from '../file.ts';
 import type { InputOptions } from '../options.ts';

@@ -37,6 +37,11 @@ export class Options<Name extends string> {
     return this.read(name, (at) => this.args.excerpt(at));
   }
 
+  /** Unlike `text`, this does not cut a long value short. */
+  wholeText(name: Name): string | undefined {
+    return this.read(name, (at) => this.args.text(at));
+  }
+
   integer(name: Name, min: number, max: number): number | undefined {
     return this.read(name, (at) =>
       integerIn(this.args, at, min, max, `ERR ${name} must be an integer from ${min} to ${max}`),

@@ -1,5 +1,7 @@
 import type { Request } from '../../../protocol/request.ts';
+import { denialOf, deny } from '../access/checks.ts';
 import { wrongArity } from '../arguments/errors.ts';
+import type { Host } from '../session/host.ts';
 import { LOADING, type Session } from '../session/session.ts';
 import type { CommandEntry } from './registry.ts';
 
@@ -31,6 +33,8 @@ export function refusalOf(
   if (session.transaction && command.flags.includes('no_multi')) {
     return 'ERR Command not allowed inside a transaction';
   }
+  const denial = permissionRefusal(session, entry, args);
+  if (denial !== undefined) return denial;
   if (
     session.kind === 'pubsub' &&
     session.reply.protocol === 2 &&
@@ -40,6 +44,11 @@ export function refusalOf(
   }
   if (!session.host.persistence) return command.flags.includes('loading') ? undefined : LOADING;
   return dataRefusal(session, entry.isWrite, entry.needsFreshData);
+}
+
+/** The error that a lookup would get now; undefined if it would be served. */
+export function unreadyReason({ persistence, replication }: Host): string | undefined {
+  return persistence ? replication.readRefusal : LOADING;
 }
 
 /** Why the data cannot be used this way now; undefined if it can. */
@@ -54,14 +63,28 @@ export function dataRefusal(
 }
 
 /**
- * EXEC has already checked its commands together. Only a REPLICAOF among them can change the
- * result.
+ * EXEC has already checked its commands together. Only a REPLICAOF among them, or a change to the
+ * user, can change the result.
  */
 export function refusalInExec(
   session: Session,
-  { isWrite, needsFreshData }: CommandEntry,
+  entry: CommandEntry,
+  args: Request,
 ): string | undefined {
-  return session.host.replication.isReplica
-    ? dataRefusal(session, isWrite, needsFreshData)
-    : undefined;
+  const denial = session.isReplay ? undefined : permissionRefusal(session, entry, args);
+  if (denial !== undefined || !session.host.replication.isReplica) return denial;
+  return dataRefusal(session, entry.isWrite, entry.needsFreshData);
+}
+
+function permissionRefusal(
+  session: Session,
+  entry: CommandEntry,
+  args: Request,
+): string | undefined {
+  const { permissions } = session.user;
+  // A mirror confirms its writes with REPLCONF, which its user need not have for anything else.
+  if (permissions.isUnrestricted || (session.isStreamed && entry.name === 'replconf'))
+    return undefined;
+  const denial = denialOf(permissions, entry, args);
+  return denial && deny(session, denial);
 }

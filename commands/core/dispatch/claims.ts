@@ -5,6 +5,7 @@ import { MAX_TEXT_BYTES } from '../../../protocol/limits.ts';
 import type { Request } from '../../../protocol/request.ts';
 import { ANY_DATABASE, Claim, type KeyUse } from '../../../storage/keyspace/locks.ts';
 import type { Session } from '../session/session.ts';
+import { lastPosition } from './command.ts';
 import type { CommandEntry, Registry } from './registry.ts';
 
 /** A short command with more keys than this waits for all of them. */
@@ -43,9 +44,9 @@ export function claimOfTransaction(commands: Registry, queued: Buffer, selected:
 /** It stops once it has passed the limit. */
 function usesOf({ command, isWrite }: CommandEntry, args: Request, selected: number): KeyUse[] {
   if (!command.keys) return [];
-  const { first, last, step = 1, written, crossesDatabases } = command.keys;
+  const { first, step = 1, written, crossesDatabases } = command.keys;
   const database = crossesDatabases ? ANY_DATABASE : selected;
-  const end = Math.min(args.count - 1, last < 0 ? args.count + last : last);
+  const end = lastPosition(command.keys, args);
   const uses: KeyUse[] = [];
   for (let at = first; at <= end && uses.length <= MAX_LISTED_KEYS; at += step) {
     // No key can be longer.

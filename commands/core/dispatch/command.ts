@@ -1,6 +1,7 @@
 import type { Steps } from '../../../kernel/index.ts';
 import type { Decoder } from '../../../protocol/decoder.ts';
 import type { Request } from '../../../protocol/request.ts';
+import type { Category } from '../access/categories.ts';
 import type { Session } from '../session/session.ts';
 
 /** Redis's command flags. COMMAND reports them, and dispatch acts on some. */
@@ -27,6 +28,16 @@ export interface KeyRange {
   readonly written?: number;
   /** Whether an option may put a key in another database than the selected one. */
   readonly crossesDatabases?: boolean;
+  /**
+   * For ACLs. A command that only describes keys may be run by their readers and their writers. One
+   * that moves its first key's contents elsewhere must be allowed to read it as well.
+   */
+  readonly access?: 'describes' | 'moves';
+}
+
+/** The last position of a range in one call. */
+export function lastPosition({ last }: KeyRange, args: Request): number {
+  return Math.min(args.count - 1, last < 0 ? args.count + last : last);
 }
 
 export const FIRST_KEY: KeyRange = { first: 1, last: 1 };
@@ -44,6 +55,9 @@ export interface Command {
   readonly arity: number;
   readonly flags: readonly Flag[];
   readonly keys?: KeyRange;
+  readonly channels?: KeyRange;
+  /** ACL categories, in place of its group's. Those of its flags are added. */
+  readonly categories?: readonly Category[];
   /** For a command that must not overlap any long write, or with `writes` any long command. */
   readonly usesAllKeys?: 'reads' | 'writes';
   /**

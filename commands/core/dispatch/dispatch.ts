@@ -18,6 +18,7 @@ import type { CommandEntry } from './registry.ts';
  */
 export function dispatch(session: Session, decoder: Decoder, startMs: number): number {
   const args = decoder.request;
+  const isAlone = session.modes?.beforeCommand() ?? false;
   const command = session.host.commands.find(args);
   if (!command) rejectUnknown(session, args);
   if (!command || !admit(session, command, args)) return performance.now();
@@ -25,7 +26,7 @@ export function dispatch(session: Session, decoder: Decoder, startMs: number): n
   const isLong = command.isLong?.(session) ?? false;
   if ((isLong || !session.store.locks.isIdle) && defer(session, command, decoder, isLong))
     return performance.now();
-  if (command.mergedCalls !== undefined && decoder.pendingBytes > 0) {
+  if (command.mergedCalls !== undefined && decoder.pendingBytes > 0 && !isAlone) {
     if (decoder.isFollowedByLikeCall()) {
       decoder.mergeFollowingCalls(command.mergedCalls(session));
     } else if (command.runWithNeighbours !== undefined && session.store.locks.isIdle) {
@@ -41,7 +42,7 @@ export function dispatch(session: Session, decoder: Decoder, startMs: number): n
 function admit(session: Session, command: CommandEntry, args: Request): boolean {
   session.commandName = command.name;
   const refusal = session.isInExec
-    ? refusalInExec(session, command)
+    ? refusalInExec(session, command, args)
     : refusalOf(session, command, args);
   if (refusal) reject(session, command, refusal);
   else if (session.transaction && !command.command.isImmediate)

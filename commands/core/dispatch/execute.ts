@@ -28,7 +28,7 @@ export function execute(
     for (let call = 0; call < args.calls; call++) reply.error(message);
   }
   if (writes && !session.isInExec) {
-    session.acknowledgements.note(replyStart, reply.position, args.calls);
+    session.noteWrites(replyStart, args.calls);
     host.leases.writer = undefined;
   }
   const endMs = performance.now();
@@ -36,7 +36,7 @@ export function execute(
   return endMs;
 }
 
-/** Tells INFO, SLOWLOG and MONITOR of a command that has run. */
+/** Tells INFO, SLOWLOG, LATENCY, MONITOR and the tracking table of a command that has run. */
 export function account(
   session: Session,
   command: CommandEntry,
@@ -44,10 +44,12 @@ export function account(
   durationMs: number,
   errors: number,
 ): void {
-  const { stats, slowLog, monitors } = session.host;
+  const { stats, slowLog, latency, monitors } = session.host;
   const counts = stats.countCalls(command.number, args.calls, durationMs);
   if (errors > 0) counts.failed += Math.min(errors, args.calls);
   slowLog.consider(session, command.command, args, durationMs);
+  latency.consider(command.command, durationMs / args.calls);
+  session.modes?.tracker?.noteCall(command, args);
   if (monitors.size > 0) feedMonitors(session, command.command, args);
 }
 

@@ -77,11 +77,11 @@ class Job {
 
   finish(): void {
     const { session, command } = this;
-    const { args, reply, store, pushes } = session;
+    const { args, output, store, pushes } = session;
     store.writes.commit(this.recording);
-    if (command.isWrite) session.acknowledgements.note(this.replyStart, reply.position, 1);
-    reply.raw(pushes.view());
-    Object.assign(session, { isSliced: false, pushes: reply });
+    if (command.isWrite) session.noteWrites(this.replyStart, 1);
+    output.raw(pushes.view());
+    Object.assign(session, { isSliced: false, pushes: output });
     account(session, command, args, this.durationMs, this.errors);
     if (args.sizeBytes > STEP_BYTES) collectGarbageSoon(args.sizeBytes);
   }

@@ -1,4 +1,5 @@
 import type { Request } from '../../../protocol/request.ts';
+import { type Category, categoriesOf } from '../access/categories.ts';
 import type { Command, Group } from './command.ts';
 import { NameIndex } from './name-index.ts';
 
@@ -8,6 +9,7 @@ export class CommandEntry {
   readonly run: Command['run'];
   readonly name: string;
   readonly arity: number;
+  readonly categories: readonly Category[];
   readonly isWrite: boolean;
   readonly needsFreshData: boolean;
   readonly isLong: Command['isLong'];
@@ -24,6 +26,7 @@ export class CommandEntry {
     this.run = command.run;
     this.name = command.name;
     this.arity = command.arity;
+    this.categories = categoriesOf(command, group);
     this.isWrite = command.flags.includes('write');
     this.needsFreshData = !command.flags.includes('stale');
     this.isLong = command.isLong;

@@ -1,9 +1,14 @@
+/** The last one takes all that are longer than 2^24 microseconds, which is 17 seconds. */
+export const LATENCY_BUCKETS = 26;
+
 export class CommandStats {
   calls = 0;
   durationMs = 0;
   /** Refused before it ran. */
   rejected = 0;
   failed = 0;
+  /** Bucket `i` counts the calls that took up to 2^i microseconds, and fit in no earlier one. */
+  readonly buckets = new Float64Array(LATENCY_BUCKETS);
 }
 
 /** The counters of INFO, which CONFIG RESETSTAT clears. */
@@ -20,6 +25,7 @@ export class Stats {
   outputBytes = 0;
   keyspaceHits = 0;
   keyspaceMisses = 0;
+  denials = { auth: 0, command: 0, key: 0, channel: 0, lease: 0 };
 
   forCommand(number: number): CommandStats {
     this.commands[number] ??= new CommandStats();
@@ -30,6 +36,8 @@ export class Stats {
     const counts = this.forCommand(number);
     counts.calls += calls;
     counts.durationMs += durationMs;
+    const lastWholeUs = Math.max(0, Math.ceil((1000 * durationMs) / calls) - 1);
+    counts.buckets[Math.min(32 - Math.clz32(lastWholeUs), LATENCY_BUCKETS - 1)] += calls;
     this.commandCount += calls;
     return counts;
   }

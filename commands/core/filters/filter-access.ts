@@ -97,8 +97,10 @@ export class FilterAccess<Type extends Filter> {
   }
 
   /** The key's entry, whatever state it is in. The caller announces any change. */
-  findEntry({ db, args }: Session, index = 1): EntryOf<Type> | undefined {
-    return this.ofThisFamily(db.find(args, index));
+  findEntry(session: Session, index = 1): EntryOf<Type> | undefined {
+    const entry = session.db.find(session.args, index);
+    if (entry) session.touch(entry);
+    return this.ofThisFamily(entry);
   }
 
   requireUnused({ db, args }: Session): void {
@@ -147,13 +149,15 @@ export function requireWhole({ settings, isReplay }: Session, { missing }: Filte
   );
 }
 
-function read({ db, host, store, args }: Session, index: number): Entry | undefined {
+function read(session: Session, index: number): Entry | undefined {
+  const { db, host, store, args } = session;
   const entry = db.find(args, index);
   if (entry === undefined) {
     host.stats.keyspaceMisses += args.calls;
     return undefined;
   }
   host.stats.keyspaceHits += args.calls;
+  session.touch(entry);
   entry.filter.observe?.(store.steadyMs());
   return entry;
 }

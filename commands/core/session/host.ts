@@ -5,9 +5,13 @@ import type { Value } from '../../../protocol/reply-writer.ts';
 import type { Store } from '../../../storage/keyspace/store.ts';
 import type { Logger } from '../../../storage/logger.ts';
 import type { Persistence } from '../../../storage/persistence.ts';
+import type { AccessLog } from '../access/access-log.ts';
+import type { Users } from '../access/users.ts';
+import type { LatencyMonitor } from '../dispatch/latency-monitor.ts';
 import type { Registry } from '../dispatch/registry.ts';
 import type { SlowLog } from '../dispatch/slow-log.ts';
 import type { Stats } from '../dispatch/stats.ts';
+import type { Tracking } from '../tracking/tracking.ts';
 import type { Channels } from './channels.ts';
 import type { Session } from './session.ts';
 
@@ -16,7 +20,6 @@ export const REDIS_VERSION = '7.4.0';
 export const REDISBLOOM_VERSION = 80800;
 
 export interface CommandSettings {
-  readonly requirepass: string;
   readonly 'bf-strict': boolean;
   readonly 'bf-default-layout': string;
   readonly 'bf-error-rate': number;
@@ -35,9 +38,18 @@ export interface ConfigAccess {
   /** Applies every change or none. */
   change(changes: readonly [name: string, value: string][]): void;
   rewrite(): void;
+  /** These two use the `aclfile`. */
+  loadUsers(): void;
+  saveUsers(): void;
 }
 
 export type InfoFields = Readonly<Record<string, string | number | undefined>>;
+
+/** A stream of writes, and the first byte of it that a replica lacks. */
+export interface StreamPlace {
+  readonly streamId: string;
+  readonly next: number;
+}
 
 export interface ReplicationControl {
   readonly isReplica: boolean;
@@ -50,8 +62,8 @@ export interface ReplicationControl {
    * changed.
    */
   follow(primary: { host: string; port: number } | undefined): boolean;
-  /** Turns a client into a replica that wants a stream from byte `next` on. */
-  serve(session: Session, streamId: string, next: number): void;
+  /** Turns a client into a replica. Without a place to resume from, it is one that speaks SYNC. */
+  serve(session: Session, from?: StreamPlace): void;
   acknowledge(session: Session, offset: number): void;
   /** Writes the reply to WAIT, now or later. */
   wait(session: Session, replicas: number, timeoutMs: number): void;
@@ -88,6 +100,10 @@ export interface Host {
   readonly logger: Logger;
   readonly stats: Stats;
   readonly slowLog: SlowLog;
+  readonly latency: LatencyMonitor;
+  readonly users: Users;
+  readonly accessLog: AccessLog;
+  readonly tracking: Tracking;
   readonly sessions: ReadonlySet<Session>;
   readonly monitors: Set<Session>;
   /** INFO's sections by title, each computed when asked for. */

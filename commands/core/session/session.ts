@@ -2,11 +2,14 @@ import type { Argument } from '../../../protocol/command-writer.ts';
 import { ReplyWriter } from '../../../protocol/reply-writer.ts';
 import { Request } from '../../../protocol/request.ts';
 import type { Database } from '../../../storage/keyspace/database.ts';
+import type { Entry } from '../../../storage/keyspace/entry.ts';
 import type { Store } from '../../../storage/keyspace/store.ts';
 import type { Persistence } from '../../../storage/persistence.ts';
+import type { User } from '../access/users.ts';
 import { refuse } from '../arguments/errors.ts';
 import { Acknowledgements } from './acknowledgements.ts';
 import type { CommandSettings, Host, Link } from './host.ts';
+import { Modes } from './modes.ts';
 import { type Transaction, WatchList } from './transaction.ts';
 
 const KEPT_REPLY_BYTES = 1024 * 1024;
@@ -17,8 +20,11 @@ export const LOADING = 'LOADING Redis is loading the dataset in memory';
 export class Session {
   /** The arguments of the running command. */
   args = new Request();
-  readonly reply: ReplyWriter;
-  /** Where messages that the client did not ask for go: `reply`, unless that is half written. */
+  /** What the client is sent. */
+  readonly output: ReplyWriter;
+  /** Where replies go: `output`, unless CLIENT REPLY has turned them off. */
+  reply: ReplyWriter;
+  /** Where messages that the client did not ask for go: `output`, unless that is half written. */
   pushes: ReplyWriter;
   readonly acknowledgements = new Acknowledgements();
   readonly store: Store;
@@ -29,7 +35,12 @@ export class Session {
   name = '';
   libraryName = '';
   libraryVersion = '';
+  user: User;
   isAuthenticated: boolean;
+  /** Undefined until the client uses one. */
+  modes: Modes | undefined = undefined;
+  /** The command, and its key, that made the server stream to this client. */
+  stream: { readonly command: string; readonly key?: string } | undefined = undefined;
   transaction: Transaction | undefined = undefined;
   /** Whether the running command is part of an EXEC. */
   isInExec = false;
@@ -39,8 +50,13 @@ export class Session {
   isFromRedis = false;
   readonly watched = new WatchList();
   readonly channels = new Set<string>();
-  /** What a replica says of itself: where it can be reached, and that it is not Redis. */
-  readonly announced: { host?: string; port?: number; isBloomery?: boolean } = {};
+  /** What a replica says of itself: where it is, that it is not Redis, or that it is a backup. */
+  readonly announced: {
+    host?: string;
+    port?: number;
+    isBloomery?: boolean;
+    wantsOnlyCopy?: boolean;
+  } = {};
   commandName = 'NULL';
   readonly createdAtMs = performance.now();
   activeAtMs = this.createdAtMs;
@@ -53,16 +69,18 @@ export class Session {
     readonly isReplay = false,
     onError = (message: string): void => host.stats.countError(message),
   ) {
-    this.reply = new ReplyWriter(onError);
-    this.pushes = this.reply;
+    this.output = new ReplyWriter(onError);
+    this.reply = this.output;
+    this.pushes = this.output;
     this.store = host.store;
     this.settings = host.settings;
     this.db = host.store.databases[0];
-    this.isAuthenticated = isReplay || host.settings.requirepass === '';
+    this.user = host.users.default;
+    this.isAuthenticated = isReplay || host.users.isOpen;
   }
 
   get needsAuthentication(): boolean {
-    return !this.isAuthenticated && this.settings.requirepass !== '';
+    return !this.isAuthenticated && !this.host.users.isOpen;
   }
 
   /** Whether the connection carries a stream of writes, and so no replies. */
@@ -72,6 +90,24 @@ export class Session {
 
   get persistence(): Persistence {
     return this.host.persistence ?? refuse(LOADING);
+  }
+
+  /** For changing the modes. */
+  editModes(): Modes {
+    this.modes ??= new Modes(this);
+    return this.modes;
+  }
+
+  /** Notes that a key has been used, for OBJECT IDLETIME. */
+  touch(entry: Entry): void {
+    if (!this.modes?.isNoTouch) entry.usedAtSeconds = this.store.seconds;
+  }
+
+  /** Notes that the replies since `start` are to writes. Even if they are off, later ones wait for those. */
+  noteWrites(start: number, replies: number): void {
+    const { output, acknowledgements } = this;
+    if (this.reply === output) acknowledgements.note(start, output.position, replies);
+    else acknowledgements.note(output.position, output.position, 0);
   }
 
   /** Records a write for the log and the replicas. */
@@ -95,10 +131,13 @@ export class Session {
     this.watched.clear();
   }
 
-  /** Removes this session's transaction, watches, monitoring and subscriptions. */
+  /** Removes this session's transaction, watches, monitoring, subscriptions and modes. */
   release(): void {
     this.leaveTransaction();
     this.host.monitors.delete(this);
+    this.modes?.reset();
+    this.modes = undefined;
+    this.stream = undefined;
     for (const channel of this.channels) this.host.channels.unsubscribe(this, channel);
   }
 }

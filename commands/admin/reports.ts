@@ -1,0 +1,76 @@
+import { Double, type Value } from '../../protocol/reply-writer.ts';
+import { NOT_FOUND, refuse } from '../core/arguments/errors.ts';
+import { compileGlob } from '../core/arguments/glob.ts';
+import { Options } from '../core/arguments/options.ts';
+import { ALWAYS, type Command, FIRST_KEY } from '../core/dispatch/command.ts';
+import { type FilterReport, reportOn } from '../core/reports/filter-report.ts';
+import { listFilters, MAX_LISTED_FILTERS } from '../core/reports/ranking.ts';
+
+const DEFAULT_COUNT = 100;
+
+function replyFor(report: FilterReport): Value {
+  const { askedRate } = report;
+  return {
+    db: report.db,
+    key: Buffer.from(report.key),
+    family: report.family,
+    items: report.items,
+    capacity: report.capacity,
+    'initial-capacity': report.initialCapacity,
+    fill: new Double(report.fill),
+    layers: report.layers,
+    bytes: report.bytes,
+    error: askedRate === undefined ? null : new Double(askedRate),
+    'estimated-error': new Double(report.estimatedRate),
+    lookups: report.lookups,
+    hits: report.hits,
+    'rebuilt-items': report.rebuiltItems ?? null,
+    concerns: report.concerns,
+  };
+}
+
+const filterhealth: Command = {
+  name: 'filterhealth',
+  syntax: 'key',
+  summary:
+    'Returns how full a filter is, the error rate that its counts imply, its lookups and hits, and anything that needs attention.',
+  arity: 2,
+  flags: ['readonly'],
+  keys: FIRST_KEY,
+  categories: ['keyspace'],
+  isLong: ALWAYS,
+  *run({ args, db, store, reply }) {
+    const entry = db.find(args, 1) ?? refuse(NOT_FOUND);
+    reply.value(replyFor(yield* reportOn(store, db.index, entry)));
+  },
+};
+
+const filterlist: Command = {
+  name: 'filterlist',
+  syntax: '[MATCH pattern:pattern] [COUNT count:int]',
+  summary:
+    'Returns the same for 100 filters, or COUNT, of all databases: first those that need attention, then the largest. It leaves out keys that the user may not read.',
+  arity: -1,
+  flags: ['readonly'],
+  categories: ['keyspace'],
+  isLong: ALWAYS,
+  *run({ args, store, user, reply }) {
+    const options = new Options(args, 1, { MATCH: 'value', COUNT: 'value' });
+    const { filters, total, needingAttention } = yield* listFilters(store, {
+      permissions: user.permissions,
+      matches: compileGlob(options.wholeText('MATCH') ?? '*'),
+      order: 'attention',
+      count: options.integer('COUNT', 0, MAX_LISTED_FILTERS) ?? DEFAULT_COUNT,
+    });
+    reply.map(3);
+    for (const value of ['total', total, 'needing-attention', needingAttention, 'filters'])
+      reply.value(value);
+    reply.array(filters.length);
+    for (const report of filters) {
+      yield;
+      reply.value(replyFor(report));
+    }
+  },
+};
+
+export const reportCommands = [filterhealth, filterlist];
