@@ -174,9 +174,9 @@ async function fuzz(seed, rounds) {
   }
   const namesWhere = (holds) => FUZZED.filter(holds).map(({ name }) => name);
   expect(
-    namesWhere(({ name }) => !succeeded.has(name)),
+    namesWhere(({ name }) => !succeeded.has(name)).sort(),
     'commands that never succeeded',
-  ).toEqual(ALWAYS_REFUSED);
+  ).toEqual(ALWAYS_REFUSED.toSorted());
   expect(
     namesWhere(({ name, isWrite }) => isWrite && !wrote.has(name)),
     'writes that never changed anything',
