@@ -255,6 +255,7 @@ test('the log replays, and a replica applies, whatever the default user may do',
     'WAIT 1 0',
   ]);
   expect(await replica.client.call('BF.EXISTS k x')).toBe(1);
+  expect((await primary.client.info()).sync_full).toBe('1');
   primary.stop();
   const { client } = await startServer({ dir: primary.dir, ...closed });
   expect(await client.call('BF.EXISTS k x')).toBe(1);

@@ -3,7 +3,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { loadLinux } from '../../server/native/linux.ts';
 import { connect } from '../support/client.js';
 import { launch, ROOT, spawnServer } from '../support/process.js';
@@ -62,6 +62,15 @@ describe.runIf(typeof loadLinux() !== 'string')('with native calls', () => {
     }
     // A server that spins is runnable at every look, however busy the machine is.
     expect(states.filter((state) => state === 'S').length).toBeGreaterThan(10);
+  });
+
+  test('it gives way as soon as Node has input of its own', async () => {
+    const { client } = await startServer(NATIVE);
+    const waits = vi.spyOn(loadLinux(), 'epoll_wait');
+    onTestFinished(() => waits.mockRestore());
+    // The client is in this process, so each reply is such input.
+    for (let call = 0; call < 200; call++) await client.call('PING');
+    expect(waits.mock.calls.length).toSatisfy((count) => count >= 200 && count < 600);
   });
 
   test('under load it accepts clients, expires keys, saves, and stops at a signal', async () => {
