@@ -19,10 +19,10 @@ import { FURTHER_WORKLOADS, HEADLINE_WORKLOADS, type Workload } from './workload
 
 const USAGE = `Usage: npm run bench -- [SUITE ...] [--peer HOST:PORT] [--postgres URL] [--rounds N] [--only PATTERN] [--no-native] [--charts]
 
-Suites: headline, kernel and persistence (the default); throughput (the headline rows and seven more),
+Suites: headline, kernel and persistence (the default); throughput (the headline rows and eight more),
 footprint, stalls, churn, accuracy, kmer, loading, guard, mirror; or all.
   --peer     A running Redis with RedisBloom, of your own, with persistence off. Keys that start with
-             "bench:" are overwritten, and its log and maxmemory are changed for a while.
+             "bench:" are overwritten, and its log, maxmemory and users are changed for a while.
              It is pinned to core 0. The TLS rows need its tls-port, with tls-auth-clients no.
   --no-native  Run the throughput rows with native-calls off.
   --postgres A PostgreSQL database of your own, for the guard suite. It gets a table named bloomery_bench.

@@ -108,7 +108,7 @@ async function runRound(
   datasets: Datasets,
 ): Promise<Measurement> {
   const { target, traffic, isFloor } = contender;
-  const { connections, usesTls } = workload;
+  const { connections, usesTls, permissions } = workload;
   if (isFloor)
     return drive(target, traffic, {
       connections,
@@ -116,13 +116,15 @@ async function runRound(
     });
 
   await datasets.prepare(workload, contender);
+  if (permissions) await target.call('ACL SETUSER bench reset on nopass', ...permissions);
   const measure = (): Promise<Measurement> =>
     drive(target, traffic, {
       connections,
       usesTls,
-      greeting: `HELLO ${workload.protocol ?? 2}\r\n`,
+      greeting: `HELLO ${workload.protocol ?? 2}${permissions ? ' AUTH bench x' : ''}\r\n`,
     });
   const measurement = await (workload.logs ? withLog(target, measure) : measure());
+  if (permissions) await target.call('ACL DELUSER bench');
   checkAnswers(workload, traffic);
   return measurement;
 }

@@ -27,6 +27,8 @@ export interface Workload {
   readonly connections: number;
   readonly protocol?: 3;
   readonly usesTls?: boolean;
+  /** Its clients sign in as a user with these ACL rules. */
+  readonly permissions?: readonly string[];
   traffic(key: string): ItemTraffic;
   /** The answer that item `index` must get: 'yes' always, the others nearly always. */
   expected(index: number): 'yes' | 'mostly yes' | 'mostly no';
@@ -141,6 +143,9 @@ export const HEADLINE_WORKLOADS: readonly Workload[] = [
 ];
 
 export const FURTHER_WORKLOADS: readonly Workload[] = [
+  lookups('BF.EXISTS, no pipeline, restricted user', 'BF.EXISTS', 1e5, {
+    permissions: ['+bf.exists', '~other:*', `%R~${KEY}:*`],
+  }),
   lookups('BF.EXISTS, no pipeline, TLS', 'BF.EXISTS', 5e4, { usesTls: true }),
   lookups('BF.EXISTS, pipeline 16, TLS', 'BF.EXISTS', 5e5, { pipeline: 16, usesTls: true }),
   {

@@ -26,7 +26,7 @@ groups:
         annotations:
           summary: "{{ $labels.key }} will reach its capacity within three days."
       - alert: BloomeryFilterNeedsRebuild
-        expr: bloomery_filter_concern{concern=~"many-layers|incomplete|rebuild-failed"}
+        expr: bloomery_filter_concern{concern=~"many-layers|incomplete|unfinished|rebuild-failed"}
         for: 1h
         labels: { severity: warning }
         annotations:

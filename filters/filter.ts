@@ -29,10 +29,16 @@ export interface Filter {
   readonly hits: number;
   /** How full it is, from its counts alone. */
   readonly load: Load;
-  /** The false-positive rate that its counts imply. It reads little or nothing of the arrays. */
-  predictRate(): Steps<number>;
+  /** It reads little or nothing of the arrays, and needs no lock on the key. */
+  estimateQuickly(): Steps<QuickEstimate>;
   /** `items`, without those that have expired. */
   readonly liveItems?: number;
+}
+
+export interface QuickEstimate {
+  readonly rate: number;
+  /** Different items. A crowded filter has more than it has counted as new. */
+  readonly items: number;
 }
 
 export interface Load {

@@ -25,7 +25,7 @@ export { MemoryLimitError, OutOfMemoryError } from './memory/out-of-memory.ts';
 export { paceGarbageCollection } from './memory/pacing.ts';
 export { collectGarbageSoon } from './memory/reclaim.ts';
 export { canProbeAcross, MAX_ITEMS_ACROSS, probeAcross } from './operations/across.ts';
-export { combine, compare, countCells, countUnion } from './operations/bulk.ts';
+export { combine, compare, countCells, countUnion, sampleCells } from './operations/bulk.ts';
 export { crc64, crc64InSteps } from './operations/crc64.ts';
 export {
   type CuckooTable,

@@ -112,7 +112,7 @@ export class Server implements Host {
   /** Resolves once the data is loaded. Until then, clients can connect and are told LOADING. */
   async start(): Promise<void> {
     try {
-      this.noteIgnoredSettings();
+      this.commentOnConfiguration();
       this.useNativeCalls();
       await this.listeners.open(this.options.picksPort ?? false);
       if (this.settings['http-port']) await this.serveHttp();
@@ -151,8 +151,9 @@ export class Server implements Host {
     this.stop();
   }
 
-  private noteIgnoredSettings(): void {
-    const { ignored } = this.configuration;
+  private commentOnConfiguration(): void {
+    const { ignored, warnings } = this.configuration;
+    for (const warning of warnings) this.logger.warning(warning);
     if (ignored.length > 0)
       this.logger.notice(
         `ignoring Redis's settings that have no bearing here: ${ignored.join(', ')}`,

@@ -5,7 +5,7 @@ import type { Family } from '../../filters/filter.ts';
 import { printable } from '../../server/logger.ts';
 import { cellsOf, countsOf, notesOf, topicsOf } from '../../server/status/summary.ts';
 import { Exit, fail } from '../failure.ts';
-import { print } from '../output.ts';
+import { note, print } from '../output.ts';
 import { Client, fieldsOf, type Reply, ServerError } from '../remote/client.ts';
 import { CONNECTION_OPTIONS } from '../remote/endpoint.ts';
 import { parseCount, type Subcommand, type Values } from '../subcommand.ts';
@@ -35,6 +35,7 @@ export const info: Subcommand = {
     if (server && !server.bloomery_version) fail(Exit.failed, `${client.address} is not Bloomery`);
     // A server that serves no lookups lists no filters either, and its own state then says why.
     const listing = server?.bloomery_ready === 0 ? undefined : await askListing(client, values);
+    if (!server) note("the server's own state is left out, since this user may not run INFO");
     if (values.json) return print(jsonOf({ server, ...listing }));
     const topics = (server ? topicsOf(server) : []).map(
       ({ title, lines, problem }) =>

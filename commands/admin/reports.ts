@@ -33,7 +33,7 @@ const filterhealth: Command = {
   name: 'filterhealth',
   syntax: 'key',
   summary:
-    'Returns how full a filter is, the error rate that its counts imply, its lookups and hits, and anything that needs attention.',
+    'Returns how full a filter is, its estimated error rate, its lookups and hits, and anything that needs attention.',
   arity: 2,
   flags: ['readonly'],
   keys: FIRST_KEY,

@@ -19,6 +19,7 @@ import {
   passesStep,
   writeInSteps,
 } from '../core/filters/batches.ts';
+import { noteRefusal } from '../core/filters/filter-access.ts';
 import { replyToAdds } from '../core/filters/replies.ts';
 import { addDuringRebuild } from '../core/rebuild/filling.ts';
 import type { Session } from '../core/session/session.ts';
@@ -136,6 +137,7 @@ function addAtOnce(
   age(session, filter);
   const refusal = filter.add(args, first, marks);
   store.writes.recordChanged(db.index, RECORDED, args, first, marks);
+  if (refusal) noteRefusal(session);
   const end = isArray ? beginArray(session, first, marks, refusal) : args.count;
   replyToAdds(reply, marks, first, end, refusal && ERRORS[refusal]);
 }
@@ -160,6 +162,7 @@ function* addInSteps(
     },
   );
   yield* store.writes.recordChangedInSteps(db.index, RECORDED, args, first, marks);
+  if (refusal) noteRefusal(session);
   const error = refusal && ERRORS[refusal];
   const end = isArray ? beginArray(session, first, marks, refusal) : args.count;
   yield* writeInSteps(first, end, (from, to) => replyToAdds(reply, marks, from, to, error));

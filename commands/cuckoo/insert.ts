@@ -11,6 +11,7 @@ import {
   passesStep,
   writeInSteps,
 } from '../core/filters/batches.ts';
+import { noteRefusal } from '../core/filters/filter-access.ts';
 import { replyToAdds } from '../core/filters/replies.ts';
 import { addDuringRebuild } from '../core/rebuild/filling.ts';
 import type { Session } from '../core/session/session.ts';
@@ -107,7 +108,10 @@ function* insertItems(
   const entry = cuckooAccess.findForAdd(session);
   const filter = entry?.filter ?? create(session, plan);
   const options = { unlessPresent, maxLayers: maxLayersFor(session), isItemPerCall };
-  if (filter.isAtLayerLimit(options.maxLayers)) refuse(ERRORS['cannot grow']);
+  if (filter.isAtLayerLimit(options.maxLayers)) {
+    noteRefusal(session);
+    refuse(ERRORS['cannot grow']);
+  }
   let refusal: Refusal | undefined;
   function* addToKey(): Steps {
     yield* inSteps(
@@ -124,6 +128,7 @@ function* insertItems(
   yield* entry?.rebuild
     ? addDuringRebuild(session, cuckooRebuilds, entry, { first, marks, addToKey: addToKey() })
     : addToKey();
+  if (refusal) noteRefusal(session);
   return refusal;
 }
 

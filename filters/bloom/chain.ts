@@ -11,21 +11,22 @@ import {
   PRESENT,
   REFUSED,
   type Spans,
-  STEP_WORK,
   type Steps,
+  sampleCells,
 } from '../../kernel/index.ts';
 import type { MissingRanges } from '../chunks/missing.ts';
 import { checkFormat } from '../errors.ts';
-import type { Filter, ItemFilter, Load, Refusal } from '../filter.ts';
+import type { Filter, ItemFilter, Load, QuickEstimate, Refusal } from '../filter.ts';
 import { cappedCount, cappedSum } from '../headers/counts.ts';
-import { type Layout, rateAfterAdds } from '../layouts/layout.ts';
+import { itemsFor } from '../layouts/fill.ts';
+import { expectedRate, type Layout } from '../layouts/layout.ts';
 
 /** A rate that halves with each layer underflows to 0 before there are this many. */
 const MAX_LAYERS = 2048;
-/** Sizing and allocating a layer. */
-const GROWTH_WORK = STEP_WORK / 8;
 /** A full layer has half of its bits set, so it rules an item out in two probes on average. */
 const OLDER_LAYER_WORK = 2;
+
+const SAMPLE_BYTES = 16 * 1024;
 
 export interface LayerShape extends Geometry {
   readonly capacity: number;
@@ -72,6 +73,8 @@ export abstract class BloomChain<Shape extends LayerShape = LayerShape> implemen
   abstract get tightening(): number;
   abstract header(): Buffer;
   abstract blankCopy(heap: Allocator): Filter;
+  /** The work of sizing and allocating a layer. */
+  protected abstract get growthWork(): number;
   /** The shape of the layer after `newest`, if there can be one. */
   protected abstract nextShape(newest: Shape, index: number): Shape | undefined;
 
@@ -138,7 +141,7 @@ export abstract class BloomChain<Shape extends LayerShape = LayerShape> implemen
   }
 
   get addWork(): number {
-    const growing = this.growth === undefined ? 0 : GROWTH_WORK / this.newest.shape.capacity;
+    const growing = this.growth === undefined ? 0 : this.growthWork / this.newest.shape.capacity;
     return this.lookupWork + growing;
   }
 
@@ -153,11 +156,15 @@ export abstract class BloomChain<Shape extends LayerShape = LayerShape> implemen
     };
   }
 
-  *predictRate(): Steps<number> {
-    let rate = 0;
-    for (const { added, shape } of this.liveLayers)
-      rate += (1 - rate) * (yield* rateAfterAdds(this.layout, added, shape));
-    return rate;
+  *estimateQuickly(): Steps<QuickEstimate> {
+    const total = { rate: 0, items: 0 };
+    for (const layer of this.liveLayers) {
+      yield;
+      const items = this.differentItemsIn(layer);
+      if (items > 0) total.rate += (1 - total.rate) * expectedRate(this.layout, items, layer.shape);
+      total.items += items;
+    }
+    return total;
   }
 
   /** The layers that it would add, one after another, if memory had no limit. */
@@ -224,6 +231,15 @@ export abstract class BloomChain<Shape extends LayerShape = LayerShape> implemen
 
   protected roomIn({ shape, added }: Layer<Shape>): number {
     return shape.capacity - added;
+  }
+
+  /** Past its capacity, a layer misses adds that are false positives. Counters count repeats. */
+  private differentItemsIn({ added, shape, array }: Layer<Shape>): number {
+    const { layout } = this;
+    const hasCounters = layout.cellBits > 1;
+    if ((added <= shape.capacity && !hasCounters) || array.isReleased) return added;
+    const fill = sampleCells(array, hasCounters, SAMPLE_BYTES);
+    return itemsFor(layout, shape, (fill * shape.bits) / layout.cellBits);
   }
 
   private addToNewest(batch: Batch, earlierRefusal: Refusal | undefined): Refusal | undefined {

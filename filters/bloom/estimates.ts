@@ -1,21 +1,10 @@
 // Estimates a filter's items and error rate from its bits alone, ignoring its stored counts.
 
-import { countCells, countUnion, type Geometry, type Steps } from '../../kernel/index.ts';
+import { countCells, countUnion, type Steps } from '../../kernel/index.ts';
+import { itemsFor } from '../layouts/fill.ts';
 import { expectedRate, type Layout } from '../layouts/layout.ts';
-import { probesForFill } from '../layouts/rates.ts';
 import type { BloomChain, Layer } from './chain.ts';
 import { RollingBloom } from './rolling-bloom.ts';
-
-/** How many different items set this many cells (Swamidass and Baldi 2007). */
-function itemsFor(layout: Layout, { bits, hashes, stride }: Geometry, setCells: number): number {
-  const cells = bits / layout.cellBits;
-  if (setCells === 0 || cells === 0) return 0;
-  // A completely full array would give an infinite estimate, so treat half a cell as empty.
-  const fill = Math.min(setCells, cells - 0.5) / cells;
-  return (
-    (cells * probesForFill(fill, layout.windowBytes(hashes), stride)) / layout.cellsPerItem(hashes)
-  );
-}
 
 export function* estimateLayer(
   layout: Layout,

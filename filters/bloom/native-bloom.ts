@@ -1,4 +1,4 @@
-import { ABSENT, type Allocator, REFUSED, type Spans } from '../../kernel/index.ts';
+import { ABSENT, type Allocator, REFUSED, type Spans, STEP_WORK } from '../../kernel/index.ts';
 import type { Load, Refusal } from '../filter.ts';
 import type { Layout } from '../layouts/layout.ts';
 import { BloomChain, blankLayers, type Layer, type LayerShape } from './chain.ts';
@@ -60,6 +60,11 @@ export class NativeBloom extends BloomChain implements NativeState {
 
   protected override roomIn(layer: Layer): number {
     return this.spec.mode === 'overfill' ? Number.POSITIVE_INFINITY : super.roomIn(layer);
+  }
+
+  /** The search for a size takes milliseconds. */
+  protected get growthWork(): number {
+    return 2 * STEP_WORK;
   }
 
   protected nextShape(newest: LayerShape, index: number): LayerShape | undefined {

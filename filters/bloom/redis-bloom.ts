@@ -1,4 +1,4 @@
-import type { Allocator } from '../../kernel/index.ts';
+import { type Allocator, STEP_WORK } from '../../kernel/index.ts';
 import { checkFormat, UnsupportedError } from '../errors.ts';
 import { cappedSum } from '../headers/counts.ts';
 import { Packed } from '../headers/packed.ts';
@@ -121,6 +121,10 @@ export class RedisBloom extends BloomChain<RedisShape> {
 
   blankCopy(heap: Allocator): RedisBloom {
     return new RedisBloom(blankLayers(this.layers, heap), this.options, this.expansion);
+  }
+
+  protected get growthWork(): number {
+    return STEP_WORK / 8;
   }
 
   protected nextShape(newest: RedisShape): RedisShape | undefined {

@@ -15,7 +15,7 @@ import {
   type Steps,
 } from '../../kernel/index.ts';
 import type { MissingRanges } from '../chunks/missing.ts';
-import type { Filter, ItemFilter, Load, Refusal } from '../filter.ts';
+import type { Filter, ItemFilter, Load, QuickEstimate, Refusal } from '../filter.ts';
 import { cappedCount } from '../headers/counts.ts';
 import { EMPTY, evictionWork, placeInAny, type Table } from './table.ts';
 
@@ -109,7 +109,7 @@ export abstract class CuckooChain implements ItemFilter {
   }
 
   /** Tables keep no counts of their own, so the older ones are taken to fill first. */
-  *predictRate(): Steps<number> {
+  *estimateQuickly(): Steps<QuickEstimate> {
     let [leftItems, rate] = [this.items, 0];
     for (const table of this.tables) {
       yield;
@@ -117,7 +117,7 @@ export abstract class CuckooChain implements ItemFilter {
       rate += (1 - rate) * table.rateWith(used);
       leftItems -= used;
     }
-    return rate;
+    return { rate, items: this.items };
   }
 
   lookUp(items: Spans, first: number, marks: Uint8Array): void {

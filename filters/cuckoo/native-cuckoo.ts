@@ -1,4 +1,4 @@
-import type { Allocator, HashFunction } from '../../kernel/index.ts';
+import { type Allocator, type HashFunction, MAX_EVICTIONS } from '../../kernel/index.ts';
 import type { Refusal } from '../filter.ts';
 import { cappedSum } from '../headers/counts.ts';
 import { hasPreamble } from '../headers/native-header.ts';
@@ -18,8 +18,6 @@ import {
 import { type PackedShape, PackedTable, packedBytes } from './packed-table.ts';
 import { RedisCuckoo } from './redis-cuckoo.ts';
 
-/** Enough for a random walk to find the last free slots of a table that is 95% full. */
-const MAX_ITERATIONS = 2000;
 /**
  * If an insert fails below this load, the table is not full: copies of one item have filled both of
  * its buckets. So the next table is made no larger.
@@ -60,7 +58,7 @@ export class NativeCuckoo extends CuckooChain implements NativeCuckooState {
   }
 
   get maxIterations(): number {
-    return MAX_ITERATIONS;
+    return MAX_EVICTIONS;
   }
 
   get expansion(): number {

@@ -11,7 +11,7 @@ import {
   type WindowBits,
 } from '../../kernel/index.ts';
 import type { MissingRanges } from '../chunks/missing.ts';
-import type { Filter, Load } from '../filter.ts';
+import type { Filter, Load, QuickEstimate } from '../filter.ts';
 import { cappedCount } from '../headers/counts.ts';
 import { decodeKmerHeader, encodeKmerHeader, KMER_TYPE, type KmerShape } from './state.ts';
 
@@ -134,8 +134,8 @@ export class KmerFilter implements Filter {
   }
 
   /** Shards fill too unevenly for the count to give the rate, so a few of them are read. */
-  predictRate(): Steps<number> {
-    return this.sampleRate(QUICKLY_SAMPLED_BLOCKS);
+  *estimateQuickly(): Steps<QuickEstimate> {
+    return { rate: yield* this.sampleRate(QUICKLY_SAMPLED_BLOCKS), items: this.items };
   }
 
   private *sampleRate(blocks: number): Steps<number> {
@@ -148,7 +148,7 @@ export class KmerFilter implements Filter {
       yield;
       const { array } = this;
       // A report holds no lock, so the filter may have been deleted meanwhile.
-      if (array.segments.length === 0) return 0;
+      if (array.isReleased) return 0;
       for (let at = 0; at < text.length; at++) {
         state = Math.imul(state, 1664525) + 1013904223;
         text[at] = letters.charCodeAt(((state >>> 16) * letters.length) >> 16);

@@ -1,4 +1,4 @@
-import type { Geometry, HashFunction, Probe, Steps } from '../../kernel/index.ts';
+import type { Geometry, HashFunction, Probe } from '../../kernel/index.ts';
 
 /** The false-positive rate of filters with some number of items. */
 export interface Prediction {
@@ -39,30 +39,4 @@ export function expectedRate(layout: Layout, items: number, geometry: Geometry):
     1,
     layout.predict(items, geometry).expected + (layout.floor?.(items, geometry) ?? 0),
   );
-}
-
-/** Below this rate, too few adds go uncounted to matter. */
-const NEGLIGIBLE_RATE = 0.02;
-const SATURATED_RATE = 0.99;
-const INTEGRATION_STEPS = 16;
-
-/**
- * The same for an array that has counted `added` items as new. An add that is a false positive is
- * not counted, so each one that is stands for 1 / (1 - rate) items.
- */
-export function* rateAfterAdds(layout: Layout, added: number, geometry: Geometry): Steps<number> {
-  yield;
-  let rate = added > 0 ? expectedRate(layout, added, geometry) : 0;
-  // Counters take every add.
-  if (rate < NEGLIGIBLE_RATE || layout.cellBits > 1) return rate;
-  let items = 0;
-  const stepItems = added / INTEGRATION_STEPS;
-  rate = 0;
-  for (let step = 0; step < INTEGRATION_STEPS && rate < SATURATED_RATE; step++) {
-    yield;
-    const midway = expectedRate(layout, items + stepItems / 2 / (1 - rate), geometry);
-    items += stepItems / (1 - Math.min(midway, SATURATED_RATE));
-    rate = expectedRate(layout, items, geometry);
-  }
-  return rate;
 }

@@ -26,6 +26,10 @@ export class ByteArray {
 
   constructor(readonly length: number) {}
 
+  get isReleased(): boolean {
+    return this.segments.length === 0;
+  }
+
   get heap(): Heap {
     return this.segments[0].heap;
   }

@@ -71,6 +71,19 @@ export function* countCells(array: ByteArray, hasCounters: boolean): Steps<numbe
   return cells;
 }
 
+/** The same as `countCells`, for no more than `length` bytes from the middle. Returns the share that is set. */
+export function sampleCells(array: ByteArray, hasCounters: boolean, length: number): number {
+  const start = Math.floor(Math.max(0, array.length - length) / 2 / length) * length;
+  const { functions } = array.segments[Math.floor(start / SEGMENT_BYTES)];
+  const sizeBytes = array.view(start, length).length;
+  const cells = functions.countCells(
+    array.address + (start % SEGMENT_BYTES),
+    sizeBytes,
+    hasCounters,
+  );
+  return cells / (sizeBytes * (hasCounters ? 2 : 8));
+}
+
 /** How many bits are set in at least one of the arrays. */
 export function* countUnion(arrays: readonly ByteArray[]): Steps<number> {
   const { bytes, functions } = pieceKernel();

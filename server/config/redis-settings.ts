@@ -104,7 +104,10 @@ export function isIgnorable({ origin, name, tokens }: Directive): boolean {
   );
 }
 
-const FILTER_MODULE = /redisbloom|rebloom|valkey.?bloom/i;
+export function isFilterModule(file: string): boolean {
+  return /redisbloom|rebloom|valkey.?bloom/i.test(path.basename(file));
+}
+
 /** Modules that only add types of data. Another may be one that checks passwords. */
 const DATA_MODULE = /^(redisearch|rejson|redistimeseries)\b/i;
 const OLD_ARGUMENTS = new Map([
@@ -116,7 +119,7 @@ const OLD_ARGUMENTS = new Map([
 export function moduleSettings({ origin, tokens: [file = '', ...args] }: Directive): Directive[] {
   const base = path.basename(file);
   if (DATA_MODULE.test(base)) return [];
-  if (!FILTER_MODULE.test(base))
+  if (!isFilterModule(file))
     invalid(
       `${origin}: the module "${base}" cannot be loaded: only RedisBloom's commands are built in`,
     );

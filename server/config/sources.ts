@@ -7,7 +7,7 @@ import { quote } from '../../protocol/quoting.ts';
 import { type Directive, includedFiles, readDirectives } from './file.ts';
 import { ConfigError, invalid, toLatin1 } from './kinds.ts';
 import { Problems } from './problems.ts';
-import { isIgnorable, moduleSettings, outputLimits } from './redis-settings.ts';
+import { isFilterModule, isIgnorable, moduleSettings, outputLimits } from './redis-settings.ts';
 import {
   checkSettings,
   defaultSettings,
@@ -18,6 +18,7 @@ import {
   settingNamed,
 } from './settings.ts';
 import { readUsers } from './user-file.ts';
+import { warningsOf } from './warnings.ts';
 
 const ENVIRONMENT_PREFIX = 'BLOOMERY_';
 /** The subcommands read this one, to find a server. */
@@ -34,6 +35,7 @@ export interface Configuration {
   readonly users: Users;
   /** The names of Redis's settings that were given, and have no bearing here. */
   readonly ignored: readonly string[];
+  readonly warnings: readonly string[];
   readonly file: string | undefined;
 }
 
@@ -59,10 +61,12 @@ export function combine(sources: readonly (readonly Directive[])[], file?: strin
     ...expanded.map((directives) => parseSource(directives, others, problems)),
   );
   problems.attempt(() => checkSettings(settings));
+  const { requirepass } = settings;
   const users = new Users(COMMANDS, settings);
   problems.attempt(() => users.replaceAll(readUsers(settings, others.userLines, users)));
   problems.throwIfAny();
-  return { settings, users, ignored: [...others.ignored], file };
+  const configuration = { settings, users, ignored: [...others.ignored], file };
+  return { ...configuration, warnings: warningsOf(configuration, requirepass) };
 }
 
 export function expandFile(file: string, problems: Problems, opened: string[] = []): Expanded[] {
@@ -158,7 +162,8 @@ function parseSource(
     } else if (given.toLowerCase() === 'user') {
       others.userLines.push(directive);
     } else if (given.toLowerCase() === 'loadmodule') {
-      others.ignored.add(`loadmodule ${path.basename(tokens[0])}`);
+      const more = tokens.length > 1 && isFilterModule(tokens[0]) ? ' (its arguments apply)' : '';
+      others.ignored.add(`loadmodule ${path.basename(tokens[0])}${more}`);
     } else if (isIgnorable(directive)) {
       others.ignored.add(given.toLowerCase());
     } else {

@@ -7,7 +7,7 @@ import type { Logger } from '../../storage/logger.ts';
 
 /** In one review. Filters past the first limit are looked at after their next write. */
 const MAX_SUSPECTS = 50_000;
-const MAX_WARNED_FILTERS = 10;
+const MAX_WARNED_FILTERS = 100;
 /** Estimating a rate takes time, so it is done again only once a filter has grown by this much. */
 const GROWTH_BETWEEN_ESTIMATES = 1.02;
 
@@ -63,8 +63,8 @@ export class FilterWarnings {
 function isSuspect(entry: Entry): boolean {
   const { filter, warnings, reviewedItems } = entry;
   const { load } = filter;
-  if (load.fill < 1 && load.layers === 1) return false;
-  if (concernBits({ entry, load, rate: 0 }) & LOGGED & ~warnings) return true;
+  if (load.fill < 1 && load.layers === 1 && entry.refusedAtItems === undefined) return false;
+  if (concernBits({ entry, load }) & LOGGED & ~warnings) return true;
   const hasGrown = filter.items > GROWTH_BETWEEN_ESTIMATES * reviewedItems;
   return load.fill >= 1 && !(warnings & OVER_RATE) && hasGrown;
 }

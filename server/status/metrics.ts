@@ -11,6 +11,7 @@ import { infoOf, type StatusHost } from './host.ts';
 
 export const METRICS_TYPE = Registry.PROMETHEUS_CONTENT_TYPE;
 const PREFIX = 'bloomery_';
+const PIECE_FILTERS = 256;
 
 type Labels = Record<string, string | number>;
 type Sample = readonly [labels: Labels, value: number | undefined];
@@ -76,7 +77,11 @@ const OF_FILTER: readonly (readonly [
   ['layers', (report) => report.layers, 'Its layers.'],
   ['bytes', (report) => report.bytes, 'The size of its arrays.'],
   ['asked_error_rate', (report) => report.askedRate, 'The false-positive rate that was asked for.'],
-  ['estimated_error_rate', (report) => report.estimatedRate, 'The rate that its counts imply.'],
+  [
+    'estimated_error_rate',
+    (report) => report.estimatedRate,
+    'The false-positive rate that it is estimated to have now.',
+  ],
   ['lookups_total', (report) => report.lookups, 'Items looked up since it was created or loaded.'],
   ['hits_total', (report) => report.hits, 'Lookups that returned 1.'],
   [
@@ -87,14 +92,17 @@ const OF_FILTER: readonly (readonly [
 ];
 
 export async function renderMetrics(host: StatusHost, listing: Listing): Promise<string> {
-  const registry = new Registry();
-  const texts: string[] = [];
+  let [text, lastName] = ['', ''];
   for (const [name, metric] of metricsOf(host, listing)) {
+    const registry = new Registry();
     registry.registerMetric(metric);
-    texts.push(await registry.getSingleMetricAsString(PREFIX + name));
+    const lines = await registry.getSingleMetricAsString(PREFIX + name);
+    // The later pieces of one metric go without its two lines of HELP and TYPE.
+    text += `${name === lastName ? lines.replace(/^.*\n.*\n?/, '') : lines}\n`;
+    lastName = name;
     await nextTurn();
   }
-  return `${texts.join('\n\n')}\n`;
+  return text;
 }
 
 function* metricsOf(
@@ -141,19 +149,26 @@ function* metricsOf(
   yield metric('filters_needing_attention', 'Those of them that have a concern.', [
     [{}, needingAttention],
   ]);
-  for (const [name, of, help] of OF_FILTER)
-    yield metric(
-      `filter_${name}`,
-      help,
-      filters.map((report) => [{ db: report.db, key: report.key }, of(report)]),
-    );
-  yield metric(
-    'filter_concern',
-    '1 for each thing that needs attention.',
-    filters.flatMap(({ db, key, concerns }) =>
+  for (const [name, of, help] of OF_FILTER) {
+    for (const piece of piecesOf(filters))
+      yield metric(
+        `filter_${name}`,
+        help,
+        piece.map((report) => [{ db: report.db, key: report.key }, of(report)]),
+      );
+  }
+  for (const piece of piecesOf(filters)) {
+    const samples = piece.flatMap(({ db, key, concerns }) =>
       concerns.map(({ name }): Sample => [{ db, key, concern: name }, 1]),
-    ),
-  );
+    );
+    yield metric('filter_concern', '1 for each thing that needs attention.', samples);
+  }
+}
+
+/** Other clients are served between pieces. There is always one, so that each metric is declared. */
+function* piecesOf(filters: readonly FilterReport[]): Generator<FilterReport[]> {
+  for (let start = 0; start === 0 || start < filters.length; start += PIECE_FILTERS)
+    yield filters.slice(start, start + PIECE_FILTERS);
 }
 
 function numberOf(info: InfoFields, field: string): number | undefined {

@@ -28,7 +28,7 @@ type Tally = (typeof TALLIES)[number];
 const TALLY_BITS = 2;
 const TALLY_MASK = (1 << TALLY_BITS) - 1;
 
-/** What most keys lack. Keeping it apart saves each of them 40 bytes. */
+/** What most keys lack. Keeping it apart saves each of them 48 bytes. */
 class Extras {
   expiresAtMs: bigint | undefined = undefined;
   queueSlot = 0;
@@ -36,6 +36,7 @@ class Extras {
   rebuild: Rebuild | undefined = undefined;
   warnings = 0;
   reviewedItems = 0;
+  refusedAtItems: number | undefined = undefined;
 }
 
 /** A key and its filter. A renamed or moved filter gets a new entry. */
@@ -100,6 +101,11 @@ export class Entry {
   /** How many items it had when it was last checked for concerns. */
   get reviewedItems(): number {
     return this.extras?.reviewedItems ?? 0;
+  }
+
+  /** How many items it had when it last refused one. */
+  get refusedAtItems(): number | undefined {
+    return this.extras?.refusedAtItems;
   }
 
   /** For changing what is in `Extras`. */

@@ -96,7 +96,7 @@ test("Redis's settings with no bearing are listed, and RedisBloom's arguments ap
     'slave-read-only',
     'notify-keyspace-events',
     'client-output-buffer-limit normal',
-    'loadmodule redisbloom.so',
+    'loadmodule redisbloom.so (its arguments apply)',
   ]);
   expect(settings).toMatchObject({
     'client-output-buffer-limit': { hardBytes: 2 ** 20 },
@@ -144,4 +144,13 @@ test('include takes files in order, and a rewrite wins over them', () => {
   expect(() => rewriteFile(file, settings, users)).toThrow(/user app .* included file/);
   fs.writeFileSync(path.join(folder, 'b.conf'), `include ${file}\ninclude ${file}\n`);
   expect(() => configure([file], {})).toThrow(/include itself/);
+});
+
+test.each([
+  ['user app on', /any client can still do everything/],
+  ['requirepass new\nuser default on >old', /requirepass has no effect/],
+  ['hz 10\nappendonly no', /a crash loses/],
+  ['hz 10\nreplica-serve-stale-data yes', /cut off/],
+])('%j gets a warning', (contents, warning) => {
+  expect(configure([fileOf(contents)], {}).warnings).toEqual([expect.stringMatching(warning)]);
 });

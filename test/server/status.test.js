@@ -68,6 +68,7 @@ test.each([
   ['BF.CREATE k CAPACITY 2000 ERROR 0.02 LAYOUT block64 OVERFILL', 7000],
   ['BF.CREATE k CAPACITY 2000 ERROR 0.02 LAYOUT classic OVERFILL', 9000],
   ['BF.CREATE k CAPACITY 2000 ERROR 0.02 WINDOW 100', 5000],
+  ['BF.CREATE k CAPACITY 50000 ERROR 0.02 LAYOUT counting OVERFILL', 90_000],
   ['CF.RESERVE k 1024', 5000],
   ['CF.CREATE k CAPACITY 1000 ERROR 0.05', 5000],
 ])('after %s and %i adds, the estimated rate is the measured one', async (create, adds) => {
@@ -79,6 +80,46 @@ test.each([
   expect(health['estimated-error'] / (health.hits / health.lookups)).toSatisfy(
     (ratio) => ratio > 0.8 && ratio < 1.25,
   );
+});
+
+test.each([
+  ['CF.RESERVE k 1024 EXPANSION 0 BUCKETSIZE 1', numbered('item', 900), ['full']],
+  ['CF.RESERVE k 64', numbered('item', 5000), ['full', 'many-layers', 'over-capacity']],
+  ['CF.CREATE k CAPACITY 1000 ERROR 0.01 NONSCALING', numbered('item', 1001), ['nearly-full']],
+  ['BF.RESERVE k 0.01 1000 NONSCALING', numbered('item', 1100), ['full']],
+  [
+    'BF.CREATE k CAPACITY 1000 ERROR 0.01 LAYOUT counting OVERFILL',
+    range(3000, (at) => at % 300),
+    ['over-capacity'],
+  ],
+  ['BF.CREATE k CAPACITY 100 ERROR 0.01 KEEP', numbered('item', 1000), []],
+  ['BF.REBUILD k BEGIN', ['x'], ['unfinished']],
+])('the concerns after %s and its adds', async (create, items, expected) => {
+  const { client } = await startServer();
+  const prefix = create.slice(0, 2);
+  const concerns = async () =>
+    (await client.map('FILTERHEALTH k')).concerns.map(([, name]) => name);
+  await client.pipeline([create, [`${prefix}.INSERT`, 'k', 'ITEMS', ...items]]);
+  expect(await concerns()).toEqual(expected);
+  await client.call(`${prefix}.CLEAR k`);
+  expect(await concerns()).not.toContain('full');
+});
+
+test('the advice for a saturated filter allows for the adds that it could not count', async () => {
+  const { client } = await startServer();
+  await client.pipeline([
+    'BF.CREATE k CAPACITY 1000 ERROR 0.01 OVERFILL',
+    ['BF.MADD', 'k', ...numbered('item', 7000)],
+  ]);
+  expect((await client.map('FILTERHEALTH k')).concerns[0].at(-1)).toMatch(/such as 1[2-6],000/);
+});
+
+test('many filters make one block for each metric', async () => {
+  const { client, httpPort } = await startWithHttp({ 'http-max-filters': 600 });
+  await client.pipeline(range(700, (key) => `BF.ADD k${key} x`));
+  const { body } = await request(httpPort, '/metrics');
+  expect(body.match(/^# TYPE bloomery_filter_(items|concern) /gm)).toHaveLength(2);
+  expect(body.match(/^bloomery_filter_items\{/gm)).toHaveLength(600);
 });
 
 test('a scrape lists the largest filters, in many slices, and reads no array', async () => {
@@ -227,14 +268,14 @@ test('the log warns once of each concern, and of only so many filters', async ()
       .map((line) => line.replace(/ in database 0: (\S+ \S+ \S+).*/, ' $1'))
       .sort(),
   ).toEqual([
-    'filter full It has reached',
+    'filter full It refuses adds,',
     'filter grown It has grown',
     'filter grown It has outgrown',
     'filter over Its false-positive rate',
   ]);
   await client.pipeline([
     'MULTI',
-    ...range(30, (key) => `BF.INSERT k${key} CAPACITY 1 ITEMS a b c`),
+    ...range(120, (key) => `BF.INSERT k${key} CAPACITY 1 ITEMS a b c`),
     'EXEC',
   ]);
   await expect.poll(() => warnings().at(-1)).toMatch(/^20 more filters need attention/);

@@ -125,6 +125,12 @@ export class FilterAccess<Type extends Filter> {
   }
 }
 
+/** Notes that the command's filter has refused an item, for the reports on it. */
+export function noteRefusal({ db, args }: Session): void {
+  const entry = db.find(args, 1);
+  if (entry) entry.edit().refusedAtItems = entry.filter.items;
+}
+
 /** Refuses a filter whose contents may lack items. */
 export function requireReadable(session: Session, entry: Entry): void {
   requireFinished(entry);

@@ -1,7 +1,7 @@
 // What can be wrong with a filter, and what to do about it.
 
 import { familyOfType } from '../../../filters/families.ts';
-import type { Load } from '../../../filters/filter.ts';
+import type { Load, QuickEstimate } from '../../../filters/filter.ts';
 import type { Entry } from '../../../storage/keyspace/entry.ts';
 import { formatCount, formatPercent } from './figures.ts';
 
@@ -10,11 +10,11 @@ const NEARLY_FULL = 0.9;
 /** A filter at its capacity is meant to be at its rate, and the estimate is not exact. */
 const RATE_TOLERANCE = 1.1;
 
-/** `rate` is the estimated one, or 0 where only the counts have been looked at. */
 interface Facts {
   readonly entry: Entry;
   readonly load: Load;
-  readonly rate: number;
+  /** Missing where only the counts have been looked at. */
+  readonly estimate?: QuickEstimate;
 }
 
 export interface Concern {
@@ -26,10 +26,20 @@ export interface Concern {
   advice(facts: Facts): string;
 }
 
-function enlarge({ entry: { filter }, load }: Facts): string {
-  const items = formatCount(
-    Number((2 * Math.max(load.fill, 1) * load.initialCapacity).toPrecision(2)),
-  );
+function isFull({ entry: { filter, refusedAtItems }, load }: Facts): boolean {
+  // A cuckoo filter can refuse an item below its capacity, and then take a few more.
+  if (
+    refusedAtItems !== undefined &&
+    Math.abs(filter.items - refusedAtItems) <= refusedAtItems / 100
+  )
+    return true;
+  return filter.family === 'bloom' && load.atCapacity === 'refuses' && load.fill >= 1;
+}
+
+function enlarge({ entry: { filter }, load, estimate }: Facts): string {
+  const uncounted = Math.max(1, (estimate?.items ?? 0) / ((filter.liveItems ?? filter.items) || 1));
+  const wanted = 2 * Math.max(load.fill * uncounted, 1) * load.initialCapacity;
+  const items = formatCount(Number(wanted.toPrecision(2)));
   const tool = familyOfType(filter.typeName)?.input === 'items' ? 'rebuild' : 'kmer load --replace';
   return `Build it anew with "bloomery ${tool}", for a capacity such as ${items}.`;
 }
@@ -46,17 +56,23 @@ export const CONCERNS: readonly Concern[] = [
   {
     name: 'full',
     isLogged: true,
-    applies: ({ load }) => load.atCapacity === 'refuses' && load.fill >= 1,
-    problem: ({ load }) =>
-      `It has reached its capacity of ${formatCount(load.initialCapacity)}, and cannot grow to take more.`,
+    applies: isFull,
+    problem: () => 'It refuses adds, since it is full and cannot grow.',
     advice: enlarge,
+  },
+  {
+    name: 'unfinished',
+    isLogged: false,
+    applies: ({ entry }) => entry.rebuild?.isUnfinished ?? false,
+    problem: () => 'Lookups fail until its first rebuild is committed.',
+    advice: () => 'Run "bloomery rebuild" again.',
   },
   {
     name: 'over-rate',
     isLogged: true,
-    applies: ({ load, rate }) => rate > RATE_TOLERANCE * (load.askedRate ?? 1),
-    problem: ({ load, rate }) =>
-      `Its false-positive rate is about ${formatPercent(rate)}, where ${formatPercent(load.askedRate ?? 1)} was asked for.`,
+    applies: ({ load, estimate }) => (estimate?.rate ?? 0) > RATE_TOLERANCE * (load.askedRate ?? 1),
+    problem: ({ load, estimate }) =>
+      `Its false-positive rate is about ${formatPercent(estimate?.rate ?? 0)}, where it was made for ${formatPercent(load.askedRate ?? 1)}.`,
     advice: enlarge,
   },
   {
@@ -85,8 +101,8 @@ export const CONCERNS: readonly Concern[] = [
   {
     name: 'nearly-full',
     isLogged: false,
-    applies: ({ load: { atCapacity, fill } }) =>
-      atCapacity === 'refuses' && fill >= NEARLY_FULL && fill < 1,
+    applies: (facts) =>
+      facts.load.atCapacity === 'refuses' && facts.load.fill >= NEARLY_FULL && !isFull(facts),
     problem: () => 'It is nearly full, and will then refuse adds.',
     advice: enlarge,
   },

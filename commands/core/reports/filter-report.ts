@@ -33,10 +33,10 @@ export interface FilterReport {
 export function* reportOn(store: Store, db: number, entry: Entry): Steps<FilterReport> {
   const { filter } = entry;
   filter.observe?.(store.steadyMs());
-  const rate = yield* filter.predictRate();
+  const estimate = yield* filter.estimateQuickly();
   const { load, family, capacity, lookups, hits } = filter;
   const { rebuild } = entry;
-  const facts = { entry, load, rate };
+  const facts = { entry, load, estimate };
   return {
     db,
     key: shownKey(entry.key),
@@ -48,7 +48,7 @@ export function* reportOn(store: Store, db: number, entry: Entry): Steps<FilterR
     layers: load.layers,
     bytes: arrayBytes(filter),
     askedRate: load.askedRate,
-    estimatedRate: rate,
+    estimatedRate: estimate.rate,
     lookups,
     hits,
     rebuiltItems: rebuild && !rebuild.failure ? (rebuild.successor ?? filter).items : undefined,

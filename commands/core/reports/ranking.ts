@@ -45,7 +45,7 @@ export function* listFilters(store: Store, query: Query): Steps<Listing> {
       if (!entry || database.hasExpired(entry) || !(matches?.(entry.key) ?? true)) continue;
       if (!permissions.mayUseKey(entry.key, Access.read)) continue;
       entry.filter.observe?.(store.steadyMs());
-      const concerns = concernBits({ entry, load: entry.filter.load, rate: 0 });
+      const concerns = concernBits({ entry, load: entry.filter.load });
       total++;
       needingAttention += Math.sign(concerns);
       const urgency = order === 'size' ? 0 : urgencyOf(concerns, entry.rebuild !== undefined);
