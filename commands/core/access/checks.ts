@@ -17,8 +17,8 @@ export function denialOf(
   entry: CommandEntry,
   args: Request,
 ): Denial | undefined {
-  const { keys, channels, flags } = entry.command;
-  if (!permissions.mayRun(entry) && !flags.includes('no_auth'))
+  const { keys, channels } = entry;
+  if (!permissions.mayRun(entry) && !entry.command.flags.includes('no_auth'))
     return { reason: 'command', object: entry.name };
   if (keys && !permissions.hasAllKeys) {
     for (let at = keys.first; at <= lastPosition(keys, args); at += keys.step ?? 1) {

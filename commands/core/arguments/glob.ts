@@ -11,6 +11,10 @@ type Element = ((char: string) => boolean) | typeof STAR;
 export function compileGlob(pattern: string): (text: string) => boolean {
   if (pattern.length > MAX_PATTERN_BYTES)
     refuse(`ERR a pattern is limited to ${MAX_PATTERN_BYTES} bytes`);
+  // ACLs match a key in every call, and most patterns are a name or a prefix.
+  const [, literal, star] = /^([^*?[\\]*)(\*?)$/.exec(pattern) ?? [];
+  if (literal !== undefined)
+    return star ? (text) => text.startsWith(literal) : (text) => text === literal;
   const rest = [...pattern];
   const elements: Element[] = [];
   while (rest.length > 0) elements.push(takeElement(rest));

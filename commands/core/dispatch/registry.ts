@@ -10,6 +10,8 @@ export class CommandEntry {
   readonly name: string;
   readonly arity: number;
   readonly categories: readonly Category[];
+  readonly keys: Command['keys'];
+  readonly channels: Command['channels'];
   readonly isWrite: boolean;
   readonly needsFreshData: boolean;
   readonly isLong: Command['isLong'];
@@ -27,6 +29,8 @@ export class CommandEntry {
     this.name = command.name;
     this.arity = command.arity;
     this.categories = categoriesOf(command, group);
+    this.keys = command.keys;
+    this.channels = command.channels;
     this.isWrite = command.flags.includes('write');
     this.needsFreshData = !command.flags.includes('stale');
     this.isLong = command.isLong;
