@@ -37,6 +37,18 @@ services:
     environment: { POSTGRES_PASSWORD: example }
     ports: ["127.0.0.1:5432:5432"]
 
+  # For nodes on this machine: `bloomery --cluster-etcd http://127.0.0.1:2379 --cluster-shard a`.
+  etcd:
+    profiles: [cluster]
+    image: quay.io/coreos/etcd:v3.5.21
+    command:
+      - etcd
+      - --data-dir=/data
+      - --listen-client-urls=http://0.0.0.0:2379
+      - --advertise-client-urls=http://127.0.0.1:2379
+    ports: ["127.0.0.1:2379:2379"]
+    volumes: ["etcd:/data"]
+
   # The peer for `npm run bench -- --peer 127.0.0.1:6380`.
   redis:
     profiles: [bench]
@@ -85,5 +97,6 @@ networks:
 
 volumes:
   data:
+  etcd:
   primary:
   replica:

@@ -57,7 +57,7 @@ export function runSubcommand(subcommand: Subcommand, given: string[]): Promise<
   }
   const repeats = command.length === 0 && subcommand.operands.at(-1)?.endsWith('...');
   const extra = parsed.positionals.length - subcommand.operands.length + Math.sign(command.length);
-  const optional = Number(subcommand.operands.at(-1)?.startsWith('['));
+  const optional = subcommand.operands.filter((operand) => operand.startsWith('[')).length;
   if (extra < -optional || (extra > 0 && !repeats))
     fail(Exit.usage, `usage: ${usageOf(subcommand)} [options]; ${hint}`);
   const values = Object.entries(parsed.values).map(([name, value]) => [

@@ -10,6 +10,10 @@ const LOADERS: Record<string, () => Promise<Subcommand>> = {
   export: async () => (await import('./commands/export.ts')).exportCommand,
   import: async () => (await import('./commands/import.ts')).importCommand,
   copy: async () => (await import('./commands/copy.ts')).copy,
+  'cluster init': async () => (await import('./cluster/init.ts')).init,
+  'cluster status': async () => (await import('./cluster/status.ts')).status,
+  'cluster failover': async () => (await import('./cluster/failover.ts')).failover,
+  'cluster local': async () => (await import('./cluster/local.ts')).local,
   'kmer load': async () => (await import('./commands/kmer.ts')).kmerLoad,
   'kmer query': async () => (await import('./commands/kmer.ts')).kmerQuery,
 };

@@ -17,6 +17,7 @@ function replicaofCommand(name: string, summary: string): Command {
     flags: ['admin', 'stale'],
     usesAllKeys: 'reads',
     run({ args, host, reply }) {
+      if (host.cluster) refuse('ERR REPLICAOF not allowed in cluster mode.');
       if (args.keyword(1) === 'NO' && args.keyword(2) === 'ONE') {
         host.replication.follow(undefined);
         return reply.ok();
@@ -80,6 +81,8 @@ const replconf: Command = {
       else if (option === 'IP-ADDRESS')
         announced.host = HOST_NAME.test(value) ? value : refuse('ERR Invalid ip-address');
       else if (option === 'CAPA') announced.isBloomery ||= value === 'bloomery';
+      else if (option === 'NODE') announced.nodeId = value;
+      else if (option === 'PRIMARY') requirePrimary(session, value);
       else if (option === 'RDB-ONLY')
         announced.wantsOnlyCopy = integerIn(args, at + 1, 0, 1, NOT_AN_INTEGER) === 1;
       else refuse(`ERR Unrecognized REPLCONF option: ${args.excerpt(at)}`);
@@ -88,9 +91,15 @@ const replconf: Command = {
   },
 };
 
+/** Another node may have the address that the replica knows its primary by. */
+function requirePrimary({ host: { cluster } }: Session, id: string): void {
+  if (cluster?.id !== id || !cluster.isServing) refuse("ERR this is not your shard's primary");
+}
+
 function acknowledge(session: Session, position: number): void {
   session.host.replication.acknowledge(session, position);
   session.host.leases.acknowledge(session, position);
+  session.host.cluster?.reviewWaits();
 }
 
 /** REPLCONF LEASE milliseconds TOKEN number. The result goes into the stream. */

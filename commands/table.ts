@@ -1,5 +1,6 @@
 import { adminGroup } from './admin/index.ts';
 import { bloomGroup } from './bloom/index.ts';
+import { clusterGroup } from './cluster.ts';
 import { connectionGroup } from './connection/index.ts';
 import { Registry } from './core/dispatch/registry.ts';
 import { cuckooGroup } from './cuckoo/index.ts';
@@ -19,5 +20,6 @@ export const COMMANDS = new Registry([
   connectionGroup,
   adminGroup,
   replicationGroup,
+  clusterGroup,
   pubsubGroup,
 ]);

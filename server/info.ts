@@ -1,4 +1,5 @@
 import os from 'node:os';
+import { clusterFields } from '../commands/cluster.ts';
 import { unreadyReason } from '../commands/core/dispatch/admission.ts';
 import {
   type Host,
@@ -38,7 +39,7 @@ export function infoSections(server: Server): Host['info'] {
       Object.fromEntries(
         [...server.stats.errors].map(([code, count]) => [`errorstat_${code}`, `count=${count}`]),
       ),
-    Cluster: () => ({ cluster_enabled: 0 }),
+    Cluster: () => clusterSection(server),
     Keyspace: () => keyspaceSection(server),
   };
 }
@@ -59,7 +60,7 @@ function serverSection(server: Server): InfoFields {
     bloomery_ready: Number(unreadyReason(server) === undefined),
     multiplexing_api: clients.poller ? 'epoll' : 'libuv',
     node_version: process.versions.node,
-    redis_mode: 'standalone',
+    redis_mode: server.cluster ? 'cluster' : 'standalone',
     os: `${os.type()} ${os.release()} ${os.machine()}`,
     arch_bits: 64,
     process_id: process.pid,
@@ -168,6 +169,21 @@ function statsSection({
     acl_access_denied_key: stats.denials.key,
     acl_access_denied_channel: stats.denials.channel,
     acl_access_denied_lease: stats.denials.lease,
+  };
+}
+
+function clusterSection({ cluster }: Server): InfoFields {
+  if (!cluster) return { cluster_enabled: 0 };
+  const shard = cluster.topology.named(cluster.shard);
+  return {
+    cluster_enabled: 1,
+    ...clusterFields(cluster),
+    cluster_shard: cluster.shard,
+    cluster_is_serving: Number(cluster.isServing),
+    cluster_in_sync_nodes: shard?.inSync.length ?? 0,
+    cluster_is_in_sync: Number(shard?.inSync.includes(cluster.id) ?? false),
+    cluster_waiting_writes: cluster.waitingWrites,
+    cluster_problem: cluster.problem,
   };
 }
 

@@ -18,6 +18,7 @@ import { Store } from '../storage/keyspace/store.ts';
 import type { Logger } from '../storage/logger.ts';
 import { Persistence } from '../storage/persistence.ts';
 import { runInSlices } from '../storage/steps.ts';
+import type { Membership } from './cluster/membership.ts';
 import { LiveConfig } from './config/live-config.ts';
 import type { Settings } from './config/settings.ts';
 import type { Configuration } from './config/sources.ts';
@@ -69,6 +70,7 @@ export class Server implements Host {
   readonly runId = randomBytes(20).toString('hex');
   readonly startedAtMs = performance.now();
   persistence: Persistence | undefined = undefined;
+  cluster: Membership | undefined = undefined;
 
   readonly leases: Leases;
   readonly clients: Clients;
@@ -114,6 +116,8 @@ export class Server implements Host {
     try {
       this.commentOnConfiguration();
       this.useNativeCalls();
+      if (this.settings['cluster-shard'])
+        this.cluster = new (await import('./cluster/membership.ts')).Membership(this);
       await this.listeners.open(this.options.picksPort ?? false);
       if (this.settings['http-port']) await this.serveHttp();
       this.clients.fitToDescriptors();
@@ -186,6 +190,7 @@ export class Server implements Host {
     this.slowLog.clear();
     this.applySettings();
     store.expireDue(Number.POSITIVE_INFINITY);
+    this.cluster?.join(this.persistence);
   }
 
   /** Applies the current settings to the running server. */
@@ -204,6 +209,7 @@ export class Server implements Host {
     this.store.slicer.sliceMs = this.settings['command-slice-ms'];
     this.replication.applySettings();
     this.persistence.applyLogSetting();
+    this.cluster?.applySettings();
   }
 
   private tick(): void {
@@ -214,6 +220,7 @@ export class Server implements Host {
     const isNewSecond = ++this.ticks % TICKS_PER_SECOND === 0;
     this.replication.tick(isNewSecond);
     this.leases.tick(isNewSecond);
+    this.cluster?.tick();
     if (!isNewSecond) return;
     this.clients.sweep();
     this.traffic.sample(this.stats.commandCount);
@@ -229,6 +236,7 @@ export class Server implements Host {
     setTimeout(() => {
       for (const { link } of this.sessions) link.destroy();
     }, SHUTDOWN_GRACE_MS).unref();
+    this.cluster?.leave(this.persistence?.logRefusal === undefined);
     this.persistence?.close();
     this.unlock?.();
     this.unlock = undefined;

@@ -30,7 +30,7 @@ export const check: Subcommand = {
     const source = new ItemSource(paths, values);
     const { files } = source;
     if (values['dry-run']) return previewItems(source);
-    const client = await Client.connect(values);
+    const client = await Client.connect(values, key);
     const family = await requireFamily(client, key);
     if (family.input === 'sequences')
       fail(Exit.failed, `${key} is a ${family.label} filter: use "bloomery kmer query"`);

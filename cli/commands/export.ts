@@ -38,7 +38,7 @@ export const exportCommand: Subcommand = {
     const format = parseFormat(values.format);
     if (path === '-' || fs.statSync(path, { throwIfNoEntry: false })?.isFile() === false)
       fail(Exit.usage, 'FILE must be an ordinary file');
-    const client = await Client.connect(values);
+    const client = await Client.connect(values, key);
     const family = await requireFamily(client, key);
     if (format && !family.hasForeignFormats)
       fail(Exit.failed, `${key} is a ${family.name} filter, which that format cannot express`);

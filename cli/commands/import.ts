@@ -30,7 +30,7 @@ export const importCommand: Subcommand = {
   async run([key, path], values) {
     const format = parseFormat(values.format);
     const file = new InputFile(path);
-    const client = await Client.connect(values);
+    const client = await Client.connect(values, key);
     if (!values.replace && (await typeOf(client, key)) !== 'none') keyTaken(key);
     try {
       const { family, chunks } = format

@@ -26,7 +26,7 @@ export const info: Subcommand = {
   },
 
   async run([key], values) {
-    const client = await Client.connect(values);
+    const client = await Client.connect(values, key);
     if (key !== undefined) {
       const report = await askReport(client, key);
       return print(values.json ? jsonOf(report) : tableOf([report]));

@@ -49,7 +49,7 @@ export const kmerLoad: Subcommand = {
     const size = parseSize(values);
     const source = new SequenceSource(paths);
     if (values['dry-run']) return source.preview();
-    const client = await Client.connect(values);
+    const client = await Client.connect(values, key);
     const existing = await findFamily(client, key);
     if (existing && existing !== KMER)
       fail(Exit.failed, `${key} is a ${existing.name} filter, not a k-mer filter`);
@@ -100,7 +100,7 @@ export const kmerQuery: Subcommand = {
   async run([key, ...paths], values) {
     const source = new SequenceSource(paths);
     if (values['dry-run']) return source.preview();
-    const client = await Client.connect(values);
+    const client = await Client.connect(values, key);
     if ((await requireFamily(client, key)) !== KMER)
       fail(Exit.failed, `${key} is not a k-mer filter`);
     await requireWhole(client, key);

@@ -55,7 +55,7 @@ export const load: Subcommand = {
       fs.existsSync(key)
     )
       note(`${key} is taken as the filter's name, and that file is not loaded`);
-    const client = await Client.connect(values);
+    const client = await Client.connect(values, key);
 
     const existing = await findFamily(client, key);
     if (existing?.input === 'sequences')

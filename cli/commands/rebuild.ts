@@ -54,7 +54,7 @@ export const rebuild: Subcommand = {
     const source = new ItemSource(program ? ['-'] : paths, values, program);
     if (values['dry-run']) return readingAll(program, () => previewItems(source));
 
-    const remote = await findRemote(await Client.connect(values), key, values);
+    const remote = await findRemote(await Client.connect(values, key), key, values);
     const job = new RemoteRebuild(remote);
     const { state, unfinished } = await job.status();
     const isUnderWay = String(state) === 'building';
@@ -93,7 +93,7 @@ export const rebuild: Subcommand = {
       const outcome =
         unfinished === 1
           ? `${key} stays unfinished, and takes adds: try again with --restart`
-          : await job.abort(() => Client.connect(values));
+          : await job.abort(() => Client.connect(values, key));
       if (error instanceof Error)
         error.message = `${error.message.replace('COMMIT with FORCE', 'give --force').replace('full: begin another', 'full: give a larger --capacity')} (${outcome})`;
       throw error;

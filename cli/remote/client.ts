@@ -1,6 +1,7 @@
 import type net from 'node:net';
 import Parser from 'redis-parser';
 import Resp from 'respjs';
+import { movedTo } from '../../commands/core/cluster/slots.ts';
 import { Exit, Failure } from '../failure.ts';
 import type { Values } from '../subcommand.ts';
 import { addressOf, DEFAULT_URL, type Endpoint, openSocket, parseEndpoint } from './endpoint.ts';
@@ -60,10 +61,18 @@ export class Client {
     );
   }
 
-  /** Connects to the one server of a subcommand, as its options and the environment say. */
-  static connect(values: Values): Promise<Client> {
-    const endpoint = parseEndpoint(values.url ?? (process.env.BLOOMERY_URL || DEFAULT_URL), values);
-    return Client.open({ ...endpoint, password: endpoint.password ?? process.env.REDISCLI_AUTH });
+  /**
+   * Connects to the one server of a subcommand, as its options and the environment say. If that is
+   * a node of a cluster, it goes on to the one that has `key`.
+   */
+  static async connect(values: Values, key?: string): Promise<Client> {
+    const given = parseEndpoint(values.url ?? (process.env.BLOOMERY_URL || DEFAULT_URL), values);
+    const endpoint = { ...given, password: given.password ?? process.env.REDISCLI_AUTH };
+    const client = await Client.open(endpoint);
+    const owner = key === undefined ? undefined : await client.otherOwnerOf(key);
+    if (!owner) return client;
+    client.close();
+    return Client.open({ ...endpoint, ...owner });
   }
 
   static async open(endpoint: Endpoint): Promise<Client> {
@@ -106,6 +115,14 @@ export class Client {
 
   close(): void {
     this.socket.destroy();
+  }
+
+  /** Any other error is left for the command that needs the key to meet. */
+  private otherOwnerOf(key: string): Promise<ReturnType<typeof movedTo>> {
+    return this.call('TYPE', key).then(
+      () => undefined,
+      (error) => (error instanceof ServerError ? movedTo(error.reply) : Promise.reject(error)),
+    );
   }
 
   private readonly lose = (error: Error): void => {

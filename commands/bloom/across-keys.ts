@@ -16,6 +16,7 @@ import type { Decoder } from '../../protocol/decoder.ts';
 import { Request } from '../../protocol/request.ts';
 import type { Entry } from '../../storage/keyspace/entry.ts';
 import { denialOf } from '../core/access/checks.ts';
+import { redirectionOf } from '../core/cluster/routing.ts';
 import { dataRefusal } from '../core/dispatch/admission.ts';
 import type { Neighbours } from '../core/dispatch/command.ts';
 import type { CommandEntry } from '../core/dispatch/registry.ts';
@@ -41,7 +42,12 @@ const RECORDED_MARKS = Uint8Array.of(0, 0, CHANGED);
 
 export function runAcrossKeys(session: Session, decoder: Decoder): Neighbours {
   const { host, store } = session;
-  if (session.isInExec || session.isReplay || session.modes || host.monitors.size > 0)
+  if (
+    session.isInExec ||
+    session.isReplay ||
+    session.modes?.needsDispatch ||
+    host.monitors.size > 0
+  )
     return 'none ran';
   if (host.slowLog.takes(SLOWEST_CALL_US) || dataRefusal(session, false, true)) return 'none ran';
   // A snapshot and mirrors must each be told of a write just before it happens.
@@ -73,6 +79,7 @@ function take(session: Session, args: Request, mayAdd: boolean, commands: Comman
   if (command?.runWithNeighbours !== runAcrossKeys || (command.isWrite && !mayAdd)) return false;
   const { permissions } = session.user;
   if (!permissions.isUnrestricted && denialOf(permissions, command, args)) return false;
+  if (host.cluster && redirectionOf(session, host.cluster, command, args)) return false;
   const entry = db.find(args, 1);
   const filter = entry?.filter;
   if (!entry || !(filter instanceof RedisBloom) || entry.rebuild || filter.missing) return false;

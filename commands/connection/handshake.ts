@@ -76,7 +76,7 @@ const hello: Command = {
       version: REDIS_VERSION,
       proto: protocol,
       id: session.id,
-      mode: 'standalone',
+      mode: session.host.cluster ? 'cluster' : 'standalone',
       role: session.host.replication.isReplica ? 'replica' : 'master',
       modules: MODULES,
     });

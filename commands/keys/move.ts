@@ -10,7 +10,9 @@ import type { Session } from '../core/session/session.ts';
 
 const SAME_OBJECT = 'ERR source and destination objects are the same';
 
-function databaseAt({ args, store }: Session, index: number): Database {
+function databaseAt({ args, store, host }: Session, index: number): Database {
+  if (host.cluster && args.integer(index) !== 0)
+    refuse(`ERR ${args.keyword(0)} is not allowed in cluster mode, which has only database 0`);
   return (
     store.databases[args.integer(index) ?? refuse(NOT_AN_INTEGER)] ??
     refuse('ERR DB index is out of range')

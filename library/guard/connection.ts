@@ -2,6 +2,7 @@
 
 import type { Redis, RedisOptions } from 'ioredis';
 import { checkOption } from '../../filters/errors.ts';
+import { KeyLocator } from './cluster.ts';
 import type { ConnectionOptions } from './types.ts';
 
 const DEFAULT_URL = 'redis://127.0.0.1:6379';
@@ -11,7 +12,7 @@ const MIN_SILENCE_MS = 1000;
 
 /** Resolves once the first attempt has ended, whether or not the server is there. */
 export async function connect(
-  options: ConnectionOptions,
+  options: ConnectionOptions & { readonly key: string },
   timeoutMs: number,
   onError: (error: Error) => void,
 ): Promise<Redis> {
@@ -19,6 +20,10 @@ export async function connect(
   const silenceMs = Math.max(MIN_SILENCE_MS, 2 * timeoutMs);
   const retryDelayMs = (attempt: number): number => Math.min(50 * attempt, MAX_RETRY_DELAY_MS);
   const { Redis } = await import('ioredis');
+  const locator = new KeyLocator(
+    { host: String(address.host), port: Number(address.port) },
+    options.key,
+  );
   const redis = new Redis({
     ...address,
     protocol: 2,
@@ -37,13 +42,17 @@ export async function connect(
     sentinelRetryStrategy: retryDelayMs,
     failoverDetector: true,
     // The primary has become a replica, which the Sentinels or the DNS may already know.
-    reconnectOnError: ({ message }) => message.startsWith('READONLY'),
+    reconnectOnError: ({ message }) =>
+      message.startsWith('READONLY') || locator.isMisdirected(message),
   });
 
   let lastMessage: string | undefined;
-  redis.on('ready', () => {
+  let onSettled = (): void => {};
+  redis.on('ready', async () => {
     lastMessage = undefined;
+    if (address.sentinels || (await locator.settle(redis))) onSettled();
   });
+  redis.on('close', () => locator.chooseNext(redis));
   redis.on('error', (error: Error) => {
     if (error.message !== lastMessage) onError(error);
     lastMessage = error.message;
@@ -53,11 +62,11 @@ export async function connect(
   });
   await new Promise<void>((resolve) => {
     const timer = setTimeout(resolve, silenceMs);
-    const settle = (): void => {
+    onSettled = () => {
       clearTimeout(timer);
       resolve();
     };
-    redis.once('ready', settle).once('error', settle);
+    redis.once('error', onSettled);
   });
   return redis;
 }

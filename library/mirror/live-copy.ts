@@ -97,6 +97,8 @@ export class LiveCopy implements StreamListener {
     this.stream = undefined;
     this.idleTicks = 0;
     if (!this.isClosed) this.report(error);
+    // In a cluster the key's primary may have changed, which the ordinary client then looks for.
+    if (!this.isClosed && this.redis.options.reconnectOnError?.(error)) this.redis.disconnect(true);
     this.onOutcome();
   }
 

@@ -154,6 +154,26 @@ export const hostNames: Kind<readonly string[]> = {
   format: (names) => names.join(' '),
 };
 
+/** It is part of a key in etcd. */
+export const clusterName: Kind<string> = {
+  parse: (text) =>
+    /^[\w.-]{0,64}$/.test(text)
+      ? text
+      : invalid('argument must be up to 64 letters, digits, dots, dashes and underscores'),
+  format: String,
+};
+
+export const httpUrls: Kind<readonly string[]> = {
+  isList: true,
+  parse: (text) =>
+    tokensOf(text.replaceAll(',', ' ')).map((url) =>
+      /^https?:\/\/[\w.:[\]-]+\/?$/.test(url) && URL.canParse(url)
+        ? url
+        : invalid('argument must be URLs such as http://host:2379, with commas between them'),
+    ),
+  format: (urls) => urls.join(','),
+};
+
 /** A host and a port. An empty value or "no one" means no primary. */
 export const primaryAddress: Kind<Address | undefined> = {
   isList: true,

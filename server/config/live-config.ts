@@ -61,7 +61,12 @@ export class LiveConfig implements ConfigAccess {
     const { file, settings, users } = this.configuration;
     if (!file) refuse('ERR The server is running without a config file');
     try {
-      rewriteFile(file, settings, users);
+      // A node's role is etcd's to remember.
+      rewriteFile(
+        file,
+        settings['cluster-shard'] ? { ...settings, replicaof: undefined } : settings,
+        users,
+      );
     } catch (error) {
       refuse(`ERR Rewriting config file: ${messageOf(error)}`);
     }

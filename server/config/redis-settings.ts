@@ -13,8 +13,8 @@ const WITHOUT_BEARING = new Set(
   aof-rewrite-cpulist aof-rewrite-incremental-fsync aof-timestamp-enabled aof-use-rdb-preamble
   bgsave-cpulist bio-cpulist busy-reply-threshold cluster-allow-pubsubshard-when-down
   cluster-allow-reads-when-down cluster-allow-replica-migration cluster-announce-bus-port
-  cluster-announce-hostname cluster-announce-human-nodename cluster-announce-ip
-  cluster-announce-port cluster-announce-tls-port cluster-config-file cluster-link-sendbuf-limit
+  cluster-announce-hostname cluster-announce-human-nodename
+  cluster-announce-tls-port cluster-config-file cluster-link-sendbuf-limit
   cluster-migration-barrier cluster-node-timeout cluster-port cluster-preferred-endpoint-type
   cluster-replica-no-failover cluster-replica-validity-factor cluster-require-full-coverage
   crash-log-enabled crash-memcheck-enabled daemonize disable-thp dynamic-hz enable-debug-command
@@ -66,7 +66,7 @@ const CONDITIONAL = new Map<string, Condition>(
     appendfilename: only('appendonly.aof', REDIS_LOG),
     'bind-source-addr': only('', 'the system chooses the address that a replica connects from'),
     'client-query-buffer-limit': atLeast('1gb'),
-    'cluster-enabled': only('no', 'this server is not a node of a Redis Cluster'),
+    'cluster-enabled': only('no', 'a cluster is set up with cluster-etcd'),
     'hide-user-data-from-log': only('no', 'the log names keys'),
     'maxmemory-clients': only('0', "clients' memory has limits of its own"),
     'notify-keyspace-events': only('', 'there are no keyspace notifications'),

@@ -6,11 +6,13 @@ import { LONGEST_LEASE_MS } from '../leases/held-lease.ts';
 import { availableBytes } from '../system/memory.ts';
 import {
   addresses,
+  clusterName,
   directory,
   fileName,
   filePath,
   hostName,
   hostNames,
+  httpUrls,
   integer,
   invalid,
   type Kind,
@@ -212,6 +214,47 @@ export const SETTINGS = {
     'A replica counts as good if its last ack is at most this many seconds old.',
   ),
 
+  'cluster-etcd': fixed(
+    httpUrls,
+    '',
+    "URLs of etcd's members. With them, this server is a node of a cluster.",
+  ),
+  'cluster-name': fixed(
+    clusterName,
+    'bloomery',
+    'Which cluster to join, if several share one etcd.',
+  ),
+  'cluster-shard': fixed(clusterName, '', 'Which shard to join.'),
+  'cluster-announce-ip': fixed(
+    hostName,
+    '',
+    "The address that clients and nodes are sent to; by default that of bind, or the machine's name.",
+  ),
+  'cluster-announce-port': fixed(
+    port,
+    '0',
+    'The port that they are sent to; 0 for port, or with tls-replication for tls-port.',
+  ),
+  'cluster-lease-seconds': fixed(
+    integer(2, 300),
+    '5',
+    'How long a primary serves without hearing from etcd, and so how long a failover takes.',
+  ),
+  'cluster-sync-timeout-ms': live(
+    integer(10, 60_000),
+    '1000',
+    'How long a write waits for a replica before that one leaves the in-sync set.',
+  ),
+  'cluster-etcd-user': fixed(secret, '', 'The user to sign in to etcd as.'),
+  'cluster-etcd-password': fixed(secret, '', "That user's password."),
+  'cluster-etcd-ca-file': fixed(
+    filePath,
+    '',
+    "The authority that signed etcd's certificates, in PEM.",
+  ),
+  'cluster-etcd-cert-file': fixed(filePath, '', 'A client certificate for etcd, in PEM.'),
+  'cluster-etcd-key-file': fixed(filePath, '', "That certificate's private key, in PEM."),
+
   databases: fixed(integer(1, 1024), '16', 'How many databases SELECT can choose from.'),
   maxmemory: {
     ...live(
@@ -341,4 +384,15 @@ export function checkSettings(settings: Settings): void {
   if (settings['cf-initial-size'] < 2 * settings['cf-bucket-size']) {
     invalid('cf-initial-size must be at least twice cf-bucket-size');
   }
+  if (settings['cluster-etcd'].length > 0) checkClusterSettings(settings);
+  else if (settings['cluster-shard']) invalid('cluster-shard needs cluster-etcd');
+}
+
+function checkClusterSettings(settings: Settings): void {
+  if (!settings['cluster-shard'] || !settings['cluster-name'])
+    invalid('cluster-etcd needs cluster-shard and cluster-name');
+  if (!settings.appendonly)
+    invalid("a cluster's node needs appendonly yes, or a restart would lose acknowledged writes");
+  const portName = settings['tls-replication'] ? 'tls-port' : 'port';
+  if (!settings[portName]) invalid(`a cluster's node needs a ${portName}, for the other nodes`);
 }

@@ -60,7 +60,11 @@ export function combine(sources: readonly (readonly Directive[])[], file?: strin
     defaultSettings(),
     ...expanded.map((directives) => parseSource(directives, others, problems)),
   );
-  problems.attempt(() => checkSettings(settings));
+  problems.attempt(() => {
+    checkSettings(settings);
+    if (settings.replicaof && settings['cluster-shard'])
+      invalid('in a cluster etcd chooses the primary: remove replicaof');
+  });
   const { requirepass } = settings;
   const users = new Users(COMMANDS, settings);
   problems.attempt(() => users.replaceAll(readUsers(settings, others.userLines, users)));

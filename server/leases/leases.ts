@@ -135,6 +135,12 @@ export class Leases implements LeaseControl {
     this.isActive = this.holders.size > 0 || this.fenceEndsAtMs > 0;
   }
 
+  /** How long the leases that are out may last. */
+  get outstandingMs(): number {
+    const ends = [...this.holders.values()].map(({ endsAtMs }) => endsAtMs);
+    return Math.max(0, Math.max(this.fenceEndsAtMs, ...ends) - performance.now());
+  }
+
   describe(session: Session): InfoFields | undefined {
     const holder = this.holders.get(session);
     return (
@@ -209,8 +215,9 @@ export class Leases implements LeaseControl {
     const allowedMs = holder.isLeased
       ? Math.min(wantedMs, this.host.settings['max-lease-ms'])
       : wantedMs;
-    // A replica passes on no lease that outlasts its own.
-    const grantedMs = Math.min(allowedMs, Math.floor(follower?.lease.leftMs ?? allowedMs));
+    // No lease outlasts the granter's own: a replica's from its primary, or a primary's from etcd.
+    const ownMs = follower?.lease.leftMs ?? this.host.cluster?.servingMs ?? allowedMs;
+    const grantedMs = Math.min(allowedMs, Math.floor(ownMs));
     if (!holder.isLeased) return grantedMs;
     if (!holder.session.user.permissions.mayLease) {
       deny(holder.session, { reason: 'lease', object: 'replconf' });

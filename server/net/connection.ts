@@ -198,12 +198,13 @@ export class Connection implements Link {
     if (this.holds === 0) this.deliver();
   }
 
-  /** A write is acknowledged only once the log, and every holder of a lease, has it. */
+  /** A write is acknowledged only once the log, every holder of a lease and every in-sync replica has it. */
   private awaitWrites(): void {
-    const { leases, persistence } = this.host;
+    const { leases, persistence, cluster } = this.host;
     this.session.acknowledgements.areAwaited = true;
     if (persistence?.queue.isEmpty === false) persistence.queue.afterWriting(this.wait());
     if (leases.isActive) leases.holdReplies(this.session);
+    cluster?.holdReplies(this.session);
   }
 
   private deliver(): void {
@@ -211,7 +212,7 @@ export class Connection implements Link {
     modes?.dropUnsent();
     if (reply.overflowed) this.drop('its replies passed their limit');
     if (!acknowledgements.isEmpty) {
-      const refusal = this.host.persistence?.logRefusal;
+      const refusal = this.host.persistence?.logRefusal ?? acknowledgements.failure;
       if (refusal) acknowledgements.revoke(reply, refusal);
       acknowledgements.clear();
     }

@@ -147,8 +147,10 @@ export class Follower {
     this.state = 'connecting';
     const socket = new PrimarySocket(this.primary, host.settings);
     this.socket = socket;
-    const info = await greet(socket, host.settings);
-    this.warn(info.isClusterNode ? ONE_SHARD : undefined);
+    const info = await greet(socket, host.settings, host.cluster);
+    this.warn(info.isClusterNode && !host.cluster ? ONE_SHARD : undefined);
+    // In a cluster, etcd says whose data counts.
+    this.guard.isWaived ||= host.cluster !== undefined;
     this.guard.checkPrimary(info.runId);
     this.hasLeases = info.longestLeaseMs !== undefined;
     host.leases.remember(info.longestLeaseMs ?? 0);
@@ -181,7 +183,7 @@ export class Follower {
       host.leases.remember(applier.longestLeaseMs);
       if (applier.grant) this.lease.accept(applier.grant.token, applier.grant.grantedMs);
       applier.grant = undefined;
-      if (applier.isAckWanted || this.isAwaited) this.acknowledge();
+      if (applier.isAckWanted || this.isAwaited || host.cluster) this.acknowledge();
       await nextTurn();
     }
   }

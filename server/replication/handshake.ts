@@ -1,3 +1,4 @@
+import type { ClusterControl } from '../../commands/core/session/host.ts';
 import { formatSetting, parseSetting, type Settings } from '../config/settings.ts';
 import type { PrimarySocket } from './primary-socket.ts';
 
@@ -31,7 +32,11 @@ export interface PrimaryInfo {
 }
 
 /** Introduces us to a primary. */
-export async function greet(primary: PrimarySocket, settings: Settings): Promise<PrimaryInfo> {
+export async function greet(
+  primary: PrimarySocket,
+  settings: Settings,
+  cluster?: ClusterControl,
+): Promise<PrimaryInfo> {
   const bytes = (text: string): Buffer => Buffer.from(text, 'latin1');
   if (settings.masterauth) {
     const user = settings.masteruser ? [bytes(settings.masteruser)] : [];
@@ -54,7 +59,18 @@ export async function greet(primary: PrimarySocket, settings: Settings): Promise
   if (settings['replica-announce-ip'])
     await primary.call('REPLCONF', 'ip-address', settings['replica-announce-ip']);
   await primary.call('REPLCONF', 'capa', 'eof', 'capa', 'psync2', 'capa', 'bloomery');
+  if (cluster) await introduceNode(primary, cluster);
   return info;
+}
+
+async function introduceNode(
+  primary: PrimarySocket,
+  { id, shard, topology }: ClusterControl,
+): Promise<void> {
+  const expected = topology.named(shard)?.primary?.id ?? '';
+  const [reply] = await primary.call('REPLCONF', 'node', id, 'primary', expected);
+  if (!reply.startsWith('+'))
+    throw new Error(`the primary refused this node: ${reply.slice(1, 200)}`);
 }
 
 async function askInfo(primary: PrimarySocket): Promise<PrimaryInfo> {

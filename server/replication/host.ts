@@ -6,6 +6,7 @@ import type { Settings } from '../config/settings.ts';
 export interface ReplicationHost extends Host {
   readonly settings: Settings;
   readonly leases: LeaseControl & {
+    readonly outstandingMs: number;
     fence(): void;
     remember(leaseMs: number): boolean;
     announceLongest(): void;

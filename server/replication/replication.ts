@@ -1,4 +1,5 @@
 import { refuse } from '../../commands/core/arguments/errors.ts';
+import { CLUSTER_DOWN } from '../../commands/core/cluster/routing.ts';
 import type { ReplicationControl, StreamPlace } from '../../commands/core/session/host.ts';
 import type { Session } from '../../commands/core/session/session.ts';
 import { type Argument, encodeCommand } from '../../protocol/command-writer.ts';
@@ -125,7 +126,9 @@ export class Replication implements ReplicationControl {
   serve(session: Session, from?: StreamPlace): void {
     if (this.follower && this.follower.state !== 'connected')
       refuse("NOMASTERLINK Can't SYNC while not connected with my master");
-    const { store, settings } = this.host;
+    const { store, settings, cluster } = this.host;
+    if (cluster && !cluster.isServing && (session.announced.nodeId || !this.follower))
+      refuse(CLUSTER_DOWN);
     if (!this.stream.isActive && !session.announced.wantsOnlyCopy) {
       store.writes.cut();
       store.writes.sinks.add(this.extendStream);

@@ -49,6 +49,28 @@ const FROM_INFO: readonly (readonly [string, string, string])[] = [
   ['replication_replicas', 'connected_slaves', 'Connected replicas.'],
   ['replication_offset_bytes', 'master_repl_offset', 'Position in the stream of writes.'],
   ['replication_full_copies_total', 'sync_full', 'Full copies that were asked for.'],
+  [
+    'cluster_ok',
+    'cluster_state',
+    '1 if this node is in touch with etcd, and every slot has a shard.',
+  ],
+  ['cluster_slots_without_primary', 'cluster_slots_fail', 'Slots whose shard has no primary.'],
+  ['cluster_nodes', 'cluster_known_nodes', 'Nodes that are running.'],
+  [
+    'cluster_is_serving',
+    'cluster_is_serving',
+    "1 if this node is its shard's primary, and can prove it.",
+  ],
+  [
+    'cluster_in_sync_nodes',
+    'cluster_in_sync_nodes',
+    'Nodes of this shard that have every acknowledged write.',
+  ],
+  [
+    'cluster_waiting_writes',
+    'cluster_waiting_writes',
+    'Replies that are waiting for an in-sync replica.',
+  ],
   ['lease_holders', 'lease_holders', 'Mirrors, and replicas that ask for leases.'],
   ['lease_waiting_writes', 'lease_waiting', 'Replies that are waiting for a holder.'],
   ['lease_waits_total', 'lease_waits', 'Replies that have waited for a holder.'],

@@ -17,13 +17,13 @@ p { margin: 0; }
 .quiet { color: var(--quiet); font-weight: 400; }
 .state { color: var(--good); }
 .state.bad, .problem { color: var(--bad); }
-#topics { display: grid; grid-template-columns: repeat(4, 1fr); gap: .75rem; margin: 1rem 0 1.5rem; }
+#topics { display: grid; grid-template-columns: repeat(auto-fit, minmax(11rem, 1fr)); gap: .75rem; margin-top: 1rem; }
 article, table { background: var(--card); border: 1px solid var(--line); border-radius: 8px; }
 article { padding: .75rem; min-width: 0; overflow-wrap: anywhere; }
 article h2 { display: flex; justify-content: space-between; gap: 1rem; margin-bottom: .25rem;
   color: var(--quiet); font-size: .85rem; }
 article h2 span { font-weight: 400; white-space: nowrap; }
-.chart { grid-column: 1 / -1; }
+#traffic { margin: .75rem 0 1.5rem; }
 svg { display: block; width: 100%; height: 5rem; border-bottom: 1px solid var(--line); }
 polygon { fill: var(--accent); opacity: .15; }
 polyline { fill: none; stroke: var(--accent); stroke-width: 1.5; vector-effect: non-scaling-stroke; }

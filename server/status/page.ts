@@ -44,7 +44,8 @@ export async function renderPage(
 <header id="head" data-live><h1>Bloomery</h1>${state}<span class="quiet">${info.bloomery_version} on port ${info.tcp_port}</span></header>
 <p id="stale" class="problem" role="alert" hidden>The server is not replying, so these figures are old.</p>
 <main>
-<section id="topics" data-live>${topicsOf(info).map(topicOf)}${chartOf(host.traffic.samples)}</section>
+<section id="topics" data-live>${topicsOf(info).map(topicOf)}</section>
+<section id="traffic" data-live>${chartOf(host.traffic.samples)}</section>
 <form role="search"><h2>Filters</h2><input type="search" name="q" value="${search}" placeholder="Search by name" aria-label="Search by name" maxlength="64" autocomplete="off"></form>
 <section id="filters" data-live>
 <p class="quiet">${countsOf(filters.length, total, needingAttention)}</p>
@@ -69,7 +70,7 @@ function chartOf(samples: readonly number[]): Html {
       `${first + index},${(CHART_HEIGHT * (1 - count / (1.05 * peak || 1))).toFixed(1)}`,
   );
   const label = `Commands a second in the last ${KEPT_SECONDS / 60} minutes`;
-  return html`<article class="chart"><h2>${label} <span>peak ${formatCount(peak)}</span></h2>
+  return html`<article><h2>${label} <span>peak ${formatCount(peak)}</span></h2>
 <svg viewBox="0 0 ${KEPT_SECONDS} ${CHART_HEIGHT}" preserveAspectRatio="none" role="img" aria-label="${label}">
 <polygon points="${first},${CHART_HEIGHT} ${points.join(' ')} ${KEPT_SECONDS},${CHART_HEIGHT}"/><polyline points="${points.join(' ')}"/></svg></article>`;
 }

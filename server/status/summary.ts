@@ -19,7 +19,30 @@ export interface Topic {
 }
 
 export function topicsOf(info: InfoFields): Topic[] {
-  return [trafficOf(info), memoryOf(info), persistenceOf(info), replicationOf(info)];
+  return [
+    trafficOf(info),
+    memoryOf(info),
+    persistenceOf(info),
+    replicationOf(info),
+    ...(info.cluster_enabled ? [clusterOf(info)] : []),
+  ];
+}
+
+function clusterOf(info: InfoFields): Topic {
+  const [assigned, failed] = [info.cluster_slots_assigned, info.cluster_slots_fail].map(Number);
+  const problems = [
+    info.cluster_problem,
+    assigned === 0 && 'No shard has slots yet: run "bloomery cluster init".',
+    failed > 0 && `${counted(failed, 'slot')} have no primary: see "bloomery cluster status".`,
+  ];
+  return {
+    title: 'Cluster',
+    lines: [
+      `Shard ${info.cluster_shard}, with ${counted(Number(info.cluster_in_sync_nodes), 'node')} in sync`,
+      `${counted(Number(info.cluster_known_nodes), 'node')} in ${counted(Number(info.cluster_size), 'shard')}`,
+    ],
+    problem: problems.find((problem) => typeof problem === 'string'),
+  };
 }
 
 function trafficOf(info: InfoFields): Topic {
@@ -78,7 +101,7 @@ function replicationOf(info: InfoFields): Topic {
   const isPrimary = info.role === 'master';
   const isCutOff = !isPrimary && info.master_link_status !== 'up';
   const lookups = Number(info.bloomery_ready) ? 'Lookups may lack recent adds' : 'Lookups fail';
-  const lacksLease = !Number(info.bloomery_ready) && !Number(info.loading);
+  const lacksLease = !isPrimary && !Number(info.bloomery_ready) && !Number(info.loading);
   return {
     title: 'Replication',
     lines: [

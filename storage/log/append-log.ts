@@ -38,6 +38,11 @@ export class AppendLog {
     return this.position - this.snapshotPosition;
   }
 
+  /** Where the last frame ends, once it has been written. */
+  get end(): LogPoint {
+    return { history: this.history, position: this.position };
+  }
+
   /** Why some write is not safely in the log, if one is not. */
   get failure(): unknown {
     return this.writeFailure ?? this.syncFailure;
@@ -120,7 +125,7 @@ export class AppendLog {
   cut(): LogPoint {
     this.current?.syncInBackground();
     this.current = undefined;
-    return { history: this.history, position: this.position };
+    return this.end;
   }
 
   /** Removes the files that a durable snapshot, taken at a cut, has made needless. */

@@ -1,6 +1,7 @@
 import type { Request } from '../../../protocol/request.ts';
 import { denialOf, deny } from '../access/checks.ts';
 import { wrongArity } from '../arguments/errors.ts';
+import { CLUSTER_DOWN, redirectionOf } from '../cluster/routing.ts';
 import type { Host } from '../session/host.ts';
 import { LOADING, type Session } from '../session/session.ts';
 import type { CommandEntry } from './registry.ts';
@@ -43,12 +44,21 @@ export function refusalOf(
     return `ERR Can't execute '${command.name}': only (P|S)SUBSCRIBE / (P|S)UNSUBSCRIBE / PING / QUIT / RESET are allowed in this context`;
   }
   if (!session.host.persistence) return command.flags.includes('loading') ? undefined : LOADING;
-  return dataRefusal(session, entry.isWrite, entry.needsFreshData);
+  const { cluster } = session.host;
+  return (
+    (cluster && redirectionOf(session, cluster, entry, args)) ??
+    dataRefusal(session, entry.isWrite, entry.needsFreshData)
+  );
 }
 
 /** The error that a lookup would get now; undefined if it would be served. */
-export function unreadyReason({ persistence, replication }: Host): string | undefined {
-  return persistence ? replication.readRefusal : LOADING;
+export function unreadyReason(host: Host): string | undefined {
+  return host.persistence ? (fenceRefusal(host) ?? host.replication.readRefusal) : LOADING;
+}
+
+/** A node that follows nobody, and cannot prove that it is the primary, may lack anything. */
+function fenceRefusal({ cluster, replication }: Host): string | undefined {
+  return cluster && !replication.isReplica && !cluster.isServing ? CLUSTER_DOWN : undefined;
 }
 
 /** Why the data cannot be used this way now; undefined if it can. */
@@ -58,6 +68,8 @@ export function dataRefusal(
   reads: boolean,
 ): string | undefined {
   if (isReplay) return undefined;
+  const fenced = writes || reads ? fenceRefusal(host) : undefined;
+  if (fenced !== undefined) return fenced;
   if (writes) return host.replication.writeRefusal ?? host.persistence?.writeRefusal;
   return reads ? host.replication.readRefusal : undefined;
 }

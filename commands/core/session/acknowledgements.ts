@@ -16,6 +16,8 @@ export class Acknowledgements {
   private used = 0;
   /** Whether the link has begun to wait for whatever must have these writes first. */
   areAwaited = false;
+  /** The error to send in their place, if that wait has failed. */
+  failure: string | undefined = undefined;
 
   get isEmpty(): boolean {
     return this.used === 0;
@@ -64,6 +66,7 @@ export class Acknowledgements {
 
   clear(): void {
     this.used = 0;
+    this.failure = undefined;
     if (this.ranges.length > KEPT_NUMBERS) this.ranges = [];
   }
 }

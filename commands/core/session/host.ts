@@ -7,6 +7,7 @@ import type { Logger } from '../../../storage/logger.ts';
 import type { Persistence } from '../../../storage/persistence.ts';
 import type { AccessLog } from '../access/access-log.ts';
 import type { Users } from '../access/users.ts';
+import type { Topology } from '../cluster/topology.ts';
 import type { LatencyMonitor } from '../dispatch/latency-monitor.ts';
 import type { Registry } from '../dispatch/registry.ts';
 import type { SlowLog } from '../dispatch/slow-log.ts';
@@ -87,7 +88,27 @@ export interface LeaseControl {
   describe(session: Session): InfoFields | undefined;
 }
 
+export interface ClusterControl {
+  readonly id: string;
+  readonly shard: string;
+  readonly topology: Topology;
+  /** Whether its etcd lease is certain not to have ended. These three read the clock each time. */
+  readonly isInTouch: boolean;
+  /** Whether it is its shard's primary, and can prove it. */
+  readonly isServing: boolean;
+  /** Whether it is a replica that has every acknowledged write. */
+  readonly isFreshReplica: boolean;
+  /** How long it can be sure to stay the primary. */
+  readonly servingMs: number;
+  /** Makes the session's link wait until every node of the in-sync set has its writes. */
+  holdReplies(session: Session): void;
+  /** Call when a replica has confirmed more. */
+  reviewWaits(): void;
+}
+
 export interface Host {
+  /** Undefined on a single server. */
+  readonly cluster: ClusterControl | undefined;
   readonly commands: Registry;
   readonly store: Store;
   readonly settings: CommandSettings;

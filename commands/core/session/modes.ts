@@ -4,11 +4,12 @@ import type { Session } from './session.ts';
 
 export type ReplyMode = 'on' | 'off' | 'skips next' | 'skipping';
 
-/** What CLIENT REPLY, TRACKING, NO-TOUCH and NO-EVICT have set. Most clients use none of them. */
+/** What CLIENT REPLY, TRACKING, NO-TOUCH, NO-EVICT and READONLY have set. Most clients use none of them. */
 export class Modes {
   tracker: Tracker | undefined = undefined;
   isNoTouch = false;
   isNoEvict = false;
+  readsFromReplica = false;
   private replyMode: ReplyMode = 'on';
   private readonly unsent: ReplyWriter;
 
@@ -19,8 +20,16 @@ export class Modes {
   /** For CLIENT LIST. */
   get letters(): string {
     return (
-      (this.tracker?.letters ?? '') + (this.isNoEvict ? 'e' : '') + (this.isNoTouch ? 'T' : '')
+      (this.tracker?.letters ?? '') +
+      (this.isNoEvict ? 'e' : '') +
+      (this.isNoTouch ? 'T' : '') +
+      (this.readsFromReplica ? 'r' : '')
     );
+  }
+
+  /** Whether each command must be dispatched by itself, or merged only with its like. */
+  get needsDispatch(): boolean {
+    return this.tracker !== undefined || this.replyMode !== 'on';
   }
 
   setReplyMode(mode: ReplyMode): void {

@@ -50,12 +50,13 @@ export class Session {
   isFromRedis = false;
   readonly watched = new WatchList();
   readonly channels = new Set<string>();
-  /** What a replica says of itself: where it is, that it is not Redis, or that it is a backup. */
+  /** What a replica says of itself: where it is, that it is not Redis, that it is a backup, or which node it is. */
   readonly announced: {
     host?: string;
     port?: number;
     isBloomery?: boolean;
     wantsOnlyCopy?: boolean;
+    nodeId?: string;
   } = {};
   commandName = 'NULL';
   readonly createdAtMs = performance.now();

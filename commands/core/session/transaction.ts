@@ -14,6 +14,8 @@ export class Transaction {
   hasWrites = false;
   hasReads = false;
   isAborted = false;
+  /** In a cluster, the one slot of all its keys. */
+  slot: number | undefined = undefined;
 
   constructor(private readonly limitBytes: number) {}
 

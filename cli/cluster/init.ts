@@ -1,0 +1,41 @@
+import { SLOTS } from '../../commands/core/cluster/slots.ts';
+import type { SlotRange } from '../../commands/core/cluster/topology.ts';
+import { put, SLOTS_KEY } from '../../server/cluster/records.ts';
+import { Exit, fail } from '../failure.ts';
+import { print } from '../output.ts';
+import type { Subcommand } from '../subcommand.ts';
+import { Admin, ETCD_OPTIONS } from './admin.ts';
+import { describeCluster } from './status.ts';
+
+export const init: Subcommand = {
+  name: 'cluster init',
+  operands: [],
+  summary: 'Deals the slots evenly to the shards that have joined.',
+  options: ETCD_OPTIONS,
+
+  async run(_, values) {
+    const admin = new Admin(values);
+    await dealSlots(admin);
+    return print(describeCluster(await admin.read()));
+  },
+};
+
+export async function dealSlots(admin: Admin): Promise<void> {
+  const view = await admin.read();
+  const names = view.topology().shards.map(({ name }) => name);
+  if (view.slots) fail(Exit.failed, 'the slots have been dealt already');
+  if (names.length === 0)
+    fail(Exit.failed, 'no node has joined: start some with --cluster-etcd and --cluster-shard');
+  const holder = view.nodes.find(({ hasKeys }) => hasKeys);
+  if (holder && names.length > 1)
+    fail(
+      Exit.failed,
+      `${holder.host}:${holder.port} holds filters, and those in other shards' slots would be reported absent: only a cluster of one shard can start with data`,
+    );
+  const edge = (index: number): number => Math.round((SLOTS * index) / names.length);
+  const shards = names.map((name, index) => ({
+    name,
+    ranges: [[edge(index), edge(index + 1) - 1] as SlotRange],
+  }));
+  await admin.change(view.unchanged(SLOTS_KEY), { [SLOTS_KEY]: put({ shards }) });
+}

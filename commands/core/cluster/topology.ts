@@ -1,0 +1,49 @@
+import { SLOTS } from './slots.ts';
+
+export type SlotRange = readonly [first: number, last: number];
+
+export interface ClusterNode {
+  readonly id: string;
+  readonly host: string;
+  readonly port: number;
+}
+
+export interface Shard {
+  readonly name: string;
+  readonly ranges: readonly SlotRange[];
+  readonly primary: ClusterNode | undefined;
+  /** Its other nodes that are running. */
+  readonly replicas: readonly ClusterNode[];
+  /** The IDs of the nodes that have every acknowledged write, running or not. */
+  readonly inSync: readonly string[];
+  /** Grows with each change of primary. */
+  readonly term: number;
+}
+
+/** Who serves what, as one read of etcd showed it. */
+export class Topology {
+  private readonly owners: (Shard | undefined)[] = Array(SLOTS).fill(undefined);
+
+  constructor(readonly shards: readonly Shard[] = []) {
+    for (const shard of shards)
+      for (const [first, last] of shard.ranges) this.owners.fill(shard, first, last + 1);
+  }
+
+  ownerOf(slot: number): Shard | undefined {
+    return this.owners[slot];
+  }
+
+  named(name: string): Shard | undefined {
+    return this.shards.find((shard) => shard.name === name);
+  }
+}
+
+export function countSlots(shards: readonly Pick<Shard, 'ranges'>[]): number {
+  return shards
+    .flatMap(({ ranges }) => ranges)
+    .reduce((sum, [first, last]) => sum + last - first + 1, 0);
+}
+
+export function formatRanges(ranges: readonly SlotRange[]): string[] {
+  return ranges.map(([first, last]) => (first === last ? `${first}` : `${first}-${last}`));
+}

@@ -1,0 +1,55 @@
+// A node's lease in etcd, as the node sees it: counted from before it asked, so that it ends here first.
+
+import { performance } from 'node:perf_hooks';
+import type { Etcd } from './etcd.ts';
+import { View } from './records.ts';
+
+/** Allows for two clocks that run at different rates. */
+const TRUSTED_SHARE = 0.95;
+const RENEWALS_PER_LEASE = 5;
+
+export class EtcdLease {
+  id: string | undefined;
+  private endsAtMs = 0;
+  private renewedAtMs = 0;
+
+  constructor(
+    private readonly etcd: Etcd,
+    private readonly seconds: number,
+  ) {}
+
+  /** It reads the clock each time, since a frozen process wakes up with requests waiting. */
+  get leftMs(): number {
+    return Math.max(0, this.endsAtMs - performance.now());
+  }
+
+  get dueInMs(): number {
+    return this.renewedAtMs + (1000 * this.seconds) / RENEWALS_PER_LEASE - performance.now();
+  }
+
+  /**
+   * Reads the cluster, and first renews the lease if that is due. `apply` gets the view before the
+   * renewal counts, so that a new lease never vouches for a role that was held under an old one.
+   */
+  async renewAndRead(apply: (view: View) => void): Promise<void> {
+    const askedAtMs = performance.now();
+    const renewal = this.dueInMs <= 0 ? await this.renew() : undefined;
+    const { items, raftTerm } = await this.etcd.read();
+    apply(new View(items));
+    // An etcd leader that has been replaced, and does not know it yet, renews leases in vain.
+    // The read needs a majority, and so shows the true term.
+    if (!renewal?.seconds || renewal.raftTerm !== raftTerm) return;
+    this.renewedAtMs = askedAtMs;
+    this.endsAtMs = askedAtMs + TRUSTED_SHARE * 1000 * renewal.seconds;
+  }
+
+  private async renew(): ReturnType<Etcd['keepAlive']> {
+    this.id ??= await this.etcd.grant(this.seconds);
+    const renewal = await this.etcd.keepAlive(this.id);
+    if (renewal.seconds === 0) {
+      this.id = undefined;
+      this.endsAtMs = 0;
+    }
+    return renewal;
+  }
+}

@@ -1,0 +1,110 @@
+// A node's ID stands for its data: the in-sync set lists IDs, and only those may become primary.
+// So a node that may have lost a write takes a new ID, and must catch up like any newcomer.
+
+import { randomBytes } from 'node:crypto';
+import fs from 'node:fs';
+import os from 'node:os';
+import path from 'node:path';
+import { syncDirectory } from '../../storage/disk/files.ts';
+import type { LogPoint } from '../../storage/log/format.ts';
+import type { Logger } from '../../storage/logger.ts';
+import type { Persistence } from '../../storage/persistence.ts';
+import type { Settings } from '../config/settings.ts';
+import { readIfPossible } from '../system/proc.ts';
+
+const FILE_NAME = 'cluster-node.json';
+const VERSION = 1;
+
+interface Saved {
+  readonly version: number;
+  readonly id: string;
+  /** The `SyncRecord.history` of the shard that the data belongs to. */
+  readonly shardHistory: string | undefined;
+  /** Of this very file. A copy, or a restored backup, has another. */
+  readonly inode: string;
+  readonly boot: string;
+  /** Whether every write is on the disk, so that a power cut loses none. */
+  readonly isSynced: boolean;
+  /** A point that the log had reached. */
+  readonly log: LogPoint;
+}
+
+export class Identity {
+  readonly id: string;
+  shardHistory: string | undefined;
+  private readonly file: string;
+  private readonly boot = currentBoot();
+  private point: LogPoint;
+  private written = '';
+  private wasSynced: boolean | undefined;
+
+  constructor(
+    private readonly settings: Settings,
+    private readonly persistence: Persistence,
+    logger: Logger,
+  ) {
+    this.file = path.join(settings.dir, FILE_NAME);
+    this.point = persistence.log.end;
+    const saved = readSaved(this.file);
+    const doubt = saved && this.doubtAbout(saved);
+    if (doubt) logger.warning(`taking a new node ID, since ${doubt}, and writes may be missing`);
+    this.id = saved && !doubt ? saved.id : randomBytes(20).toString('hex');
+    this.shardHistory = saved?.shardHistory;
+    // Until there is a snapshot, an empty log's history does not outlast the process.
+    if (persistence.saver.sizeBytes === 0) persistence.saver.save();
+    this.save();
+  }
+
+  /** `isSynced` says that the log has been synced, and will take no more writes. */
+  save(isSynced = this.settings.appendfsync === 'always'): void {
+    const { id, shardHistory, boot, file } = this;
+    const { queue, log } = this.persistence;
+    if (queue.isEmpty && !log.failure) this.point = log.end;
+    const fields = { version: VERSION, id, shardHistory, boot, isSynced, log: this.point };
+    if (JSON.stringify(fields) === this.written) return;
+    // A later position only sharpens a check, and is not worth a wait for the disk.
+    const isUrgent = isSynced !== this.wasSynced;
+    const temporary = `${file}.tmp`;
+    const fd = fs.openSync(temporary, 'w');
+    try {
+      const inode = String(fs.fstatSync(fd, { bigint: true }).ino);
+      fs.writeFileSync(fd, JSON.stringify({ ...fields, inode }));
+      if (isUrgent || isSynced) fs.fsyncSync(fd);
+    } finally {
+      fs.closeSync(fd);
+    }
+    fs.renameSync(temporary, file);
+    if (isUrgent) syncDirectory(this.settings.dir);
+    this.written = JSON.stringify(fields);
+    this.wasSynced = isSynced;
+  }
+
+  private doubtAbout(saved: Saved): string | undefined {
+    const { history, position } = this.point;
+    if (saved.inode !== String(fs.statSync(this.file, { bigint: true }).ino))
+      return 'its directory is a copy';
+    if (saved.log.history !== history || saved.log.position > position)
+      return 'its log is not the one that it wrote';
+    return saved.boot === this.boot || saved.isSynced
+      ? undefined
+      : 'its machine stopped while it ran';
+  }
+}
+
+function readSaved(file: string): Saved | undefined {
+  try {
+    const saved: Saved = JSON.parse(fs.readFileSync(file, 'utf8'));
+    return saved.version === VERSION && saved.log ? saved : undefined;
+  } catch {
+    // Having no ID is always safe.
+    return undefined;
+  }
+}
+
+/** Without Linux's ID, the minute of the boot serves. If that comes out differently, the ID is only renewed. */
+function currentBoot(): string {
+  return (
+    readIfPossible('/proc/sys/kernel/random/boot_id').trim() ||
+    String(Math.round((Date.now() / 1000 - os.uptime()) / 60))
+  );
+}

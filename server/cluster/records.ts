@@ -1,0 +1,119 @@
+// What a cluster keeps in etcd, as docs/formats.md describes it.
+
+import { type Shard, type SlotRange, Topology } from '../../commands/core/cluster/topology.ts';
+import { Etcd, type EtcdAccess, EtcdError, type Item } from './etcd.ts';
+
+const VERSION = 1;
+
+export const SLOTS_KEY = 'slots';
+export const nodeKey = (id: string): string => `nodes/${id}`;
+export const leaderKey = (shard: string): string => `shards/${shard}/leader`;
+export const syncKey = (shard: string): string => `shards/${shard}/sync`;
+export const handoverKey = (shard: string): string => `shards/${shard}/handover`;
+
+export interface SlotsRecord {
+  readonly shards: readonly { readonly name: string; readonly ranges: readonly SlotRange[] }[];
+}
+
+/** It lasts as long as the node's lease. */
+export interface NodeRecord {
+  readonly id: string;
+  readonly shard: string;
+  readonly host: string;
+  readonly port: number;
+  /** Whether it had any keys when it joined. */
+  readonly hasKeys: boolean;
+}
+
+/** Names a node: the primary, under that node's lease, or the one that is asked to take over. */
+export interface RoleRecord {
+  readonly id: string;
+}
+
+export interface SyncRecord {
+  /** Random. It tells this shard's data from that of another with the same name. */
+  readonly history: string;
+  readonly members: readonly string[];
+}
+
+export type Stored<Record> = Record & Pick<Item, 'revision' | 'lease'>;
+
+export function connectToEtcd(access: EtcdAccess, clusterName: string): Etcd {
+  return new Etcd(access, `/bloomery/${clusterName}/`);
+}
+
+export function put(
+  record: SlotsRecord | NodeRecord | RoleRecord | SyncRecord,
+  lease?: string,
+): { value: string; lease?: string } {
+  return { value: JSON.stringify({ version: VERSION, ...record }), lease };
+}
+
+/** One read of a cluster's records. */
+export class View {
+  readonly nodes: Stored<NodeRecord>[];
+
+  /** Throws EtcdError if there is a record that this release cannot read. */
+  constructor(private readonly items: ReadonlyMap<string, Item> = new Map()) {
+    const records = [...items.keys()].map((key) => [key, this.get<NodeRecord>(key)] as const);
+    this.nodes = records.flatMap(([key, record]) =>
+      record && key.startsWith(nodeKey('')) ? record : [],
+    );
+  }
+
+  get slots(): Stored<SlotsRecord> | undefined {
+    return this.get(SLOTS_KEY);
+  }
+
+  node(id: string | undefined): Stored<NodeRecord> | undefined {
+    return this.nodes.find((node) => node.id === id);
+  }
+
+  leader(shard: string): Stored<RoleRecord> | undefined {
+    return this.get(leaderKey(shard));
+  }
+
+  sync(shard: string): Stored<SyncRecord> | undefined {
+    return this.get(syncKey(shard));
+  }
+
+  handover(shard: string): Stored<RoleRecord> | undefined {
+    return this.get(handoverKey(shard));
+  }
+
+  /** Conditions that hold for as long as these keys stay as they were read. */
+  unchanged(...keys: string[]): Record<string, number> {
+    return Object.fromEntries(keys.map((key) => [key, this.items.get(key)?.revision ?? 0]));
+  }
+
+  topology(): Topology {
+    const owners = this.slots?.shards ?? [];
+    const names = new Set([
+      ...owners.map(({ name }) => name),
+      ...this.nodes.map(({ shard }) => shard),
+    ]);
+    const shards = [...names].sort().map((name): Shard => {
+      const leader = this.leader(name);
+      const primary = this.node(leader?.id);
+      return {
+        name,
+        ranges: owners.find((owner) => owner.name === name)?.ranges ?? [],
+        primary,
+        replicas: this.nodes.filter((node) => node.shard === name && node !== primary),
+        inSync: this.sync(name)?.members ?? [],
+        term: leader?.revision ?? 0,
+      };
+    });
+    return new Topology(shards);
+  }
+
+  private get<Record>(key: string): Stored<Record> | undefined {
+    const item = this.items.get(key);
+    if (!item) return undefined;
+    if (!item.value.startsWith(`{"version":${VERSION},`))
+      throw new EtcdError(
+        `the record ${key} in etcd is not of version ${VERSION}: upgrade Bloomery`,
+      );
+    return { ...JSON.parse(item.value), revision: item.revision, lease: item.lease };
+  }
+}
