@@ -159,7 +159,10 @@ const sync: Command = {
   },
 };
 
-function requireNoStream({ kind, stream }: Session): void {
+function requireNoStream({ kind, stream, acknowledgements }: Session): void {
+  // A stream begins by sending the replies so far, and these may not leave yet.
+  if (!acknowledgements.isEmpty)
+    refuse('ERR read the replies to your writes before you start a stream');
   if (kind !== 'normal' || stream) refuse('ERR this connection is already streaming');
 }
 

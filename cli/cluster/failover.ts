@@ -2,8 +2,8 @@ import type { ClusterNode, Shard } from '../../commands/core/cluster/topology.ts
 import {
   handoverKey,
   leaderKey,
+  newHistory,
   put,
-  type SyncRecord,
   syncKey,
   type View,
 } from '../../server/cluster/records.ts';
@@ -15,6 +15,8 @@ import { addressOf } from './status.ts';
 
 /** A request that the primary has not met by then lapses, and it goes on serving. */
 const HANDOVER_SECONDS = 15;
+/** A node that may become primary does so well within this time. */
+const TAKEOVER_MS = 3000;
 
 export const failover: Subcommand = {
   name: 'cluster failover',
@@ -69,8 +71,9 @@ async function appoint(
   isForced: boolean,
 ): Promise<ClusterNode> {
   const { name, replicas, inSync } = shard;
-  if (replicas.some(({ id }) => inSync.includes(id)) || !view.sync(name))
-    fail(Exit.failed, `a node of shard ${name} is about to take over by itself`);
+  const mayTakeOver = replicas.some(({ id }) => inSync.includes(id)) || !view.sync(name);
+  if (mayTakeOver && (await admin.waitUntil(TAKEOVER_MS, (now) => now.leader(name) !== undefined)))
+    fail(Exit.failed, `a node of shard ${name} has just taken over by itself`);
   const [chosen, other] = candidates;
   if (other)
     fail(
@@ -83,9 +86,9 @@ async function appoint(
   if (!isForced)
     fail(Exit.failed, `${loss}. Start a node that is in sync, or accept that with --force`);
   note(loss);
-  const { history } = view.sync(name) as SyncRecord;
+  const history = view.sync(name)?.history ?? newHistory();
   await admin.change(view.unchanged(leaderKey(name), syncKey(name)), {
-    [syncKey(name)]: put({ history, members: [chosen.id] }),
+    [syncKey(name)]: put({ history, members: [chosen.id], isForced: true }),
   });
   return chosen;
 }

@@ -32,6 +32,14 @@ export async function dealSlots(admin: Admin): Promise<void> {
       Exit.failed,
       `${holder.host}:${holder.port} holds filters, and those in other shards' slots would be reported absent: only a cluster of one shard can start with data`,
     );
+  const outsider = view.nodes.find(
+    ({ id, shard, hasKeys }) => hasKeys && !view.sync(shard)?.members.includes(id),
+  );
+  if (outsider)
+    fail(
+      Exit.failed,
+      `${outsider.host}:${outsider.port} holds filters that its shard's primary lacks, and they would be reported absent: make it the primary, or empty it`,
+    );
   const edge = (index: number): number => Math.round((SLOTS * index) / names.length);
   const shards = names.map((name, index) => ({
     name,

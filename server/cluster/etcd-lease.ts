@@ -11,7 +11,8 @@ const RENEWALS_PER_LEASE = 5;
 export class EtcdLease {
   id: string | undefined;
   private endsAtMs = 0;
-  private renewedAtMs = 0;
+  private renewedAtMs = Number.NEGATIVE_INFINITY;
+  private canRead = true;
 
   constructor(
     private readonly etcd: Etcd,
@@ -33,9 +34,13 @@ export class EtcdLease {
    */
   async renewAndRead(apply: (view: View) => void): Promise<void> {
     const askedAtMs = performance.now();
-    const renewal = this.dueInMs <= 0 ? await this.renew() : undefined;
+    // A node that serves nobody, since it cannot read the cluster, must not keep its role.
+    const renews = this.dueInMs <= 0 && (this.canRead || this.leftMs > 0);
+    this.canRead = false;
+    const renewal = renews ? await this.renew() : undefined;
     const { items, raftTerm } = await this.etcd.read();
     apply(new View(items));
+    this.canRead = true;
     // An etcd leader that has been replaced, and does not know it yet, renews leases in vain.
     // The read needs a majority, and so shows the true term.
     if (!renewal?.seconds || renewal.raftTerm !== raftTerm) return;

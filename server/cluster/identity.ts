@@ -21,7 +21,7 @@ interface Saved {
   /** The `SyncRecord.history` of the shard that the data belongs to. */
   readonly shardHistory: string | undefined;
   /** Of this very file. A copy, or a restored backup, has another. */
-  readonly inode: string;
+  readonly fingerprint: string;
   readonly boot: string;
   /** Whether every write is on the disk, so that a power cut loses none. */
   readonly isSynced: boolean;
@@ -67,8 +67,8 @@ export class Identity {
     const temporary = `${file}.tmp`;
     const fd = fs.openSync(temporary, 'w');
     try {
-      const inode = String(fs.fstatSync(fd, { bigint: true }).ino);
-      fs.writeFileSync(fd, JSON.stringify({ ...fields, inode }));
+      const fingerprint = fingerprintOf(temporary);
+      fs.writeFileSync(fd, JSON.stringify({ ...fields, fingerprint }));
       if (isUrgent || isSynced) fs.fsyncSync(fd);
     } finally {
       fs.closeSync(fd);
@@ -81,14 +81,22 @@ export class Identity {
 
   private doubtAbout(saved: Saved): string | undefined {
     const { history, position } = this.point;
-    if (saved.inode !== String(fs.statSync(this.file, { bigint: true }).ino))
-      return 'its directory is a copy';
+    if (saved.fingerprint !== fingerprintOf(this.file)) return 'its directory is a copy';
     if (saved.log.history !== history || saved.log.position > position)
       return 'its log is not the one that it wrote';
     return saved.boot === this.boot || saved.isSynced
       ? undefined
       : 'its machine stopped while it ran';
   }
+}
+
+/** Inodes are soon used again, so the time of creation counts too, where the system keeps one. */
+function fingerprintOf(file: string): string {
+  const [own, folder] = [file, path.dirname(file)].map((each) =>
+    fs.statSync(each, { bigint: true }),
+  );
+  // Where it keeps none, Node gives the time of the last change in its place.
+  return `${own.ino}:${folder.birthtimeNs === folder.ctimeNs ? 0 : own.birthtimeNs}`;
 }
 
 function readSaved(file: string): Saved | undefined {

@@ -1,7 +1,6 @@
 // This server as a node of a cluster: it reads etcd, takes the role that it finds there, and makes
 // whatever change is due. Each change is one transaction, conditional on what was read.
 
-import { randomBytes } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Topology } from '../../commands/core/cluster/topology.ts';
 import type { ClusterControl } from '../../commands/core/session/host.ts';
@@ -16,7 +15,7 @@ import type { ClusterHost } from './host.ts';
 import { Identity } from './identity.ts';
 import { UNCONFIRMED } from './in-sync.ts';
 import { Primary } from './primary.ts';
-import { connectToEtcd, leaderKey, nodeKey, put, syncKey, View } from './records.ts';
+import { connectToEtcd, leaderKey, newHistory, nodeKey, put, syncKey, View } from './records.ts';
 
 const RETRY_MS = 50;
 const WATCH_RENEWAL_MS = 60_000;
@@ -177,7 +176,8 @@ export class Membership implements ClusterControl {
   }
 
   /** Makes at most one change in etcd. Returns whether it tried to. */
-  private async act(view: View, { id, shardHistory }: Identity): Promise<boolean> {
+  private async act(view: View, identity: Identity): Promise<boolean> {
+    const { id } = identity;
     const { shard, etcd, host } = this;
     const lease = this.lease.id;
     if (lease === undefined) return true;
@@ -192,16 +192,24 @@ export class Membership implements ClusterControl {
       return true;
     }
     if (this.primary) return this.primary.maintain(view);
-    const { history = randomBytes(8).toString('hex'), members = [id] } = view.sync(shard) ?? {};
-    if (!this.isRegistered(view) || view.leader(shard) || !members.includes(id)) return false;
-    // It has followed another shard since it was listed here.
-    if (view.sync(shard) && (shardHistory ?? history) !== history) return false;
+    if (!this.isRegistered(view) || view.leader(shard) || !this.mayLead(view, identity))
+      return false;
+    const { history = newHistory(), members = [id] } = view.sync(shard) ?? {};
     // Members that are not running would only delay the first write.
     await etcd.change(view.unchanged(leaderKey(shard), syncKey(shard)), {
       [leaderKey(shard)]: put({ id }, lease),
       [syncKey(shard)]: put({ history, members: members.filter((member) => view.node(member)) }),
     });
     return true;
+  }
+
+  private mayLead(view: View, { id, shardHistory }: Identity): boolean {
+    const sync = view.sync(this.shard);
+    // If etcd has forgotten a shard that this data is from, nothing says that the data is whole.
+    if (!sync) return shardHistory === undefined || this.host.store.size === 0;
+    // It may have followed another shard since it was listed here.
+    const isOwnData = (shardHistory ?? sync.history) === sync.history;
+    return sync.members.includes(id) && (isOwnData || sync.isForced === true);
   }
 
   private isRegistered(view: View): boolean {

@@ -1,5 +1,6 @@
 // What a cluster keeps in etcd, as docs/formats.md describes it.
 
+import { randomBytes } from 'node:crypto';
 import { type Shard, type SlotRange, Topology } from '../../commands/core/cluster/topology.ts';
 import { Etcd, type EtcdAccess, EtcdError, type Item } from './etcd.ts';
 
@@ -34,9 +35,15 @@ export interface SyncRecord {
   /** Random. It tells this shard's data from that of another with the same name. */
   readonly history: string;
   readonly members: readonly string[];
+  /** An operator has chosen its one member, whatever data that has. */
+  readonly isForced?: boolean;
 }
 
 export type Stored<Record> = Record & Pick<Item, 'revision' | 'lease'>;
+
+export function newHistory(): string {
+  return randomBytes(8).toString('hex');
+}
 
 export function connectToEtcd(access: EtcdAccess, clusterName: string): Etcd {
   return new Etcd(access, `/bloomery/${clusterName}/`);

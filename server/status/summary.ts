@@ -88,8 +88,9 @@ function persistenceOf(info: InfoFields): Topic {
     title,
     lines: [
       Number(info.aof_enabled) ? 'Every write is logged' : 'No log: a crash loses the latest adds',
-      Number(info.rdb_bgsave_in_progress) ? 'A snapshot is being written' : saved,
-      `${counted(Number(info.rdb_changes_since_last_save), 'change')} in no snapshot`,
+      saved,
+      `${counted(Number(info.rdb_changes_since_last_save), 'change')} since then`,
+      ...(Number(info.rdb_bgsave_in_progress) ? ['A snapshot is being written'] : []),
     ],
     problem: failed
       ? `${failed} could not be written. Check the disk; the server's log has the cause.`

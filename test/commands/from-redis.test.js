@@ -1,6 +1,6 @@
 // Commands that people bring from Redis and Valkey.
 
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { createMirror } from '../../index.ts';
 import { connect, encode } from '../support/client.js';
 import { numbered } from '../support/random.js';
@@ -76,6 +76,19 @@ test('the reply to CLIENT REPLY ON waits for the mirrors to have the writes befo
   expect((await client.info()).lease_waits).toBe('1');
   expect(mirror.has('x')).toBe(true);
 });
+
+test.each(['MIRROR k', 'SYNC'])(
+  '%s does not hurry the reply to a write before it',
+  async (command) => {
+    const { client, server } = await startServer();
+    const held = vi.spyOn(server.clients.outbox, 'sendAll').mockImplementation(() => {});
+    const replies = client.pipeline(['BF.ADD k x', command]);
+    await expect.poll(() => server.stats.commandCount).toBe(2);
+    held.mockRestore();
+    server.clients.outbox.sendAll();
+    expect(await replies).toEqual([1, expect.stringMatching(/^-ERR read the replies/)]);
+  },
+);
 
 test('SWAPDB is seen by clients, watchers, mirrors, replicas and the log', async () => {
   const { client, port, dir, stop } = await startServer({ save: '' });

@@ -189,6 +189,12 @@ const editIdentity = (change) => (dir) => {
   const file = path.join(dir, 'cluster-node.json');
   fs.writeFileSync(file, JSON.stringify({ ...JSON.parse(fs.readFileSync(file)), ...change }));
 };
+const restoreFromCopy = (dir) => {
+  const file = path.join(dir, 'cluster-node.json');
+  const contents = fs.readFileSync(file);
+  fs.rmSync(file);
+  fs.writeFileSync(file, contents);
+};
 const remove = (pattern) => (dir) => {
   for (const name of fs.readdirSync(dir)) if (pattern.test(name)) fs.rmSync(path.join(dir, name));
 };
@@ -199,7 +205,7 @@ test.each([
   ['a power cut', 'SIGKILL', editIdentity({ boot: 'earlier' }), false],
   ['losing its directory', 'SIGTERM', remove(/./), false],
   ['losing its snapshot', 'SIGTERM', remove(/rdb|aof/), false],
-  ['being restored from a copy', 'SIGTERM', editIdentity({ inode: '1' }), false],
+  ['being restored from a copy', 'SIGTERM', restoreFromCopy, false],
 ])('after %s, whether the only node may lead again', async (_, signal, tamper, leads) => {
   const { a } = await startCluster({ a: 1 });
   const [node] = a;
@@ -260,8 +266,29 @@ test("a server's filters can start a cluster, and are never erased or hidden by 
     stderr: expect.stringContaining('would be reported absent'),
   });
   await other.kill('SIGTERM');
+  expect(await init()).toMatchObject({ code: 1, stderr: expect.stringContaining('primary lacks') });
+  await second.kill('SIGTERM');
   expect(await init()).toMatchObject({ code: 0 });
   await expect.poll(() => first.client.call('BF.EXISTS k x')).toBe(1);
+});
+
+test('if etcd forgets a shard, a node with data leads it again only by force', async () => {
+  const { a, etcd, admin } = await startCluster({ a: 1 });
+  const [node] = a;
+  const etcdctl = (...args) => run('etcdctl', ['--endpoints', etcd[0].url, ...args]);
+  await node.client.call('BF.ADD k x');
+  await etcdctl('del', '--prefix', '/bloomery/');
+  await expect.poll(() => problemOf(node)).toMatch(/may lack writes/);
+  expect(await admin('failover', 'a', '--force')).toMatchObject({ code: 0 });
+  expect(await admin('init')).toMatchObject({ code: 0 });
+  await expect.poll(() => node.client.call('BF.EXISTS k x')).toBe(1);
+
+  // A primary that cannot read a record of a later release gives up its role.
+  await etcdctl('put', '/bloomery/bloomery/slots', '{"version":2}');
+  await expect
+    .poll(async () => (await etcdctl('get', '/bloomery/bloomery/shards/a/leader')).stdout)
+    .toBe('');
+  expect(await problemOf(node)).toMatch(/upgrade Bloomery/);
 });
 
 test('etcd and the nodes can need TLS and passwords', async () => {
