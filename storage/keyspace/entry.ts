@@ -6,6 +6,8 @@ import { isStored, type Rebuild } from './rebuild.ts';
 const ENTRY_OBJECT_BYTES = 192;
 /** The options that a filter of Bloomery's own kinds keeps. */
 const NATIVE_OBJECT_BYTES = 256;
+/** A cuckoo filter's first table, and its list of them. */
+const CUCKOO_OBJECT_BYTES = 128;
 /** A rebuild's state, and its new filter's options. */
 const REBUILD_OBJECT_BYTES = 512;
 
@@ -16,7 +18,8 @@ export function keyBytes(key: string): number {
 /** What an entry counts against the limit, apart from its arrays. */
 export function entryBytes({ key, filter, rebuild }: Entry): number {
   const nativeBytes = isRedisKind(filter) ? 0 : NATIVE_OBJECT_BYTES;
-  return keyBytes(key) + nativeBytes + rebuildBytes(rebuild);
+  const cuckooBytes = filter.family === 'cuckoo' ? CUCKOO_OBJECT_BYTES : 0;
+  return keyBytes(key) + nativeBytes + cuckooBytes + rebuildBytes(rebuild);
 }
 
 export function rebuildBytes(rebuild: Rebuild | undefined): number {
