@@ -23,7 +23,7 @@ test('COPY makes an independent filter with the same expiry', async () => {
     COPY a a DB 16           => -ERR DB index is out of range
     COPY a a DB 3            => 1
     MOVE a 3                 => 0
-    MEMORY USAGE a           => 1537
+    MEMORY USAGE a           => 1665
     MEMORY USAGE none        => null
   `,
   );
