@@ -4,7 +4,13 @@ import { inRanges, type Steps } from '../kernel/index.ts';
 import type { Value } from '../protocol/reply-writer.ts';
 import { integerIn, refuse } from './core/arguments/errors.ts';
 import { SLOTS, slotOf } from './core/cluster/slots.ts';
-import { type ClusterNode, countSlots, formatRanges, type Shard } from './core/cluster/topology.ts';
+import {
+  type ClusterNode,
+  countSlots,
+  formatRanges,
+  runningNodes,
+  type Shard,
+} from './core/cluster/topology.ts';
 import { ALWAYS, type Command, type Flag, type Group } from './core/dispatch/command.ts';
 import { container } from './core/dispatch/container.ts';
 import { writeInSteps } from './core/filters/batches.ts';
@@ -61,7 +67,7 @@ const shards: Command = {
     session.reply.value(
       clusterOf(session).topology.shards.map((shard) => ({
         slots: shard.ranges.flat(),
-        nodes: [shard.primary ?? [], shard.replicas].flat().map((node) => describe(shard, node)),
+        nodes: runningNodes(shard).map((node) => describe(shard, node)),
       })),
     );
   },
@@ -81,7 +87,7 @@ const nodes: Command = {
       return `${[node.id, `${node.host}:${node.port}@0`, flags, followed, 0, 0, term, 'connected', ...owned].join(' ')}\n`;
     };
     const lines = cluster.topology.shards.flatMap((shard) =>
-      [shard.primary ?? [], shard.replicas].flat().map((node) => lineOf(shard, node)),
+      runningNodes(shard).map((node) => lineOf(shard, node)),
     );
     session.reply.verbatim(lines.join(''));
   },
@@ -97,10 +103,7 @@ export function clusterFields({ topology, shard, isInTouch }: ClusterControl): I
     cluster_slots_ok: served,
     cluster_slots_pfail: 0,
     cluster_slots_fail: assigned - served,
-    cluster_known_nodes: all.reduce(
-      (sum, { primary, replicas }) => sum + replicas.length + (primary ? 1 : 0),
-      0,
-    ),
+    cluster_known_nodes: all.flatMap(runningNodes).length,
     cluster_size: all.filter(({ ranges }) => ranges.length > 0).length,
     cluster_current_epoch: Math.max(0, ...all.map(({ term }) => term)),
     cluster_my_epoch: topology.named(shard)?.term ?? 0,

@@ -2,6 +2,7 @@ import {
   type ClusterNode,
   countSlots,
   formatRanges,
+  runningNodes,
   type Shard,
 } from '../../commands/core/cluster/topology.ts';
 import { counted } from '../../commands/core/reports/figures.ts';
@@ -42,8 +43,8 @@ export function describeCluster(view: View): string {
 }
 
 function describeShard(shard: Shard): string {
-  const { name, ranges, primary, replicas, inSync } = shard;
-  const running = [primary ?? [], replicas].flat();
+  const { name, ranges, primary, inSync } = shard;
+  const running = runningNodes(shard);
   const roleOf = (node: ClusterNode): string =>
     node === primary
       ? 'primary'

@@ -1,8 +1,7 @@
-import fs from 'node:fs';
 import os from 'node:os';
-import { messageOf } from '../../storage/errors.ts';
-import { type Address, fromLatin1, invalid } from '../config/kinds.ts';
+import { type Address, fromLatin1 } from '../config/kinds.ts';
 import type { Settings } from '../config/settings.ts';
+import { readPem } from '../net/tls.ts';
 import type { EtcdAccess } from './etcd.ts';
 
 /** Where clients and other nodes reach this one. */
@@ -21,19 +20,14 @@ export function announcedAddress(settings: Settings): Address {
 
 /** Throws ConfigError. */
 export function etcdAccess(settings: Settings): EtcdAccess {
-  const [ca, cert, key] = (
-    ['cluster-etcd-ca-file', 'cluster-etcd-cert-file', 'cluster-etcd-key-file'] as const
-  ).map((name) => {
-    try {
-      return settings[name] ? fs.readFileSync(settings[name]) : undefined;
-    } catch (error) {
-      return invalid(`cannot read ${name}: ${messageOf(error)}`);
-    }
-  });
   return {
     urls: settings['cluster-etcd'],
     user: fromLatin1(settings['cluster-etcd-user']),
     password: fromLatin1(settings['cluster-etcd-password']),
-    tls: { ca, cert, key },
+    tls: {
+      ca: readPem(settings, 'cluster-etcd-ca-file'),
+      cert: readPem(settings, 'cluster-etcd-cert-file'),
+      key: readPem(settings, 'cluster-etcd-key-file'),
+    },
   };
 }

@@ -2,23 +2,26 @@ import fs from 'node:fs';
 import tls from 'node:tls';
 import { messageOf } from '../../storage/errors.ts';
 import { invalid } from '../config/kinds.ts';
-import type { Settings } from '../config/settings.ts';
+import type { SettingName, Settings } from '../config/settings.ts';
 
-type PemSetting = 'tls-cert-file' | 'tls-key-file' | 'tls-ca-cert-file';
+/** The contents of the file that a setting names, if it names one. Throws ConfigError. */
+export function readPem(
+  settings: Settings,
+  name: Extract<SettingName, `${string}-file`>,
+): Buffer | undefined {
+  try {
+    return settings[name] ? fs.readFileSync(settings[name]) : undefined;
+  } catch (error) {
+    return invalid(`cannot read ${name}: ${messageOf(error)}`);
+  }
+}
 
 /** The certificate, key and authorities, checked to work together. Throws ConfigError. */
 export function tlsCredentials(settings: Settings): tls.SecureContextOptions {
-  const read = (name: PemSetting): Buffer | undefined => {
-    try {
-      return settings[name] ? fs.readFileSync(settings[name]) : undefined;
-    } catch (error) {
-      return invalid(`cannot read ${name}: ${messageOf(error)}`);
-    }
-  };
   const credentials = {
-    cert: read('tls-cert-file'),
-    key: read('tls-key-file'),
-    ca: read('tls-ca-cert-file'),
+    cert: readPem(settings, 'tls-cert-file'),
+    key: readPem(settings, 'tls-key-file'),
+    ca: readPem(settings, 'tls-ca-cert-file'),
   };
   if (credentials.ca && !credentials.ca.includes('-----BEGIN'))
     invalid('tls-ca-cert-file holds no PEM certificate');

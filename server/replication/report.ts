@@ -1,12 +1,11 @@
 // ROLE and INFO replication, with the field names and values that Sentinel expects.
 
+import { secondsSince } from '../../commands/core/session/description.ts';
 import type { InfoFields } from '../../commands/core/session/host.ts';
 import type { Value } from '../../protocol/reply-writer.ts';
 import type { Settings } from '../config/settings.ts';
 import type { Follower } from './follower.ts';
 import type { Replication } from './replication.ts';
-
-const secondsSince = (timeMs: number): number => Math.floor((performance.now() - timeMs) / 1000);
 
 export function describeRole({ follower, stream, replicas }: Replication): Value {
   if (follower)

@@ -38,6 +38,11 @@ export class Topology {
   }
 }
 
+/** The primary first, if there is one. */
+export function runningNodes({ primary, replicas }: Shard): readonly ClusterNode[] {
+  return primary ? [primary, ...replicas] : replicas;
+}
+
 export function countSlots(shards: readonly Pick<Shard, 'ranges'>[]): number {
   return shards
     .flatMap(({ ranges }) => ranges)
