@@ -1,4 +1,5 @@
 import { parseArgs } from 'node:util';
+import { MAX_PARTS } from '../filters/parts/shares.ts';
 import { messageOf } from '../storage/errors.ts';
 import { Exit, fail } from './failure.ts';
 
@@ -83,14 +84,18 @@ export function parseCount(option: string, text: string): number {
 
 export const DEFAULT_RATE = 0.01;
 
-/** The --capacity and --error of a new filter, where they are given. */
-export function parseSize({ capacity, error }: Values): {
+/** The --capacity, --error and --parts of a new filter, where they are given. */
+export function parseSize({ capacity, error, parts }: Values): {
   capacity: number | undefined;
   errorRate: number | undefined;
+  parts: number | undefined;
 } {
+  if (parts !== undefined && parseCount('parts', parts) > MAX_PARTS)
+    fail(Exit.usage, `--parts takes at most ${MAX_PARTS}`);
   return {
     capacity: capacity === undefined ? undefined : parseCount('capacity', capacity),
     errorRate: error === undefined ? undefined : parseRate(error),
+    parts: parts === undefined ? undefined : parseCount('parts', parts),
   };
 }
 

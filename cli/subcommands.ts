@@ -12,6 +12,8 @@ const LOADERS: Record<string, () => Promise<Subcommand>> = {
   copy: async () => (await import('./commands/copy.ts')).copy,
   'cluster init': async () => (await import('./cluster/init.ts')).init,
   'cluster status': async () => (await import('./cluster/status.ts')).status,
+  'cluster rebalance': async () => (await import('./cluster/rebalance.ts')).rebalance,
+  'cluster drain': async () => (await import('./cluster/rebalance.ts')).drain,
   'cluster failover': async () => (await import('./cluster/failover.ts')).failover,
   'cluster local': async () => (await import('./cluster/local.ts')).local,
   'kmer load': async () => (await import('./commands/kmer.ts')).kmerLoad,

@@ -1,9 +1,10 @@
 // The CLUSTER commands that clients use. Slots and roles are changed through etcd, not here.
 
+import type { Head } from '../filters/parts/head.ts';
 import { inRanges, type Steps } from '../kernel/index.ts';
 import type { Value } from '../protocol/reply-writer.ts';
 import { integerIn, refuse } from './core/arguments/errors.ts';
-import { SLOTS, slotOf } from './core/cluster/slots.ts';
+import { SLOTS, slotOfKey } from './core/cluster/slots.ts';
 import {
   type ClusterNode,
   countSlots,
@@ -139,7 +140,7 @@ const keyslot: Command = {
   flags: FLAGS,
   run(session) {
     clusterOf(session);
-    session.reply.integer(slotOf(Buffer.from(session.args.text(2), 'latin1')));
+    session.reply.integer(slotOfKey(session.args.text(2)));
   },
 };
 
@@ -152,8 +153,7 @@ function* keysInSlot(session: Session, error: string): Steps<string[]> {
   const keys: string[] = [];
   const select = (start: number, end: number): void => {
     for (const entry of entries.slice(start, end))
-      if (slotOf(Buffer.from(entry.key, 'latin1')) === slot && !db.hasExpired(entry))
-        keys.push(entry.key);
+      if (slotOfKey(entry.key) === slot && db.isListed(entry)) keys.push(entry.key);
   };
   yield* inRanges(entries.length, select, STEP_KEYS);
   return keys;
@@ -190,6 +190,38 @@ const getkeysinslot: Command = {
   },
 };
 
+const parts: Command = {
+  name: 'cluster|parts',
+  summary: 'Returns, for each filter with PARTS whose key is on this node, the slots of its parts.',
+  arity: 2,
+  flags: ['stale'],
+  isLong: ALWAYS,
+  *run(session) {
+    clusterOf(session);
+    const heads = [...session.db.heads];
+    session.reply.array(heads.length);
+    for (const { filter } of heads) {
+      session.reply.value((filter as Head).state.tags.map(slotOfKey));
+      yield;
+    }
+  },
+};
+
+const importSlots: Command = {
+  name: 'cluster|import',
+  syntax: '(move-id | END)',
+  summary:
+    'Used by a primary that is giving slots to this one, before and after it sends their keys.',
+  arity: 3,
+  flags: ['admin', 'no_multi'],
+  run(session) {
+    const { args, reply } = session;
+    if (args.keyword(2) === 'END') clusterOf(session).endImport(session);
+    else clusterOf(session).beginImport(session, args.excerpt(2));
+    reply.ok();
+  },
+};
+
 function modeCommand(name: string, summary: string, readsFromReplica: boolean): Command {
   return {
     name,
@@ -218,6 +250,8 @@ export const clusterGroup: Group = {
       keyslot,
       countkeysinslot,
       getkeysinslot,
+      parts,
+      importSlots,
     ]),
     modeCommand(
       'readonly',

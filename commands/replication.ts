@@ -82,6 +82,7 @@ const replconf: Command = {
         announced.host = HOST_NAME.test(value) ? value : refuse('ERR Invalid ip-address');
       else if (option === 'CAPA') announced.isBloomery ||= value === 'bloomery';
       else if (option === 'NODE') announced.nodeId = value;
+      else if (option === 'SLOTS-REVISION') announced.slotsRevision = parseInteger(value);
       else if (option === 'PRIMARY') requirePrimary(session, value);
       else if (option === 'RDB-ONLY')
         announced.wantsOnlyCopy = integerIn(args, at + 1, 0, 1, NOT_AN_INTEGER) === 1;

@@ -34,6 +34,8 @@ export interface Overrides {
   readonly seed?: bigint;
   /** Without a `capacity`, the old one is raised if it is too small for this many items. */
   readonly items?: number;
+  /** It must be of Bloomery's own kind, as a part must. */
+  readonly isNative?: boolean;
 }
 
 export type Predecessor = BloomChain | CuckooChain;
@@ -46,7 +48,8 @@ export function successorOf(old: Predecessor, overrides: Overrides, heap: Alloca
     overrides.expansion ??
     Math.min((isBloom(old) ? old.growth : old.expansion) ?? 0, MAX_EXPANSION);
   if (overrides.family === 'cuckoo') {
-    const staysRedis = old instanceof RedisCuckoo && overrides.errorRate === undefined;
+    const staysRedis =
+      old instanceof RedisCuckoo && overrides.errorRate === undefined && !overrides.isNative;
     return (
       (staysRedis && redisCuckooAfter(old, overrides, heap)) ||
       new NativeCuckoo(planCuckoo({ capacity, errorRate, expansion }), heap)
@@ -61,6 +64,7 @@ export function successorOf(old: Predecessor, overrides: Overrides, heap: Alloca
   const mode =
     overrides.mode ?? (layout.foreign || bits ? 'overfill' : expansion > 0 ? 'grow' : 'refuse');
   const fitsRedis =
+    !overrides.isNative &&
     layout === classic &&
     capacity <= MAX_CAPACITY &&
     Object.keys(given).length === 0 &&

@@ -24,6 +24,7 @@ export function decodeFile(family: FamilyTraits, file: Uint8Array): Filter {
     rest = rest.subarray(count);
     return bytes;
   });
+  checkFormat(!decoder.hasParts, 'it holds a filter with parts, which only a server can open');
   checkFormat(
     decoder.family === family,
     `it holds a ${decoder.family.name} filter, not a ${family.name} filter`,

@@ -1,5 +1,6 @@
 import os from 'node:os';
 import { clusterFields } from '../commands/cluster.ts';
+import { countSlots } from '../commands/core/cluster/topology.ts';
 import { unreadyReason } from '../commands/core/dispatch/admission.ts';
 import {
   type Host,
@@ -31,7 +32,11 @@ export function infoSections(server: Server): Host['info'] {
     }),
     bf: () =>
       Object.assign(
-        { rebuilds: server.store.rebuilds },
+        {
+          rebuilds: server.store.rebuilds,
+          filters_with_parts: server.store.databases.reduce((sum, db) => sum + db.heads.size, 0),
+          parts: server.store.databases.reduce((sum, db) => sum + db.parts.size, 0),
+        },
         ...FAMILIES.map(({ name }) => familyTotals(server, name)),
       ),
     Commandstats: () => commandSection(server),
@@ -182,6 +187,8 @@ function clusterSection({ cluster }: Server): InfoFields {
     cluster_is_serving: Number(cluster.isServing),
     cluster_in_sync_nodes: shard?.inSync.length ?? 0,
     cluster_is_in_sync: Number(shard?.inSync.includes(cluster.id) ?? false),
+    cluster_my_slots: countSlots(shard ? [shard] : []),
+    cluster_moving_slots: cluster.movingSlots,
     cluster_waiting_writes: cluster.waitingWrites,
     cluster_problem: cluster.problem,
   };
@@ -225,9 +232,9 @@ function commandSection({ commands, stats }: Server): InfoFields {
 function keyspaceSection({ store }: Server): InfoFields {
   const used = store.databases.filter(({ size }) => size > 0);
   return Object.fromEntries(
-    used.map(({ index, size, expiringSize }) => [
+    used.map(({ index, listedSize, expiringSize }) => [
       `db${index}`,
-      `keys=${size},expires=${expiringSize},avg_ttl=0`,
+      `keys=${listedSize},expires=${expiringSize},avg_ttl=0`,
     ]),
   );
 }

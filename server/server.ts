@@ -5,6 +5,7 @@ import { LatencyMonitor } from '../commands/core/dispatch/latency-monitor.ts';
 import { createReplayer } from '../commands/core/dispatch/replayer.ts';
 import { SlowLog } from '../commands/core/dispatch/slow-log.ts';
 import { Stats } from '../commands/core/dispatch/stats.ts';
+import { Coordinator } from '../commands/core/parts/coordinator.ts';
 import { Channels } from '../commands/core/session/channels.ts';
 import type { Host } from '../commands/core/session/host.ts';
 import type { Session } from '../commands/core/session/session.ts';
@@ -29,6 +30,8 @@ import { loadLinux } from './native/linux.ts';
 import { Poller } from './native/poller.ts';
 import { Clients } from './net/clients.ts';
 import { Listeners } from './net/listeners.ts';
+import { Janitor } from './peers/janitor.ts';
+import { LazyRouter } from './peers/lazy-router.ts';
 import { Replication } from './replication/replication.ts';
 import { FilterWarnings } from './status/filter-warnings.ts';
 import { Traffic } from './status/traffic.ts';
@@ -65,6 +68,8 @@ export class Server implements Host {
   readonly traffic = new Traffic();
   readonly monitors = new Set<Session>();
   readonly channels = new Channels();
+  readonly parts = new Coordinator(this);
+  readonly peers: LazyRouter = new LazyRouter(() => [this, this.settings, this.clients.outbox]);
   readonly replication = new Replication(this);
   readonly info = infoSections(this);
   readonly runId = randomBytes(20).toString('hex');
@@ -76,6 +81,7 @@ export class Server implements Host {
   readonly clients: Clients;
   private readonly listeners: Listeners;
   private readonly filterWarnings: FilterWarnings;
+  private readonly janitor = new Janitor(this);
   private readonly stopping = new AbortController();
   private readonly steadyAtStartMs: number;
   private unlock: Unlock | undefined;
@@ -223,6 +229,8 @@ export class Server implements Host {
     this.cluster?.tick();
     if (!isNewSecond) return;
     this.clients.sweep();
+    this.peers.loaded?.check();
+    this.janitor.tick();
     this.traffic.sample(this.stats.commandCount);
     this.filterWarnings.review();
   }
@@ -232,6 +240,7 @@ export class Server implements Host {
     this.listeners.close();
     this.clients.poller?.close();
     this.replication.follower?.stop();
+    this.peers.loaded?.close();
     for (const { link } of this.sessions) link.end();
     setTimeout(() => {
       for (const { link } of this.sessions) link.destroy();

@@ -57,6 +57,15 @@ export class Admin {
     return this.attempt(this.members, () => this.etcd.grant(seconds));
   }
 
+  /** Neither of these two fails: the lease then ends by itself. */
+  async keepAlive(lease: string): Promise<void> {
+    await this.attempt(this.members, () => this.etcd.keepAlive(lease)).catch(() => {});
+  }
+
+  async revoke(lease: string): Promise<void> {
+    await this.etcd.revoke(lease).catch(() => {});
+  }
+
   /** Returns false if the time ran out first. */
   async waitUntil(timeoutMs: number, holds: (view: View) => boolean): Promise<boolean> {
     for (

@@ -1,6 +1,6 @@
 import { SLOTS } from '../../commands/core/cluster/slots.ts';
 import type { SlotRange } from '../../commands/core/cluster/topology.ts';
-import { put, SLOTS_KEY } from '../../server/cluster/records.ts';
+import { newHistory, put, SLOTS_KEY } from '../../server/cluster/records.ts';
 import { Exit, fail } from '../failure.ts';
 import { print } from '../output.ts';
 import type { Subcommand } from '../subcommand.ts';
@@ -23,7 +23,11 @@ export const init: Subcommand = {
 export async function dealSlots(admin: Admin): Promise<void> {
   const view = await admin.read();
   const names = view.topology().shards.map(({ name }) => name);
-  if (view.slots) fail(Exit.failed, 'the slots have been dealt already');
+  if (view.slots)
+    fail(
+      Exit.failed,
+      'the slots have been dealt already: "bloomery cluster rebalance" gives new shards theirs',
+    );
   if (names.length === 0)
     fail(Exit.failed, 'no node has joined: start some with --cluster-etcd and --cluster-shard');
   const holder = view.nodes.find(({ hasKeys }) => hasKeys);
@@ -45,5 +49,7 @@ export async function dealSlots(admin: Admin): Promise<void> {
     name,
     ranges: [[edge(index), edge(index + 1) - 1] as SlotRange],
   }));
-  await admin.change(view.unchanged(SLOTS_KEY), { [SLOTS_KEY]: put({ shards }) });
+  await admin.change(view.unchanged(SLOTS_KEY), {
+    [SLOTS_KEY]: put({ history: newHistory(), epoch: 1, shards }),
+  });
 }

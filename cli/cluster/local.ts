@@ -43,11 +43,14 @@ export const local: Subcommand = {
     try {
       const etcd = startEtcd(group, firstPort + ETCD_PORT_OFFSET);
       const admin = new Admin({ etcd, name: 'bloomery' });
-      const earlier = (await group.until(admin, () => true)).slots?.shards.length ?? shardCount;
-      if (earlier !== shardCount)
+      const earlier =
+        ((await group.until(admin, () => true)).slots?.shards ?? []).findLastIndex(
+          ({ ranges }) => ranges.length > 0,
+        ) + 1;
+      if (earlier > shardCount)
         fail(
           Exit.usage,
-          `${dir} holds a cluster of ${earlier} shards: give that, or another --dir`,
+          `${dir} holds a cluster of ${earlier} shards: give that or more, or another --dir`,
         );
       const nodeCount = shardCount * nodesInShard;
       const maxmemory = Math.floor((MEMORY_SHARE * availableBytes()) / nodeCount);

@@ -13,6 +13,8 @@ import { print } from '../output.ts';
 import type { Subcommand } from '../subcommand.ts';
 import { Admin, ETCD_OPTIONS } from './admin.ts';
 
+const SHOWN_RANGES = 6;
+
 export const status: Subcommand = {
   name: 'cluster status',
   operands: [],
@@ -39,7 +41,11 @@ export const addressOf = ({ host, port }: ClusterNode): string => formatEndpoint
 
 export function describeCluster(view: View): string {
   const hint = view.slots ? '' : 'No shard has slots yet: run "bloomery cluster init".\n';
-  return view.topology().shards.map(describeShard).join('') + hint;
+  const move = view.activeMove;
+  const moving = move
+    ? `Moving ${counted(countSlots([move]), 'slot')} from ${move.from} to ${move.to}.\n`
+    : '';
+  return view.topology().shards.map(describeShard).join('') + hint + moving;
 }
 
 function describeShard(shard: Shard): string {
@@ -60,6 +66,10 @@ function describeShard(shard: Shard): string {
       ? []
       : [`No primary: start a node that is in sync, or see "bloomery cluster failover ${name}".`]),
   ];
-  const slots = `${counted(countSlots([shard]), 'slot')} ${formatRanges(ranges).join(' ')}`.trim();
+  const shown = [
+    ...formatRanges(ranges.slice(0, SHOWN_RANGES)),
+    ranges.length > SHOWN_RANGES ? '...' : '',
+  ];
+  const slots = `${counted(countSlots([shard]), 'slot')} ${shown.join(' ')}`.trim();
   return `${name}: ${slots}\n${lines.map((line) => `  ${line}\n`).join('')}`;
 }

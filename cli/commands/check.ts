@@ -11,6 +11,7 @@ import { print, withProgress } from '../output.ts';
 import { Client, type Reply } from '../remote/client.ts';
 import { CONNECTION_OPTIONS } from '../remote/endpoint.ts';
 import { requireFamily, requireWhole } from '../remote/keys.ts';
+import { findParts, senderTo } from '../remote/parts.ts';
 import { pipelined } from '../remote/pipeline.ts';
 import type { Subcommand } from '../subcommand.ts';
 
@@ -36,8 +37,10 @@ export const check: Subcommand = {
       fail(Exit.failed, `${key} is a ${family.label} filter: use "bloomery kmer query"`);
     await requireWhole(client, key);
 
-    // A filter that vanished would return 0 for everything, so each batch also asks what the key is.
+    const parts = await findParts({ client, key, family });
+    // A filter that vanished would return 0 for everything, so each batch also asks what the key is. A part returns an error.
     const lookUp = async (batch: ItemBatch): Promise<Reply[]> => {
+      if (parts) return senderTo(parts)('MEXISTS', [], batch);
       const [type, replies] = await client.atomically([
         ['TYPE', key],
         commandWith([`${family.prefix}.MEXISTS`, key], batch),

@@ -1,14 +1,15 @@
 import { counted, formatBytes } from '../../commands/core/reports/figures.ts';
 import { FormatError } from '../../filters/errors.ts';
 import { familyOfType } from '../../filters/families.ts';
+import { PARTED_TYPE } from '../../filters/parts/head.ts';
 import { quote } from '../../protocol/quoting.ts';
 import { Exit, Failure, fail, reporting } from '../failure.ts';
 import { type Advance, note, print, withProgress } from '../output.ts';
 import { Client } from '../remote/client.ts';
 import { findCluster, requireSettled } from '../remote/cluster.ts';
 import { type Endpoint, parseEndpoint, TLS_OPTIONS } from '../remote/endpoint.ts';
-import { FilterReader } from '../remote/filter-reader.ts';
-import { type Expiry, expiryOf, isAside, keyTaken, typeOf } from '../remote/keys.ts';
+import { readFilter } from '../remote/filter-reader.ts';
+import { type Expiry, expiryOf, familyOfParts, isAside, keyTaken, typeOf } from '../remote/keys.ts';
 import { withPasswords } from '../remote/passwords.ts';
 import { pipelined } from '../remote/pipeline.ts';
 import { ClientPool } from '../remote/pool.ts';
@@ -30,7 +31,7 @@ export const copy: Subcommand = {
       value: 'URL',
       help: 'The server to read: Bloomery, or Redis with RedisBloom, or any node of a cluster.',
     },
-    to: { value: 'URL', help: 'The server to write.' },
+    to: { value: 'URL', help: 'The server to write, or any node of a cluster.' },
     match: { value: 'PATTERN', help: 'Only the keys that match, as in SCAN.' },
     replace: { help: 'Swap out keys that exist.' },
     ...TLS_OPTIONS,
@@ -43,8 +44,6 @@ export const copy: Subcommand = {
       parseEndpoint(values.to, values),
     );
     const [from, to] = [await Client.open(source), await Client.open(target)];
-    if (await findCluster(to, target))
-      fail(Exit.usage, `${to.address} is a cluster node, and --to cannot be a cluster`);
     const cluster = await findCluster(from, source);
     const shards = cluster
       ? await Promise.all(
@@ -118,18 +117,21 @@ class Copier {
   }
 
   private async copyKey(from: Client, key: Buffer): Promise<Outcome> {
-    const { to, replaces, met } = this;
+    const { replaces, met } = this;
     const type = await typeOf(from, key);
-    const family = familyOfType(type);
+    const family = type === PARTED_TYPE ? await familyOfParts(from, key) : familyOfType(type);
     if (!family) return type === 'none' ? 'gone' : 'other type';
     if (met.has(key.toString('latin1'))) return 'repeat';
     met.add(key.toString('latin1'));
     const expiry = async (): Promise<Expiry> =>
       (await expiryOf(from, key)) ?? fail(Exit.failed, 'it was deleted while it was copied');
     try {
+      const to = await this.to.ownerOf(key);
       if (!replaces && (await typeOf(to, key)) !== 'none') keyTaken(key);
-      const reader = new FilterReader({ client: from, key, family });
-      return await reader.copyTo(() => new ServerSink(to, key, family, replaces, expiry));
+      return await readFilter(
+        { client: from, key, family },
+        () => new ServerSink(to, key, family, replaces, expiry),
+      );
     } catch (error) {
       const isOfThisFilter =
         error instanceof FormatError ||

@@ -12,8 +12,8 @@ import { Exit, fail } from '../failure.ts';
 import { print, withProgress } from '../output.ts';
 import { Client } from '../remote/client.ts';
 import { CONNECTION_OPTIONS } from '../remote/endpoint.ts';
-import { FilterReader } from '../remote/filter-reader.ts';
-import { requireFamily } from '../remote/keys.ts';
+import { readFilter } from '../remote/filter-reader.ts';
+import { hasParts, requireFamily } from '../remote/keys.ts';
 import type { ChunkSink } from '../remote/transfer.ts';
 import type { Option, Subcommand } from '../subcommand.ts';
 
@@ -42,14 +42,17 @@ export const exportCommand: Subcommand = {
     const family = await requireFamily(client, key);
     if (format && !family.hasForeignFormats)
       fail(Exit.failed, `${key} is a ${family.name} filter, which that format cannot express`);
+    const isSplit = await hasParts(client, key);
+    if (format && isSplit) fail(Exit.failed, `${key} has parts, which that format cannot express`);
     const sizeBytes = await withProgress(
       'exporting',
       await estimatedBytes(client, key),
       'byte',
       (advance) =>
-        new FilterReader({ client, key, family }).copyTo(
-          () => (format ? foreignSink(path, format) : fileSink(path, family)),
-          (cursor) => advance(cursor, cursor),
+        readFilter(
+          { client, key, family },
+          () => (format ? foreignSink(path, format) : fileSink(path, family, isSplit)),
+          (bytes) => advance(bytes, bytes),
         ),
     );
     await print(`exported ${key} (${formatBytes(sizeBytes)}) to ${path}\n`);
@@ -62,15 +65,19 @@ async function estimatedBytes(client: Client, key: string): Promise<number> {
 }
 
 /** A file that appears under its name only once it is whole and on the disk. */
-function pendingFile(
-  path: string,
-): Pick<ChunkSink, 'discard'> & { write(pieces: Uint8Array[]): void; publish(): void } {
+function pendingFile(path: string): Pick<ChunkSink, 'discard'> & {
+  write(pieces: Uint8Array[]): void;
+  truncate(sizeBytes: number): void;
+  publish(): void;
+} {
   const temporary = `${path}.${process.pid}.tmp`;
-  const fd = fs.openSync(temporary, 'w');
+  fs.rmSync(temporary, { force: true });
+  const fd = fs.openSync(temporary, 'ax');
   return {
     write(pieces) {
       for (const piece of pieces) fs.writeFileSync(fd, piece);
     },
+    truncate: (sizeBytes) => fs.ftruncateSync(fd, sizeBytes),
     publish() {
       fs.fsyncSync(fd);
       fs.renameSync(temporary, path);
@@ -82,11 +89,15 @@ function pendingFile(
   };
 }
 
-function fileSink(path: string, family: FamilyTraits): ChunkSink {
+function fileSink(path: string, family: FamilyTraits, isSplit: boolean): ChunkSink {
   const [file, encoder] = [pendingFile(path), new FilterFileEncoder()];
-  file.write(encoder.start(family));
+  file.write(encoder.start(family, isSplit));
   return {
-    add: (chunk) => file.write(encoder.chunk(chunk)),
+    add(chunk) {
+      const keptBytes = encoder.rewindFor(chunk);
+      if (keptBytes !== undefined) file.truncate(keptBytes);
+      file.write(encoder.chunk(chunk));
+    },
     async finish() {
       file.write(encoder.end());
       file.publish();

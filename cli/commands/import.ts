@@ -38,7 +38,7 @@ export const importCommand: Subcommand = {
         : readOwn(path === '-' ? 0 : fs.openSync(path, 'r'));
       const sink = new ServerSink(client, key, family, values.replace !== undefined);
       const sizeBytes = await withProgress('importing', file.sizeBytes, 'byte', (advance) =>
-        pour(chunks, sink, (cursor) => advance(cursor, cursor)),
+        pour(chunks, sink, (bytes) => advance(bytes, bytes)),
       );
       await print(`imported ${key} (${formatBytes(sizeBytes)}) from ${file.name}\n`);
     } catch (error) {

@@ -35,6 +35,10 @@ export const load: Subcommand = {
       value: 'NAME',
       help: "A new filter's layout; by default RedisBloom's, which Redis can load too.",
     },
+    parts: {
+      value: 'N',
+      help: 'Split a new filter into so many parts, which a cluster spreads over its shards.',
+    },
     cuckoo: { help: 'Make a new filter a cuckoo filter.' },
     replace: {
       help: "Build a new filter aside, with the old one's settings, and swap it in once it is whole.",
@@ -68,8 +72,14 @@ export const load: Subcommand = {
       : values.layout && values.replace
         ? BLOOM
         : (existing ?? BLOOM);
-    if (existing && !values.replace && (values.capacity ?? values.error ?? values.layout))
-      note(`${key} exists, so it keeps its own capacity, rate and layout`);
+    if (
+      existing &&
+      !values.replace &&
+      (values.capacity ?? values.error ?? values.layout ?? values.parts)
+    )
+      note(
+        `${key} exists, so it keeps its own capacity, rate and layout${values.parts ? ', and is not split anew' : ''}`,
+      );
 
     let input = source.batches();
     const create = async (name: Key): Promise<void> => {

@@ -41,6 +41,10 @@ export const rebuild: Subcommand = {
     },
     error: { value: 'RATE', help: "By default the old filter's; 1% for a new key." },
     layout: { value: 'NAME', help: "By default the old filter's." },
+    parts: {
+      value: 'N',
+      help: 'Split a new key into so many parts, which a cluster spreads over its shards.',
+    },
     cuckoo: { help: 'Make a new key a cuckoo filter.' },
     ...INPUT_OPTIONS,
     ...DRY_RUN,
@@ -56,7 +60,7 @@ export const rebuild: Subcommand = {
 
     const remote = await findRemote(await Client.connect(values, key), key, values);
     const job = new RemoteRebuild(remote);
-    const { state, unfinished } = await job.status();
+    const { state, unfinished, 'old-items': oldItems } = await job.status();
     const isUnderWay = String(state) === 'building';
     if (isUnderWay && !values.restart)
       fail(
@@ -64,7 +68,7 @@ export const rebuild: Subcommand = {
         `${key} is being rebuilt already. If whatever began that has died, give --restart`,
       );
     const isNew = unfinished === 1 || (await remote.client.call('EXISTS', key)) === 0;
-    const options = await optionsOf(remote, isNew, source, values);
+    const options = await optionsOf(remote, isNew ? undefined : Number(oldItems), source, values);
     const interrupted = interruption();
     // It may come while BEGIN is on its way, and is then acted on as soon as there is an ID.
     interrupted.catch(() => {});
@@ -121,24 +125,29 @@ async function findRemote(client: Client, key: string, values: Values): Promise<
   return { client, key, family };
 }
 
-/** The options of BEGIN. Whatever they leave out, the server takes from the old filter. */
+/** The options of BEGIN. Whatever they leave out, the server takes from the old filter, if there is one. */
 async function optionsOf(
   remote: RemoteFilter,
-  isNew: boolean,
+  oldItems: number | undefined,
   source: ItemSource,
   values: Values,
 ): Promise<Argument[]> {
-  let { capacity, errorRate } = parseSize(values);
+  const isNew = oldItems === undefined;
+  let { capacity, errorRate, parts } = parseSize(values);
   if (capacity === undefined) {
     const items = source.files.isRereadable ? await source.count() : undefined;
-    if (!isNew) capacity = capacityAfter((await readOutline(remote)).filter, items ?? 0);
+    if (!isNew)
+      capacity = capacityAfter((await readOutline(remote)).filter, Math.max(oldItems, items ?? 0));
     else if (items === undefined) capacity = UNCOUNTED_CAPACITY;
     else capacity = Math.max(SMALLEST_CAPACITY, withRoomToGrow(items));
   }
   if (isNew) errorRate ??= DEFAULT_RATE;
-  return Object.entries({ CAPACITY: capacity, ERROR: errorRate, LAYOUT: values.layout }).flatMap(
-    ([name, value]) => (value === undefined ? [] : [name, value]),
-  );
+  return Object.entries({
+    CAPACITY: capacity,
+    ERROR: errorRate,
+    LAYOUT: values.layout,
+    PARTS: parts,
+  }).flatMap(([name, value]) => (value === undefined ? [] : [name, value]));
 }
 
 function wait(ms: number, reason: string): Promise<void> {

@@ -4,10 +4,12 @@ import Resp from 'respjs';
 import { movedTo } from '../../commands/core/cluster/slots.ts';
 import { Exit, Failure } from '../failure.ts';
 import type { Values } from '../subcommand.ts';
-import { addressOf, DEFAULT_URL, type Endpoint, openSocket, parseEndpoint } from './endpoint.ts';
+import { addressOf, type Endpoint, endpointOf, openSocket } from './endpoint.ts';
 
 /** A server may be busy with a blocking SAVE for a long time. */
 const REPLY_TIMEOUT_MS = 300_000;
+
+const MAX_REDIRECTIONS = 8;
 
 /** Strings are sent as UTF-8. */
 export type Argument = string | number | Buffer;
@@ -29,6 +31,10 @@ export class ServerError extends Failure {
     return this.reply.startsWith('ERR unknown command');
   }
 
+  get movedTo(): ReturnType<typeof movedTo> {
+    return movedTo(this.reply);
+  }
+
   get isUnavailable(): boolean {
     return this.isUnknownCommand || this.reply.startsWith('NOPERM');
   }
@@ -36,13 +42,21 @@ export class ServerError extends Failure {
 
 /** A connection to Bloomery or Redis. Calls may overlap, and are then pipelined. */
 export class Client {
+  readonly address: string;
+  /** Whether a command goes on to the node that a cluster redirects it to. */
+  followsMoves = true;
+  /** The connections that this has opened for that, by address. */
+  private readonly others = new Map<string, Promise<Client>>();
   private readonly waiting: { resolve(reply: Reply): void; reject(error: Error): void }[] = [];
   private lost: Failure | undefined;
 
   private constructor(
     private readonly socket: net.Socket,
-    readonly address: string,
+    private readonly endpoint: Endpoint,
+    timeoutMs: number,
   ) {
+    const address = addressOf(endpoint);
+    this.address = address;
     const parser = new Parser({
       returnBuffers: true,
       returnReply: (reply: Reply) => this.waiting.shift()?.resolve(reply),
@@ -54,7 +68,7 @@ export class Client {
     socket
       .on('error', this.lose)
       .on('close', () => this.lose(new Error('it closed the connection')));
-    socket.setNoDelay(true).setTimeout(REPLY_TIMEOUT_MS);
+    socket.setNoDelay(true).setTimeout(timeoutMs);
     socket.on(
       'timeout',
       () => this.waiting.length > 0 && socket.destroy(new Error('it has stopped replying')),
@@ -66,18 +80,15 @@ export class Client {
    * a node of a cluster, it goes on to the one that has `key`.
    */
   static async connect(values: Values, key?: string): Promise<Client> {
-    const given = parseEndpoint(values.url ?? (process.env.BLOOMERY_URL || DEFAULT_URL), values);
-    const endpoint = { ...given, password: given.password ?? process.env.REDISCLI_AUTH };
-    const client = await Client.open(endpoint);
-    const owner = key === undefined ? undefined : await client.otherOwnerOf(key);
-    if (!owner) return client;
-    client.close();
-    return Client.open({ ...endpoint, ...owner });
+    const client = await Client.open(endpointOf(values));
+    const owner = key === undefined ? client : await client.ownerOf(key);
+    if (owner !== client) client.socket.destroy();
+    return owner;
   }
 
-  static async open(endpoint: Endpoint): Promise<Client> {
+  static async open(endpoint: Endpoint, timeoutMs = REPLY_TIMEOUT_MS): Promise<Client> {
     const { user, password, database } = endpoint;
-    const client = new Client(await openSocket(endpoint), addressOf(endpoint));
+    const client = new Client(await openSocket(endpoint), endpoint, timeoutMs);
     if (password) await client.call('AUTH', ...(user ? [user] : []), password);
     if (database > 0) await client.call('SELECT', database);
     return client;
@@ -99,30 +110,55 @@ export class Client {
 
   /** Sends one command that is encoded already. */
   send(command: Uint8Array): Promise<Reply> {
+    return this.following((client) => client.sendHere(command));
+  }
+
+  /** Runs commands with nothing in between, and throws the first error among their replies. */
+  async atomically(commands: readonly (Argument[] | Uint8Array)[]): Promise<Reply[]> {
+    const encoded = [['MULTI'], ...commands, ['EXEC']].map((command) =>
+      Array.isArray(command) ? Resp.encodeRequest(command) : command,
+    );
+    const replies = await this.following((client) =>
+      Promise.all(encoded.map((command) => client.sendHere(command))),
+    );
+    return throwErrorsIn(replies.at(-1) as Reply[]);
+  }
+
+  /** The connection to the node that has a key. Any other error is left for the command that needs the key to meet. */
+  ownerOf(key: string | Buffer): Promise<Client> {
+    return this.following(async (client) => {
+      await client.sendHere(Resp.encodeRequest(['TYPE', key])).catch((error: unknown) => {
+        if (!(error instanceof ServerError) || error.movedTo) throw error;
+      });
+      return client;
+    });
+  }
+
+  close(): void {
+    this.socket.destroy();
+    for (const other of this.others.values())
+      other.then((client) => client.close()).catch(() => {});
+  }
+
+  private sendHere(command: Uint8Array): Promise<Reply> {
     if (this.lost) return Promise.reject(this.lost);
     this.socket.write(command);
     return new Promise((resolve, reject) => this.waiting.push({ resolve, reject }));
   }
 
-  /** Runs commands with nothing in between, and throws the first error among their replies. */
-  async atomically(commands: readonly (Argument[] | Uint8Array)[]): Promise<Reply[]> {
-    const sent = [['MULTI'], ...commands, ['EXEC']].map((command) =>
-      Array.isArray(command) ? this.call(...command) : this.send(command),
-    );
-    const replies = (await Promise.all(sent)).at(-1) as Reply[];
-    return throwErrorsIn(replies);
-  }
-
-  close(): void {
-    this.socket.destroy();
-  }
-
-  /** Any other error is left for the command that needs the key to meet. */
-  private otherOwnerOf(key: string): Promise<ReturnType<typeof movedTo>> {
-    return this.call('TYPE', key).then(
-      () => undefined,
-      (error) => (error instanceof ServerError ? movedTo(error.reply) : Promise.reject(error)),
-    );
+  private async following<Result>(work: (client: Client) => Promise<Result>): Promise<Result> {
+    for (let [client, hops]: [Client, number] = [this, 0]; ; hops++) {
+      try {
+        return await work(client);
+      } catch (error) {
+        const owner = error instanceof ServerError ? error.movedTo : undefined;
+        if (!owner || !this.followsMoves || hops === MAX_REDIRECTIONS) throw error;
+        const endpoint = { ...this.endpoint, ...owner };
+        const other = this.others.get(addressOf(endpoint)) ?? Client.open(endpoint);
+        this.others.set(addressOf(endpoint), other);
+        client = await other;
+      }
+    }
   }
 
   private readonly lose = (error: Error): void => {

@@ -1,10 +1,14 @@
 // Creates the filter that `load` fills, on Bloomery or on RedisBloom.
 
+import { newGeneration } from '../../commands/core/parts/placement.ts';
 import { MAX_CAPACITY } from '../../filters/bloom/redis-sizing.ts';
 import { HEADER_CURSOR } from '../../filters/chunks/chunks.ts';
 import { OptionError } from '../../filters/errors.ts';
 import { BLOOM, isRedisKind } from '../../filters/families.ts';
+import type { Filter } from '../../filters/filter.ts';
 import { LAYOUTS, layoutNamed } from '../../filters/layouts/index.ts';
+import { Head, isHead, templateOf } from '../../filters/parts/head.ts';
+import { capacityOfPart } from '../../filters/parts/shares.ts';
 import {
   type Overrides,
   type Predecessor,
@@ -27,6 +31,7 @@ export interface Wanted {
   readonly capacity: number | undefined;
   readonly errorRate: number | undefined;
   readonly layout: string | undefined;
+  readonly parts: number | undefined;
   readonly items: number | undefined;
 }
 
@@ -34,10 +39,10 @@ export async function createFilter(
   { client, key, family }: RemoteFilter,
   wanted: Wanted,
 ): Promise<unknown> {
-  const { layout, errorRate = DEFAULT_RATE } = wanted;
+  const { layout, parts, errorRate = DEFAULT_RATE } = wanted;
   const capacity =
     wanted.capacity ?? Math.max(SMALLEST_CAPACITY, wanted.items ?? UNCOUNTED_CAPACITY);
-  if (family === BLOOM && layout === undefined && capacity <= MAX_CAPACITY)
+  if (family === BLOOM && layout === undefined && !parts && capacity <= MAX_CAPACITY)
     return client.call('BF.RESERVE', key, errorRate, capacity);
   try {
     const options = [
@@ -46,11 +51,13 @@ export async function createFilter(
       'ERROR',
       errorRate,
       ...(layout ? ['LAYOUT', layout] : []),
+      ...(parts ? ['PARTS', parts] : []),
     ];
     return await client.call(`${family.prefix}.CREATE`, key, ...options);
   } catch (cause) {
     if (!(cause instanceof ServerError && cause.isUnknownCommand)) throw cause;
   }
+  if (parts) notBloomery(client.address);
   if (layout === 'classic') return client.call('BF.RESERVE', key, errorRate, capacity);
   if (family === BLOOM || wanted.errorRate !== undefined) notBloomery(client.address);
   return client.call(
@@ -73,15 +80,15 @@ export async function createSuccessor(
     wanted.layout === undefined
       ? undefined
       : (layoutNamed(wanted.layout) ?? unknownLayout(wanted.layout));
-  const predecessor = (await readOutline(old)).filter as Predecessor;
+  const predecessor = (await readOutline(old)).filter as Predecessor | Head;
   const overrides = { ...wanted, layout, family: family === BLOOM ? 'bloom' : 'cuckoo' } as const;
-  const successor = planSuccessor(predecessor, overrides, old.key);
+  const successor = planSuccessor(predecessor, overrides, wanted.parts, old.key);
   if (
     !isRedisKind(successor) &&
     (await client.callIfPossible('BF.PLAN', 'ERROR', DEFAULT_RATE)) === undefined
   ) {
     // All that RedisBloom can do is change the family, and then the capacity is all that carries over.
-    if (family === old.family) notBloomery(client.address);
+    if (family === old.family || wanted.parts) notBloomery(client.address);
     return createFilter(remote, { ...wanted, capacity: successor.capacity });
   }
   // Only a header says everything about a filter, and owes nothing to the server's defaults.
@@ -90,13 +97,39 @@ export async function createSuccessor(
   return client.callIfPossible(`${family.prefix}.CLEAR`, key);
 }
 
-function planSuccessor(old: Predecessor, overrides: Overrides, key: Key): Predecessor {
+function planSuccessor(
+  old: Predecessor | Head,
+  overrides: Overrides,
+  parts: number | undefined,
+  key: Key,
+): Filter {
   try {
-    return successorOf(old, overrides, WITHOUT_BYTES);
+    if (isHead(old)) return planHead(old.template, old.capacity, overrides, parts ?? old.parts);
+    return parts
+      ? planHead(old, old.capacity, overrides, parts)
+      : successorOf(old, overrides, WITHOUT_BYTES);
   } catch (error) {
     if (error instanceof OptionError) error.message += `; the other settings come from ${key}`;
     throw error;
   }
+}
+
+/** The server chooses the generation and the tags. */
+function planHead(
+  model: Predecessor,
+  oldCapacity: number,
+  overrides: Overrides,
+  parts: number,
+): Head {
+  const capacity = overrides.capacity ?? Math.max(oldCapacity, overrides.items ?? 0);
+  const forPart = { ...overrides, capacity: capacityOfPart(capacity, parts), isNative: true };
+  return new Head({
+    family: overrides.family,
+    generation: newGeneration(),
+    tags: Array(parts).fill('0'),
+    capacity,
+    template: templateOf(successorOf(model, forPart, WITHOUT_BYTES)),
+  });
 }
 
 function notBloomery(address: string): never {

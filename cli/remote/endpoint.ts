@@ -8,7 +8,7 @@ import { messageOf } from '../../storage/errors.ts';
 import { Exit, fail } from '../failure.ts';
 import type { Option, Values } from '../subcommand.ts';
 
-export const DEFAULT_URL = 'redis://127.0.0.1:6379';
+const DEFAULT_URL = 'redis://127.0.0.1:6379';
 const CONNECT_TIMEOUT_MS = 10_000;
 
 export const TLS_OPTIONS: Record<string, Option> = {
@@ -36,6 +36,12 @@ export interface Endpoint {
   readonly password: string | undefined;
   /** For a rediss:// URL: the files named by `TLS_OPTIONS`. */
   readonly tlsFiles: readonly (string | undefined)[] | undefined;
+}
+
+/** The one server of a subcommand, as its options and the environment say. */
+export function endpointOf(values: Values): Endpoint {
+  const given = parseEndpoint(values.url ?? (process.env.BLOOMERY_URL || DEFAULT_URL), values);
+  return { ...given, password: given.password ?? process.env.REDISCLI_AUTH };
 }
 
 /** The URL itself is never echoed, since it may hold a password. */

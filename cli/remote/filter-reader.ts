@@ -3,9 +3,13 @@
 
 import { type Chunk, HEADER_CURSOR, MAX_CHUNK_BYTES } from '../../filters/chunks/chunks.ts';
 import { arrayBytes, type Filter } from '../../filters/filter.ts';
+import { wholeCursor } from '../../filters/parts/cursors.ts';
+import { isHead } from '../../filters/parts/head.ts';
 import { Exit, fail } from '../failure.ts';
 import { note } from '../output.ts';
-import { epochIn, requireWhole } from './keys.ts';
+import { ServerError } from './client.ts';
+import { epochIn, hasParts, requireWhole } from './keys.ts';
+import { partsIn } from './parts.ts';
 import {
   chunkOf,
   type Outline,
@@ -25,6 +29,39 @@ const ATTEMPTS = 4;
 
 class ChangedError extends Error {}
 
+/** The same as `FilterReader.copyTo`, for a filter that may have parts. Each part is read at a moment of its own. */
+export async function readFilter(
+  remote: RemoteFilter,
+  openSink: () => ChunkSink,
+  onChunk: (sizeBytes: number) => void = () => {},
+): Promise<number> {
+  if (!(await hasParts(remote.client, remote.key)))
+    return new FilterReader(remote).copyTo(openSink, onChunk);
+  const { header, filter } = await readOutline(remote);
+  if (!isHead(filter)) return readFilter(remote, openSink, onChunk);
+  const sink = openSink();
+  let sizeBytes = 0;
+  try {
+    await sink.add({ cursor: HEADER_CURSOR, data: header });
+    for (const [index, part] of (await partsIn(remote, filter)).entries()) {
+      const partSink: ChunkSink = {
+        add: ({ cursor, data }) => sink.add({ cursor: wholeCursor(index, cursor), data }),
+        finish: async () => {},
+        discard() {},
+      };
+      const before = sizeBytes;
+      sizeBytes += await new FilterReader(part).copyTo(
+        () => partSink,
+        (bytes) => onChunk(before + bytes),
+      );
+    }
+    await sink.finish();
+    return sizeBytes;
+  } finally {
+    await sink.discard();
+  }
+}
+
 export class FilterReader {
   private isWatching = false;
   /** Older versions of RedisBloom give less at a time. */
@@ -32,19 +69,25 @@ export class FilterReader {
 
   /** It needs the client to itself, since WATCH belongs to a connection. */
   constructor(
-    private readonly remote: RemoteFilter,
+    private remote: RemoteFilter,
     private readonly maxAtomicBytes = MAX_ATOMIC_BYTES,
   ) {}
 
   /** Gives a sink every item that the filter held at some one moment. Returns the bytes of its arrays. */
-  async copyTo(openSink: () => ChunkSink, onChunk?: (cursor: number) => void): Promise<number> {
+  async copyTo(openSink: () => ChunkSink, onChunk?: (sizeBytes: number) => void): Promise<number> {
     for (let attempt = 1; attempt <= ATTEMPTS; attempt++) {
+      const client = await this.remote.client.ownerOf(this.remote.key);
+      this.remote = { ...this.remote, client };
+      // A WATCH and an epoch belong to one server, so a key that moves is read again.
+      client.followsMoves = false;
       try {
         return await pour(this.chunks(attempt), openSink(), onChunk);
       } catch (error) {
-        if (!(error instanceof ChangedError)) throw error;
+        if (!(error instanceof ChangedError || (error instanceof ServerError && error.movedTo)))
+          throw error;
       } finally {
         if (this.isWatching) await this.wasWritten().catch(() => {});
+        client.followsMoves = true;
       }
     }
     const advice = 'pause its writers, or read it from a server that they do not write to';

@@ -1,5 +1,7 @@
 import { randomBytes } from 'node:crypto';
-import { type FamilyTraits, familyOfType } from '../../filters/families.ts';
+import { BLOOM, CUCKOO, type FamilyTraits, familyOfType } from '../../filters/families.ts';
+import { PARTED_TYPE } from '../../filters/parts/head.ts';
+import { parsePartKey } from '../../filters/parts/names.ts';
 import { Exit, fail } from '../failure.ts';
 import { type Argument, type Client, fieldsOf, type Reply, ServerError } from './client.ts';
 
@@ -17,9 +19,19 @@ export async function typeOf(client: Client, key: Key): Promise<string> {
 /** The family of the filter at a key, or undefined if there is no such key. */
 export async function findFamily(client: Client, key: Key): Promise<FamilyTraits | undefined> {
   const type = await typeOf(client, key);
+  if (type === PARTED_TYPE) return familyOfParts(client, key);
   return type === 'none'
     ? undefined
     : (familyOfType(type) ?? fail(Exit.failed, `${key} holds a ${type}, not a filter`));
+}
+
+export async function hasParts(client: Client, key: Key): Promise<boolean> {
+  return (await typeOf(client, key)) === PARTED_TYPE;
+}
+
+export async function familyOfParts(client: Client, key: Key): Promise<FamilyTraits> {
+  const { family } = fieldsOf(await client.call('FILTERSTATE', key));
+  return String(family) === CUCKOO.name ? CUCKOO : BLOOM;
 }
 
 export async function requireFamily(client: Client, key: Key): Promise<FamilyTraits> {
@@ -31,7 +43,12 @@ export async function requireFamily(client: Client, key: Key): Promise<FamilyTra
 
 /** Refuses a filter that LOADCHUNK has not finished. Returns its epoch, if the server keeps one. */
 export async function requireWhole(client: Client, key: Key): Promise<number | undefined> {
-  const reply = await client.callIfPossible('FILTERSTATE', key);
+  const reply = await client.callIfPossible('FILTERSTATE', key).catch((error: unknown) => {
+    const part = parsePartKey(Buffer.from(key).toString('latin1'));
+    if (part && error instanceof ServerError && error.reply === 'ERR not found')
+      fail(Exit.failed, `part ${part.index} of the filter is missing`);
+    throw error;
+  });
   return reply === undefined ? undefined : epochIn(reply, key);
 }
 
@@ -101,9 +118,15 @@ export class Aside {
 
   async publish(replaces: boolean, [command, ...time]: Expiry = NO_EXPIRY): Promise<void> {
     clearInterval(this.timer);
-    const rename = [replaces ? 'RENAME' : 'RENAMENX', this.key, this.finalKey];
-    const [, renamed] = await this.client.atomically([[command, this.key, ...time], rename]);
-    if (renamed === 0) keyTaken(this.finalKey);
+    const { client, key, finalKey } = this;
+    const expire = [command, key, ...time];
+    const rename = [replaces ? 'RENAME' : 'RENAMENX', key, finalKey];
+    // A filter with parts cannot be renamed in a transaction.
+    const [, renamed] =
+      (await hasParts(client, key)) || (await hasParts(client, finalKey))
+        ? [await client.call(...expire), await client.call(...rename)]
+        : await client.atomically([expire, rename]);
+    if (renamed === 0) keyTaken(finalKey);
   }
 
   /** Removes the key, unless it has been published. */

@@ -1,7 +1,9 @@
 import { counted, formatCount } from '../../commands/core/reports/figures.ts';
 import { Exit, fail } from '../failure.ts';
-import { commandWith, type ItemBatch } from '../input/batch.ts';
+import type { ItemBatch } from '../input/batch.ts';
 import { type Reply, ServerError } from './client.ts';
+import { hasParts } from './keys.ts';
+import { openSender } from './parts.ts';
 import { pipelined } from './pipeline.ts';
 import type { RemoteFilter } from './scandump.ts';
 
@@ -29,15 +31,15 @@ export class Loader {
   }
 
   async load(
-    { client, key, family }: RemoteFilter,
+    remote: RemoteFilter,
     batches: AsyncIterable<ItemBatch>,
     onProgress: () => void,
   ): Promise<void> {
-    // NOCREATE, so that a filter deleted meanwhile is an error rather than a new, partial one.
-    const args = [`${family.prefix}.INSERT`, key, 'NOCREATE', 'ITEMS'];
+    const [sender, isSplit] = [await openSender(remote), await hasParts(remote.client, remote.key)];
     const unsettled: Promise<Outcome>[] = [];
     const send = (batch: ItemBatch): Promise<Outcome> => {
-      const sent = client.send(commandWith(args, batch)).then(outcomeOf);
+      // NOCREATE, so that a filter deleted meanwhile is an error rather than a new, partial one.
+      const sent = sender('INSERT', ['NOCREATE', 'ITEMS'], batch).then(outcomeOf);
       unsettled.push(sent);
       return sent;
     };
@@ -50,7 +52,9 @@ export class Loader {
     } finally {
       for (const result of await Promise.allSettled(unsettled))
         this.hasLaterItems ||=
-          result.status === 'fulfilled' ? result.value.lastAdded >= 0 : mayHaveRun(result.reason);
+          result.status === 'fulfilled'
+            ? result.value.lastAdded >= 0
+            : isSplit || mayHaveRun(result.reason);
     }
   }
 

@@ -1,14 +1,17 @@
 // A rebuild on the server, from its BEGIN to its COMMIT or ABORT.
 
 import { setTimeout as sleep } from 'node:timers/promises';
+import { RollingBloom } from '../../filters/bloom/rolling-bloom.ts';
 import { RedisCuckoo } from '../../filters/cuckoo/redis-cuckoo.ts';
 import { CUCKOO } from '../../filters/families.ts';
 import type { Filter } from '../../filters/filter.ts';
 import { counting } from '../../filters/layouts/counting.ts';
+import { isHead } from '../../filters/parts/head.ts';
 import { SLOTS_PER_ITEM } from '../../filters/successor.ts';
 import { Exit, fail } from '../failure.ts';
-import { commandWith, type ItemBatch } from '../input/batch.ts';
+import type { ItemBatch } from '../input/batch.ts';
 import { type Argument, type Client, fieldsOf, type Reply } from './client.ts';
+import { openSender } from './parts.ts';
 import { pipelined } from './pipeline.ts';
 import type { RemoteFilter } from './scandump.ts';
 
@@ -23,7 +26,8 @@ export const withRoomToGrow = (items: number): number => Math.ceil(ROOM_TO_GROW 
 export function capacityAfter(old: Filter, items: number): number | undefined {
   const wanted = withRoomToGrow(Math.max(items, old.items));
   const fits = old.capacity / (old instanceof RedisCuckoo ? SLOTS_PER_ITEM : 1);
-  return wanted > fits && !old.observe ? wanted : undefined;
+  const forgets = (isHead(old) ? old.template : old) instanceof RollingBloom;
+  return wanted > fits && !forgets ? wanted : undefined;
 }
 
 export class RemoteRebuild {
@@ -59,11 +63,10 @@ export class RemoteRebuild {
   }
 
   async fill(batches: AsyncIterable<ItemBatch>, onProgress: () => void): Promise<void> {
-    const { client, key } = this.remote;
-    const args = [this.command, key, 'ADD', String(this.id)];
+    const sender = await openSender(this.remote);
     await pipelined(
       batches,
-      (batch) => client.send(commandWith(args, batch)),
+      (batch) => sender('REBUILD', ['ADD', String(this.id)], batch),
       (_, { count }) => {
         this.items += count;
         onProgress();

@@ -4,6 +4,7 @@ import type { Chunk } from '../../filters/chunks/chunks.ts';
 import { HEADER } from '../../filters/cuckoo/redis-state.ts';
 import type { FamilyTraits } from '../../filters/families.ts';
 import type { Filter } from '../../filters/filter.ts';
+import { Head, isHeadHeader } from '../../filters/parts/head.ts';
 import { WITHOUT_BYTES } from '../../kernel/index.ts';
 import { type Argument, type Client, fieldsOf, type Reply } from './client.ts';
 import type { Key } from './keys.ts';
@@ -43,7 +44,8 @@ export async function readOutline(remote: RemoteFilter): Promise<Outline> {
 }
 
 export function outlineIn(header: Uint8Array, { family }: RemoteFilter): Filter {
-  return family.fromHeader(Buffer.from(header), WITHOUT_BYTES);
+  const bytes = Buffer.from(header);
+  return isHeadHeader(bytes) ? Head.fromHeader(bytes) : family.fromHeader(bytes, WITHOUT_BYTES);
 }
 
 /** RedisBloom dumps nothing of an empty cuckoo filter, so its header is made from CF.INFO. */

@@ -3,7 +3,17 @@ import { NOT_FOUND, refuse } from '../core/arguments/errors.ts';
 import { compileGlob } from '../core/arguments/glob.ts';
 import { Options } from '../core/arguments/options.ts';
 import { ALWAYS, type Command, FIRST_KEY } from '../core/dispatch/command.ts';
-import { type FilterReport, reportOn } from '../core/reports/filter-report.ts';
+import {
+  CAPACITY,
+  combineFields,
+  MEAN,
+  MOST,
+  type Rule,
+  SAME_DOUBLE,
+  SUM,
+} from '../core/parts/figures.ts';
+import { fieldsIn, type PeerReply } from '../core/parts/peers.ts';
+import { type FilterReport, reportOn, shownKey } from '../core/reports/filter-report.ts';
 import { listFilters, MAX_LISTED_FILTERS } from '../core/reports/ranking.ts';
 
 const DEFAULT_COUNT = 100;
@@ -29,6 +39,26 @@ function replyFor(report: FilterReport): Value {
   };
 }
 
+const OF_PARTS: Record<string, Rule> = {
+  key: (_, { key }) => Buffer.from(shownKey(key)),
+  items: SUM,
+  capacity: CAPACITY,
+  'initial-capacity': (_, whole) => whole.requireHead().capacity,
+  fill: MEAN,
+  layers: MOST,
+  bytes: SUM,
+  error: SAME_DOUBLE,
+  'estimated-error': MEAN,
+  lookups: SUM,
+  hits: SUM,
+  'rebuilt-items': SUM,
+  // Each kind of concern once, as the last part that has it gives it.
+  concerns(lists) {
+    const all = lists.flatMap((list) => (list as PeerReply[]).map(fieldsIn));
+    return [...new Map(all.map((fields) => [String(fields.name), fields as Value])).values()];
+  },
+};
+
 const filterhealth: Command = {
   name: 'filterhealth',
   syntax: 'key',
@@ -39,6 +69,11 @@ const filterhealth: Command = {
   keys: FIRST_KEY,
   categories: ['keyspace'],
   isLong: ALWAYS,
+  withParts: {
+    async run({ reply }, whole) {
+      reply.value(await combineFields(whole, 'FILTERHEALTH', OF_PARTS));
+    },
+  },
   *run({ args, db, store, reply }) {
     const entry = db.find(args, 1) ?? refuse(NOT_FOUND);
     reply.value(replyFor(yield* reportOn(store, db.index, entry)));

@@ -21,6 +21,8 @@ import {
 } from '../core/filters/batches.ts';
 import { noteRefusal } from '../core/filters/filter-access.ts';
 import { replyToAdds } from '../core/filters/replies.ts';
+import { refuseWithParts } from '../core/parts/form.ts';
+import { itemForm } from '../core/parts/items.ts';
 import { addDuringRebuild } from '../core/rebuild/filling.ts';
 import type { Session } from '../core/session/session.ts';
 import { bloomAccess, createBloom, defaultOptions, RECORDED } from './access.ts';
@@ -39,6 +41,7 @@ const VALIDATES = 'VALIDATESCALETO';
 /** The name, the key, and each option of BF.INSERT once. */
 const MOST_OPTION_ARGUMENTS = 12;
 
+const TO_PARTS = { ...RECORDED, lane: 'writes', lastError: ERRORS.full } as const;
 const hasManyAdds = passesStep(addsInStep);
 
 interface Insert {
@@ -56,6 +59,7 @@ export const add: Command = {
   keys: FIRST_KEY,
   mergedCalls: addsInStep,
   runWithNeighbours: runAcrossKeys,
+  withParts: itemForm({ ...TO_PARTS, isArray: false }),
   run: (session) => addItems(session, 2, false),
 };
 
@@ -67,6 +71,7 @@ export const madd: Command = {
   flags: ['write', 'denyoom'],
   keys: FIRST_KEY,
   isLong: hasManyAdds,
+  withParts: itemForm({ ...TO_PARTS, isArray: true }),
   run: (session) => addItems(session, 2, true),
 };
 
@@ -80,6 +85,14 @@ export const insert: Command = {
   flags: ['write', 'denyoom'],
   keys: FIRST_KEY,
   isLong: (session) => hasManyAdds(session) || validatesScaling(session.args),
+  withParts: itemForm({
+    ...TO_PARTS,
+    isArray: true,
+    firstItem(session) {
+      const { firstItem, scalesTo } = parseInsert(session);
+      return scalesTo === undefined ? firstItem : refuseWithParts(VALIDATES);
+    },
+  }),
   run(session) {
     const parsed = parseInsert(session);
     return parsed.scalesTo === undefined

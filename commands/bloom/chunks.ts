@@ -1,5 +1,6 @@
 import { bloomFromHeader } from '../../filters/bloom/build.ts';
 import { HEADER_CURSOR, writeChunk } from '../../filters/chunks/chunks.ts';
+import { BLOOM } from '../../filters/families.ts';
 import { decoding, NOT_FOUND, refuse } from '../core/arguments/errors.ts';
 import type { Command } from '../core/dispatch/command.ts';
 import {
@@ -8,6 +9,7 @@ import {
   replyWithChunk,
   SCANDUMP,
 } from '../core/filters/chunk-commands.ts';
+import { loadchunkForm } from '../core/parts/chunks.ts';
 import { bloomAccess } from './access.ts';
 
 const BAD_DATA = 'ERR received bad data';
@@ -25,6 +27,7 @@ export const scandump: Command = {
 export const loadchunk: Command = {
   ...LOADCHUNK,
   name: 'bf.loadchunk',
+  withParts: loadchunkForm(BLOOM),
   *run(session) {
     const { args, reply } = session;
     const cursor = args.integer(2) ?? refuse('ERR Second argument must be numeric');

@@ -4,6 +4,7 @@ import { borrowMarks, CHANGED } from '../../kernel/index.ts';
 import { NOT_FOUND, refuse } from '../core/arguments/errors.ts';
 import { type Command, FIRST_KEY } from '../core/dispatch/command.ts';
 import { deletesInStep, marksFor, passesStep, writeInSteps } from '../core/filters/batches.ts';
+import { countForm, itemForm } from '../core/parts/items.ts';
 import { deleteItems } from '../core/rebuild/filling.ts';
 import { bloomAccess } from './access.ts';
 
@@ -22,6 +23,7 @@ const del: Command = {
   flags: ['write'],
   keys: FIRST_KEY,
   isLong: passesStep(deletesInStep),
+  withParts: itemForm({ name: 'BF.DEL', lane: 'writes', isArray: true }),
   *run(session) {
     const { args, reply, store, db } = session;
     const marks = marksFor(session);
@@ -51,6 +53,7 @@ const count: Command = {
   flags: ['readonly', 'fast'],
   keys: FIRST_KEY,
   mergedCalls: deletesInStep,
+  withParts: countForm('BF.COUNT'),
   run(session) {
     const { args, reply } = session;
     const filter = bloomAccess.findUnlessStrict(session);

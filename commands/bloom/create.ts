@@ -8,21 +8,25 @@ import {
   planBloom,
 } from '../../filters/bloom/plan.ts';
 import { MAX_EXPANSION } from '../../filters/bloom/redis-sizing.ts';
+import { BLOOM } from '../../filters/families.ts';
 import { LAYOUTS, layoutNamed } from '../../filters/layouts/index.ts';
 import type { Layout } from '../../filters/layouts/layout.ts';
-import { MAX_ARRAY_BYTES } from '../../kernel/index.ts';
+import { templateOf } from '../../filters/parts/head.ts';
+import { MAX_PARTS, sizedForPart } from '../../filters/parts/shares.ts';
+import { MAX_ARRAY_BYTES, WITHOUT_BYTES } from '../../kernel/index.ts';
 import { Double } from '../../protocol/reply-writer.ts';
 import type { Request } from '../../protocol/request.ts';
 import { refuse } from '../core/arguments/errors.ts';
 import { Options } from '../core/arguments/options.ts';
 import { type Command, FIRST_KEY } from '../core/dispatch/command.ts';
 import { createWithExpiry, MAX_SECONDS } from '../core/filters/family-commands.ts';
+import { createForm, type PartsPlan } from '../core/parts/lifecycle.ts';
 import type { Session } from '../core/session/session.ts';
 import { bloomAccess } from './access.ts';
 
 export const SYNTAX =
   '[CAPACITY n:int] [ERROR p:double] [BITS m:int] [HASHES k:int] [LAYOUT name] [STRIDE bytes:int] [SEED n:int] ' +
-  '[EXPANSION n:int | NONSCALING | OVERFILL | WINDOW seconds:int | KEEP] [EX seconds:int]';
+  '[EXPANSION n:int | NONSCALING | OVERFILL | WINDOW seconds:int | KEEP] [PARTS n:int] [EX seconds:int]';
 
 const OPTIONS = {
   CAPACITY: 'value',
@@ -37,6 +41,7 @@ const OPTIONS = {
   OVERFILL: 'flag',
   WINDOW: 'value',
   KEEP: 'flag',
+  PARTS: 'value',
   EX: 'value',
 } as const;
 
@@ -57,6 +62,7 @@ export const create: Command = {
   arity: -2,
   flags: ['write', 'denyoom'],
   keys: FIRST_KEY,
+  withParts: createForm(BLOOM, planParts),
   run(session) {
     const { request, expirySeconds } = parseRequest(session, 2);
     const state = planBloom(request, session.store.steadyMs());
@@ -72,17 +78,38 @@ export const plan: Command = {
   arity: -1,
   flags: ['loading', 'stale'],
   run(session) {
-    const planned = describePlan(planBloom(parseRequest(session, 1).request));
-    session.reply.value({ ...planned, error: new Double(planned.error) });
+    const { request, parts } = parseRequest(session, 1);
+    const state = planBloom(parts ? sizedForPart(request, parts) : request);
+    const { bits, hashes, bytes, error } = describePlan(state);
+    const copies = parts ?? 1;
+    session.reply.value({
+      bits: copies * bits,
+      hashes,
+      bytes: copies * bytes,
+      error: new Double(error),
+    });
   },
 };
+
+export function planParts(session: Session, first: number, end: number): PartsPlan {
+  const { request, parts = 1, expirySeconds } = parseRequest(session, first, end);
+  const state = planBloom(sizedForPart(request, parts), session.store.steadyMs());
+  const template = templateOf(buildBloom(state, WITHOUT_BYTES));
+  return { parts, capacity: request.capacity, template, expirySeconds };
+}
+
+/** The options that are about the key, and not its filter. */
+interface KeyOptions {
+  readonly parts: number | undefined;
+  readonly expirySeconds: number | undefined;
+}
 
 /** The options that were given, with no defaults. */
 export function parseOptions(
   args: Request,
   first: number,
   end: number,
-): { given: Partial<BloomRequest>; expirySeconds: number | undefined } {
+): { given: Partial<BloomRequest> } & KeyOptions {
   const options = new Options(args, first, OPTIONS, end);
   const layoutName = options.text('LAYOUT');
   const layout = layoutName === undefined ? undefined : parseLayout(layoutName);
@@ -110,15 +137,19 @@ export function parseOptions(
     seed,
     windowMs,
   };
-  return { given, expirySeconds: options.integer('EX', 1, MAX_SECONDS) };
+  return {
+    given,
+    parts: options.integer('PARTS', 1, MAX_PARTS),
+    expirySeconds: options.integer('EX', 1, MAX_SECONDS),
+  };
 }
 
 export function parseRequest(
   { args, settings }: Session,
   first: number,
   end = args.count,
-): { request: BloomRequest; expirySeconds: number | undefined } {
-  const { given, expirySeconds } = parseOptions(args, first, end);
+): { request: BloomRequest } & KeyOptions {
+  const { given, ...keyOptions } = parseOptions(args, first, end);
   const {
     layout = parseLayout(settings['bf-default-layout']),
     bits,
@@ -143,7 +174,7 @@ export function parseRequest(
     seed,
     windowMs,
   };
-  return { request, expirySeconds };
+  return { request, ...keyOptions };
 }
 
 function parseLayout(name: string): Layout {

@@ -1,9 +1,14 @@
 import type { BloomChain } from '../../filters/bloom/chain.ts';
 import { arrayBytes } from '../../filters/filter.ts';
-import type { Steps } from '../../kernel/index.ts';
+import { runToEnd, type Steps } from '../../kernel/index.ts';
 import { formatGeneral } from '../../protocol/numbers.ts';
+import type { Value } from '../../protocol/reply-writer.ts';
 import { refuse, wrongArity } from '../core/arguments/errors.ts';
 import { type Command, FIRST_KEY } from '../core/dispatch/command.ts';
+import { replyWithLabels } from '../core/filters/replies.ts';
+import { CAPACITY, combineFields, SUM, sumForm } from '../core/parts/figures.ts';
+import { refuseWithParts } from '../core/parts/form.ts';
+import type { Whole } from '../core/parts/whole.ts';
 import type { Session } from '../core/session/session.ts';
 import { bloomAccess } from './access.ts';
 import { freeBytesOf, reachOf } from './scaling.ts';
@@ -34,23 +39,46 @@ export const info: Command = {
   flags: ['readonly', 'fast'],
   keys: FIRST_KEY,
   isLong: ({ args }) => args.count === 3 && args.keyword(2) === 'MAXSCALEDCAPACITY',
+  withParts: { run: infoOfParts },
   *run(session) {
-    const { args, reply } = session;
-    if (args.count > 3) refuse(wrongArity('bf.info'));
+    const fields = fieldsAskedFor(session);
     const filter = bloomAccess.inspect(session);
-    const fields = FIELDS.filter(({ keyword }) => args.count === 2 || keyword === args.keyword(2));
-    if (fields.length === 0) return yield* replyAsValkey(session, filter);
-    if (fields.length === 1 && reply.protocol === 2) {
-      reply.value([fields[0].of(filter)]);
-      return;
-    }
-    reply.map(fields.length);
-    for (const field of fields) {
-      reply.status(field.label);
-      reply.value(field.of(filter));
-    }
+    if (fields.length === 0) yield* replyAsValkey(session, filter);
+    else
+      replyWithFields(
+        session,
+        fields.map(({ label, of }) => [label, of(filter)]),
+      );
   },
 };
+
+async function infoOfParts(session: Session, whole: Whole): Promise<void> {
+  const fields = fieldsAskedFor(session);
+  if (session.args.count === 3 && session.args.keyword(2) === 'MAXSCALEDCAPACITY')
+    refuseWithParts('MAXSCALEDCAPACITY');
+  if (fields.length === 0)
+    return runToEnd(replyAsValkey(session, whole.requireHead().template as BloomChain));
+  const values = await combineFields(whole, 'BF.INFO', {
+    Capacity: CAPACITY,
+    Size: SUM,
+    'Number of filters': SUM,
+    'Number of items inserted': SUM,
+  });
+  replyWithFields(
+    session,
+    fields.map(({ label }) => [label, values[label]]),
+  );
+}
+
+function fieldsAskedFor({ args }: Session): typeof FIELDS {
+  if (args.count > 3) refuse(wrongArity('bf.info'));
+  return FIELDS.filter(({ keyword }) => args.count === 2 || keyword === args.keyword(2));
+}
+
+function replyWithFields({ reply }: Session, fields: [label: string, Value][]): void {
+  if (fields.length === 1 && reply.protocol === 2) reply.value([fields[0][1]]);
+  else replyWithLabels(reply, fields);
+}
 
 /** Valkey gives a field alone, not in an array or a map. */
 function* replyAsValkey({ args, store, reply }: Session, filter: BloomChain): Steps {
@@ -70,6 +98,7 @@ export const card: Command = {
   arity: 2,
   flags: ['readonly', 'fast'],
   keys: FIRST_KEY,
+  withParts: sumForm('BF.CARD'),
   run(session) {
     const filter = bloomAccess.findUnlessStrict(session);
     session.reply.integer(filter?.liveItems ?? 0);

@@ -1,30 +1,33 @@
-import { bloomFromHeader } from '../../filters/bloom/build.ts';
 import type { BloomChain } from '../../filters/bloom/chain.ts';
 import { RedisBloom } from '../../filters/bloom/redis-bloom.ts';
+import { BLOOM } from '../../filters/families.ts';
 import { successorOf } from '../../filters/successor.ts';
 import { WITHOUT_BYTES } from '../../kernel/index.ts';
 import { decoding } from '../core/arguments/errors.ts';
-import type { Rebuildable } from '../core/rebuild/family.ts';
+import { forShare, type Rebuildable } from '../core/rebuild/family.ts';
 import { bloomAccess, defaultOptions } from './access.ts';
-import { parseOptions, parseRequest, SYNTAX } from './create.ts';
+import { parseOptions, parseRequest, planParts, SYNTAX } from './create.ts';
 
 export const bloomRebuilds: Rebuildable<BloomChain> = {
   command: 'BF.REBUILD',
   access: bloomAccess,
   storesCopies: false,
   optionSyntax: SYNTAX,
-  fromHeader: bloomFromHeader,
+  traits: BLOOM,
+  planParts,
   add: (_, filter, { items, first, marks }) => filter.add(items, first, marks),
 
-  plan(session, first, end, old) {
-    const { given, expirySeconds } = parseOptions(session.args, first, end);
+  plan(session, first, end, old, share) {
+    const { given, parts, expirySeconds } = parseOptions(session.args, first, end);
     if (!old) {
       // A new key starts from the filter that BF.ADD would create.
       const { layout, capacity } = parseRequest(session, first, end).request;
       Object.assign(given, { layout, capacity });
     }
-    const overrides = { ...given, family: 'bloom' } as const;
+    const overrides = { ...forShare(given, share), family: 'bloom' } as const;
     return {
+      capacity: given.capacity,
+      parts,
       expirySeconds,
       build: (heap) =>
         decoding('ERR could not create filter', () => {

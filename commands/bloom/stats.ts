@@ -3,6 +3,7 @@ import { NativeBloom } from '../../filters/bloom/native-bloom.ts';
 import { arrayBytes } from '../../filters/filter.ts';
 import { Double } from '../../protocol/reply-writer.ts';
 import { ALWAYS, type Command, FIRST_KEY } from '../core/dispatch/command.ts';
+import { CAPACITY, MEAN, MOST, SAME_DOUBLE, SUM, statsForm } from '../core/parts/figures.ts';
 import { bloomAccess } from './access.ts';
 
 const MODE_NAMES = {
@@ -22,6 +23,19 @@ export const stats: Command = {
   flags: ['readonly'],
   keys: FIRST_KEY,
   isLong: ALWAYS,
+  withParts: statsForm('BF.STATS', {
+    bits: SUM,
+    bytes: SUM,
+    layers: MOST,
+    capacity: CAPACITY,
+    items: SUM,
+    error: SAME_DOUBLE,
+    fill: MEAN,
+    'estimated-items': SUM,
+    'estimated-error': MEAN,
+    lookups: SUM,
+    hits: SUM,
+  }),
   *run(session) {
     const filter = bloomAccess.inspect(session);
     const spec = filter instanceof NativeBloom ? filter.spec : undefined;

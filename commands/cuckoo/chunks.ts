@@ -3,6 +3,7 @@ import { cuckooFromHeader } from '../../filters/cuckoo/native-cuckoo.ts';
 import { NATIVE_CUCKOO_TYPE } from '../../filters/cuckoo/native-state.ts';
 import { REDIS_CUCKOO_TYPE } from '../../filters/cuckoo/redis-cuckoo.ts';
 import { HEADER } from '../../filters/cuckoo/redis-state.ts';
+import { CUCKOO } from '../../filters/families.ts';
 import { decoding, integerIn, NOT_FOUND, refuse } from '../core/arguments/errors.ts';
 import type { Command } from '../core/dispatch/command.ts';
 import {
@@ -11,6 +12,7 @@ import {
   replyWithChunk,
   SCANDUMP,
 } from '../core/filters/chunk-commands.ts';
+import { loadchunkForm } from '../core/parts/chunks.ts';
 import { cuckooAccess } from './access.ts';
 
 const INVALID_POSITION = 'Invalid position';
@@ -30,6 +32,7 @@ export const scandump: Command = {
 export const loadchunk: Command = {
   ...LOADCHUNK,
   name: 'cf.loadchunk',
+  withParts: loadchunkForm(CUCKOO),
   *run(session) {
     const { args, reply } = session;
     const cursor = args.integer(2) || refuse(INVALID_POSITION);

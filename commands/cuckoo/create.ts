@@ -1,12 +1,22 @@
 import { MAX_CAPACITY, MIN_ERROR_RATE } from '../../filters/bloom/plan.ts';
 import { NativeCuckoo } from '../../filters/cuckoo/native-cuckoo.ts';
-import { DEFAULT_EXPANSION, planCuckoo } from '../../filters/cuckoo/native-state.ts';
+import {
+  DEFAULT_EXPANSION,
+  type NativeCuckooOptions,
+  planCuckoo,
+} from '../../filters/cuckoo/native-state.ts';
 import { MAX_EXPANSION } from '../../filters/cuckoo/redis-state.ts';
+import { CUCKOO } from '../../filters/families.ts';
+import { templateOf } from '../../filters/parts/head.ts';
+import { MAX_PARTS, sizedForPart } from '../../filters/parts/shares.ts';
+import { WITHOUT_BYTES } from '../../kernel/index.ts';
 import type { Request } from '../../protocol/request.ts';
 import { refuse } from '../core/arguments/errors.ts';
 import { Options } from '../core/arguments/options.ts';
 import { type Command, FIRST_KEY } from '../core/dispatch/command.ts';
 import { createWithExpiry, MAX_SECONDS } from '../core/filters/family-commands.ts';
+import { createForm, type PartsPlan } from '../core/parts/lifecycle.ts';
+import type { Session } from '../core/session/session.ts';
 import { cuckooAccess } from './access.ts';
 
 const OPTIONS = {
@@ -14,40 +24,60 @@ const OPTIONS = {
   ERROR: 'value',
   EXPANSION: 'value',
   NONSCALING: 'flag',
+  PARTS: 'value',
   EX: 'value',
 } as const;
 
 export const create: Command = {
   name: 'cf.create',
-  syntax: 'key CAPACITY n:int ERROR p:double [EXPANSION n:int | NONSCALING] [EX seconds:int]',
+  syntax:
+    'key CAPACITY n:int ERROR p:double [EXPANSION n:int | NONSCALING] [PARTS n:int] [EX seconds:int]',
   summary:
     'Creates a cuckoo filter that holds its capacity without growing, and keeps within its rate if it does grow.',
   arity: -2,
   flags: ['write', 'denyoom'],
   keys: FIRST_KEY,
+  withParts: createForm(CUCKOO, planParts),
   run(session) {
-    const { capacity, errorRate, expansion, expirySeconds } = parseOptions(session.args, 2);
-    const state = planCuckoo({
-      capacity: capacity ?? refuse('ERR CF.CREATE needs CAPACITY'),
-      errorRate: errorRate ?? refuse('ERR CF.CREATE needs ERROR'),
-      expansion: expansion ?? DEFAULT_EXPANSION,
-    });
-    createWithExpiry(session, cuckooAccess, expirySeconds, (heap) => new NativeCuckoo(state, heap));
+    const given = parseOptions(session.args, 2);
+    const state = planCuckoo(withDefaults(given));
+    createWithExpiry(
+      session,
+      cuckooAccess,
+      given.expirySeconds,
+      (heap) => new NativeCuckoo(state, heap),
+    );
   },
 };
+
+export function planParts({ args }: Session, first: number, end: number): PartsPlan {
+  const { parts = 1, expirySeconds, ...given } = parseOptions(args, first, end);
+  const options = withDefaults(given);
+  const part = new NativeCuckoo(planCuckoo(sizedForPart(options, parts)), WITHOUT_BYTES);
+  return { parts, capacity: options.capacity, template: templateOf(part), expirySeconds };
+}
+
+function withDefaults(given: Partial<NativeCuckooOptions>): NativeCuckooOptions {
+  return {
+    capacity: given.capacity ?? refuse('ERR CF.CREATE needs CAPACITY'),
+    errorRate: given.errorRate ?? refuse('ERR CF.CREATE needs ERROR'),
+    expansion: given.expansion ?? DEFAULT_EXPANSION,
+  };
+}
 
 /** The options that were given, with no defaults. */
 export function parseOptions(
   args: Request,
   first: number,
   end = args.count,
-): Partial<Record<'capacity' | 'errorRate' | 'expansion' | 'expirySeconds', number>> {
+): Partial<Record<'capacity' | 'errorRate' | 'expansion' | 'parts' | 'expirySeconds', number>> {
   const options = new Options(args, first, OPTIONS, end);
   const isFixed = options.oneOf('EXPANSION', 'NONSCALING') === 'NONSCALING';
   return {
     capacity: options.integer('CAPACITY', 1, MAX_CAPACITY),
     errorRate: options.rate('ERROR', MIN_ERROR_RATE),
     expansion: isFixed ? 0 : options.integer('EXPANSION', 0, MAX_EXPANSION),
+    parts: options.integer('PARTS', 1, MAX_PARTS),
     expirySeconds: options.integer('EX', 1, MAX_SECONDS),
   };
 }

@@ -10,10 +10,12 @@ import {
   writeInSteps,
 } from '../core/filters/batches.ts';
 import { recordEitherForm } from '../core/filters/for-redis.ts';
+import { itemForm } from '../core/parts/items.ts';
 import { deleteItems } from '../core/rebuild/filling.ts';
 import type { Session } from '../core/session/session.ts';
 import { cuckooAccess, getForWrite } from './access.ts';
 
+const TO_PARTS = { name: 'CF.MDEL', lane: 'writes' } as const;
 const isLongBatch = passesStep(deletesInStep);
 
 export const del: Command = {
@@ -25,6 +27,7 @@ export const del: Command = {
   flags: ['write', 'fast'],
   keys: FIRST_KEY,
   isLong: (session) => compactsWithin(session, 1),
+  withParts: itemForm({ ...TO_PARTS, isArray: false }),
   // A delete that compacts the filter runs alone, so that only it is slow.
   mergedCalls(session) {
     let calls = Math.ceil(deletesInStep(session));
@@ -48,6 +51,7 @@ export const mdel: Command = {
   flags: ['write'],
   keys: FIRST_KEY,
   isLong: (session) => isLongBatch(session) || compactsWithin(session, session.args.count),
+  withParts: itemForm({ ...TO_PARTS, isArray: true }),
   *run(session) {
     const { args, reply } = session;
     const filter = cuckooAccess.findForWrite(session) ?? refuse(NOT_FOUND);
@@ -92,6 +96,13 @@ export const compact: Command = {
   flags: ['write'],
   keys: FIRST_KEY,
   isLong: ALWAYS,
+  withParts: {
+    async run({ args, reply }, whole) {
+      if (args.count > 2) refuse(wrongArity('cf.compact'));
+      await whole.callEach((part) => ['CF.COMPACT', part]);
+      reply.ok();
+    },
+  },
   *run(session) {
     if (session.args.count > 2) refuse(wrongArity('cf.compact'));
     const filter = getForWrite(session, 'Cuckoo filter was not found');

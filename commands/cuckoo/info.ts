@@ -2,6 +2,9 @@ import { arrayBytes } from '../../filters/filter.ts';
 import { borrowMarks } from '../../kernel/index.ts';
 import { type Command, FIRST_KEY } from '../core/dispatch/command.ts';
 import { deletesInStep } from '../core/filters/batches.ts';
+import { replyWithLabels } from '../core/filters/replies.ts';
+import { combineFields, SUM } from '../core/parts/figures.ts';
+import { countForm } from '../core/parts/items.ts';
 import { cuckooAccess } from './access.ts';
 
 // The sizes of RedisBloom's own structures, which it includes in the size that it reports.
@@ -16,6 +19,7 @@ export const count: Command = {
   flags: ['readonly', 'fast'],
   keys: FIRST_KEY,
   mergedCalls: deletesInStep,
+  withParts: countForm('CF.COUNT'),
   run(session) {
     const { args, reply } = session;
     const counts =
@@ -32,8 +36,19 @@ export const info: Command = {
   arity: 2,
   flags: ['readonly', 'fast'],
   keys: FIRST_KEY,
+  withParts: {
+    async run({ reply }, whole) {
+      const fields = await combineFields(whole, 'CF.INFO', {
+        Size: SUM,
+        'Number of buckets': SUM,
+        'Number of filters': SUM,
+        'Number of items inserted': SUM,
+        'Number of items deleted': SUM,
+      });
+      replyWithLabels(reply, Object.entries(fields));
+    },
+  },
   run(session) {
-    const { reply } = session;
     const filter = cuckooAccess.inspect(session);
     const fields = Object.entries({
       Size: FILTER_BYTES + LAYER_BYTES * filter.arrays.length + arrayBytes(filter),
@@ -45,11 +60,7 @@ export const info: Command = {
       'Expansion rate': filter.expansion,
       'Max iterations': filter.maxIterations,
     });
-    reply.map(fields.length);
-    for (const [label, value] of fields) {
-      reply.status(label);
-      reply.integer(value);
-    }
+    replyWithLabels(session.reply, fields);
   },
 };
 

@@ -2,6 +2,7 @@ import type { CuckooChain } from '../../filters/cuckoo/chain.ts';
 import { MAX_CAPACITY } from '../../filters/cuckoo/redis-state.ts';
 import type { Refusal } from '../../filters/filter.ts';
 import { CHANGED, REFUSED, type Steps } from '../../kernel/index.ts';
+import type { ReplyWriter } from '../../protocol/reply-writer.ts';
 import { NOT_FOUND, OUT_OF_MEMORY, refuse, wrongArity } from '../core/arguments/errors.ts';
 import { type Command, FIRST_KEY } from '../core/dispatch/command.ts';
 import {
@@ -13,6 +14,7 @@ import {
 } from '../core/filters/batches.ts';
 import { noteRefusal } from '../core/filters/filter-access.ts';
 import { replyToAdds } from '../core/filters/replies.ts';
+import { type ItemCommand, itemForm } from '../core/parts/items.ts';
 import { addDuringRebuild } from '../core/rebuild/filling.ts';
 import type { Session } from '../core/session/session.ts';
 import { createCuckoo, cuckooAccess, defaultOptions, maxLayersFor } from './access.ts';
@@ -49,6 +51,11 @@ function addCommand(name: string, unlessPresent: boolean, summary: string): Comm
     flags: ['write', 'denyoom'],
     keys: FIRST_KEY,
     mergedCalls: addsInStep,
+    withParts: itemForm({
+      ...toParts(unlessPresent),
+      isArray: false,
+      write: (reply, result) => (result < 0 ? reply.error(ERRORS.full) : reply.boolean(result > 0)),
+    }),
     *run(session) {
       const { args, reply } = session;
       const marks = marksFor(session);
@@ -68,6 +75,12 @@ function insertCommand(name: string, unlessPresent: boolean, summary: string): C
     flags: ['write', 'denyoom'],
     keys: FIRST_KEY,
     isLong: passesStep(addsInStep),
+    withParts: itemForm({
+      ...toParts(unlessPresent),
+      isArray: true,
+      firstItem: (session) => parseInsert(session, name, unlessPresent).first,
+      write: (reply, result) => writeResult(reply, result, unlessPresent),
+    }),
     *run(session) {
       const { args, reply } = session;
       const marks = marksFor(session);
@@ -81,12 +94,20 @@ function insertCommand(name: string, unlessPresent: boolean, summary: string): C
         }
         for (const mark of marks.subarray(start, end)) {
           if (mark === REFUSED && refusal === 'out of memory') reply.error(OUT_OF_MEMORY);
-          else if (reply.protocol === 3 && !unlessPresent) reply.boolean(mark === CHANGED);
-          else reply.integer(mark === REFUSED ? -1 : Number(mark === CHANGED));
+          else writeResult(reply, mark === REFUSED ? -1 : Number(mark === CHANGED), unlessPresent);
         }
       });
     },
   };
+}
+
+function writeResult(reply: ReplyWriter, result: number, unlessPresent: boolean): void {
+  if (reply.protocol === 3 && !unlessPresent) reply.boolean(result > 0);
+  else reply.integer(result);
+}
+
+function toParts(unlessPresent: boolean): ItemCommand {
+  return { ...RECORDED, name: unlessPresent ? 'CF.INSERTNX' : 'CF.INSERT', lane: 'writes' };
 }
 
 interface InsertPlan {

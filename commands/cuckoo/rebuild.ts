@@ -1,36 +1,44 @@
 import type { CuckooChain } from '../../filters/cuckoo/chain.ts';
-import { cuckooFromHeader } from '../../filters/cuckoo/native-cuckoo.ts';
 import { DEFAULT_EXPANSION } from '../../filters/cuckoo/native-state.ts';
 import { RedisCuckoo } from '../../filters/cuckoo/redis-cuckoo.ts';
+import { CUCKOO } from '../../filters/families.ts';
 import { successorOf } from '../../filters/successor.ts';
 import { WITHOUT_BYTES } from '../../kernel/index.ts';
 import { decoding } from '../core/arguments/errors.ts';
-import type { Rebuildable } from '../core/rebuild/family.ts';
+import { forShare, type Rebuildable } from '../core/rebuild/family.ts';
 import { cuckooAccess, defaultOptions, maxLayersFor } from './access.ts';
-import { parseOptions } from './create.ts';
+import { parseOptions, planParts } from './create.ts';
 
 export const cuckooRebuilds: Rebuildable<CuckooChain> = {
   command: 'CF.REBUILD',
   access: cuckooAccess,
   storesCopies: true,
-  optionSyntax: '[CAPACITY n:int] [ERROR p:double] [EXPANSION n:int | NONSCALING] [EX seconds:int]',
-  fromHeader: cuckooFromHeader,
+  optionSyntax:
+    '[CAPACITY n:int] [ERROR p:double] [EXPANSION n:int | NONSCALING] [PARTS n:int] [EX seconds:int]',
+  traits: CUCKOO,
+  planParts,
 
   add(session, filter, { items, first, marks, unlessPresent }) {
     const maxLayers = maxLayersFor(session);
     return filter.insert(items, first, marks, { unlessPresent, maxLayers, isItemPerCall: false });
   },
 
-  plan({ args, settings }, first, end, old) {
-    const { expirySeconds, ...given } = parseOptions(args, first, end);
+  plan({ args, settings }, first, end, old, share) {
+    const { parts, expirySeconds, ...given } = parseOptions(args, first, end);
     // A new key starts from the filter that CF.ADD would create, or, given a rate, CF.CREATE.
     if (!old && given.errorRate !== undefined) given.expansion ??= DEFAULT_EXPANSION;
     return {
+      capacity: given.capacity,
+      parts,
       expirySeconds,
       build: (heap) =>
         decoding('ERR could not create filter', () => {
           const model = old ?? RedisCuckoo.create(defaultOptions(settings), WITHOUT_BYTES);
-          return successorOf(model, { ...given, family: 'cuckoo' }, heap) as CuckooChain;
+          return successorOf(
+            model,
+            { ...forShare(given, share), family: 'cuckoo' },
+            heap,
+          ) as CuckooChain;
         }),
     };
   },

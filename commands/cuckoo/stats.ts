@@ -3,6 +3,7 @@ import { NativeCuckoo } from '../../filters/cuckoo/native-cuckoo.ts';
 import { arrayBytes } from '../../filters/filter.ts';
 import { Double } from '../../protocol/reply-writer.ts';
 import { ALWAYS, type Command, FIRST_KEY } from '../core/dispatch/command.ts';
+import { CAPACITY, MEAN, MOST, SAME_DOUBLE, SUM, statsForm } from '../core/parts/figures.ts';
 import { cuckooAccess } from './access.ts';
 
 export const stats: Command = {
@@ -14,6 +15,18 @@ export const stats: Command = {
   flags: ['readonly'],
   keys: FIRST_KEY,
   isLong: ALWAYS,
+  withParts: statsForm('CF.STATS', {
+    'fingerprint-bits': MOST,
+    slots: SUM,
+    bytes: SUM,
+    layers: MOST,
+    capacity: CAPACITY,
+    items: SUM,
+    deletions: SUM,
+    error: SAME_DOUBLE,
+    load: MEAN,
+    'estimated-error': MEAN,
+  }),
   *run(session) {
     const filter = cuckooAccess.inspect(session);
     const { slots, load, error } = yield* estimateCuckoo(filter);

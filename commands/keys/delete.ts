@@ -1,6 +1,7 @@
 import type { Database } from '../../storage/keyspace/database.ts';
 import { refuse, SYNTAX_ERROR } from '../core/arguments/errors.ts';
 import { ALL_KEYS, type Command } from '../core/dispatch/command.ts';
+import { deleteForm, FLUSH_WHILE_IMPORTING, flushForm } from '../core/parts/lifecycle.ts';
 import type { Session } from '../core/session/session.ts';
 
 function deleteCommand(name: string, summary: string): Command {
@@ -11,6 +12,7 @@ function deleteCommand(name: string, summary: string): Command {
     arity: -2,
     flags: name === 'unlink' ? ['write', 'fast'] : ['write'],
     keys: ALL_KEYS,
+    withParts: deleteForm,
     run(session) {
       const { args, db, reply } = session;
       let deleted = 0;
@@ -39,10 +41,12 @@ function flushCommand(
     flags: ['write'],
     categories: ['keyspace', 'dangerous'],
     usesAllKeys: 'writes',
+    withParts: flushForm,
     run(session) {
       const { args, reply, store, link, isReplay } = session;
       if (args.count > 2 || (args.count === 2 && !['ASYNC', 'SYNC'].includes(args.keyword(1))))
         refuse(SYNTAX_ERROR);
+      if (session.host.cluster?.isImporting) refuse(FLUSH_WHILE_IMPORTING);
       const keys = scope(session);
       if (keys.size > 0) {
         keys.clear();

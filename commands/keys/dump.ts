@@ -1,7 +1,11 @@
 import { missingBytes } from '../../filters/chunks/missing.ts';
 import { arrayBytes } from '../../filters/filter.ts';
+import { type Head, isHead } from '../../filters/parts/head.ts';
+import { partKeysOf } from '../../filters/parts/names.ts';
 import { MAX_BULK_BYTES } from '../../protocol/limits.ts';
+import type { Value } from '../../protocol/reply-writer.ts';
 import type { Request } from '../../protocol/request.ts';
+import { decodeMissing } from '../../storage/rdb/missing-aux.ts';
 import {
   decodePayload,
   hasValidChecksum,
@@ -9,6 +13,7 @@ import {
   WITH_CHECKSUM,
 } from '../../storage/rdb/payload.ts';
 import {
+  decoding,
   decodingInSteps,
   NOT_AN_INTEGER,
   NOT_FOUND,
@@ -18,6 +23,7 @@ import {
 import { ALWAYS, type Command, FIRST_KEY } from '../core/dispatch/command.ts';
 import { requireReadable } from '../core/filters/filter-access.ts';
 import { replyWithArrays } from '../core/filters/replies.ts';
+import { HEAD_ONLY, refuseWithParts } from '../core/parts/form.ts';
 import { applyExpiry, MILLISECONDS, parseExpiry, UNIX_MILLISECONDS } from './expiry.ts';
 
 const dump: Command = {
@@ -46,18 +52,44 @@ const filterstate: Command = {
   name: 'filterstate',
   syntax: 'key',
   summary:
-    'Returns the bytes that LOADCHUNK has yet to deliver, and an epoch number that changes with any write that could make a SCANDUMP in progress inconsistent.',
+    'Returns the bytes that LOADCHUNK has yet to deliver, and an epoch number that changes with any write that could make a SCANDUMP in progress inconsistent. For a filter with PARTS, it adds their family and their keys.',
   arity: 2,
   flags: ['readonly', 'fast'],
   keys: { ...FIRST_KEY, access: 'describes' },
+  withParts: HEAD_ONLY,
   run({ args, db, store, reply }) {
     const entry = db.find(args, 1) ?? refuse(NOT_FOUND);
     reply.value({
       'missing-bytes': missingBytes(entry.filter.missing),
       epoch: store.epochOf(entry),
+      ...(isHead(entry.filter) && describeParts(entry.key, entry.filter)),
     });
   },
 };
+
+const filtermissing: Command = {
+  name: 'filtermissing',
+  syntax: 'key ranges',
+  summary:
+    'Marks a filter whose slot has moved as incomplete. It appears in the log and the replication stream; clients cannot send it.',
+  arity: 3,
+  flags: ['write'],
+  keys: FIRST_KEY,
+  run(session) {
+    const { args, db, reply, isReplay } = session;
+    if (!isReplay) refuse('ERR FILTERMISSING is only for the log and for replicas');
+    const entry = db.find(args, 1) ?? refuse(NOT_FOUND);
+    db.beforeChange(entry);
+    entry.filter.missing = decoding('ERR bad ranges', () => decodeMissing(args.text(2)));
+    session.recordRequest();
+    reply.ok();
+  },
+};
+
+/** With these keys a client can go straight to each part's node. */
+function describeParts(key: string, { state }: Head): Record<string, Value> {
+  return { family: state.family, parts: partKeysOf(key, state) };
+}
 
 const restore: Command = {
   name: 'restore',
@@ -86,6 +118,7 @@ const restore: Command = {
       'ERR Bad data format',
       decodePayload(payload, store.heap),
     );
+    if (isHead(filter)) refuseWithParts('RESTORE');
     const install = (): void => {
       const entry = db.set(key, filter);
       session.record('RESTORE', key, 0, payload, 'REPLACE');
@@ -119,4 +152,4 @@ function parseRestoreOptions(args: Request): { replaces: boolean; isAbsolute: bo
   return options;
 }
 
-export const dumpCommands = [dump, restore, filterstate];
+export const dumpCommands = [dump, restore, filterstate, filtermissing];

@@ -1,8 +1,10 @@
+import { isHead } from '../../filters/parts/head.ts';
 import { MAX_INT64, MIN_INT64, parseInt64 } from '../../protocol/numbers.ts';
 import type { Request } from '../../protocol/request.ts';
 import type { Entry } from '../../storage/keyspace/entry.ts';
 import { NOT_AN_INTEGER, refuse } from '../core/arguments/errors.ts';
 import { type Command, FIRST_KEY } from '../core/dispatch/command.ts';
+import { HEAD_ONLY } from '../core/parts/form.ts';
 import type { Session } from '../core/session/session.ts';
 
 /** How a command counts time. */
@@ -48,8 +50,8 @@ export function parseExpiry(
 /** Sets an expiry, or deletes the key if that time has passed, and records which. */
 export function applyExpiry(session: Session, entry: Entry, timeMs: bigint): void {
   // A replay never deletes here: the key was alive when this was recorded, and its DEL is recorded
-  // separately.
-  if (timeMs <= session.store.nowMs() && !session.isReplay) {
+  // separately. A head is deleted along with its parts, by whoever next finds it expired.
+  if (timeMs <= session.store.nowMs() && !session.isReplay && !isHead(entry.filter)) {
     session.db.remove(entry);
     session.record('DEL', entry.key);
   } else {
@@ -80,6 +82,7 @@ function expireCommand(name: string, scale: Scale): Command {
     arity: -3,
     flags: ['write', 'fast'],
     keys: FIRST_KEY,
+    withParts: HEAD_ONLY,
     run(session) {
       const { args, db, reply } = session;
       const conditions = parseConditions(args);
@@ -101,6 +104,7 @@ function ttlCommand(name: string, { unitMs, isRelative, unit }: Scale): Command 
     arity: 2,
     flags: ['readonly', 'fast'],
     keys: FIRST_KEY,
+    withParts: HEAD_ONLY,
     run({ args, db, reply, store }) {
       const entry = db.get(args.text(1));
       if (entry?.expiresAtMs === undefined) return reply.integer(entry ? -1 : -2);
@@ -117,6 +121,7 @@ const persist: Command = {
   arity: 2,
   flags: ['write', 'fast'],
   keys: FIRST_KEY,
+  withParts: HEAD_ONLY,
   run(session) {
     const entry = session.db.get(session.args.text(1));
     const expires = entry?.expiresAtMs !== undefined;

@@ -4,6 +4,7 @@ import { dumpCommands } from './dump.ts';
 import { expiryCommands } from './expiry.ts';
 import { inspectCommands } from './inspect.ts';
 import { moveCommands } from './move.ts';
+import { filterparts } from './parts.ts';
 import { scanCommands } from './scan.ts';
 
 export const keysGroup: Group = {
@@ -16,5 +17,6 @@ export const keysGroup: Group = {
     ...scanCommands,
     ...expiryCommands,
     ...dumpCommands,
+    filterparts,
   ],
 };

@@ -5,6 +5,8 @@ import type { Store } from '../../storage/keyspace/store.ts';
 import { integerIn, NOT_AN_INTEGER, refuse, SYNTAX_ERROR } from '../core/arguments/errors.ts';
 import { ALL_KEYS, type Command, FIRST_KEY, type KeyRange } from '../core/dispatch/command.ts';
 import { container } from '../core/dispatch/container.ts';
+import { sumForm } from '../core/parts/figures.ts';
+import { HEAD_ONLY } from '../core/parts/form.ts';
 
 const DESCRIBED_SECOND: KeyRange = { first: 2, last: 2, access: 'describes' };
 
@@ -15,6 +17,7 @@ const exists: Command = {
   arity: -2,
   flags: ['readonly', 'fast'],
   keys: { ...ALL_KEYS, access: 'describes' },
+  withParts: HEAD_ONLY,
   run: ({ args, db, reply }) => reply.integer(args.texts(1).filter((key) => db.get(key)).length),
 };
 
@@ -25,6 +28,7 @@ const type: Command = {
   arity: 2,
   flags: ['readonly', 'fast'],
   keys: { ...FIRST_KEY, access: 'describes' },
+  withParts: HEAD_ONLY,
   run: ({ args, db, reply }) => reply.status(db.get(args.text(1))?.filter.typeName ?? 'none'),
 };
 
@@ -33,7 +37,7 @@ const dbsize: Command = {
   summary: 'Returns how many keys the database holds.',
   arity: 1,
   flags: ['readonly', 'fast'],
-  run: ({ db, reply }) => reply.integer(db.size),
+  run: ({ db, reply }) => reply.integer(db.listedSize),
 };
 
 const memoryUsage: Command = {
@@ -44,6 +48,7 @@ const memoryUsage: Command = {
   flags: ['readonly'],
   keys: DESCRIBED_SECOND,
   categories: [],
+  withParts: sumForm('MEMORY', 'USAGE'),
   run({ args, db, reply }) {
     for (let at = 3; at < args.count; at += 2) {
       if (args.keyword(at) !== 'SAMPLES' || at + 1 === args.count) refuse(SYNTAX_ERROR);
@@ -67,6 +72,7 @@ const touch: Command = {
   arity: -2,
   flags: ['readonly', 'fast'],
   keys: { ...ALL_KEYS, access: 'describes' },
+  withParts: HEAD_ONLY,
   run({ args, db, store, reply }) {
     const entries = args.texts(1).flatMap((key) => db.get(key) ?? []);
     for (const entry of entries) entry.usedAtSeconds = store.seconds;
@@ -86,6 +92,7 @@ function objectCommand(
     arity: 3,
     flags: ['readonly'],
     keys: DESCRIBED_SECOND,
+    withParts: HEAD_ONLY,
     run({ args, db, store, reply }) {
       const entry = db.get(args.text(2));
       reply.value(entry ? of(entry, store) : null);

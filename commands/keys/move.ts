@@ -1,4 +1,5 @@
 import { copyFilter } from '../../filters/filter.ts';
+import { isHead } from '../../filters/parts/head.ts';
 import type { Database } from '../../storage/keyspace/database.ts';
 import type { Entry } from '../../storage/keyspace/entry.ts';
 import { failed } from '../../storage/keyspace/rebuild.ts';
@@ -6,6 +7,7 @@ import { NOT_AN_INTEGER, refuse, SYNTAX_ERROR } from '../core/arguments/errors.t
 import { ALWAYS, type Command, FIRST_KEY, TWO_KEYS } from '../core/dispatch/command.ts';
 import { requireFinished } from '../core/filters/filter-access.ts';
 import { recordReplacement } from '../core/filters/for-redis.ts';
+import { renameForm } from '../core/parts/lifecycle.ts';
 import type { Session } from '../core/session/session.ts';
 
 const SAME_OBJECT = 'ERR source and destination objects are the same';
@@ -24,7 +26,17 @@ function relocate(session: Session, entry: Entry, target: Database, key: string)
   const { db } = session;
   if (!target.get(key)) target.ensureRoomFor(key, entry);
   const { expiresAtMs, rebuild } = entry;
-  target.set(key, db.detach(entry), expiresAtMs, rebuild && failed(rebuild, 'the key was moved'));
+  const replaced = target.get(key)?.filter;
+  const retired = replaced && isHead(replaced) ? replaced.state : undefined;
+  if (retired && !isHead(entry.filter))
+    refuse('ERR a filter with PARTS can be replaced only by another: DEL it first');
+  const filter = db.detach(entry);
+  target.set(
+    key,
+    isHead(filter) ? filter.renamed(entry.key, retired) : filter,
+    expiresAtMs,
+    rebuild && failed(rebuild, 'the key was moved'),
+  );
   session.recordRequest();
 }
 
@@ -49,6 +61,7 @@ function renameCommand(name: string, replaces: boolean, summary: string): Comman
     arity: 3,
     flags: replaces ? ['write'] : ['write', 'fast'],
     keys: { ...TWO_KEYS, access: 'moves' },
+    withParts: renameForm,
     run(session) {
       const { args, db, reply } = session;
       const entry = db.get(args.text(1)) ?? refuse('ERR no such key');

@@ -68,7 +68,7 @@ function* replyWithKeys(
   let found = 0;
   const select = (start: number, end: number): void => {
     for (const entry of entries.slice(start, end))
-      if (isWanted(entry) && !db.hasExpired(entry)) entries[found++] = entry;
+      if (isWanted(entry) && db.isListed(entry)) entries[found++] = entry;
   };
   yield* inRanges(entries.length, select, STEP_KEYS);
   reply.array(found);
@@ -111,9 +111,9 @@ const randomkey: Command = {
   run({ db, reply }) {
     for (let tries = 0; tries < RANDOM_TRIES && db.size > 0; tries++) {
       const entry = db.get(db.entries[randomInt(db.size)].key);
-      if (entry) return reply.bulkText(entry.key);
+      if (entry && db.isListed(entry)) return reply.bulkText(entry.key);
     }
-    return reply.value(db.entries.find((entry) => !db.hasExpired(entry))?.key ?? null);
+    return reply.value(db.entries.find((entry) => db.isListed(entry))?.key ?? null);
   },
 };
 

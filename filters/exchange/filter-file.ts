@@ -5,9 +5,11 @@ import { type Chunk, HEADER_CURSOR, MAX_CHUNK_BYTES } from '../chunks/chunks.ts'
 import { checkFormat, UnsupportedError } from '../errors.ts';
 import { FAMILIES, type FamilyTraits } from '../families.ts';
 import { Packed } from '../headers/packed.ts';
+import { splitCursor, wholeCursor } from '../parts/cursors.ts';
 
 const MAGIC = 'BLOOMERY';
-const VERSION = 1;
+/** Only a filter with parts needs the later one, so earlier releases can read all other files. */
+const [PLAIN_VERSION, PARTED_VERSION] = [1, 2];
 const START_BYTES = MAGIC.length + 2;
 const RECORD = new Packed({ cursor: 'u64', length: 'u32' });
 const CHECKSUM_BYTES = 8;
@@ -15,9 +17,23 @@ const CHECKSUM_BYTES = 8;
 /** Gives the bytes of a file, piece by piece. */
 export class FilterFileEncoder {
   private crc = 0n;
+  private sizeBytes = 0;
+  private partStart = { cursor: 0, crc: 0n, sizeBytes: 0 };
 
-  start(family: FamilyTraits): Uint8Array[] {
-    return this.summed(Buffer.from([...Buffer.from(MAGIC), VERSION, FAMILIES.indexOf(family)]));
+  start(family: FamilyTraits, hasParts = false): Uint8Array[] {
+    const version = hasParts ? PARTED_VERSION : PLAIN_VERSION;
+    return this.summed(Buffer.from([...Buffer.from(MAGIC), version, FAMILIES.indexOf(family)]));
+  }
+
+  /** Call before `chunk`. If that starts its part again, this returns how much of the file to keep. */
+  rewindFor({ cursor }: Chunk): number | undefined {
+    const { crc, sizeBytes, partStart } = this;
+    if (cursor === partStart.cursor) {
+      ({ crc: this.crc, sizeBytes: this.sizeBytes } = partStart);
+      return partStart.sizeBytes;
+    }
+    if (splitCursor(cursor).cursor === HEADER_CURSOR) this.partStart = { cursor, crc, sizeBytes };
+    return undefined;
   }
 
   chunk({ cursor, data }: Chunk): Uint8Array[] {
@@ -32,7 +48,10 @@ export class FilterFileEncoder {
   }
 
   private summed(...pieces: Uint8Array[]): Uint8Array[] {
-    for (const piece of pieces) this.crc = crc64(piece, this.crc);
+    for (const piece of pieces) {
+      this.crc = crc64(piece, this.crc);
+      this.sizeBytes += piece.length;
+    }
     return pieces;
   }
 }
@@ -40,6 +59,7 @@ export class FilterFileEncoder {
 /** Reads a file through `read`, which returns that many bytes, or fewer at the end. Throws FormatError. */
 export class FilterFileDecoder {
   readonly family: FamilyTraits;
+  readonly hasParts: boolean;
   private crc = 0n;
 
   constructor(private readonly read: (count: number) => Buffer) {
@@ -50,7 +70,8 @@ export class FilterFileDecoder {
     );
     this.crc = crc64(start);
     this.family = FAMILIES[start[MAGIC.length + 1]];
-    if (start[MAGIC.length] !== VERSION || !this.family)
+    this.hasParts = start[MAGIC.length] === PARTED_VERSION;
+    if ((start[MAGIC.length] !== PLAIN_VERSION && !this.hasParts) || !this.family)
       throw new UnsupportedError('it needs a newer Bloomery');
   }
 
@@ -59,7 +80,9 @@ export class FilterFileDecoder {
     for (let expected = 0; ; ) {
       const { cursor, length } = RECORD.unpack(this.take(RECORD.sizeBytes));
       if (cursor === 0 && expected > HEADER_CURSOR) break;
-      expected = expected === 0 ? HEADER_CURSOR : expected + length;
+      const nextPart = wholeCursor(splitCursor(expected).part + 1, HEADER_CURSOR);
+      if (expected === 0) expected = HEADER_CURSOR;
+      else expected = this.hasParts && cursor === nextPart ? nextPart : expected + length;
       checkFormat(
         cursor === expected && length <= MAX_CHUNK_BYTES,
         'it is damaged: a chunk is out of place',

@@ -71,6 +71,7 @@ export async function openClient<Value>(
     },
     async close() {
       await Promise.allSettled(underWay);
+      filter.close();
       redis.disconnect();
     },
   };

@@ -22,7 +22,11 @@ export async function createGuard<Value = Item>(
     client.report(error);
     return true;
   };
-  const lookups = new Batcher((items: Wire[]) => client.filter.lookUp(items), failOpen, timeoutMs);
+  const lookups = new Batcher(
+    (items: Wire[]) => client.filter.lookUp(items, failOpen),
+    failOpen,
+    timeoutMs,
+  );
 
   async function mayExistMany(values: Iterable<Value>): Promise<boolean[]> {
     const list = listOf(values);

@@ -2,22 +2,26 @@
 // So each command goes in a transaction with the questions that show whether its reply counts.
 
 import type { Redis } from 'ioredis';
-import { BLOOM, type FamilyTraits, familyOfType } from '../../filters/families.ts';
+import { BLOOM, CUCKOO, type FamilyTraits, familyOfType } from '../../filters/families.ts';
+import { PARTED_TYPE } from '../../filters/parts/head.ts';
+import { isStale, RemoteParts } from './remote-parts.ts';
 
 export type Wire = string | Buffer;
 
-/** The first may use the wrong family, and the second a command that the server lacks. */
-const ATTEMPTS = 3;
+/** One may use the wrong family, one a command that the server lacks, and two may find out about parts. */
+const ATTEMPTS = 5;
 
 export class RemoteFilter {
   private family: FamilyTraits = BLOOM;
   private hasFilterState = true;
   private lastError: Error | undefined;
+  private readonly parts: RemoteParts;
 
   constructor(
     private readonly redis: Redis,
     private readonly key: string,
   ) {
+    this.parts = new RemoteParts(redis);
     // It may be another server now.
     redis.on('ready', () => {
       this.hasFilterState = true;
@@ -28,16 +32,21 @@ export class RemoteFilter {
     });
   }
 
-  /** Rejects unless a whole filter has replied for every item. */
-  async lookUp(items: readonly Wire[]): Promise<boolean[]> {
-    const replies = await this.call('MEXISTS', items);
+  /** An item is false only if a whole filter has said so. If only some parts fail, `onFailure` is told. */
+  async lookUp(
+    items: readonly Wire[],
+    onFailure: (error: Error, items: number) => void,
+  ): Promise<boolean[]> {
+    const replies = await this.call('MEXISTS', [], items);
     if (replies.length !== items.length) throw new Error('the server left out some items');
+    const errors = replies.filter((reply) => reply instanceof Error);
+    if (errors.length > 0) onFailure(errors[0], errors.length);
     return replies.map((reply) => reply !== 0);
   }
 
   /** Returns, for each item, why it was not stored, or undefined if it was. */
   async add(items: readonly Wire[]): Promise<(Error | undefined)[]> {
-    const replies = await this.call('INSERT', ['NOCREATE', 'ITEMS', ...items]);
+    const replies = await this.call('INSERT', ['NOCREATE', 'ITEMS'], items);
     // A full Bloom filter ends its reply early, and a full cuckoo filter returns -1.
     return items.map((_, index) => {
       const reply = replies[index];
@@ -46,17 +55,33 @@ export class RemoteFilter {
     });
   }
 
+  close(): void {
+    this.parts.close();
+  }
+
   private notConnected(): Error {
     const cause = this.lastError ? `: ${this.lastError.message}` : '';
     return new Error(`there is no connection to the filter server${cause}`);
   }
 
-  private async call(verb: string, args: readonly Wire[]): Promise<unknown[]> {
-    for (let attempt = 0; attempt < ATTEMPTS; attempt++) {
-      const replies = await this.attempt(verb, args);
-      if (replies) return replies;
+  private async call(
+    verb: string,
+    options: readonly string[],
+    items: readonly Wire[],
+    attempts = ATTEMPTS,
+  ): Promise<unknown[]> {
+    if (!this.parts.areKnown) {
+      const replies = await this.attempt(verb, [...options, ...items]);
+      if (!replies && attempts <= 1) throw new Error(`${this.key} keeps changing its type`);
+      return replies ?? this.call(verb, options, items, attempts - 1);
     }
-    throw new Error(`${this.key} keeps changing its type`);
+    const replies = await this.parts.call(`${this.family.prefix}.${verb}`, options, items);
+    const stale = items.filter((_, at) => isStale(replies[at]));
+    if (stale.length === 0 || attempts < ATTEMPTS - 1) return replies;
+    const again = await this.call(verb, options, stale, attempts - 2).catch((error: Error) =>
+      stale.map(() => error),
+    );
+    return replies.map((reply) => (isStale(reply) ? again.shift() : reply));
   }
 
   /** Undefined if nothing was done, and another attempt will go differently. */
@@ -85,18 +110,28 @@ export class RemoteFilter {
     }
 
     const [replies, type, state] = results;
+    if (type instanceof Error) throw type;
+    if (type === PARTED_TYPE) return this.learnParts(state);
     const actual = familyOfType(String(type));
     if (type === 'none') throw new Error(`there is no filter named ${key}`);
     if (actual?.input !== 'items') throw new Error(`${key} is no Bloom or cuckoo filter`);
     this.family = actual;
     if (actual !== family) return undefined;
     if (replies instanceof Error) throw replies;
-    if (hasFilterState && missingBytesIn(state as unknown[]) !== 0)
+    if (hasFilterState && fieldOf(state as unknown[], 'missing-bytes') !== 0)
       throw new Error(`${key} is incomplete: LOADCHUNK has not finished`);
     return replies as unknown[];
   }
+
+  private learnParts(state: unknown): undefined {
+    if (!Array.isArray(state))
+      throw new Error(`${this.key} has parts, and only FILTERSTATE lists them`);
+    this.family = fieldOf(state, 'family') === CUCKOO.name ? CUCKOO : BLOOM;
+    this.parts.learn(fieldOf(state, 'parts') as string[]);
+    return undefined;
+  }
 }
 
-function missingBytesIn(state: readonly unknown[]): unknown {
-  return state[state.indexOf('missing-bytes') + 1];
+function fieldOf(state: readonly unknown[], name: string): unknown {
+  return state[state.indexOf(name) + 1];
 }

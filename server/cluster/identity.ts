@@ -11,6 +11,7 @@ import type { Logger } from '../../storage/logger.ts';
 import type { Persistence } from '../../storage/persistence.ts';
 import type { Settings } from '../config/settings.ts';
 import { readIfPossible } from '../system/proc.ts';
+import type { SlotsRecord } from './records.ts';
 
 const FILE_NAME = 'cluster-node.json';
 const VERSION = 1;
@@ -20,6 +21,8 @@ interface Saved {
   readonly id: string;
   /** The `SyncRecord.history` of the shard that the data belongs to. */
   readonly shardHistory: string | undefined;
+  /** The latest map of the slots that the node has acted on. */
+  readonly slots: SlotsRecord | undefined;
   /** Of this very file. A copy, or a restored backup, has another. */
   readonly fingerprint: string;
   readonly boot: string;
@@ -32,11 +35,13 @@ interface Saved {
 export class Identity {
   readonly id: string;
   shardHistory: string | undefined;
+  slots: SlotsRecord | undefined;
   private readonly file: string;
   private readonly boot = currentBoot();
   private point: LogPoint;
   private written = '';
   private wasSynced: boolean | undefined;
+  private savedSlots: SlotsRecord | undefined;
 
   constructor(
     private readonly settings: Settings,
@@ -50,6 +55,7 @@ export class Identity {
     if (doubt) logger.warning(`taking a new node ID, since ${doubt}, and writes may be missing`);
     this.id = saved && !doubt ? saved.id : randomBytes(20).toString('hex');
     this.shardHistory = saved?.shardHistory;
+    this.slots = saved?.slots;
     // Until there is a snapshot, an empty log's history does not outlast the process.
     if (persistence.saver.sizeBytes === 0) persistence.saver.save();
     this.save();
@@ -57,13 +63,13 @@ export class Identity {
 
   /** `isSynced` says that the log has been synced, and will take no more writes. */
   save(isSynced = this.settings.appendfsync === 'always'): void {
-    const { id, shardHistory, boot, file } = this;
+    const { id, shardHistory, slots, boot, file } = this;
     const { queue, log } = this.persistence;
     if (queue.isEmpty && !log.failure) this.point = log.end;
-    const fields = { version: VERSION, id, shardHistory, boot, isSynced, log: this.point };
+    const fields = { version: VERSION, id, shardHistory, slots, boot, isSynced, log: this.point };
     if (JSON.stringify(fields) === this.written) return;
     // A later position only sharpens a check, and is not worth a wait for the disk.
-    const isUrgent = isSynced !== this.wasSynced;
+    const isUrgent = isSynced !== this.wasSynced || slots !== this.savedSlots;
     const temporary = `${file}.tmp`;
     const fd = fs.openSync(temporary, 'w');
     try {
@@ -77,6 +83,16 @@ export class Identity {
     if (isUrgent) syncDirectory(this.settings.dir);
     this.written = JSON.stringify(fields);
     this.wasSynced = isSynced;
+    this.savedSlots = slots;
+  }
+
+  /** Takes etcd's map. Returns false if that is older than one that was seen before, as after a restore. */
+  noteSlots(map: SlotsRecord | undefined): boolean {
+    if (!map) return true;
+    const { history, epoch, shards } = map;
+    const knownEpoch = this.slots?.history === history ? this.slots.epoch : -1;
+    if (epoch > knownEpoch) this.slots = { history, epoch, shards };
+    return epoch >= knownEpoch;
   }
 
   private doubtAbout(saved: Saved): string | undefined {

@@ -2,7 +2,10 @@
 // whatever change is due. Each change is one transaction, conditional on what was read.
 
 import { setTimeout as sleep } from 'node:timers/promises';
-import { Topology } from '../../commands/core/cluster/topology.ts';
+import { refuse } from '../../commands/core/arguments/errors.ts';
+import { CLUSTER_DOWN } from '../../commands/core/cluster/routing.ts';
+import { slotOfKey } from '../../commands/core/cluster/slots.ts';
+import { countSlots, SlotSet, Topology } from '../../commands/core/cluster/topology.ts';
 import type { ClusterControl } from '../../commands/core/session/host.ts';
 import type { Session } from '../../commands/core/session/session.ts';
 import { messageOf } from '../../storage/errors.ts';
@@ -15,7 +18,17 @@ import type { ClusterHost } from './host.ts';
 import { Identity } from './identity.ts';
 import { UNCONFIRMED } from './in-sync.ts';
 import { Primary } from './primary.ts';
-import { connectToEtcd, leaderKey, newHistory, nodeKey, put, syncKey, View } from './records.ts';
+import {
+  connectToEtcd,
+  leaderKey,
+  newHistory,
+  nodeKey,
+  put,
+  SLOTS_KEY,
+  type SlotsRecord,
+  syncKey,
+  View,
+} from './records.ts';
 
 const RETRY_MS = 50;
 const WATCH_RENEWAL_MS = 60_000;
@@ -34,6 +47,8 @@ export class Membership implements ClusterControl {
   private view = new View();
   private primary: Primary | undefined;
   private watching = new AbortController();
+  private moving: SlotSet | undefined;
+  private hasOldSlots = false;
   private hasNews = false;
   private wake = (): void => {};
 
@@ -70,6 +85,54 @@ export class Membership implements ClusterControl {
     return this.primary?.inSync.size ?? 0;
   }
 
+  get movingSlots(): number {
+    const move = this.view.activeMove;
+    return move ? countSlots([move]) : 0;
+  }
+
+  get slotsRevision(): number {
+    return Math.max(this.view.slots?.revision ?? 0, this.view.move?.revision ?? 0);
+  }
+
+  get isImporting(): boolean {
+    return this.primary?.moves.isImporting ?? false;
+  }
+
+  get pause(): Promise<void> | undefined {
+    return this.primary?.moves.pause.over;
+  }
+
+  isPaused(slot: number): boolean {
+    return this.primary?.moves.pause.slots?.has(slot) ?? false;
+  }
+
+  isMoving(slot: number): boolean {
+    return this.moving?.has(slot) ?? false;
+  }
+
+  serves(slot: number): boolean {
+    return (
+      this.topology.ownerOf(slot)?.name === this.shard && this.isServing && !this.isPaused(slot)
+    );
+  }
+
+  /** A replica must have heard of every move, and a mirror's key must be staying on this primary. */
+  mayLease({ kind, stream, announced }: Session): boolean {
+    if (kind !== 'mirror')
+      return !announced.nodeId || (announced.slotsRevision ?? 0) >= this.slotsRevision;
+    return (
+      stream?.key !== undefined && (this.primary?.moves.mayMirror(slotOfKey(stream.key)) ?? false)
+    );
+  }
+
+  beginImport(session: Session, moveId: string): void {
+    (this.primary ?? refuse(CLUSTER_DOWN)).moves.beginImport(session, moveId);
+  }
+
+  endImport(session: Session): void {
+    (this.primary ?? refuse(CLUSTER_DOWN)).moves.endImport(session);
+  }
+
   /** Call once the data is loaded. Throws ConfigError. */
   join(persistence: Persistence): void {
     const { store, settings, logger } = this.host;
@@ -95,6 +158,7 @@ export class Membership implements ClusterControl {
 
   tick(): void {
     if (this.primary?.tick(this.view)) this.poke();
+    this.primary?.moves.tick(this.isInTouch);
     // Only a change in etcd could end these waits now.
     if (!this.isInTouch) this.primary?.inSync.failAll();
   }
@@ -104,7 +168,7 @@ export class Membership implements ClusterControl {
     const { lease, etcd, host } = this;
     this.stopping.abort();
     this.watching.abort();
-    this.primary?.inSync.failAll();
+    this.primary?.stop();
     this.primary = undefined;
     this.poke();
     void (async () => {
@@ -123,12 +187,11 @@ export class Membership implements ClusterControl {
     while (!signal.aborted) {
       this.hasNews = false;
       try {
-        await this.lease.renewAndRead((view) => this.takeRole(view, identity));
+        await this.lease.renewAndRead((view) => this.takeView(view, identity));
         if (signal.aborted) return;
         if (await this.act(this.view, identity)) continue;
         this.report(this.whyWaiting(this.view, identity));
-        this.saveIdentity(identity);
-        await this.pause(Math.max(RETRY_MS, this.lease.dueInMs));
+        await this.rest(Math.max(RETRY_MS, this.lease.dueInMs));
       } catch (error) {
         if (signal.aborted) return;
         this.report(messageOf(error));
@@ -139,16 +202,25 @@ export class Membership implements ClusterControl {
     }
   }
 
-  private takeRole(view: View, identity: Identity): void {
-    const { replication, store, logger, leases } = this.host;
+  private takeView(view: View, identity: Identity): void {
     if (this.stopping.signal.aborted) return;
     this.view = view;
-    this.topology = view.topology();
+    // By an older map this node would report the keys that it has given away as absent, and delete those that it got.
+    this.hasOldSlots = !identity.noteSlots(view.slots);
+    this.topology = this.hasOldSlots ? new Topology() : view.topology();
+    this.moving = view.move && new SlotSet(view.move.ranges);
+    this.takeRole(view, identity);
+    this.saveIdentity(identity);
+    if (!this.hasOldSlots) this.primary?.moves.review(view);
+  }
+
+  private takeRole(view: View, identity: Identity): void {
+    const { replication, store, logger, leases } = this.host;
     const [leader, sync] = [view.leader(this.shard), view.sync(this.shard)];
     const leads = leader?.id === identity.id && leader.lease === this.lease.id;
     if (this.primary && !(leads && leader.revision === this.primary.term)) {
       logger.warning(`no longer the primary of shard ${this.shard}`);
-      this.primary.inSync.failAll();
+      this.primary.stop();
       this.primary = undefined;
       replication.replicas.dropAll('this node is no longer the primary');
       leases.dropMirrors();
@@ -181,6 +253,15 @@ export class Membership implements ClusterControl {
     const { shard, etcd, host } = this;
     const lease = this.lease.id;
     if (lease === undefined) return true;
+    if (this.hasOldSlots) {
+      host.logger.warning(
+        "etcd has an older map of the slots than this node's: putting that one back",
+      );
+      await etcd.change(view.unchanged(SLOTS_KEY), {
+        [SLOTS_KEY]: put(identity.slots as SlotsRecord),
+      });
+      return true;
+    }
     if (!view.node(id)) {
       const record = {
         id,
@@ -194,11 +275,12 @@ export class Membership implements ClusterControl {
     if (this.primary) return this.primary.maintain(view);
     if (!this.isRegistered(view) || view.leader(shard) || !this.mayLead(view, identity))
       return false;
-    const { history = newHistory(), members = [id] } = view.sync(shard) ?? {};
+    const { history = newHistory(), members = [] } = view.sync(shard) ?? {};
+    const running = members.includes(id) ? members.filter((member) => view.node(member)) : [id];
     // Members that are not running would only delay the first write.
     await etcd.change(view.unchanged(leaderKey(shard), syncKey(shard)), {
       [leaderKey(shard)]: put({ id }, lease),
-      [syncKey(shard)]: put({ history, members: members.filter((member) => view.node(member)) }),
+      [syncKey(shard)]: put({ history, members: running }),
     });
     return true;
   }
@@ -207,6 +289,10 @@ export class Membership implements ClusterControl {
     const sync = view.sync(this.shard);
     // If etcd has forgotten a shard that this data is from, nothing says that the data is whole.
     if (!sync) return shardHistory === undefined || this.host.store.size === 0;
+    // A shard that was drained has nothing to lose.
+    const hasNoSlots =
+      view.slots && !this.hasOldSlots && this.topology.named(this.shard)?.ranges.length === 0;
+    if (hasNoSlots && this.host.store.size === 0) return true;
     // It may have followed another shard since it was listed here.
     const isOwnData = (shardHistory ?? sync.history) === sync.history;
     return sync.members.includes(id) && (isOwnData || sync.isForced === true);
@@ -265,7 +351,7 @@ export class Membership implements ClusterControl {
     this.wake();
   }
 
-  private async pause(ms: number): Promise<void> {
+  private async rest(ms: number): Promise<void> {
     if (this.hasNews) return;
     let timer: NodeJS.Timeout | undefined;
     await new Promise<void>((resolve) => {

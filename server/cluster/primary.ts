@@ -3,6 +3,7 @@
 import type { Etcd } from './etcd.ts';
 import type { ClusterHost } from './host.ts';
 import { InSync } from './in-sync.ts';
+import { Moves } from './moves/moves.ts';
 import {
   handoverKey,
   leaderKey,
@@ -15,6 +16,7 @@ import {
 
 export class Primary {
   readonly inSync: InSync;
+  readonly moves: Moves;
   /** While this is set it serves nobody, since the role may pass at any moment. */
   isHandingOver = false;
   /** Where the stream stood at the last tick. A replica that has got so far is keeping up. */
@@ -33,6 +35,13 @@ export class Primary {
       members.filter((member) => member !== id),
     );
     this.recentOffset = host.replication.writtenOffset;
+    this.moves = new Moves(host, etcd, term);
+  }
+
+  /** Call when this node is no longer the primary. */
+  stop(): void {
+    this.inSync.failAll();
+    this.moves.stop();
   }
 
   private get shard(): string {

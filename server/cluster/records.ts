@@ -1,19 +1,44 @@
 // What a cluster keeps in etcd, as docs/formats.md describes it.
 
 import { randomBytes } from 'node:crypto';
-import { type Shard, type SlotRange, Topology } from '../../commands/core/cluster/topology.ts';
+import {
+  rangesOf,
+  type Shard,
+  type SlotRange,
+  SlotSet,
+  slotsIn,
+  Topology,
+} from '../../commands/core/cluster/topology.ts';
 import { Etcd, type EtcdAccess, EtcdError, type Item } from './etcd.ts';
 
 const VERSION = 1;
 
 export const SLOTS_KEY = 'slots';
+export const MOVE_KEY = 'move';
+export const MOVER_KEY = 'mover';
 export const nodeKey = (id: string): string => `nodes/${id}`;
 export const leaderKey = (shard: string): string => `shards/${shard}/leader`;
 export const syncKey = (shard: string): string => `shards/${shard}/sync`;
 export const handoverKey = (shard: string): string => `shards/${shard}/handover`;
 
 export interface SlotsRecord {
+  /** Random. It tells this cluster's map from another's. */
+  readonly history: string;
+  /** Grows with each change. Unlike a revision, it goes back if etcd is restored from a backup. */
+  readonly epoch: number;
   readonly shards: readonly { readonly name: string; readonly ranges: readonly SlotRange[] }[];
+}
+
+/** Asks one primary to give slots to another. It lasts as long as the lease of the program that asks. */
+export interface MoveRecord {
+  readonly id: string;
+  readonly from: string;
+  readonly to: string;
+  readonly fromTerm: number;
+  readonly toTerm: number;
+  readonly ranges: readonly SlotRange[];
+  /** Why the sender has given up. */
+  readonly failure?: string;
 }
 
 /** It lasts as long as the node's lease. */
@@ -26,7 +51,7 @@ export interface NodeRecord {
   readonly hasKeys: boolean;
 }
 
-/** Names a node: the primary, under that node's lease, or the one that is asked to take over. */
+/** Names the primary, the node that is asked to take over, or the program that is moving slots. */
 export interface RoleRecord {
   readonly id: string;
 }
@@ -50,10 +75,23 @@ export function connectToEtcd(access: EtcdAccess, clusterName: string): Etcd {
 }
 
 export function put(
-  record: SlotsRecord | NodeRecord | RoleRecord | SyncRecord,
+  record: SlotsRecord | MoveRecord | NodeRecord | RoleRecord | SyncRecord,
   lease?: string,
 ): { value: string; lease?: string } {
   return { value: JSON.stringify({ version: VERSION, ...record }), lease };
+}
+
+export function slotsAfter({ history, epoch, shards }: SlotsRecord, move: MoveRecord): SlotsRecord {
+  const moved = new SlotSet(move.ranges);
+  const rangesAfter = (name: string, ranges: readonly SlotRange[]): SlotRange[] => {
+    const kept = slotsIn(ranges).filter((slot) => !moved.has(slot));
+    return rangesOf(name === move.to ? [...kept, ...slotsIn(move.ranges)] : kept);
+  };
+  return {
+    history,
+    epoch: epoch + 1,
+    shards: shards.map(({ name, ranges }) => ({ name, ranges: rangesAfter(name, ranges) })),
+  };
 }
 
 /** One read of a cluster's records. */
@@ -70,6 +108,22 @@ export class View {
 
   get slots(): Stored<SlotsRecord> | undefined {
     return this.get(SLOTS_KEY);
+  }
+
+  get move(): Stored<MoveRecord> | undefined {
+    return this.get(MOVE_KEY);
+  }
+
+  /** The move, if it can still succeed. */
+  get activeMove(): Stored<MoveRecord> | undefined {
+    const { move } = this;
+    if (!move || move.failure !== undefined) return undefined;
+    const [from, to] = [this.leader(move.from), this.leader(move.to)];
+    return from?.revision === move.fromTerm && to?.revision === move.toTerm ? move : undefined;
+  }
+
+  get mover(): Stored<RoleRecord> | undefined {
+    return this.get(MOVER_KEY);
   }
 
   node(id: string | undefined): Stored<NodeRecord> | undefined {
@@ -96,7 +150,7 @@ export class View {
   topology(): Topology {
     const owners = this.slots?.shards ?? [];
     const names = new Set([
-      ...owners.map(({ name }) => name),
+      ...owners.filter(({ ranges }) => ranges.length > 0).map(({ name }) => name),
       ...this.nodes.map(({ shard }) => shard),
     ]);
     const shards = [...names].sort().map((name): Shard => {

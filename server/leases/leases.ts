@@ -113,9 +113,9 @@ export class Leases implements LeaseControl {
   }
 
   /** Their leases stay, since they may not know yet. */
-  dropMirrors(): void {
+  dropMirrors(drops: (mirror: Session) => boolean = () => true): void {
     for (const holder of this.holders.values())
-      if (holder instanceof Mirror) holder.session.link.destroy();
+      if (holder instanceof Mirror && drops(holder.session)) holder.session.link.destroy();
   }
 
   /** Forgets the holders that have no lease, and will not ask for one. */
@@ -137,7 +137,13 @@ export class Leases implements LeaseControl {
 
   /** How long the leases that are out may last. */
   get outstandingMs(): number {
-    const ends = [...this.holders.values()].map(({ endsAtMs }) => endsAtMs);
+    return this.outstandingMsOf(() => true);
+  }
+
+  outstandingMsOf(counts: (holder: Session) => boolean): number {
+    const ends = [...this.holders].flatMap(([session, { endsAtMs }]) =>
+      counts(session) ? endsAtMs : [],
+    );
     return Math.max(0, Math.max(this.fenceEndsAtMs, ...ends) - performance.now());
   }
 
@@ -218,6 +224,7 @@ export class Leases implements LeaseControl {
     // No lease outlasts the granter's own: a replica's from its primary, or a primary's from etcd.
     const ownMs = follower?.lease.leftMs ?? this.host.cluster?.servingMs ?? allowedMs;
     const grantedMs = Math.min(allowedMs, Math.floor(ownMs));
+    if (this.host.cluster?.mayLease(holder.session) === false) return 0;
     if (!holder.isLeased) return grantedMs;
     if (!holder.session.user.permissions.mayLease) {
       deny(holder.session, { reason: 'lease', object: 'replconf' });

@@ -2,6 +2,7 @@
 
 import type { Session } from '../../commands/core/session/session.ts';
 import { familyOfType } from '../../filters/families.ts';
+import { isHead } from '../../filters/parts/head.ts';
 import { CommandWriter } from '../../protocol/command-writer.ts';
 import { Claim } from '../../storage/keyspace/locks.ts';
 import type { KeyObserver, Store } from '../../storage/keyspace/store.ts';
@@ -167,6 +168,7 @@ export class MirroredKeys implements KeyObserver {
     if (!entry) mirror.sendNone('the key does not exist');
     else if (entry.filter.missing || entry.rebuild?.isUnfinished)
       mirror.sendNone('it is unfinished');
+    else if (isHead(entry.filter)) mirror.sendNone('it has PARTS, and needs a guard');
     else if (familyOfType(entry.filter.typeName)?.input !== 'items')
       mirror.sendNone('it is no Bloom or cuckoo filter');
     else void mirror.copy(entry.filter);

@@ -1,6 +1,7 @@
 import type net from 'node:net';
 import { performance } from 'node:perf_hooks';
 import { dispatch } from '../../commands/core/dispatch/dispatch.ts';
+import { awaitWrites, confirmWrites } from '../../commands/core/session/acknowledgements.ts';
 import type { Host, Link } from '../../commands/core/session/host.ts';
 import { Session } from '../../commands/core/session/session.ts';
 import { Decoder } from '../../protocol/decoder.ts';
@@ -194,28 +195,15 @@ export class Connection implements Link {
     const { acknowledgements } = this.session;
     this.isInOutbox = false;
     if (this.holds === 0 && !acknowledgements.isEmpty && !acknowledgements.areAwaited)
-      this.awaitWrites();
+      awaitWrites(this.session);
     if (this.holds === 0) this.deliver();
   }
 
-  /** A write is acknowledged only once the log, every holder of a lease and every in-sync replica has it. */
-  private awaitWrites(): void {
-    const { leases, persistence, cluster } = this.host;
-    this.session.acknowledgements.areAwaited = true;
-    if (persistence?.queue.isEmpty === false) persistence.queue.afterWriting(this.wait());
-    if (leases.isActive) leases.holdReplies(this.session);
-    cluster?.holdReplies(this.session);
-  }
-
   private deliver(): void {
-    const { output: reply, acknowledgements, isStreamed, modes } = this.session;
+    const { output: reply, isStreamed, modes } = this.session;
     modes?.dropUnsent();
     if (reply.overflowed) this.drop('its replies passed their limit');
-    if (!acknowledgements.isEmpty) {
-      const refusal = this.host.persistence?.logRefusal ?? acknowledgements.failure;
-      if (refusal) acknowledgements.revoke(reply, refusal);
-      acknowledgements.clear();
-    }
+    confirmWrites(this.session);
     // A reply to a replica would land in the middle of its stream.
     if (reply.position > 0 && this.state !== 'closed' && !isStreamed) {
       this.host.stats.outputBytes += reply.position;

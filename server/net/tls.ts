@@ -1,7 +1,8 @@
 import fs from 'node:fs';
+import net from 'node:net';
 import tls from 'node:tls';
 import { messageOf } from '../../storage/errors.ts';
-import { invalid } from '../config/kinds.ts';
+import { type Address, invalid } from '../config/kinds.ts';
 import type { SettingName, Settings } from '../config/settings.ts';
 
 /** The contents of the file that a setting names, if it names one. Throws ConfigError. */
@@ -50,4 +51,14 @@ export function tlsServerOptions(settings: Settings): tls.TlsOptions {
 /** With `tls-auth-clients optional`, a client may show no certificate, but not a bad one. */
 export function showedBadCertificate(socket: tls.TLSSocket): boolean {
   return !socket.authorized && socket.getPeerX509Certificate() !== undefined;
+}
+
+/** Connects to a primary, or to another node of the cluster. */
+export function connectToServer({ host, port }: Address, settings: Settings): net.Socket {
+  // As in Redis, a certificate from the configured authority is trusted under any name.
+  const names = settings['tls-ca-cert-file'] ? { checkServerIdentity: () => undefined } : {};
+  const socket = settings['tls-replication']
+    ? tls.connect({ host, port, ...tlsCredentials(settings), ...names })
+    : net.connect({ host, port });
+  return socket.setNoDelay(true);
 }

@@ -40,7 +40,11 @@ export class Follower {
   readonly address: string;
   readonly lease = new HeldLease(
     () => Math.max(SHORTEST_LEASE_MS, this.host.settings['replica-lease-ms']),
-    (...args) => this.socket?.send(...args),
+    (...args) => {
+      const { cluster } = this.host;
+      if (cluster) this.socket?.send('REPLCONF', 'slots-revision', cluster.slotsRevision);
+      this.socket?.send(...args);
+    },
     (reason) => this.warn(reason),
   );
   private hasLeases = false;

@@ -11,7 +11,8 @@ export interface ReplicationHost extends Host {
     remember(leaseMs: number): boolean;
     announceLongest(): void;
     afterHolders(confirm: () => void): void;
-    dropMirrors(): void;
+    outstandingMsOf(counts: (holder: Session) => boolean): number;
+    dropMirrors(drops?: (mirror: Session) => boolean): void;
   };
   /** The link to a primary is listed among the clients, as in Redis. */
   readonly clients: { readonly sessions: Set<Session>; takeId(): number };

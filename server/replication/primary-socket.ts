@@ -1,9 +1,8 @@
-import net from 'node:net';
-import tls from 'node:tls';
+import type net from 'node:net';
 import { type Argument, encodeCommand } from '../../protocol/command-writer.ts';
 import type { Address } from '../config/kinds.ts';
 import type { Settings } from '../config/settings.ts';
-import { tlsCredentials } from '../net/tls.ts';
+import { connectToServer } from '../net/tls.ts';
 
 const MAX_LINE_BYTES = 64 * 1024;
 const MAX_REPLY_BYTES = 1024 * 1024;
@@ -18,14 +17,9 @@ export class PrimarySocket {
   private readonly chunks: AsyncIterator<Buffer>;
   private unread: Buffer = Buffer.alloc(0);
 
-  constructor({ host, port }: Address, settings: Settings) {
-    // As in Redis, a certificate from the configured authority is trusted under any name.
-    const names = settings['tls-ca-cert-file'] ? { checkServerIdentity: () => undefined } : {};
-    this.socket = settings['tls-replication']
-      ? tls.connect({ host, port, ...tlsCredentials(settings), ...names })
-      : net.connect({ host, port });
+  constructor(address: Address, settings: Settings) {
     // Errors surface in the next read.
-    this.socket.setNoDelay(true).on('error', () => {});
+    this.socket = connectToServer(address, settings).on('error', () => {});
     this.chunks = this.socket[Symbol.asyncIterator]();
   }
 

@@ -62,6 +62,7 @@ export class FilterWarnings {
 
 function isSuspect(entry: Entry): boolean {
   const { filter, warnings, reviewedItems } = entry;
+  if (filter.family === 'parted') return false;
   const { load } = filter;
   if (load.fill < 1 && load.layers === 1 && entry.refusedAtItems === undefined) return false;
   if (concernBits({ entry, load }) & LOGGED & ~warnings) return true;

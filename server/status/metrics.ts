@@ -55,6 +55,8 @@ const FROM_INFO: readonly (readonly [string, string, string])[] = [
     '1 if this node is in touch with etcd, and every slot has a shard.',
   ],
   ['cluster_slots_without_primary', 'cluster_slots_fail', 'Slots whose shard has no primary.'],
+  ['cluster_shard_slots', 'cluster_my_slots', "Slots of this node's shard."],
+  ['cluster_moving_slots', 'cluster_moving_slots', 'Slots that are being moved between shards.'],
   ['cluster_nodes', 'cluster_known_nodes', 'Nodes that are running.'],
   [
     'cluster_is_serving',

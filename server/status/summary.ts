@@ -38,7 +38,10 @@ function clusterOf(info: InfoFields): Topic {
   return {
     title: 'Cluster',
     lines: [
-      `Shard ${info.cluster_shard}, with ${counted(Number(info.cluster_in_sync_nodes), 'node')} in sync`,
+      `Shard ${info.cluster_shard}, with ${counted(Number(info.cluster_my_slots), 'slot')} and ${counted(Number(info.cluster_in_sync_nodes), 'node')} in sync`,
+      ...(info.cluster_moving_slots
+        ? [`${counted(Number(info.cluster_moving_slots), 'slot')} moving`]
+        : []),
       `${counted(Number(info.cluster_known_nodes), 'node')} in ${counted(Number(info.cluster_size), 'shard')}`,
     ],
     problem: problems.find((problem) => typeof problem === 'string'),

@@ -1,4 +1,6 @@
 import { type Filter, releaseFilter } from '../../filters/filter.ts';
+import { isHead } from '../../filters/parts/head.ts';
+import { isPartKey } from '../../filters/parts/names.ts';
 import { OutOfMemoryError } from '../../kernel/index.ts';
 import type { Request } from '../../protocol/request.ts';
 import { Entry, entryBytes, keyBytes, rebuildBytes } from './entry.ts';
@@ -24,6 +26,9 @@ export class Database {
   entries: Entry[] = [];
   /** The database that these entries were in when the running snapshot began. SWAPDB moves them. */
   indexInSnapshot = 0;
+  /** The entries of filters with PARTS, and those of their parts. */
+  heads = new Set<Entry>();
+  parts = new Set<Entry>();
   private byKey = new KeyIndex();
   private expiring = new ExpiryQueue();
   /** This database's share of `Store.rebuilds`. */
@@ -39,8 +44,15 @@ export class Database {
     return this.entries.length;
   }
 
+  /** Parts are not counted. */
+  get listedSize(): number {
+    return this.size - this.parts.size;
+  }
+
   get expiringSize(): number {
-    return this.expiring.size;
+    let size = this.expiring.size;
+    for (const { expiresAtMs } of this.heads) size += Number(expiresAtMs !== undefined);
+    return size;
   }
 
   get(key: string): Entry | undefined {
@@ -66,12 +78,25 @@ export class Database {
     return this.byKey.get(key)?.rebuild?.isUnfinished ?? false;
   }
 
+  /** A head never has: it stays until its parts have been deleted. */
   hasExpired(entry: Entry): boolean {
     const { expiresAtMs } = entry;
     return (
       expiresAtMs !== undefined &&
       this.store.expiry !== 'ignore' &&
-      expiresAtMs < this.store.nowMs()
+      expiresAtMs < this.store.nowMs() &&
+      !isHead(entry.filter) &&
+      !this.store.isArriving?.(entry.key)
+    );
+  }
+
+  /** Whether KEYS and SCAN show it. */
+  isListed(entry: Entry): boolean {
+    const { filter, expiresAtMs } = entry;
+    if (this.store.isArriving?.(entry.key)) return false;
+    if (!isHead(filter)) return !this.hasExpired(entry) && !this.parts.has(entry);
+    return (
+      !filter.state.isDropped && (expiresAtMs === undefined || expiresAtMs >= this.store.nowMs())
     );
   }
 
@@ -107,6 +132,8 @@ export class Database {
     entry.slot = this.entries.push(entry) - 1;
     entry.usedAtSeconds = this.store.seconds;
     this.byKey.add(entry);
+    if (isHead(filter)) this.heads.add(entry);
+    else if (isPartKey(key)) this.parts.add(entry);
     this.store.heap.chargeObjects(entryBytes(entry));
     this.store.totals.add(this.index, entry);
     this.setExpiry(entry, expiresAtMs);
@@ -143,9 +170,10 @@ export class Database {
 
   setExpiry(entry: Entry, expiresAtMs: bigint | undefined): void {
     this.beforeGain(entry);
-    if (entry.expiresAtMs !== undefined) this.expiring.remove(entry);
+    const queue = isHead(entry.filter) ? undefined : this.expiring;
+    if (entry.expiresAtMs !== undefined) queue?.remove(entry);
     if (entry.expiresAtMs !== expiresAtMs) entry.edit().expiresAtMs = expiresAtMs;
-    if (expiresAtMs !== undefined) this.expiring.add(entry);
+    if (expiresAtMs !== undefined) queue?.add(entry);
   }
 
   /** Removes an entry, and any rebuild of it. Returns its filter, without releasing that. */
@@ -158,6 +186,8 @@ export class Database {
       last.slot = entry.slot;
     }
     this.byKey.delete(entry);
+    this.heads.delete(entry);
+    this.parts.delete(entry);
     this.store.heap.chargeObjects(-entryBytes(entry));
     this.store.totals.remove(this.index, entry);
     this.store.observer?.replaced(this.index, entry.key);
@@ -177,6 +207,8 @@ export class Database {
     store.rebuilds -= this.rebuilds;
     this.rebuilds = 0;
     this.entries = [];
+    this.heads = new Set();
+    this.parts = new Set();
     this.byKey = new KeyIndex();
     this.expiring = new ExpiryQueue();
     store.discards.add(this.indexInSnapshot, entries);
@@ -191,8 +223,10 @@ export class Database {
     }
     this.store.totals.swap(this.index, other.index);
     const [mine, theirs] = [this, other].map(
-      ({ entries, indexInSnapshot, byKey, expiring, rebuilds }) => ({
+      ({ entries, indexInSnapshot, byKey, expiring, rebuilds, heads, parts }) => ({
         entries,
+        heads,
+        parts,
         indexInSnapshot,
         byKey,
         expiring,

@@ -1,5 +1,6 @@
 import { isRedisKind } from '../../filters/families.ts';
 import type { Filter } from '../../filters/filter.ts';
+import { isHead } from '../../filters/parts/head.ts';
 import { isStored, type Rebuild } from './rebuild.ts';
 
 /** The entry, its string and its places in the index, the list and the expiry queue. */
@@ -17,6 +18,7 @@ export function keyBytes(key: string): number {
 
 /** What an entry counts against the limit, apart from its arrays. */
 export function entryBytes({ key, filter, rebuild }: Entry): number {
+  if (isHead(filter)) return keyBytes(key) + filter.objectBytes;
   const nativeBytes = isRedisKind(filter) ? 0 : NATIVE_OBJECT_BYTES;
   const cuckooBytes = filter.family === 'cuckoo' ? CUCKOO_OBJECT_BYTES : 0;
   return keyBytes(key) + nativeBytes + cuckooBytes + rebuildBytes(rebuild);

@@ -63,6 +63,12 @@ export class Locks {
     return false;
   }
 
+  /** The keys that running commands are writing to. */
+  writtenKeys(): string[] {
+    const running = [...this.claims].filter(({ onGrant }) => !onGrant);
+    return running.flatMap(({ uses }) => uses.flatMap(({ key, writes }) => (writes ? key : [])));
+  }
+
   /** Whether a claim must wait for earlier ones. */
   isBlocked(claim: Claim): boolean {
     return (

@@ -54,6 +54,8 @@ export class Store {
   snapshot: SnapshotHook | undefined;
   observer: KeyObserver | undefined = undefined;
   listener: ChangeListener | undefined = undefined;
+  /** Picks the keys that are being copied from another shard, which alone decides when they expire. */
+  isArriving: ((key: string) => boolean) | undefined = undefined;
   snapshotNumber = 0;
   /** Whole seconds since the start. The owner keeps it current, so that commands need no clock. */
   seconds = 0;

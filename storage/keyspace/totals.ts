@@ -80,6 +80,7 @@ export class Totals {
   }
 
   private count(database: number, filter: Filter, sign: 1 | -1): void {
+    if (filter.family === 'parted') return;
     const totals = this.totalsFor(database, filter.family);
     totals.filters += sign;
     if (!isRedisKind(filter)) totals.nativeFilters += sign;

@@ -2,10 +2,14 @@
 
 import { checkFormat } from '../../filters/errors.ts';
 import { FAMILIES, type FamilyTraits } from '../../filters/families.ts';
+import { Head, PARTED_TYPE } from '../../filters/parts/head.ts';
 import type { Codec } from './codec.ts';
 import { Field } from './format.ts';
 
-function nativeCodec({ nativeType: name, fromHeader }: FamilyTraits): Codec {
+function nativeCodec({
+  nativeType: name,
+  fromHeader,
+}: Pick<FamilyTraits, 'nativeType' | 'fromHeader'>): Codec {
   return {
     name,
     version: 1,
@@ -26,4 +30,7 @@ function nativeCodec({ nativeType: name, fromHeader }: FamilyTraits): Codec {
   };
 }
 
-export const nativeCodecs = FAMILIES.map(nativeCodec);
+export const nativeCodecs = [
+  ...FAMILIES,
+  { nativeType: PARTED_TYPE, fromHeader: Head.fromHeader },
+].map(nativeCodec);

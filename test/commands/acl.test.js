@@ -2,6 +2,7 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import { COMMANDS } from '../../commands/table.ts';
+import { parsePartKey } from '../../filters/parts/names.ts';
 import { createMirror } from '../../index.ts';
 import { configure } from '../../server/config/sources.ts';
 import { randomCall } from '../support/calls.js';
@@ -113,9 +114,10 @@ test('no command reads or changes a key that its user may not', async () => {
   const [seen, changed] = [new Set(), new Set()];
   const [db] = server.store.databases;
   const [get, find, beforeGain] = [db.get, db.find, db.beforeGain];
-  db.get = (key) => seen.add(key) && get.call(db, key);
-  db.find = (args, at) => seen.add(args.text(at)) && find.call(db, args, at);
-  db.beforeGain = (entry) => changed.add(entry.key) && beforeGain.call(db, entry);
+  const wholeKey = (key) => parsePartKey(key)?.key ?? key;
+  db.get = (key) => seen.add(wholeKey(key)) && get.call(db, key);
+  db.find = (args, at) => seen.add(wholeKey(args.text(at))) && find.call(db, args, at);
+  db.beforeGain = (entry) => changed.add(wholeKey(entry.key)) && beforeGain.call(db, entry);
   const random = seeded(21);
   const dumps = {
     bf: [[1, 'x']],

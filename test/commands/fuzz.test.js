@@ -14,10 +14,11 @@ import { SAMPLE_FILTERS } from '../support/workload.js';
 
 /** These close the connection or change how it behaves, and have tests of their own. */
 const LEFT_OUT =
-  /^(shutdown|quit|monitor|client\|kill|multi|psync|sync|cluster.*|readonly|readwrite|client\|(reply|tracking|caching)|acl\|(setuser|deluser)|mirror|replconf|replicaof|slaveof|wait|subscribe|unsubscribe)$/;
+  /^(shutdown|quit|monitor|client\|kill|multi|psync|sync|cluster.*|filterparts|readonly|readwrite|client\|(reply|tracking|caching)|acl\|(setuser|deluser)|mirror|replconf|replicaof|slaveof|wait|subscribe|unsubscribe)$/;
 /** These need a subcommand, a transaction, a file, a slow command, or to come from a log. */
 const ALWAYS_REFUSED = [
   'bf.advance',
+  'filtermissing',
   'memory',
   'exec',
   'discard',
@@ -180,7 +181,7 @@ async function fuzz(seed, rounds) {
   expect(
     namesWhere(({ name, isWrite }) => isWrite && !wrote.has(name)),
     'writes that never changed anything',
-  ).toEqual(['bf.advance']);
+  ).toEqual(['bf.advance', 'filtermissing']);
 
   await client.call('CONFIG SET bf-strict no');
   const before = await dumpAll(client);

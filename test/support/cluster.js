@@ -80,17 +80,36 @@ export async function settled(nodes) {
   return nodes[infos.findIndex(({ cluster_is_serving }) => cluster_is_serving === '1')];
 }
 
+/** Sends a command to the node that has its key, as a cluster's client does. */
+export function clusterClient(firstPort) {
+  const clients = new Map();
+  let port = firstPort;
+  return async (line, ...more) => {
+    for (;;) {
+      if (!clients.has(port)) clients.set(port, connect(port));
+      const reply = await (await clients.get(port)).call(line, ...more);
+      const [, owner] = /^-MOVED .*:(\d+)$/.exec(reply) ?? [];
+      if (!owner) return reply;
+      port = Number(owner);
+    }
+  };
+}
+
 /** `shards` gives the number of nodes in each. In the result, each shard's primary comes first. */
 export async function startCluster(shards, settings = {}) {
   const etcd = await startEtcd();
   const admin = (...args) => bloomery(['cluster', ...args, '--etcd', etcd[0].url]);
   const cluster = { etcd, admin, nodes: [] };
-  for (const [shard, size] of Object.entries(shards)) {
-    const nodes = await Promise.all(range(size, () => startNode(etcd[0].url, shard, settings)));
+  cluster.addShard = async (shard, size, own = {}) => {
+    const nodes = await Promise.all(
+      range(size, () => startNode(etcd[0].url, shard, { ...settings, ...own })),
+    );
     const primary = await settled(nodes);
     cluster[shard] = [primary, ...nodes.filter((node) => node !== primary)];
     cluster.nodes.push(...nodes);
-  }
+    return cluster[shard];
+  };
+  for (const [shard, size] of Object.entries(shards)) await cluster.addShard(shard, size);
   expect(await admin('init')).toMatchObject({ code: 0 });
   for (const node of cluster.nodes)
     await expect.poll(async () => (await infoOf(node)).cluster_state).toBe('ok');

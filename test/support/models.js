@@ -129,3 +129,8 @@ export function kmerBits(window, { s, m, alphabet, isCanonical, hashes, shards }
     ),
   );
 }
+
+export function partOf(item, parts) {
+  const hash = murmur(item, streamWord(0x7061727473n, 0));
+  return Number(((hash >> 32n) * BigInt(parts)) >> 32n);
+}

@@ -1,6 +1,7 @@
 // One user's passwords and permissions, in Redis's ACL notation.
 
 import { createHash, timingSafeEqual } from 'node:crypto';
+import { parsePartKey } from '../../../filters/parts/names.ts';
 import { compileGlob, MAX_PATTERN_BYTES } from '../arguments/glob.ts';
 import type { CommandEntry, Registry } from '../dispatch/registry.ts';
 import { CATEGORIES, type Category, LEASE_CATEGORIES } from './categories.ts';
@@ -111,7 +112,9 @@ export class Permissions {
     return this.allowed[number] === 1;
   }
 
-  mayUseKey(key: string, needed: number): boolean {
+  /** A part goes by the key of its filter. */
+  mayUseKey(name: string, needed: number): boolean {
+    const key = parsePartKey(name)?.key ?? name;
     for (const { access, matches } of this.keys.values())
       if ((access & needed) === needed && matches(key)) return true;
     return false;

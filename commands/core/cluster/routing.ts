@@ -9,6 +9,8 @@ import type { Session } from '../session/session.ts';
 import { slotOf } from './slots.ts';
 
 export const CLUSTER_DOWN = 'CLUSTERDOWN The cluster is down';
+/** Dispatch does not send this: it makes the call wait, and then tries it again. */
+export const SLOT_PAUSED = 'TRYAGAIN the slot is changing its owner';
 const CROSS_SLOT = "CROSSSLOT Keys in request don't hash to the same slot";
 
 /** The error that sends the client elsewhere; undefined if the call is for this node. */
@@ -35,7 +37,7 @@ export function redirectionOf(
   return slot === undefined ? undefined : redirectionFor(session, cluster, slot, entry.isWrite);
 }
 
-function redirectionFor(
+export function redirectionFor(
   { modes }: Session,
   cluster: ClusterControl,
   slot: number,
@@ -44,9 +46,12 @@ function redirectionFor(
   const owner = cluster.topology.ownerOf(slot);
   if (!owner) return 'CLUSTERDOWN Hash slot not served';
   if (owner.name === cluster.shard) {
-    if (cluster.isServing || (!writes && modes?.readsFromReplica && cluster.isFreshReplica))
+    if (cluster.isServing) return cluster.isPaused(slot) ? SLOT_PAUSED : undefined;
+    if (!writes && modes?.readsFromReplica && cluster.isFreshReplica && !cluster.isMoving(slot))
       return undefined;
   }
+  // The last owner may be sending clients here already.
+  if (cluster.isServing && cluster.isPaused(slot)) return SLOT_PAUSED;
   const { primary } = owner;
   return primary && primary.id !== cluster.id
     ? `MOVED ${slot} ${primary.host}:${primary.port}`

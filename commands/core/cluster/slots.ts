@@ -21,6 +21,11 @@ export function slotOf(bytes: Uint8Array, start = 0, end = bytes.length): number
   return crc % SLOTS;
 }
 
+/** For a key as a latin1 string. */
+export function slotOfKey(key: string): number {
+  return slotOf(Buffer.from(key, 'latin1'));
+}
+
 /** Where an error reply sends the client, if it is a MOVED. */
 export function movedTo(reply: string): { host: string; port: number } | undefined {
   const [, host, port] = /\bMOVED \d+ (\S+):(\d+)$/.exec(reply) ?? [];

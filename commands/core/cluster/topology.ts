@@ -52,3 +52,32 @@ export function countSlots(shards: readonly Pick<Shard, 'ranges'>[]): number {
 export function formatRanges(ranges: readonly SlotRange[]): string[] {
   return ranges.map(([first, last]) => (first === last ? `${first}` : `${first}-${last}`));
 }
+
+export function slotsIn(ranges: readonly SlotRange[]): number[] {
+  return ranges.flatMap(([first, last]) =>
+    Array.from({ length: last - first + 1 }, (_, offset) => first + offset),
+  );
+}
+
+/** The fewest ranges that hold these slots, in rising order. */
+export function rangesOf(slots: Iterable<number>): SlotRange[] {
+  const ranges: [number, number][] = [];
+  for (const slot of [...slots].sort((a, b) => a - b)) {
+    const last = ranges.at(-1);
+    if (last?.[1] === slot - 1) last[1] = slot;
+    else ranges.push([slot, slot]);
+  }
+  return ranges;
+}
+
+export class SlotSet {
+  private readonly members = new Uint8Array(SLOTS);
+
+  constructor(ranges: readonly SlotRange[]) {
+    for (const [first, last] of ranges) this.members.fill(1, first, last + 1);
+  }
+
+  has(slot: number): boolean {
+    return this.members[slot] === 1;
+  }
+}

@@ -97,6 +97,7 @@ function permissionRefusal(
   // A mirror confirms its writes with REPLCONF, which its user need not have for anything else.
   if (permissions.isUnrestricted || (session.isStreamed && entry.name === 'replconf'))
     return undefined;
+  if (session.isInternal) return undefined;
   const denial = denialOf(permissions, entry, args);
   return denial && deny(session, denial);
 }

@@ -20,7 +20,7 @@ export function claimOf(
   const { transaction, db, host } = session;
   if (transaction && command.name === 'exec')
     return claimOfTransaction(host.commands, transaction.commands.view(), db.index);
-  const uses = usesOf(command, args, db.index);
+  const uses = keyUsesOf(command, args, db.index);
   if (uses.length > MAX_LISTED_KEYS) return new Claim([], false, 'writes');
   return new Claim(uses, isLong, command.command.usesAllKeys);
 }
@@ -35,20 +35,25 @@ export function claimOfTransaction(commands: Registry, queued: Buffer, selected:
     if (!command) continue;
     if (command.name === 'select') database = ANY_DATABASE;
     if (all !== 'writes') all = command.command.usesAllKeys ?? all;
-    uses.push(...usesOf(command, decoder.request, database));
+    uses.push(...keyUsesOf(command, decoder.request, database));
     if (uses.length > MAX_LISTED_KEYS) return new Claim([], false, 'writes');
   }
   return new Claim(uses, false, all);
 }
 
-/** It stops once it has passed the limit. */
-function usesOf({ command, isWrite }: CommandEntry, args: Request, selected: number): KeyUse[] {
+/** It stops once it has passed `most`. */
+export function keyUsesOf(
+  { command, isWrite }: CommandEntry,
+  args: Request,
+  selected: number,
+  most = MAX_LISTED_KEYS,
+): KeyUse[] {
   if (!command.keys) return [];
   const { first, step = 1, written, crossesDatabases } = command.keys;
   const database = crossesDatabases ? ANY_DATABASE : selected;
   const end = lastPosition(command.keys, args);
   const uses: KeyUse[] = [];
-  for (let at = first; at <= end && uses.length <= MAX_LISTED_KEYS; at += step) {
+  for (let at = first; at <= end && uses.length <= most; at += step) {
     // No key can be longer.
     if (args.length(at) <= MAX_TEXT_BYTES)
       uses.push({ database, key: args.text(at), writes: isWrite && (written ?? at) === at });

@@ -2,6 +2,7 @@ import type { Steps } from '../../../kernel/index.ts';
 import type { Decoder } from '../../../protocol/decoder.ts';
 import type { Request } from '../../../protocol/request.ts';
 import type { Category } from '../access/categories.ts';
+import type { HEAD_ONLY, PartedForm, UNCHECKED } from '../parts/form.ts';
 import type { Session } from '../session/session.ts';
 
 /** Redis's command flags. COMMAND reports them, and dispatch acts on some. */
@@ -78,6 +79,8 @@ export interface Command {
   runWithNeighbours?(session: Session, decoder: Decoder): Neighbours;
   /** For a write command with a form that only reads, which a replica may therefore serve. */
   onlyReads?(args: Request): boolean;
+  /** How it works on a filter with PARTS. Without this, it refuses one. */
+  readonly withParts?: PartedForm | typeof HEAD_ONLY | typeof UNCHECKED;
   /** Runs at once inside MULTI, rather than being queued. */
   readonly isImmediate?: boolean;
   /** Its arguments may hold a password, so MONITOR and SLOWLOG leave them out. */

@@ -2,6 +2,8 @@ import { performance } from 'node:perf_hooks';
 import type { Decoder } from '../../../protocol/decoder.ts';
 import type { Request } from '../../../protocol/request.ts';
 import type { Claim } from '../../../storage/keyspace/locks.ts';
+import { SLOT_PAUSED } from '../cluster/routing.ts';
+import { headsIn } from '../parts/coordinator.ts';
 import type { Session } from '../session/session.ts';
 import { MAX_TRANSACTION_BYTES, type Transaction } from '../session/transaction.ts';
 import { refusalInExec, refusalOf, unknownCommand } from './admission.ts';
@@ -9,6 +11,7 @@ import { claimOf } from './claims.ts';
 import { execute } from './execute.ts';
 import { startJob } from './job.ts';
 import type { CommandEntry } from './registry.ts';
+import { repeatAfter } from './repeat.ts';
 
 /**
  * Runs the decoder's current request, merged with the pipelined calls after it if the command has
@@ -18,11 +21,13 @@ import type { CommandEntry } from './registry.ts';
  */
 export function dispatch(session: Session, decoder: Decoder, startMs: number): number {
   const args = decoder.request;
-  const isAlone = session.modes?.beforeCommand() ?? false;
+  const isAlone = decoder.isRepeat || (session.modes?.beforeCommand() ?? false);
   const command = session.host.commands.find(args);
   if (!command) rejectUnknown(session, args);
-  if (!command || !admit(session, command, args)) return performance.now();
+  if (!command || !admit(session, command, args, decoder)) return performance.now();
   session.args = args;
+  const mayMeetParts = session.db.heads.size > 0 || command.comesToParts !== undefined;
+  if (mayMeetParts && goesToParts(session, command, decoder, isAlone)) return performance.now();
   const isLong = command.isLong?.(session) ?? false;
   if ((isLong || !session.store.locks.isIdle) && defer(session, command, decoder, isLong))
     return performance.now();
@@ -38,17 +43,31 @@ export function dispatch(session: Session, decoder: Decoder, startMs: number): n
   return execute(session, command, args, startMs);
 }
 
-/** Returns false if the command was refused or queued. */
-function admit(session: Session, command: CommandEntry, args: Request): boolean {
+/** Returns false if the command was refused, queued or put off. */
+function admit(session: Session, command: CommandEntry, args: Request, decoder: Decoder): boolean {
   session.commandName = command.name;
   const refusal = session.isInExec
     ? refusalInExec(session, command, args)
     : refusalOf(session, command, args);
-  if (refusal) reject(session, command, refusal);
+  if (refusal === SLOT_PAUSED)
+    repeatAfter(session, decoder, session.host.cluster?.pause as Promise<void>);
+  else if (refusal) reject(session, command, refusal);
   else if (session.transaction && !command.command.isImmediate)
     enqueue(session, session.transaction, command, args);
   else return true;
   return false;
+}
+
+function goesToParts(
+  session: Session,
+  command: CommandEntry,
+  decoder: Decoder,
+  isAlone: boolean,
+): boolean {
+  if (session.isReplay || session.isInternal) return false;
+  const outcome = session.host.parts.intercept(session, command, decoder, !isAlone);
+  if (typeof outcome === 'string') reject(session, command, outcome);
+  return outcome !== false;
 }
 
 /** Starts a command in slices, or makes it wait for its keys. Returns false if it can simply run. */
@@ -72,7 +91,7 @@ function defer(
     endWait(error);
   };
   store.locks.add(claim);
-  if (isBlocked) claim.onGrant = () => runGranted(session, command, args, claim, end);
+  if (isBlocked) claim.onGrant = () => runGranted(session, command, args, decoder, claim, end);
   else startJob(session, command, claim, end);
   return true;
 }
@@ -82,6 +101,7 @@ function runGranted(
   session: Session,
   command: CommandEntry,
   args: Request,
+  decoder: Decoder,
   claim: Claim,
   end: (error?: unknown) => void,
 ): void {
@@ -91,7 +111,9 @@ function runGranted(
   try {
     session.args = args;
     if (session.isReplay) store.expiry = 'ignore';
-    if (session.link.isOpen && admit(session, command, args)) {
+    if (mayWaitAgain(session, command, args)) {
+      decoder.giveBack(args);
+    } else if (session.link.isOpen && admit(session, command, args, decoder)) {
       if (command.isLong?.(session)) {
         startJob(session, command, claim, end);
         return;
@@ -106,6 +128,13 @@ function runGranted(
     if (session.isReplay) store.expiry = expiry;
   }
   end(failure);
+}
+
+/** Whether its slot may have been paused, or one of its keys given parts. */
+function mayWaitAgain(session: Session, command: CommandEntry, args: Request): boolean {
+  if (session.isReplay) return false;
+  if (session.host.cluster?.pause) return true;
+  return !session.isInternal && headsIn(session, command, args).length > 0;
 }
 
 function enqueue(

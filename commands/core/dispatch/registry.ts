@@ -1,5 +1,6 @@
 import type { Request } from '../../../protocol/request.ts';
 import { type Category, categoriesOf } from '../access/categories.ts';
+import type { PartedForm } from '../parts/form.ts';
 import type { Command, Group } from './command.ts';
 import { NameIndex } from './name-index.ts';
 
@@ -17,6 +18,8 @@ export class CommandEntry {
   readonly isLong: Command['isLong'];
   readonly mergedCalls: Command['mergedCalls'];
   readonly runWithNeighbours: Command['runWithNeighbours'];
+  readonly withParts: Command['withParts'];
+  readonly comesToParts: PartedForm['takes'];
   /** Stands in for it in the calls that `Command.onlyReads` picks. */
   readonly readingForm: CommandEntry | undefined;
 
@@ -36,6 +39,8 @@ export class CommandEntry {
     this.isLong = command.isLong;
     this.mergedCalls = command.mergedCalls;
     this.runWithNeighbours = command.runWithNeighbours;
+    this.withParts = command.withParts;
+    this.comesToParts = typeof command.withParts === 'object' ? command.withParts.takes : undefined;
     this.readingForm =
       command.onlyReads &&
       new CommandEntry({ ...command, flags: ['readonly'], onlyReads: undefined }, group, number);

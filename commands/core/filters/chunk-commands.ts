@@ -1,6 +1,7 @@
 import { HEADER_CURSOR, locateChunk } from '../../../filters/chunks/chunks.ts';
 import type { Filter } from '../../../filters/filter.ts';
 import { type Command, FIRST_KEY } from '../dispatch/command.ts';
+import { scandumpForm } from '../parts/chunks.ts';
 import type { Session } from '../session/session.ts';
 import { isLargeRequest } from './batches.ts';
 import { replyWithArrays } from './replies.ts';
@@ -13,6 +14,7 @@ export const SCANDUMP: Omit<Command, 'name' | 'run'> = {
   arity: 3,
   flags: ['readonly', 'fast'],
   keys: FIRST_KEY,
+  withParts: scandumpForm,
 };
 
 export const LOADCHUNK: Omit<Command, 'name' | 'run'> = {

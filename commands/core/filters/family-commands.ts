@@ -6,6 +6,7 @@ import type { Heap, Steps } from '../../../kernel/index.ts';
 import type { Entry } from '../../../storage/keyspace/entry.ts';
 import { NOT_FOUND, refuse } from '../arguments/errors.ts';
 import { ALWAYS, type Command, FIRST_KEY, TWO_KEYS } from '../dispatch/command.ts';
+import { clearForm } from '../parts/lifecycle.ts';
 import type { Session } from '../session/session.ts';
 import type { FilterAccess } from './filter-access.ts';
 import { recordReplacement } from './for-redis.ts';
@@ -45,6 +46,7 @@ export function clearCommand<Type extends Filter & { clear(): void }>(
     flags: ['write'],
     keys: FIRST_KEY,
     isLong: ALWAYS,
+    withParts: clearForm,
     *run(session) {
       const { args, db, reply } = session;
       const filter = access.findToOverwrite(session) ?? refuse(NOT_FOUND);

@@ -1,6 +1,7 @@
 import { HEADER_CURSOR } from '../../../filters/chunks/chunks.ts';
 import { missingBytes } from '../../../filters/chunks/missing.ts';
 import { type Filter, markAllMissing } from '../../../filters/filter.ts';
+import { isPartKey, parsePartKey } from '../../../filters/parts/names.ts';
 import type { Heap } from '../../../kernel/index.ts';
 import type { Entry } from '../../../storage/keyspace/entry.ts';
 import { ITEM_EXISTS, NOT_FOUND, refuse, WRONG_TYPE } from '../arguments/errors.ts';
@@ -46,6 +47,7 @@ export class FilterAccess<Type extends Filter> {
     const entry = read(session, 1);
     if (entry === undefined) return undefined;
     requireFinished(entry);
+    if (entry.filter.missing !== undefined) requireWhole(session, entry.filter);
     return this.holds(entry.filter) ? entry.filter : undefined;
   }
 
@@ -53,6 +55,7 @@ export class FilterAccess<Type extends Filter> {
   findForWrite(session: Session, index = 1): Type | undefined {
     const filter = this.findToOverwrite(session, index);
     if (filter) requireWhole(session, filter);
+    else refuseIfPart(session, index);
     return filter;
   }
 
@@ -62,7 +65,7 @@ export class FilterAccess<Type extends Filter> {
    */
   findForAdd(session: Session): EntryOf<Type> | undefined {
     const entry = this.findEntry(session, 1);
-    if (!entry) return undefined;
+    if (!entry) return refuseIfPart(session, 1);
     requireWhole(session, entry.filter);
     if (entry.filter.addsOnlySetBits) session.db.beforeGain(entry);
     else session.db.beforeChange(entry);
@@ -81,6 +84,7 @@ export class FilterAccess<Type extends Filter> {
    * defaults.
    */
   create(session: Session, build: (heap: Heap) => Type): Type {
+    refuseIfPart(session, 1);
     return this.add(session, build, this.loadCommand);
   }
 
@@ -147,12 +151,20 @@ export function requireFinished({ rebuild }: Entry): void {
   );
 }
 
-/** With `bf-strict`, refuses a filter that LOADCHUNK has begun and not finished. */
-export function requireWhole({ settings, isReplay }: Session, { missing }: Filter): void {
-  if (missing === undefined || isReplay || !settings['bf-strict']) return;
+/** With `bf-strict`, or for a part, refuses a filter that LOADCHUNK has begun and not finished. */
+export function requireWhole({ settings, isReplay, args }: Session, { missing }: Filter): void {
+  if (missing === undefined || isReplay) return;
+  if (!settings['bf-strict'] && !isPartKey(args.excerpt(1))) return;
   refuse(
     `INCOMPLETE the filter lacks ${missingBytes(missing)} bytes: send the rest of its chunks with LOADCHUNK, or delete it`,
   );
+}
+
+/** Call for a missing key. A missing part is no empty one, and an add must not create it. */
+function refuseIfPart({ args, isReplay }: Session, index: number): undefined {
+  const part = args.bytes[args.start(index)] === 0 ? parsePartKey(args.excerpt(index)) : undefined;
+  if (part && !isReplay) refuse(`PARTDOWN part ${part.index} of the filter is missing`);
+  return undefined;
 }
 
 function read(session: Session, index: number): Entry | undefined {
@@ -160,7 +172,7 @@ function read(session: Session, index: number): Entry | undefined {
   const entry = db.find(args, index);
   if (entry === undefined) {
     host.stats.keyspaceMisses += args.calls;
-    return undefined;
+    return refuseIfPart(session, index);
   }
   host.stats.keyspaceHits += args.calls;
   session.touch(entry);

@@ -1,6 +1,7 @@
 import type { ItemFilter } from '../../../filters/filter.ts';
 import { ABSENT, borrowMarks, PRESENT, type Spans } from '../../../kernel/index.ts';
 import { type Command, FIRST_KEY } from '../dispatch/command.ts';
+import { itemForm } from '../parts/items.ts';
 import type { Session } from '../session/session.ts';
 import { inSteps, lookupsInStep, marksFor, passesStep } from './batches.ts';
 import type { FilterAccess } from './filter-access.ts';
@@ -11,6 +12,7 @@ export function lookupCommands<Type extends ItemFilter>(
   access: FilterAccess<Type>,
   runWithNeighbours?: Command['runWithNeighbours'],
 ): Command[] {
+  const toParts = { name: names.many, lane: 'lookups' } as const;
   return [
     {
       name: names.one,
@@ -21,6 +23,7 @@ export function lookupCommands<Type extends ItemFilter>(
       keys: FIRST_KEY,
       mergedCalls: lookupsInStep,
       runWithNeighbours,
+      withParts: itemForm({ ...toParts, isArray: false }),
       run: (session) => replyToLookups(session, access.findForLookup(session)),
     },
     {
@@ -31,6 +34,7 @@ export function lookupCommands<Type extends ItemFilter>(
       flags: ['readonly', 'fast'],
       keys: FIRST_KEY,
       isLong: passesStep(lookupsInStep),
+      withParts: itemForm({ ...toParts, isArray: true }),
       run(session) {
         const { args, reply, isSliced } = session;
         const filter = access.findForLookup(session);

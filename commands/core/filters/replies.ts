@@ -1,6 +1,6 @@
 import type { ArrayRange } from '../../../filters/chunks/chunks.ts';
 import { CHANGED, REFUSED } from '../../../kernel/index.ts';
-import type { ReplyWriter } from '../../../protocol/reply-writer.ts';
+import type { ReplyWriter, Value } from '../../../protocol/reply-writer.ts';
 import { type Encoding, FrozenReply } from '../../../storage/snapshot/frozen-reply.ts';
 import type { Session } from '../session/session.ts';
 
@@ -21,6 +21,15 @@ export function replyToAdds(
   for (let item = start; item < end; item++) {
     if (marks[item] === REFUSED) reply.error(error);
     else reply.boolean(marks[item] === CHANGED);
+  }
+}
+
+/** A map whose names are simple strings, as in RedisBloom's INFO. */
+export function replyWithLabels(reply: ReplyWriter, fields: [label: string, Value][]): void {
+  reply.map(fields.length);
+  for (const [label, value] of fields) {
+    reply.status(label);
+    reply.value(value);
   }
 }
 

@@ -1,7 +1,9 @@
-// BF.REBUILD and CF.REBUILD. START, FAIL and SWAP are the forms in which steps are recorded.
+// BF.REBUILD and CF.REBUILD. START, FAIL and SWAP are the forms in which steps are recorded, and
+// CHUNK carries the new filter's contents when its slot moves.
 
-import { randomBytes } from 'node:crypto';
+import { writeChunk } from '../../../filters/chunks/chunks.ts';
 import { arrayBytes, type Filter, type ItemFilter } from '../../../filters/filter.ts';
+import { isPartKey } from '../../../filters/parts/names.ts';
 import type { Steps } from '../../../kernel/index.ts';
 import type { Entry } from '../../../storage/keyspace/entry.ts';
 import type { Rebuild } from '../../../storage/keyspace/rebuild.ts';
@@ -12,10 +14,21 @@ import { addsInStep, passesStep } from '../filters/batches.ts';
 import type { Session } from '../session/session.ts';
 import type { Rebuildable } from './family.ts';
 import { fill, recordStep } from './filling.ts';
+import { rebuildForm } from './parted.ts';
+import {
+  FIRST,
+  NO_REBUILD,
+  newRebuildId,
+  ONLY_FOR_NEW_KEY,
+  requireEnoughItems,
+  restartsIn,
+  type Status,
+  UNDER_WAY,
+  unknownStep,
+  WRONG_ID,
+} from './rules.ts';
 
-/** The place of the first argument after the step's name. */
-const FIRST = 3;
-const MAX_TIME_MS = 1e15 - 1;
+const MAX_NUMBER = 1e15 - 1;
 
 type Step = <Type extends ItemFilter>(session: Session, family: Rebuildable<Type>) => Outcome;
 
@@ -23,7 +36,7 @@ const STEPS = new Map<string, Step>(
   Object.entries({ BEGIN: begin, ADD: add, COMMIT: commit, ABORT: abort, STATUS: status }),
 );
 const RECORDED_STEPS = new Map<string, Step>(
-  Object.entries({ START: replayStart, FAIL: replayFail, SWAP: replaySwap }),
+  Object.entries({ START: replayStart, FAIL: replayFail, SWAP: replaySwap, CHUNK: replayChunk }),
 );
 
 export function rebuildCommand<Type extends ItemFilter>(
@@ -40,14 +53,16 @@ export function rebuildCommand<Type extends ItemFilter>(
     keys: FIRST_KEY,
     onlyReads: (args) => args.count > 2 && args.keyword(2) === 'STATUS',
     isLong: passesStep(addsInStep),
+    withParts: rebuildForm(family),
     run(session) {
       const { args, store, isReplay } = session;
+      const name = args.keyword(2);
+      // The parts of a filter are all started with one ID.
+      const mayBeRecorded = isReplay || (name === 'START' && isPartKey(args.excerpt(1)));
       const step =
-        STEPS.get(args.keyword(2)) ??
-        (isReplay ? RECORDED_STEPS.get(args.keyword(2)) : undefined) ??
-        refuse(
-          `ERR unknown step '${args.excerpt(2)}': choose from ${[...STEPS.keys()].join(', ')}`,
-        );
+        STEPS.get(name) ??
+        (mayBeRecorded ? RECORDED_STEPS.get(name) : undefined) ??
+        refuse(unknownStep(args));
       // The clock is stopped, so that the key does not expire halfway.
       return store.atomicallyInSteps(runStep(step, session, family));
     },
@@ -65,9 +80,8 @@ function* runStep<Type extends ItemFilter>(
 function begin<Type extends ItemFilter>(session: Session, family: Rebuildable<Type>): void {
   const { args, db, store, reply } = session;
   const old = family.access.findEntry(session);
-  const restarts = args.keyword(args.count - 1) === 'RESTART';
-  if (old?.rebuild && old.rebuild.failure === undefined && !restarts)
-    refuse('ERR a rebuild of this key is under way: COMMIT or ABORT it, or end BEGIN with RESTART');
+  const restarts = restartsIn(args);
+  if (old?.rebuild && old.rebuild.failure === undefined && !restarts) refuse(UNDER_WAY);
   if (store.writes.isFollowedByRedis)
     refuse('ERR a replica is Redis or an older Bloomery, which cannot follow a rebuild');
   const { build, expirySeconds } = family.plan(
@@ -76,11 +90,10 @@ function begin<Type extends ItemFilter>(session: Session, family: Rebuildable<Ty
     args.count - Number(restarts),
     old?.filter,
   );
-  if (old && expirySeconds !== undefined)
-    refuse('ERR EX is only for a new key, since a rebuild keeps the expiry: use EXPIRE');
+  if (old && expirySeconds !== undefined) refuse(ONLY_FOR_NEW_KEY);
   if (!old) db.ensureRoomFor(args.text(1));
 
-  const [id, startedAtMs] = [randomBytes(8).toString('hex'), store.nowMs()];
+  const [id, startedAtMs] = [newRebuildId(), store.nowMs()];
   const successor = build(store.heap);
   const entry = start(session, old, successor, id, startedAtMs);
   recordStep(session, family.command, 'START', id, startedAtMs, successor.header());
@@ -124,11 +137,7 @@ function commit<Type extends ItemFilter>(session: Session, family: Rebuildable<T
   const nowMs = store.steadyMs();
   entry.filter.observe?.(nowMs);
   const [items, oldItems] = [entry.rebuild.successor ?? entry.filter, entry.filter].map(itemsIn);
-  // An export that died halfway looks like a table that has shrunk.
-  if (!isForced && items < oldItems / 2)
-    refuse(
-      `ERR the new filter has ${items} items, under half of the old one's ${oldItems}: if that is right, COMMIT with FORCE`,
-    );
+  if (!isForced) requireEnoughItems(items, oldItems);
   swap(session, family, entry, nowMs);
 }
 
@@ -174,17 +183,22 @@ function status<Type extends ItemFilter>(session: Session, family: Rebuildable<T
     capacity: next ? next.capacity : 0,
     bytes: next ? arrayBytes(next) : 0,
     'old-items': live ? itemsIn(live) : 0,
-  });
+  } satisfies Status);
 }
 
 function replayStart<Type extends ItemFilter>(session: Session, family: Rebuildable<Type>): void {
   const { args, store, reply } = session;
   if (args.count !== FIRST + 3 || !/^\w{1,64}$/.test(args.text(FIRST)))
     refuse('ERR malformed START');
-  const [id, startedAtMs, header] = [args.text(FIRST), timeIn(session), args.view(FIRST + 2)];
+  const [id, startedAtMs, header] = [
+    args.text(FIRST),
+    numberAfterId(session),
+    args.view(FIRST + 2),
+  ];
   const old = family.access.findEntry(session);
-  const filter = decoding('ERR bad header', () => family.fromHeader(header, store.heap));
-  start(session, old, filter, id, startedAtMs);
+  if (!old) session.db.ensureRoomFor(args.text(1));
+  const filter = decoding('ERR bad header', () => family.traits.fromHeader(header, store.heap));
+  start(session, old, filter as Type, id, startedAtMs);
   recordStep(session, family.command, 'START', id, startedAtMs, header);
   reply.ok();
 }
@@ -200,12 +214,25 @@ function replayFail<Type extends ItemFilter>(session: Session, family: Rebuildab
 }
 
 function replaySwap<Type extends ItemFilter>(session: Session, family: Rebuildable<Type>): void {
-  swap(session, family, findUnderWay(session, family), timeIn(session));
+  swap(session, family, findUnderWay(session, family), numberAfterId(session));
 }
 
-function timeIn({ args }: Session): number {
+function* replayChunk<Type extends ItemFilter>(session: Session, family: Rebuildable<Type>): Steps {
+  const { args, db, reply } = session;
+  if (args.count !== FIRST + 3) refuse('ERR malformed CHUNK');
+  const entry = findUnderWay(session, family);
+  const [offset, data] = [numberAfterId(session), args.view(FIRST + 2)];
+  db.beforeChange(entry);
+  if ((yield* writeChunk(entry.rebuild.successor ?? entry.filter, offset, data)) !== 'written')
+    refuse('ERR the chunk lies outside the filter');
+  recordStep(session, family.command, 'CHUNK', entry.rebuild.id, offset, data);
+  reply.ok();
+}
+
+/** The time or the offset that follows the ID. */
+function numberAfterId({ args }: Session): number {
   if (args.count <= FIRST + 1) refuse(NOT_AN_INTEGER);
-  return integerIn(args, FIRST + 1, 0, MAX_TIME_MS, NOT_AN_INTEGER);
+  return integerIn(args, FIRST + 1, 0, MAX_NUMBER, NOT_AN_INTEGER);
 }
 
 /** A rolling filter's expired generations do not count. */
@@ -220,9 +247,8 @@ function findRebuilding<Type extends ItemFilter>(
 ): Entry & { rebuild: Rebuild } {
   const { args } = session;
   const entry = family.access.findEntry(session);
-  if (!entry?.rebuild) refuse('ERR this key has no rebuild');
-  if (args.count > FIRST && args.text(FIRST) !== entry.rebuild.id)
-    refuse("ERR that is not the ID of this key's rebuild");
+  if (!entry?.rebuild) refuse(NO_REBUILD);
+  if (args.count > FIRST && args.text(FIRST) !== entry.rebuild.id) refuse(WRONG_ID);
   return entry as Entry & { rebuild: Rebuild };
 }
 

@@ -1,6 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import { createHash } from 'node:crypto';
 import { arrayBytes, type Family } from '../../../filters/filter.ts';
+import { parsePartKey } from '../../../filters/parts/names.ts';
 import type { Steps } from '../../../kernel/index.ts';
 import { quote } from '../../../protocol/quoting.ts';
 import type { Entry } from '../../../storage/keyspace/entry.ts';
@@ -40,7 +41,7 @@ export function* reportOn(store: Store, db: number, entry: Entry): Steps<FilterR
   return {
     db,
     key: shownKey(entry.key),
-    family,
+    family: family as Family,
     items: filter.liveItems ?? filter.items,
     capacity,
     initialCapacity: load.initialCapacity,
@@ -62,9 +63,11 @@ export function* reportOn(store: Store, db: number, entry: Entry): Steps<FilterR
 
 /**
  * A key as Unicode text. One that is not UTF-8 is quoted as redis-cli would, and a long one is cut
- * and given a hash, so that different keys stay different.
+ * and given a hash, so that different keys stay different. A part has the start of its generation.
  */
 export function shownKey(key: string): string {
+  const part = parsePartKey(key);
+  if (part) return `${shownKey(part.key)} (part ${part.index}, ${part.generation.slice(0, 6)})`;
   const bytes = Buffer.from(key, 'latin1');
   const start = bytes.subarray(0, SHOWN_KEY_BYTES);
   const text = isUtf8(bytes) ? start.toString() : quote(start.toString('latin1'));

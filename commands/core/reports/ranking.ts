@@ -1,6 +1,8 @@
 // Picks the filters to report on. It holds no lock, so keys may come and go while it runs.
 
 import { arrayBytes } from '../../../filters/filter.ts';
+import { isHead } from '../../../filters/parts/head.ts';
+import { parsePartKey } from '../../../filters/parts/names.ts';
 import type { Steps } from '../../../kernel/index.ts';
 import type { Entry } from '../../../storage/keyspace/entry.ts';
 import type { Store } from '../../../storage/keyspace/store.ts';
@@ -42,8 +44,14 @@ export function* listFilters(store: Store, query: Query): Steps<Listing> {
     for (let slot = database.size - 1; slot >= 0; slot--) {
       if (slot % STEP_KEYS === 0) yield;
       const entry = database.entries[slot];
-      if (!entry || database.hasExpired(entry) || !(matches?.(entry.key) ?? true)) continue;
-      if (!permissions.mayUseKey(entry.key, Access.read)) continue;
+      if (
+        !entry ||
+        database.hasExpired(entry) ||
+        matches?.(parsePartKey(entry.key)?.key ?? entry.key) === false
+      )
+        continue;
+      // Its parts are listed, each by the node that has it.
+      if (isHead(entry.filter) || !permissions.mayUseKey(entry.key, Access.read)) continue;
       entry.filter.observe?.(store.steadyMs());
       const concerns = concernBits({ entry, load: entry.filter.load });
       total++;

@@ -1,4 +1,5 @@
 import { type ReplyPart, type ReplyWriter, releaseParts } from '../../../protocol/reply-writer.ts';
+import type { Session } from './session.ts';
 
 const FIELDS = 3;
 const KEPT_NUMBERS = 1024;
@@ -69,4 +70,21 @@ export class Acknowledgements {
     this.failure = undefined;
     if (this.ranges.length > KEPT_NUMBERS) this.ranges = [];
   }
+}
+
+/** A write is acknowledged only once the log, every holder of a lease and every in-sync replica has it. */
+export function awaitWrites(session: Session): void {
+  const { leases, persistence, cluster } = session.host;
+  session.acknowledgements.areAwaited = true;
+  if (persistence?.queue.isEmpty === false) persistence.queue.afterWriting(session.link.wait());
+  if (leases.isActive) leases.holdReplies(session);
+  cluster?.holdReplies(session);
+}
+
+/** Call just before the replies leave. If that wait has failed, those to writes become errors. */
+export function confirmWrites({ acknowledgements, host, output }: Session): void {
+  if (acknowledgements.isEmpty) return;
+  const refusal = host.persistence?.logRefusal ?? acknowledgements.failure;
+  if (refusal) acknowledgements.revoke(output, refusal);
+  acknowledgements.clear();
 }

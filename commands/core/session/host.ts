@@ -12,6 +12,8 @@ import type { LatencyMonitor } from '../dispatch/latency-monitor.ts';
 import type { Registry } from '../dispatch/registry.ts';
 import type { SlowLog } from '../dispatch/slow-log.ts';
 import type { Stats } from '../dispatch/stats.ts';
+import type { Coordinator } from '../parts/coordinator.ts';
+import type { Peers } from '../parts/peers.ts';
 import type { Tracking } from '../tracking/tracking.ts';
 import type { Channels } from './channels.ts';
 import type { Session } from './session.ts';
@@ -100,6 +102,24 @@ export interface ClusterControl {
   readonly isFreshReplica: boolean;
   /** How long it can be sure to stay the primary. */
   readonly servingMs: number;
+  /** The revision in etcd of the latest change to the slots, or move of some, that it knows of. */
+  readonly slotsRevision: number;
+  /** Whether slots are being copied to this node. */
+  readonly isImporting: boolean;
+  /** Resolves when the calls on paused slots should be tried again. Undefined if none is paused. */
+  readonly pause: Promise<void> | undefined;
+  /** Whether the slot is changing its owner at this moment, to this node or from it. */
+  isPaused(slot: number): boolean;
+  /** Whether the slot is being moved. A replica cannot know when that ends, and so serves none of it. */
+  isMoving(slot: number): boolean;
+  /** Whether a write to the slot would be run now. */
+  serves(slot: number): boolean;
+  /** Whether this holder may have a lease, as far as the slots go. */
+  mayLease(holder: Session): boolean;
+  /** Makes the session the one that copies a move's slots to this node. Throws ReplyError. */
+  beginImport(session: Session, moveId: string): void;
+  /** Call once that session has sent everything. */
+  endImport(session: Session): void;
   /** Makes the session's link wait until every node of the in-sync set has its writes. */
   holdReplies(session: Session): void;
   /** Call when a replica has confirmed more. */
@@ -117,6 +137,8 @@ export interface Host {
   readonly persistence: Persistence | undefined;
   readonly replication: ReplicationControl;
   readonly leases: LeaseControl;
+  readonly parts: Coordinator;
+  readonly peers: Peers;
   readonly channels: Channels;
   readonly logger: Logger;
   readonly stats: Stats;

@@ -48,6 +48,8 @@ export class Session {
   isSliced = false;
   /** Whether a replay's commands are as clients typed them to Redis, rather than as Bloomery records them. */
   isFromRedis = false;
+  /** Whether it is the server's own way to heads and parts, which needs no permission. */
+  isInternal = false;
   readonly watched = new WatchList();
   readonly channels = new Set<string>();
   /** What a replica says of itself: where it is, that it is not Redis, that it is a backup, or which node it is. */
@@ -57,6 +59,8 @@ export class Session {
     isBloomery?: boolean;
     wantsOnlyCopy?: boolean;
     nodeId?: string;
+    /** How recent its view of the slots is. */
+    slotsRevision?: number;
   } = {};
   commandName = 'NULL';
   readonly createdAtMs = performance.now();
@@ -67,7 +71,7 @@ export class Session {
     readonly link: Link,
     readonly id: number,
     /** Its writes were accepted elsewhere or earlier, so nothing may refuse them now. */
-    readonly isReplay = false,
+    public isReplay = false,
     onError = (message: string): void => host.stats.countError(message),
   ) {
     this.output = new ReplyWriter(onError);

@@ -1,3 +1,4 @@
+import { isPartKey } from '../../../filters/parts/names.ts';
 import { MAX_TEXT_BYTES } from '../../../protocol/limits.ts';
 import type { Request } from '../../../protocol/request.ts';
 import { Access } from '../access/permissions.ts';
@@ -62,7 +63,9 @@ export class Tracker {
   /** A broadcast must not reveal the names of keys that the user may not read. */
   wantsBroadcastOf(key: string): boolean {
     const isCovered = this.options.prefixes?.some((prefix) => key.startsWith(prefix)) ?? false;
-    return isCovered && this.session.user.permissions.mayUseKey(key, Access.read);
+    return (
+      isCovered && !isPartKey(key) && this.session.user.permissions.mayUseKey(key, Access.read)
+    );
   }
 
   /** Without a key, it is for all of them. */

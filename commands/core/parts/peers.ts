@@ -1,0 +1,22 @@
+// How a node runs commands on parts, wherever they are.
+
+/** As RESP2 has it. An error reply is an `Error`, which is returned and not thrown. */
+export type PeerReply = number | Buffer | null | Error | PeerReply[];
+
+/** Each has its own connection to a node, so that a lookup never waits behind a write or long work. */
+export type Lane = 'lookups' | 'writes' | 'long';
+
+export interface Peers {
+  /** Runs an encoded command on the primary that has the slot. If that is unreachable, the reply is an error. */
+  call(database: number, slot: number, command: Buffer, lane: Lane): Promise<PeerReply>;
+  /** Runs it on this server. Like a client's, a write returns once it cannot be lost. */
+  callHere(database: number, command: Buffer): Promise<PeerReply>;
+}
+
+/** A reply of names and values. */
+export function fieldsIn(reply: PeerReply): Record<string, PeerReply> {
+  const flat = reply as PeerReply[];
+  return Object.fromEntries(
+    flat.flatMap((name, index) => (index % 2 === 0 ? [[String(name), flat[index + 1]]] : [])),
+  );
+}

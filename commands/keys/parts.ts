@@ -1,0 +1,106 @@
+// FILTERPARTS: the steps by which servers keep a filter's head and its parts. Clients have no use for it.
+
+import { HEADER_CURSOR } from '../../filters/chunks/chunks.ts';
+import { FAMILIES } from '../../filters/families.ts';
+import { hasPreamble } from '../../filters/headers/native-header.ts';
+import { Head, isHead } from '../../filters/parts/head.ts';
+import { isPartKey } from '../../filters/parts/names.ts';
+import type { Entry } from '../../storage/keyspace/entry.ts';
+import { decoding, ITEM_EXISTS, refuse, wrongArity } from '../core/arguments/errors.ts';
+import { type Command, FIRST_KEY } from '../core/dispatch/command.ts';
+import { UNCHECKED } from '../core/parts/form.ts';
+import type { Session } from '../core/session/session.ts';
+import { applyExpiry, parseExpiry, UNIX_MILLISECONDS } from './expiry.ts';
+
+const BAD_HEADER = 'ERR bad header';
+
+const STEPS = new Map(Object.entries({ CREATE: createPart, USES: uses }));
+/** Only the server itself, its log and its primary may change a head. */
+const OWN_STEPS = new Map(Object.entries({ NEW: newHead, SET: setHead, REMOVE: removeHead }));
+
+export const filterparts: Command = {
+  name: 'filterparts',
+  syntax: 'key (CREATE header | USES generation)',
+  summary:
+    'Used by the nodes of a cluster, to create the parts of a filter and to find unused ones.',
+  arity: -3,
+  flags: ['write', 'denyoom', 'admin'],
+  keys: FIRST_KEY,
+  withParts: UNCHECKED,
+  run(session) {
+    const { args, isInternal, isReplay } = session;
+    const step =
+      STEPS.get(args.keyword(2)) ??
+      (isInternal || isReplay ? OWN_STEPS.get(args.keyword(2)) : undefined) ??
+      refuse(`ERR unknown step '${args.excerpt(2)}'`);
+    if (args.count < 4 && step !== removeHead) refuse(wrongArity(session.commandName));
+    step(session);
+  },
+};
+
+/** It leaves a part that exists as it is, so it can be repeated. */
+function createPart(session: Session): void {
+  const { args, db, store, reply } = session;
+  const [key, header] = [args.text(1), args.view(3)];
+  if (!isPartKey(key)) refuse('ERR that is not the key of a part');
+  if (!db.get(key)) {
+    db.ensureRoomFor(key);
+    decoding(BAD_HEADER, () => {
+      const family =
+        FAMILIES.find(({ nativeType }) => hasPreamble(header, nativeType)) ?? refuse(BAD_HEADER);
+      db.set(key, family.fromHeader(header, store.heap));
+      session.record(`${family.prefix}.LOADCHUNK`, key, HEADER_CURSOR, header);
+    });
+  }
+  reply.ok();
+}
+
+/** The key only picks the slot, since the head may have been renamed within that. */
+function uses({ args, db, reply }: Session): void {
+  const generation = args.text(3);
+  const hasIt = ({ filter }: Entry): boolean =>
+    isHead(filter) &&
+    [filter.state.generation, filter.state.retired?.generation].includes(generation);
+  const entry = db.get(args.text(1));
+  reply.integer(Number((entry && hasIt(entry)) || [...db.heads].some(hasIt)));
+}
+
+/** NEW header [unix-time-milliseconds] */
+function newHead(session: Session): void {
+  const { args, db, store } = session;
+  const key = args.text(1);
+  if (db.get(key)) refuse(ITEM_EXISTS);
+  db.ensureRoomFor(key);
+  store.atomically(() => {
+    const entry = storeHead(session, undefined);
+    if (args.count > 4) applyExpiry(session, entry, parseExpiry(session, 4, UNIX_MILLISECONDS));
+  });
+}
+
+function setHead(session: Session): void {
+  const old = session.db.get(session.args.text(1));
+  if (!session.isReplay && !(old && isHead(old.filter))) refuse('TRYAGAIN the key has changed');
+  storeHead(session, old?.expiresAtMs);
+}
+
+function storeHead(session: Session, expiresAtMs: bigint | undefined): Entry {
+  const { args, db, reply } = session;
+  const [key, header] = [args.text(1), args.view(3)];
+  const entry = db.set(
+    key,
+    decoding(BAD_HEADER, () => Head.fromHeader(header)),
+    expiresAtMs,
+  );
+  session.record('FILTERPARTS', key, 'SET', header);
+  reply.ok();
+  return entry;
+}
+
+function removeHead(session: Session): void {
+  const entry = session.db.get(session.args.text(1));
+  if (entry && isHead(entry.filter)) {
+    session.db.remove(entry);
+    session.record('DEL', entry.key);
+  }
+  session.reply.ok();
+}

@@ -1,0 +1,93 @@
+// Goes straight to the node of each part. A part that is missing or not whole is an error there, and
+// no part outlasts its filter, so these commands need no transaction to show that their replies count.
+
+import type { Redis } from 'ioredis';
+import { movedTo } from '../../commands/core/cluster/slots.ts';
+import { splitByPart } from '../../filters/parts/shares.ts';
+import { spansOf } from '../spans.ts';
+import type { Wire } from './remote-filter.ts';
+
+const MAX_REDIRECTIONS = 3;
+
+interface Address {
+  readonly host: string;
+  readonly port: number;
+}
+
+export class RemoteParts {
+  /** Undefined unless the key is known to have parts. */
+  private keys: readonly string[] | undefined;
+  /** By part, where the last MOVED pointed. */
+  private owners: (Address | undefined)[] = [];
+  private readonly nodes = new Map<string, Redis>();
+  private isClosed = false;
+
+  /** `main` is connected to the node of the filter's own key. */
+  constructor(private readonly main: Redis) {}
+
+  get areKnown(): boolean {
+    return this.keys !== undefined;
+  }
+
+  learn(keys: readonly string[]): void {
+    this.keys = keys;
+    this.owners = [];
+  }
+
+  /** Returns a reply for each item, which is an error for those whose part failed. */
+  async call(name: string, options: readonly string[], items: readonly Wire[]): Promise<unknown[]> {
+    const keys = this.keys as readonly string[];
+    const results = Array<unknown>(items.length);
+    const calls = splitByPart(spansOf(items), 0, keys.length).map(async (share, part) => {
+      if (share.length === 0) return;
+      const args = [keys[part], ...options, ...share.map((item) => items[item])];
+      const reply = await this.callPart(part, name, args).catch((error: Error) => error);
+      if (isStale(reply) && this.keys === keys) this.keys = undefined;
+      for (const [place, item] of share.entries())
+        results[item] = reply instanceof Error ? reply : (reply as unknown[])[place];
+    });
+    await Promise.all(calls);
+    return results;
+  }
+
+  close(): void {
+    this.isClosed = true;
+    for (const node of this.nodes.values()) node.disconnect();
+  }
+
+  private async callPart(part: number, name: string, args: Wire[]): Promise<unknown> {
+    const { owners } = this;
+    for (let hops = 0; ; hops++) {
+      try {
+        return await this.connectionTo(owners[part]).call(name, args);
+      } catch (error) {
+        // After any other failure, the key's own node is asked where the part is now.
+        owners[part] = movedTo((error as Error).message);
+        if (!owners[part] || hops === MAX_REDIRECTIONS) throw error;
+      }
+    }
+  }
+
+  /** The main connection would follow a MOVED itself, so only under Sentinel does it serve parts. */
+  private connectionTo(owner: Address | undefined): Redis {
+    const { main, nodes } = this;
+    if (main.options.sentinels || this.isClosed) return main;
+    const { host, port } = owner ?? main.options;
+    const name = `${host} ${port}`;
+    const known = nodes.get(name);
+    if (known) return known;
+    // It queues only until its one attempt to connect has ended.
+    const once = { enableOfflineQueue: true, retryStrategy: () => null, reconnectOnError: null };
+    const node = main.duplicate({ host, port, ...once });
+    nodes.set(
+      name,
+      node.on('error', () => node.disconnect()).on('end', () => nodes.delete(name)),
+    );
+    return node;
+  }
+}
+
+/** Whether the filter may have been deleted or replaced. Nothing was done to the part. */
+export function isStale(reply: unknown): boolean {
+  return reply instanceof Error && reply.message.startsWith('PARTDOWN');
+}

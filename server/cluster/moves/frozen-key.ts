@@ -1,0 +1,87 @@
+import { HEADER_CURSOR } from '../../../filters/chunks/chunks.ts';
+import { type FamilyTraits, familyOfType } from '../../../filters/families.ts';
+import type { Filter } from '../../../filters/filter.ts';
+import { isHead } from '../../../filters/parts/head.ts';
+import { type Argument, encodeCommand } from '../../../protocol/command-writer.ts';
+import type { Entry } from '../../../storage/keyspace/entry.ts';
+import { isStored } from '../../../storage/keyspace/rebuild.ts';
+import { encodeMissing } from '../../../storage/rdb/missing-aux.ts';
+import { FrozenArray } from '../../../storage/snapshot/frozen-array.ts';
+import type { UndoPool } from '../../../storage/snapshot/undo-pool.ts';
+
+/** Short enough for the receiver to apply in one go. */
+const CHUNK_BYTES = 128 * 1024;
+const scratch = Buffer.alloc(CHUNK_BYTES);
+const zeros = Buffer.alloc(CHUNK_BYTES);
+
+/** A key as it is now, as the recorded commands that give another node the same. */
+export class FrozenKey {
+  private readonly steps: Iterable<Argument[]>[] = [];
+  private readonly arrays: FrozenArray[] = [];
+
+  constructor(
+    private readonly key: string,
+    entry: Entry | undefined,
+    private readonly pool: UndoPool,
+  ) {
+    this.add('DEL', key);
+    if (!entry) return;
+    const { filter, expiresAtMs } = entry;
+    if (isHead(filter)) this.add('FILTERPARTS', key, 'SET', filter.header());
+    else this.addFilter(entry);
+    if (filter.missing) this.add('FILTERMISSING', key, encodeMissing(filter.missing));
+    if (expiresAtMs !== undefined) this.add('PEXPIREAT', key, expiresAtMs);
+  }
+
+  *commands(): Generator<Buffer, void> {
+    for (const step of this.steps) for (const args of step) yield encodeCommand(args);
+  }
+
+  thaw(): void {
+    for (const array of this.arrays) array.thaw();
+  }
+
+  private addFilter({ filter, rebuild }: Entry): void {
+    const { key } = this;
+    const { prefix } = familyOfType(filter.typeName) as FamilyTraits;
+    if (!rebuild?.isUnfinished) {
+      const load = `${prefix}.LOADCHUNK`;
+      this.add(load, key, HEADER_CURSOR, filter.header());
+      this.addArrays(filter, (at, chunk) => [load, key, HEADER_CURSOR + at + chunk.length, chunk]);
+    }
+    if (!isStored(rebuild)) return;
+    const { id, startedAtMs, failure, successor = filter } = rebuild;
+    const step = [`${prefix}.REBUILD`, key];
+    this.add(...step, 'START', id, startedAtMs, successor.header());
+    this.addArrays(successor, (at, chunk) => [...step, 'CHUNK', id, at, chunk]);
+    if (failure !== undefined) this.add(...step, 'FAIL', failure);
+  }
+
+  private add(...args: Argument[]): void {
+    this.steps.push([args]);
+  }
+
+  private addArrays(
+    filter: Filter,
+    commandFor: (at: number, chunk: Uint8Array) => Argument[],
+  ): void {
+    const arrays = filter.arrays.map((array) => new FrozenArray(array, this.pool, CHUNK_BYTES));
+    this.arrays.push(...arrays);
+    this.steps.push(chunkCommands(arrays, commandFor));
+  }
+}
+
+function* chunkCommands(
+  arrays: readonly FrozenArray[],
+  commandFor: (at: number, chunk: Uint8Array) => Argument[],
+): Generator<Argument[], void> {
+  let at = 0;
+  for (const array of arrays) {
+    for (const chunk of array.chunks(scratch)) {
+      // The receiver's array starts as zeros. A PING in the chunk's place still lets the sender pause.
+      const isZeros = zeros.compare(chunk, 0, chunk.length, 0, chunk.length) === 0;
+      yield isZeros ? ['PING'] : commandFor(at, chunk);
+      at += chunk.length;
+    }
+  }
+}

@@ -1,0 +1,157 @@
+// Gives slots to another shard: a copy, then the stream, a short pause, and one change in etcd.
+
+import { performance } from 'node:perf_hooks';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { slotOfKey } from '../../../commands/core/cluster/slots.ts';
+import { type ClusterNode, SlotSet } from '../../../commands/core/cluster/topology.ts';
+import { encodeCommand } from '../../../protocol/command-writer.ts';
+import { messageOf } from '../../../storage/errors.ts';
+import type { Changes, Conditions, Etcd } from '../etcd.ts';
+import type { ClusterHost } from '../host.ts';
+import {
+  leaderKey,
+  MOVE_KEY,
+  type MoveRecord,
+  put,
+  SLOTS_KEY,
+  type SlotsRecord,
+  type Stored,
+  slotsAfter,
+  type View,
+} from '../records.ts';
+import type { Pause } from './pause.ts';
+import { SlotCopier } from './slot-copier.ts';
+import { SlotStream } from './slot-stream.ts';
+
+const IMPORT_ENDS = encodeCommand(['CLUSTER', 'IMPORT', 'END']);
+const NEW_PRIMARY = 'a shard has lost its primary';
+const POLL_MS = 5;
+const RETRY_MS = 50;
+/** For the receiver to hear of the move, and to delete what an earlier one left there. */
+const RECEIVER_WAIT_MS = 30_000;
+/** A round of catching up that takes this long means that the pause will be as short. */
+const SHORT_ROUND_MS = 20;
+const MAX_ROUNDS = 20;
+/** After a pause this long, clients are served again, and another is tried later. */
+const LONGEST_PAUSE_MS = 500;
+
+export class Sender {
+  readonly slots: SlotSet;
+  /** The copy is whole, so mirrors of these slots get no more leases. */
+  isClosing = false;
+  private readonly stream: SlotStream;
+  private readonly copier: SlotCopier;
+  private isStopped = false;
+
+  /** `view` has the move, and a primary for its receiver. */
+  constructor(
+    private readonly host: ClusterHost,
+    private readonly etcd: Etcd,
+    private readonly view: View,
+    readonly move: Stored<MoveRecord>,
+    private readonly pause: Pause,
+  ) {
+    this.slots = new SlotSet(move.ranges);
+    this.stream = new SlotStream(view.node(view.leader(move.to)?.id) as ClusterNode, host.settings);
+    this.copier = new SlotCopier(host, this.slots, this.stream);
+    void this.run();
+  }
+
+  /** Call once etcd shows that the move has ended, one way or the other. */
+  stop(): void {
+    this.isStopped = true;
+    this.stream.close('the move has ended');
+    this.copier.stop();
+  }
+
+  /** Gives up the copy, if that is still under way. */
+  abandon(): void {
+    this.stream.close(NEW_PRIMARY);
+  }
+
+  private async run(): Promise<void> {
+    const { view, move } = this;
+    let failure = NEW_PRIMARY;
+    try {
+      await this.introduce();
+      await this.copier.start();
+      await this.copier.catchUp();
+      this.isClosing = true;
+      while (!(await this.tryToPause())) await sleep(LONGEST_PAUSE_MS);
+      // From here the pause lasts until etcd has been read, since a change that fails may yet take effect.
+      const keys = [SLOTS_KEY, MOVE_KEY, leaderKey(move.from), leaderKey(move.to)];
+      const slots = put(slotsAfter(view.slots as SlotsRecord, move));
+      if (await this.change(view.unchanged(...keys), { [SLOTS_KEY]: slots, [MOVE_KEY]: undefined }))
+        return;
+    } catch (error) {
+      failure = messageOf(error);
+      if (!this.isStopped) this.pause.end();
+    } finally {
+      this.copier.stop();
+    }
+    const { revision: _, lease, ...record } = move;
+    await this.change(view.unchanged(MOVE_KEY), { [MOVE_KEY]: put({ ...record, failure }, lease) });
+  }
+
+  private async introduce(): Promise<void> {
+    const timer = setTimeout(
+      () => this.stream.close('the receiver is not ready'),
+      RECEIVER_WAIT_MS,
+    );
+    try {
+      for (; ; await sleep(POLL_MS)) {
+        const reply = await this.stream.call('CLUSTER', 'IMPORT', this.move.id);
+        if (!(reply instanceof Error)) return;
+        if (!reply.message.startsWith('TRYAGAIN')) throw reply;
+      }
+    } finally {
+      clearTimeout(timer);
+    }
+  }
+
+  /** Returns true with the slots paused, once the receiver has every write to them. */
+  private async tryToPause(): Promise<boolean> {
+    const { host, copier, stream, pause } = this;
+    // Nobody may go on reading these slots on the strength of a lease.
+    while (host.leases.outstandingMsOf((holder) => !host.cluster?.mayLease(holder)) > 0) {
+      await copier.catchUp();
+      await sleep(POLL_MS);
+    }
+    for (
+      let round = 0, tookMs = SHORT_ROUND_MS;
+      tookMs >= SHORT_ROUND_MS && round < MAX_ROUNDS;
+      round++
+    ) {
+      const startMs = performance.now();
+      await copier.catchUp();
+      tookMs = performance.now() - startMs;
+    }
+    const closedKeys = host.parts.gates.closedKeys(host.store.databases[0]);
+    if (this.isStopped || closedKeys.some(this.hasKey)) return false;
+
+    pause.begin(this.slots);
+    const timer = setTimeout(() => this.isStopped || pause.end(), LONGEST_PAUSE_MS);
+    const isPaused = (): boolean => !this.isStopped && pause.slots === this.slots;
+    try {
+      while (isPaused() && host.store.locks.writtenKeys().some(this.hasKey)) await sleep(1);
+      stream.send(IMPORT_ENDS);
+      do await copier.catchUp();
+      while (isPaused() && !copier.isCaughtUp);
+      return isPaused();
+    } finally {
+      clearTimeout(timer);
+    }
+  }
+
+  private readonly hasKey = (key: string): boolean => this.slots.has(slotOfKey(key));
+
+  /** Repeats a transaction until its result is known, or no longer matters. */
+  private async change(conditions: Conditions, changes: Changes): Promise<boolean> {
+    while (!this.isStopped) {
+      const isDone = await this.etcd.change(conditions, changes).catch(() => undefined);
+      if (isDone !== undefined) return isDone;
+      await sleep(RETRY_MS);
+    }
+    return false;
+  }
+}

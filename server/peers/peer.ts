@@ -1,0 +1,42 @@
+import type { Lane, PeerReply } from '../../commands/core/parts/peers.ts';
+import { encodeCommand } from '../../protocol/command-writer.ts';
+import type { Address } from '../config/kinds.ts';
+import type { Settings } from '../config/settings.ts';
+import { PeerConnection } from './peer-connection.ts';
+
+const PING = encodeCommand(['PING']);
+/** A node that replies to nothing for this long is given up. */
+export const SILENT_SECONDS = 3;
+
+/** Another node. A command may take any time there, as long as the node shows that it is alive. */
+export class Peer {
+  private readonly connections = new Map<Lane | 'ping', PeerConnection>();
+  private silentSeconds = 0;
+
+  constructor(
+    private readonly address: Address,
+    private readonly settings: Settings,
+  ) {}
+
+  call(command: Buffer, lane: Lane | 'ping'): Promise<PeerReply> {
+    if (this.connections.get(lane)?.isClosed !== false)
+      this.connections.set(lane, new PeerConnection(this.address, this.settings));
+    return (this.connections.get(lane) as PeerConnection).call(command);
+  }
+
+  /** Call each second. Returns false if no connection to it is open. */
+  check(): boolean {
+    const open = [...this.connections.values()].filter(({ isClosed }) => !isClosed);
+    const isSilent =
+      open.some(({ isAwaited }) => isAwaited) && !open.some(({ hasHeard }) => hasHeard);
+    for (const connection of open) connection.hasHeard = false;
+    this.silentSeconds = isSilent ? this.silentSeconds + 1 : 0;
+    if (this.silentSeconds === 1) void this.call(PING, 'ping');
+    if (this.silentSeconds >= SILENT_SECONDS) this.close('it has stopped replying');
+    return open.length > 0;
+  }
+
+  close(reason: string): void {
+    for (const connection of this.connections.values()) connection.close(reason);
+  }
+}

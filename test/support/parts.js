@@ -1,0 +1,1 @@
+export const partKeysAt = async (client, key) => (await client.map('FILTERSTATE', key)).parts;
