@@ -105,6 +105,7 @@ const ETCD_FAULTS = {
   freeze: ({ process: { child } }) => child.kill('SIGSTOP') && (() => child.kill('SIGCONT')),
 };
 
+const MOVES = [['drain', 'a'], ['drain', 'b'], ['rebalance']];
 const ROUNDS = Number(process.env.CLUSTER_ROUNDS ?? Object.keys(FAULTS).length + 3);
 
 async function startShard(name, size, etcd) {
@@ -148,16 +149,14 @@ test('no lookup that began after an add was acknowledged says 0', {
 
   const names = Object.keys(FAULTS);
   for (let round = 0; round < ROUNDS; round++) {
-    // The first rounds do each fault to the primary of the plain filter alone.
+    // The first rounds do each fault to one primary alone.
     const isPlain = round < names.length;
     const primaries = await Promise.all(Object.values(shards).map(settled));
     await resumed();
     const fault = isPlain ? names[round] : random.pick(names);
     const victim = isPlain ? primaries[0] : random.pick(random.below(3) > 0 ? primaries : nodes);
     const etcdFault = isPlain ? 'nothing' : random.pick(Object.keys(ETCD_FAULTS));
-    const move = isPlain
-      ? ['status']
-      : random.pick([['drain', 'a'], ['drain', 'b'], ['rebalance']]);
+    const move = isPlain ? ['status'] : MOVES[round % MOVES.length];
     const mover = admin(...move);
     const mendEtcd = await ETCD_FAULTS[etcdFault](random.pick(etcd));
     await sleep(isPlain ? 0 : random.below(2 * FAULT_MS));
@@ -167,7 +166,7 @@ test('no lookup that began after an add was acknowledged says 0', {
     if (isPlain) await resumed();
     await Promise.all([mend(), mendEtcd()]);
     await resumed();
-    await (random.below(2) ? mover.exited : mover.kill());
+    await (random.below(4) ? mover.exited : mover.kill());
 
     const role = primaries.includes(victim) ? 'primary' : 'replica';
     const where = `round ${round}: ${fault} the ${role} of ${victim.shard} during ${move.join(' ')}, and to etcd ${etcdFault}`;
