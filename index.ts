@@ -3,6 +3,7 @@
 export {
   BloomFilter,
   type BloomFilterOptions,
+  type BuildOptions,
   CuckooFilter,
   type CuckooFilterOptions,
 } from './library/filters.ts';

@@ -2,10 +2,12 @@
 
 import { buildBloom } from '../filters/bloom/build.ts';
 import { describePlan, planBloom } from '../filters/bloom/plan.ts';
-import { releaseFilter } from '../filters/filter.ts';
+import { type ItemFilter, releaseFilter } from '../filters/filter.ts';
+import { describeFuse } from '../filters/fuse/state.ts';
 import { layoutNamed } from '../filters/layouts/index.ts';
 import type { Layout } from '../filters/layouts/layout.ts';
-import { Heap } from '../kernel/index.ts';
+import { Heap, type Spans } from '../kernel/index.ts';
+import { buildFuse } from './support/build-fuse.ts';
 import type { Series } from './support/chart.ts';
 import { absentItem, itemSpans } from './support/items.ts';
 import { figure, table } from './support/report.ts';
@@ -27,6 +29,56 @@ const ROWS: [name: string, stride: number, published?: number[]][] = [
   ['multiblock64', 1, [2.3208, 0.3758, 0.0641, 0.012]],
 ];
 
+interface Subject {
+  readonly name: string;
+  readonly isCharted: boolean;
+  readonly published?: number[];
+  predict(bitsAnItem: number): number;
+  build(bitsAnItem: number, items: Spans, heap: Heap): ItemFilter;
+}
+
+function bloomSubject([name, stride, published]: (typeof ROWS)[number]): Subject {
+  const planAt = (bitsAnItem: number): ReturnType<typeof planBloom> =>
+    planBloom({
+      layout: layoutNamed(name) as Layout,
+      stride,
+      bits: bitsAnItem * ITEMS,
+      capacity: ITEMS,
+      errorRate: 0.01,
+      mode: 'overfill',
+      expansion: 0,
+      hashes: 0,
+      seed: 0n,
+    });
+  return {
+    name: stride ? `${name}, stride ${stride}` : name,
+    isCharted: !stride,
+    published,
+    predict: (bitsAnItem) => describePlan(planAt(bitsAnItem)).error,
+    build(bitsAnItem, items, heap) {
+      const filter = buildBloom(planAt(bitsAnItem), heap);
+      filter.add(items, 0, new Uint8Array(ITEMS));
+      return filter;
+    },
+  };
+}
+
+/** A fuse is sized by its rate, so this looks for the lowest that fits. */
+function fuseRateAt(bitsAnItem: number): number {
+  const plan = (errorRate: number): ReturnType<typeof describeFuse> =>
+    describeFuse({ errorRate, mode: 'refuse' }, ITEMS);
+  let rate = 2 ** -bitsAnItem;
+  while (plan(rate).bits > bitsAnItem * ITEMS) rate *= 1.002;
+  return rate;
+}
+
+const FUSE: Subject = {
+  name: 'fuse',
+  isCharted: true,
+  predict: fuseRateAt,
+  build: (bitsAnItem, items, heap) => buildFuse([items], fuseRateAt(bitsAnItem), heap),
+};
+
 /** Returns the series of the layouts without a stride, for a chart. */
 export function benchAccuracy(): Series[] {
   const row = table("False positives in percent (and as a multiple of Boost.Bloom's)", [
@@ -35,46 +87,23 @@ export function benchAccuracy(): Series[] {
   ]);
   const [items, lookups] = [itemSpans(ITEMS, (index) => index), itemSpans(LOOKUPS, absentItem)];
   const [heap, marks] = [new Heap(), new Uint8Array(LOOKUPS)];
-  return ROWS.flatMap(([name, stride, published]) => {
-    const request = {
-      layout: layoutNamed(name) as Layout,
-      stride,
-      capacity: ITEMS,
-      errorRate: 0.01,
-      mode: 'overfill',
-      expansion: 0,
-      hashes: 0,
-      seed: 0n,
-    } as const;
-    const planAt = (bits: number): ReturnType<typeof planBloom> =>
-      planBloom({ ...request, bits: bits * ITEMS });
-    const percents = BITS_AN_ITEM.map((bits) => {
-      const filter = buildBloom(planAt(bits), heap);
-      filter.add(items, 0, marks);
+  return [...ROWS.map(bloomSubject), FUSE].flatMap((subject) => {
+    const { name, published } = subject;
+    const dots = BITS_AN_ITEM.map((bits): [number, number] => {
+      const filter = subject.build(bits, items, heap);
       filter.lookUp(lookups, 0, marks);
       releaseFilter(filter);
-      return (100 * filter.hits) / LOOKUPS;
+      return [bits, (100 * filter.hits) / LOOKUPS];
     });
-    const cells = percents.map(
-      (percent, index) =>
+    const cells = dots.map(
+      ([, percent], index) =>
         figure(percent) + (published ? ` (${(percent / published[index]).toFixed(2)})` : ''),
     );
-    row(stride ? `${name}, stride ${stride}` : name, ...cells);
+    row(name, ...cells);
     const line = Array.from({ length: 13 }, (_, step): [number, number] => [
       8 + step,
-      100 * describePlan(planAt(8 + step)).error,
+      100 * subject.predict(8 + step),
     ]);
-    return stride
-      ? []
-      : [
-          {
-            name,
-            line,
-            dots: percents.map((percent, index): [number, number] => [
-              BITS_AN_ITEM[index],
-              percent,
-            ]),
-          },
-        ];
+    return subject.isCharted ? [{ name, line, dots }] : [];
   });
 }

@@ -9,6 +9,7 @@ import { planCuckoo } from '../filters/cuckoo/native-state.ts';
 import { arrayBytes, type ItemFilter, releaseFilter } from '../filters/filter.ts';
 import { LAYOUTS } from '../filters/layouts/index.ts';
 import { Heap, type Spans } from '../kernel/index.ts';
+import { buildFuse } from './support/build-fuse.ts';
 import { absentItem, itemSpans } from './support/items.ts';
 import { figure, table } from './support/report.ts';
 
@@ -78,16 +79,21 @@ export function benchKernel(): void {
     );
   const [added, absent] = [batches(CALLS, (index) => index), batches(LOOKUP_CALLS, absentItem)];
 
-  for (const [name, { filter, add }] of subjects()) {
+  const report = (name: string, filter: ItemFilter, addNanoseconds: number): void => {
     const times = [
-      nanosecondsAnItem(added, add),
+      addNanoseconds,
       ...[added.slice(0, LOOKUP_CALLS), absent].map((items) =>
         nanosecondsAnItem(items, (batch) => filter.lookUp(batch, 0, marks)),
       ),
     ];
     row(name, ((8 * arrayBytes(filter)) / CAPACITY).toFixed(1), ...times.map(figure));
     releaseFilter(filter);
-  }
+  };
+  for (const [name, { filter, add }] of subjects())
+    report(name, filter, nanosecondsAnItem(added, add));
+  const startMs = performance.now();
+  const fuse = buildFuse(added, ERROR_RATE, heap);
+  report('fuse', fuse, (1e6 * (performance.now() - startMs)) / CAPACITY);
 }
 
 /** The median over the batches. Each is used once, so that none finds its bits in the cache. */

@@ -3,7 +3,9 @@ import os from 'node:os';
 import { parseArgs } from 'node:util';
 import { benchAccuracy } from './accuracy.ts';
 import { benchChurn } from './churn.ts';
+import { benchCluster } from './cluster.ts';
 import { benchFootprint } from './footprint.ts';
+import { benchFuse } from './fuse.ts';
 import { benchGuard } from './guard.ts';
 import { benchKernel } from './kernel.ts';
 import { benchKmer } from './kmer.ts';
@@ -20,7 +22,7 @@ import { FURTHER_WORKLOADS, HEADLINE_WORKLOADS, type Workload } from './workload
 const USAGE = `Usage: npm run bench -- [SUITE ...] [--peer HOST:PORT] [--postgres URL] [--rounds N] [--only PATTERN] [--no-native] [--charts]
 
 Suites: headline, kernel and persistence (the default); throughput (the headline rows and eight more),
-footprint, stalls, churn, accuracy, kmer, loading, guard, mirror; or all.
+footprint, stalls, churn, accuracy, fuse, kmer, loading, guard, mirror, cluster (which needs etcd); or all.
   --peer     A running Redis with RedisBloom, of your own, with persistence off. Keys that start with
              "bench:" are overwritten, and its log, maxmemory and users are changed for a while.
              It is pinned to core 0. The TLS rows need its tls-port, with tls-auth-clients no.
@@ -72,6 +74,7 @@ const SUITES: Record<string, () => unknown> = {
   accuracy: () => saveChart('rates', rateChart(benchAccuracy())),
   stalls: () => benchStalls(rounds, new RegExp(values.only)),
   churn: () => benchChurn(peer),
+  fuse: () => benchFuse(rounds),
   kmer: benchKmer,
   mirror: () => benchMirror(rounds),
   guard: () =>
@@ -79,6 +82,7 @@ const SUITES: Record<string, () => unknown> = {
       ? benchGuard(values.postgres, rounds)
       : console.log('The guard suite needs --postgres, and is left out.'),
   loading: () => benchLoading(rounds),
+  cluster: () => benchCluster(rounds),
 };
 
 const named = positionals.includes('all') ? Object.keys(SUITES).slice(1) : positionals;

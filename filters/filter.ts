@@ -25,6 +25,8 @@ export interface Filter {
   observe?(nowMs: number): void;
   /** For a filter that ages: counts the age of its newest items from this time. */
   restartClock?(nowMs: number): void;
+  /** Frees anything that it holds besides its arrays. */
+  release?(): void;
   /** Items looked up, and reported, since the filter was created or loaded. */
   readonly lookups: number;
   readonly hits: number;
@@ -48,7 +50,7 @@ export interface Load {
   /** Its items, as a share of that. */
   readonly fill: number;
   readonly layers: number;
-  readonly atCapacity: 'grows' | 'refuses' | 'overfills' | 'forgets';
+  readonly atCapacity: 'grows' | 'refuses' | 'overfills' | 'forgets' | 'is built full';
   /** RedisBloom's cuckoo filters are given none. */
   readonly askedRate: number | undefined;
 }
@@ -77,6 +79,7 @@ export function* copyFilter<Type extends Filter>(filter: Type, heap: Allocator):
 }
 
 export function releaseFilter(filter: Filter): void {
+  filter.release?.();
   for (const array of filter.arrays) array.release();
 }
 

@@ -12,7 +12,10 @@ import type { CuckooChain } from './cuckoo/chain.ts';
 import { NativeCuckoo } from './cuckoo/native-cuckoo.ts';
 import { planCuckoo } from './cuckoo/native-state.ts';
 import { RedisCuckoo } from './cuckoo/redis-cuckoo.ts';
+import { FuseDraft } from './fuse/draft.ts';
+import { type FuseRequest, planFuse } from './fuse/state.ts';
 import { classic } from './layouts/classic.ts';
+import { fuse } from './layouts/fuse.ts';
 import type { Layout } from './layouts/layout.ts';
 
 /** For a filter that has no error rate for its replacement to inherit. */
@@ -42,7 +45,7 @@ export type Predecessor = BloomChain | CuckooChain;
 
 /** A filter of RedisBloom's kind stays one, unless an override needs our own. Throws OptionError. */
 export function successorOf(old: Predecessor, overrides: Overrides, heap: Allocator): Predecessor {
-  const capacity = overrides.capacity ?? Math.max(old.capacity, overrides.items ?? 0);
+  const capacity = overrides.capacity ?? Math.max(1, old.capacity, overrides.items ?? 0);
   const errorRate = overrides.errorRate ?? rateOf(old);
   const expansion =
     overrides.expansion ??
@@ -56,6 +59,7 @@ export function successorOf(old: Predecessor, overrides: Overrides, heap: Alloca
     );
   }
   const layout = overrides.layout ?? (old instanceof NativeBloom ? old.layout : classic);
+  if (layout === fuse) return draftAfter(old, { ...overrides, errorRate }, heap);
   const { bits, hashes, stride, seed, windowMs } = overrides;
   const given = withoutUndefined({ bits, hashes, stride, seed, windowMs });
   const request = { layout, capacity, errorRate, expansion, ...given };
@@ -75,6 +79,19 @@ export function successorOf(old: Predecessor, overrides: Overrides, heap: Alloca
     return RedisBloom.create({ capacity, errorRate, expansion: kept, nonScaling }, heap);
   }
   return buildBloom(planBloom({ hashes: 0, stride: 0, seed: 0n, ...request, mode }), heap);
+}
+
+/** A fuse needs no capacity. It keeps the old filter's seed, and whether that refuses adds or forgets. */
+function draftAfter(old: Predecessor, wanted: Overrides & FuseRequest, heap: Allocator): FuseDraft {
+  const spec = old instanceof NativeBloom ? old.spec : undefined;
+  const refuses = isBloom(old) ? old.growth === undefined : old.expansion === 0;
+  const oldMode = spec?.mode ?? (refuses ? 'refuse' : 'grow');
+  const kept = {
+    seed: spec?.seed,
+    mode: oldMode === 'overfill' ? 'grow' : oldMode,
+    expansion: (spec?.layout === fuse && spec.expansion) || undefined,
+  } as const;
+  return new FuseDraft(planFuse({ ...kept, ...withoutUndefined(wanted) } as FuseRequest), heap);
 }
 
 function withoutUndefined<Fields extends object>(fields: Fields): Partial<Fields> {

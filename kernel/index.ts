@@ -9,6 +9,7 @@ export {
   MAX_K,
   MAX_SHARD_HASHES,
   MAX_SMERS,
+  SEGMENT_BYTES,
   SHARD_BYTES,
 } from './boundary/memory-map.ts';
 export type { KernelFunctions } from './boundary/module.ts';
@@ -36,6 +37,17 @@ export {
   placeInPacked,
   placeInTable,
 } from './operations/cuckoo.ts';
+export {
+  type FuseShape,
+  KEY_BYTES,
+  keysOf,
+  lookUpInFuse,
+  MAX_PIECE_KEYS,
+  MAX_SORTED_KEYS,
+  PieceBuilder,
+  pieceBytesOf,
+  sortKeys,
+} from './operations/fuse.ts';
 export { addToArray, type Geometry, lookUpInArray, type Probe } from './operations/probe.ts';
 export { probeBlock, visitRuns } from './operations/sequences.ts';
 export {

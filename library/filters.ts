@@ -11,6 +11,7 @@ import type { Refusal } from '../filters/filter.ts';
 import { LAYOUT_NAMES, layoutNamed } from '../filters/layouts/index.ts';
 import { CHANGED, runToEnd, type Spans } from '../kernel/index.ts';
 import { decodeFile, encodeFile } from './filter-files.ts';
+import { buildFuse } from './fuse.ts';
 import type { Item } from './item.ts';
 import { has, hasMany } from './lookups.ts';
 import { heap, releaseWith } from './memory.ts';
@@ -30,11 +31,13 @@ export interface BloomFilterOptions extends CuckooFilterOptions {
   readonly layout?: Exclude<(typeof layoutNames)[number], 'firestore' | 'guava'>;
 }
 
+export type BuildOptions = Pick<CuckooFilterOptions, 'error'>;
+
 const DEFAULT_ERROR = 0.01;
-/** Lets `from` hand a filter to a constructor, which the public types do not allow. */
+/** Lets `from` and `build` hand a filter to a constructor, which the public types do not allow. */
 const READ = Symbol('read');
 
-/** The filter that `from` has read, if it is the caller. */
+/** The filter that `from` or `build` has made, if one of them is the caller. */
 function filterIn<Filter>(options: unknown): Filter | undefined {
   checkOption(
     typeof options === 'object' && options !== null,
@@ -75,6 +78,13 @@ export class BloomFilter {
 
   constructor(options: BloomFilterOptions) {
     this.#filter = releaseWith(this, filterIn<BloomChain>(options) ?? createBloom(options));
+  }
+
+  /** The smallest filter of these items: a binary fuse. Later adds go to small layers on top, within the same rate. */
+  static build(items: Iterable<Item>, options: BuildOptions = {}): BloomFilter {
+    const { errorRate } = parseOptions({ capacity: 1, ...options });
+    checkOption(!('capacity' in options), 'unknown option capacity');
+    return new BloomFilter({ [READ]: buildFuse(items, errorRate) } as never);
   }
 
   /** Reads what `bloomery export` or `toBytes` wrote. Throws if it is damaged. */

@@ -241,6 +241,7 @@ export class Server implements Host {
     this.clients.poller?.close();
     this.replication.follower?.stop();
     this.peers.loaded?.close();
+    this.store.slicer.stop();
     for (const { link } of this.sessions) link.end();
     setTimeout(() => {
       for (const { link } of this.sessions) link.destroy();

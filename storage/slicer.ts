@@ -10,6 +10,8 @@ export class Slicer {
   /** The slices after which work was left, since the start. */
   pauses = 0;
   private readonly tasks: Task[] = [];
+  /** Those of the tasks that `finish` leaves. */
+  private readonly optional = new WeakSet<Task>();
   private isScheduled = false;
 
   /** The first slice runs at once, so short work never waits. */
@@ -25,10 +27,33 @@ export class Slicer {
     return new Promise((resolve, reject) => this.run(settle(steps, resolve, reject)));
   }
 
-  /** Runs every task to its end, in one go. */
+  /** The same as `resultOf`, for work that changes nothing, and so may be left half done. */
+  inBackground<Result>(steps: Steps<Result>): Promise<Result> {
+    return new Promise((resolve, reject) => {
+      const settling = settle(steps, resolve, reject);
+      const task: Task = (deadlineMs) => runUntil(deadlineMs, settling);
+      this.optional.add(task);
+      this.start(task);
+    });
+  }
+
+  /** Runs every task to its end, in one go, but for those in the background. */
   finish(): void {
-    for (let task = this.tasks.shift(); task; task = this.tasks.shift())
-      task(Number.POSITIVE_INFINITY);
+    const left: Task[] = [];
+    for (let task = this.tasks.shift(); task; task = this.tasks.shift()) {
+      if (this.optional.has(task)) left.push(task);
+      else task(Number.POSITIVE_INFINITY);
+    }
+    this.tasks.push(...left);
+  }
+
+  /** Drops the tasks in the background. */
+  stop(): void {
+    this.tasks.splice(
+      0,
+      this.tasks.length,
+      ...this.tasks.filter((task) => !this.optional.has(task)),
+    );
   }
 
   private runSlice(task: Task, deadlineMs: number): void {

@@ -1,6 +1,6 @@
 // The two SVG charts of the docs.
 
-const COLOURS = ['#0072b2', '#d55e00', '#e69f00', '#009e73', '#cc79a7', '#56b4e9'];
+const COLOURS = ['#0072b2', '#d55e00', '#e69f00', '#009e73', '#cc79a7', '#56b4e9', '#882255'];
 
 export interface Series {
   readonly name: string;
@@ -35,8 +35,8 @@ function path(points: readonly (readonly number[])[], stroke: string): string {
 /** Rates in percent, on a logarithmic scale, against 8 to 20 bits an item. */
 export function rateChart(series: readonly Series[]): string {
   const x = (bits: number): number => 70 + 40 * (bits - 8);
-  const y = (percent: number): number => 50 + 100 * (1 - Math.log10(percent));
-  const grid = [10, 1, 0.1, 0.01].flatMap((percent) => [
+  const y = (percent: number): number => 50 + 80 * (1 - Math.log10(percent));
+  const grid = [10, 1, 0.1, 0.01, 0.001, 0.0001].flatMap((percent) => [
     path(
       [
         [x(8), y(percent)],
@@ -47,7 +47,7 @@ export function rateChart(series: readonly Series[]): string {
     text(x(8) - 10, y(percent) + 4, `${percent}%`, 'text-anchor="end"'),
   ]);
   const ticks = [8, 12, 16, 20].map((bits) =>
-    text(x(bits), 405, `${bits} bits`, 'text-anchor="middle"'),
+    text(x(bits), 475, `${bits} bits`, 'text-anchor="middle"'),
   );
   const curves = series.flatMap(({ name, line, dots }, index) => [
     path(
@@ -60,10 +60,14 @@ export function rateChart(series: readonly Series[]): string {
     ),
     text(x(20) + 10, y(line[line.length - 1][1]) + 4, name, `fill="${COLOURS[index]}"`),
   ]);
-  return svg(670, 420, 'False positives by bits an item: predicted (lines) and measured (dots)', [
+  // No filter can have a lower rate than 2^-bits.
+  const [start, end] = [8, 20].map((bits) => [x(bits), y(100 * 2 ** -bits)]);
+  const bound = [path([start, end], 'black'), text(end[0] + 10, end[1] + 4, 'the bound')];
+  return svg(670, 490, 'False positives by bits an item: predicted (lines) and measured (dots)', [
     ...grid,
     ...ticks,
     ...curves,
+    ...bound,
   ]);
 }
 

@@ -24,6 +24,10 @@ process.on('exit', () => {
   for (const cleanUp of cleanUps.reverse()) cleanUp();
 });
 
+export function atExit(cleanUp: () => unknown): void {
+  cleanUps.push(cleanUp);
+}
+
 /** A server under measurement. */
 export class Target {
   /** 0 if it has none. */
@@ -79,7 +83,7 @@ export class Target {
 
 export function scratchDirectory(): string {
   const directory = fs.mkdtempSync(path.join(os.tmpdir(), 'bloomery-bench-'));
-  cleanUps.push(() => fs.rmSync(directory, { recursive: true, force: true }));
+  atExit(() => fs.rmSync(directory, { recursive: true, force: true }));
   return directory;
 }
 
@@ -127,7 +131,7 @@ async function start(cores: string, argsFor: (port: number) => string[]): Promis
   const port = await freePort();
   const [command, ...args] = onCores(cores, argsFor(port));
   const child = spawn(command, args, { stdio: ['ignore', 'ignore', 'inherit'] });
-  cleanUps.push(() => child.kill('SIGKILL'));
+  atExit(() => child.kill('SIGKILL'));
   while (!(await replies(port))) {
     if (child.exitCode !== null) throw new Error('the server did not start');
     await sleep(2);

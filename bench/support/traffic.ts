@@ -62,4 +62,20 @@ export class ItemTraffic implements Traffic {
     if (code === 0x3a30 || code === 0x2366) return false;
     throw new Error(`the answer for item ${index} is not a boolean`);
   }
+
+  /** Throws unless every answer is a boolean, and true for the items that were added. */
+  requireFound(wasAdded: (index: number) => boolean): void {
+    for (let index = 0; index < this.items; index++)
+      if (!this.answer(index) && wasAdded(index))
+        throw new Error('an added item was reported absent');
+  }
+}
+
+/** Commands of 1000 items each. */
+export function batchesOf(
+  args: readonly string[],
+  items: number,
+  itemAt: (index: number) => number,
+): ItemTraffic {
+  return new ItemTraffic({ args: () => args, itemsPerCommand: 1000, pipeline: 1, items, itemAt });
 }

@@ -7,12 +7,23 @@ import { INPUT_OPTIONS } from '../input/options.ts';
 import { DRY_RUN, previewItems } from '../input/preview.ts';
 import { readAhead } from '../input/streams.ts';
 import { note, print, withProgress } from '../output.ts';
-import { Client } from '../remote/client.ts';
-import { createFilter, createSuccessor } from '../remote/create.ts';
+import { type Argument, Client } from '../remote/client.ts';
+import { createFilter, createSuccessor, type Wanted } from '../remote/create.ts';
 import { CONNECTION_OPTIONS } from '../remote/endpoint.ts';
-import { fillFilter, findFamily, type Key, refuseEmpty, requireWhole } from '../remote/keys.ts';
+import { fuseOptions } from '../remote/fuse.ts';
+import {
+  Aside,
+  expiryOf,
+  fillFilter,
+  findFamily,
+  type Key,
+  refuseEmpty,
+  requireWhole,
+} from '../remote/keys.ts';
 import { Loader } from '../remote/loader.ts';
 import { warnIfOverfull } from '../remote/rate-check.ts';
+import { RemoteRebuild } from '../remote/rebuild.ts';
+import type { RemoteFilter } from '../remote/scandump.ts';
 import { parseSize, type Subcommand } from '../subcommand.ts';
 
 export const load: Subcommand = {
@@ -33,7 +44,7 @@ export const load: Subcommand = {
     },
     layout: {
       value: 'NAME',
-      help: "A new filter's layout; by default RedisBloom's, which Redis can load too.",
+      help: "A new filter's layout; by default RedisBloom's, which Redis can load too. fuse is the smallest.",
     },
     parts: {
       value: 'N',
@@ -51,7 +62,6 @@ export const load: Subcommand = {
       fail(Exit.usage, '--layout is for Bloom filters, so it cannot go with --cuckoo');
     const size = parseSize(values);
     const source = new ItemSource(paths, values);
-    const { files } = source;
     if (values['dry-run']) return previewItems(source);
     if (
       /\.(csv|tsv|txt|jsonl?|parquet|gz)$/i.test(key) &&
@@ -81,35 +91,80 @@ export const load: Subcommand = {
         `${key} exists, so it keeps its own capacity, rate and layout${values.parts ? ', and is not split anew' : ''}`,
       );
 
-    let input = source.batches();
-    const create = async (name: Key): Promise<void> => {
-      const counts = size.capacity === undefined && files.isRereadable;
-      const items = counts ? await source.count() : undefined;
-      const [first, whole] = await readAhead(input, () => true);
-      if (first.length === 0) refuseEmpty(files.name, 'items');
-      input = whole;
-      const [remote, wanted] = [
-        { client, key: name, family },
-        { ...size, layout: values.layout, items },
-      ];
-      await (existing
-        ? createSuccessor(remote, { client, key, family: existing }, wanted)
-        : createFilter(remote, wanted));
-    };
-    const loader = new Loader(files.all.length > 1);
-    const fill = (name: Key): Promise<void> =>
-      withProgress('loading', files.sizeBytes, 'item', (advance) =>
-        loader.load({ client, key: name, family }, input, () =>
-          advance(files.readBytes, loader.items),
-        ),
-      );
-    const replaces = values.replace !== undefined;
-    await reporting(
-      () => (replaces ? `${key} is unchanged` : loader.progress),
-      () => fillFilter(client, key, { exists: existing !== undefined, replaces, create }, fill),
-    );
+    const [remote, replaces] = [{ client, key, family }, values.replace !== undefined];
+    const old = existing && { ...remote, family: existing };
+    const wanted = { ...size, layout: values.layout };
+    const isNewBloom = family === BLOOM && (replaces || !old);
+    const asFuse = isNewBloom ? await fuseOptions(wanted, old) : undefined;
+    const items = await (asFuse
+      ? loadFuse(remote, source, asFuse, replaces)
+      : loadItems(remote, source, wanted, old, replaces));
     if (source.emptyValues > 0) note(`${counted(source.emptyValues, 'row')} had no value to load`);
-    await warnIfOverfull({ client, key, family }, loader.items);
-    await print(`loaded ${counted(loader.items, 'item')} into ${key}\n`);
+    await warnIfOverfull(remote, items);
+    await print(`loaded ${counted(items, 'item')} into ${key}\n`);
   },
 };
+
+/** These two return how many items they loaded. */
+async function loadItems(
+  remote: RemoteFilter,
+  source: ItemSource,
+  wanted: Omit<Wanted, 'items'>,
+  old: RemoteFilter | undefined,
+  replaces: boolean,
+): Promise<number> {
+  const [{ client, key }, { files }] = [remote, source];
+  let input = source.batches();
+  const create = async (name: Key): Promise<void> => {
+    const counts = wanted.capacity === undefined && files.isRereadable;
+    const sized = { ...wanted, items: counts ? await source.count() : undefined };
+    input = await requireItems(input, files.name);
+    const created = { ...remote, key: name };
+    await (old ? createSuccessor(created, old, sized) : createFilter(created, sized));
+  };
+  const loader = new Loader(files.all.length > 1);
+  const fill = (name: Key): Promise<void> =>
+    withProgress('loading', files.sizeBytes, 'item', (advance) =>
+      loader.load({ ...remote, key: name }, input, () => advance(files.readBytes, loader.items)),
+    );
+  await reporting(
+    () => (replaces ? `${key} is unchanged` : loader.progress),
+    () => fillFilter(client, key, { exists: old !== undefined, replaces, create }, fill),
+  );
+  return loader.items;
+}
+
+async function loadFuse(
+  remote: RemoteFilter,
+  source: ItemSource,
+  options: readonly Argument[],
+  replaces: boolean,
+): Promise<number> {
+  const [{ client, key }, { files }] = [remote, source];
+  const aside = new Aside(client, key);
+  const job = new RemoteRebuild({ ...remote, key: aside.key });
+  const build = async (): Promise<void> => {
+    const input = await requireItems(source.batches(), files.name);
+    await job.status();
+    await job.begin(options, false);
+    await aside.guard();
+    await withProgress('loading', files.sizeBytes, 'item', (advance) =>
+      job.fill(input, () => advance(files.readBytes, job.items)),
+    );
+    await job.commit(true);
+    await aside.publish(replaces, await expiryOf(client, key));
+  };
+  await reporting(
+    () => (replaces ? `${key} is unchanged` : 'nothing was loaded'),
+    () => build().finally(() => aside.discard()),
+  );
+  return job.items;
+}
+
+async function requireItems(
+  batches: ReturnType<ItemSource['batches']>,
+  name: string,
+): Promise<ReturnType<ItemSource['batches']>> {
+  const [first, whole] = await readAhead(batches, () => true);
+  return first.length > 0 ? whole : refuseEmpty(name, 'items');
+}

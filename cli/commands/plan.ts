@@ -3,6 +3,7 @@ import { describePlan, planBloom } from '../../filters/bloom/plan.ts';
 import { planCuckoo } from '../../filters/cuckoo/native-state.ts';
 import { packedBytes } from '../../filters/cuckoo/packed-table.ts';
 import { OptionError } from '../../filters/errors.ts';
+import { describeFuse } from '../../filters/fuse/state.ts';
 import { LAYOUTS } from '../../filters/layouts/index.ts';
 import { Exit, fail } from '../failure.ts';
 import { print } from '../output.ts';
@@ -40,6 +41,10 @@ export const plan: Subcommand = {
             seed: 0n,
           }),
         ),
+    ]);
+    planners.push([
+      'fuse',
+      (grows) => describeFuse({ errorRate, mode: grows ? 'grow' : 'refuse' }, capacity),
     ]);
     planners.push([
       'cuckoo',

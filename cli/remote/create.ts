@@ -6,7 +6,7 @@ import { HEADER_CURSOR } from '../../filters/chunks/chunks.ts';
 import { OptionError } from '../../filters/errors.ts';
 import { BLOOM, isRedisKind } from '../../filters/families.ts';
 import type { Filter } from '../../filters/filter.ts';
-import { LAYOUTS, layoutNamed } from '../../filters/layouts/index.ts';
+import { layoutNamed, STORED_LAYOUTS } from '../../filters/layouts/index.ts';
 import { Head, isHead, templateOf } from '../../filters/parts/head.ts';
 import { capacityOfPart } from '../../filters/parts/shares.ts';
 import {
@@ -139,6 +139,6 @@ function notBloomery(address: string): never {
 function unknownLayout(name: string): never {
   fail(
     Exit.failed,
-    `unknown layout '${name}': choose from ${LAYOUTS.map((layout) => layout.name).join(', ')}`,
+    `unknown layout '${name}': choose from ${STORED_LAYOUTS.map((layout) => layout.name).join(', ')}`,
   );
 }

@@ -23,6 +23,7 @@ import { noteRefusal } from '../core/filters/filter-access.ts';
 import { replyToAdds } from '../core/filters/replies.ts';
 import { refuseWithParts } from '../core/parts/form.ts';
 import { itemForm } from '../core/parts/items.ts';
+import { refuseLateAdd } from '../core/rebuild/building.ts';
 import { addDuringRebuild } from '../core/rebuild/filling.ts';
 import type { Session } from '../core/session/session.ts';
 import { bloomAccess, createBloom, defaultOptions, RECORDED } from './access.ts';
@@ -124,6 +125,7 @@ function addItems(
   options?: RedisBloomOptions | 'nocreate',
 ): Outcome {
   const entry = bloomAccess.findForAdd(session);
+  if (entry?.rebuild) refuseLateAdd(session, entry);
   const filter =
     entry?.filter ??
     (options === 'nocreate'

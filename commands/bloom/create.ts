@@ -9,7 +9,9 @@ import {
 } from '../../filters/bloom/plan.ts';
 import { MAX_EXPANSION } from '../../filters/bloom/redis-sizing.ts';
 import { BLOOM } from '../../filters/families.ts';
-import { LAYOUTS, layoutNamed } from '../../filters/layouts/index.ts';
+import { describeFuse } from '../../filters/fuse/state.ts';
+import { fuse } from '../../filters/layouts/fuse.ts';
+import { layoutNamed, STORED_LAYOUTS } from '../../filters/layouts/index.ts';
 import type { Layout } from '../../filters/layouts/layout.ts';
 import { templateOf } from '../../filters/parts/head.ts';
 import { MAX_PARTS, sizedForPart } from '../../filters/parts/shares.ts';
@@ -74,14 +76,16 @@ export const plan: Command = {
   name: 'bf.plan',
   syntax: SYNTAX,
   summary:
-    'Returns the bits, hashes, bytes and error at capacity that BF.CREATE would give, and allocates nothing.',
+    'Returns the bits, hashes, bytes and error at capacity that BF.CREATE, or a rebuild as a fuse, would give, and allocates nothing.',
   arity: -1,
   flags: ['loading', 'stale'],
   run(session) {
     const { request, parts } = parseRequest(session, 1);
-    const state = planBloom(parts ? sizedForPart(request, parts) : request);
-    const { bits, hashes, bytes, error } = describePlan(state);
     const copies = parts ?? 1;
+    const { bits, hashes, bytes, error } =
+      request.layout === fuse
+        ? describeFuse(request, Math.ceil(request.capacity / copies))
+        : describePlan(planBloom(sizedForPart(request, copies)));
     session.reply.value({
       bits: copies * bits,
       hashes,
@@ -181,7 +185,7 @@ function parseLayout(name: string): Layout {
   return (
     layoutNamed(name) ??
     refuse(
-      `ERR unknown layout '${name}': choose from ${LAYOUTS.map((layout) => layout.name).join(', ')}`,
+      `ERR unknown layout '${name}': choose from ${STORED_LAYOUTS.map((layout) => layout.name).join(', ')}`,
     )
   );
 }

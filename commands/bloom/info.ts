@@ -1,5 +1,6 @@
 import type { BloomChain } from '../../filters/bloom/chain.ts';
 import { arrayBytes } from '../../filters/filter.ts';
+import { isFuse } from '../../filters/fuse/layers.ts';
 import { runToEnd, type Steps } from '../../kernel/index.ts';
 import { formatGeneral } from '../../protocol/numbers.ts';
 import type { Value } from '../../protocol/reply-writer.ts';
@@ -24,7 +25,7 @@ const FIELDS: { keyword: string; label: string; of(filter: BloomChain): number |
     label: 'Size',
     of: (filter) => CHAIN_BYTES + LAYER_BYTES * filter.layers.length + arrayBytes(filter),
   },
-  { keyword: 'FILTERS', label: 'Number of filters', of: (filter) => filter.layers.length },
+  { keyword: 'FILTERS', label: 'Number of filters', of: (filter) => filter.layerCount },
   { keyword: 'ITEMS', label: 'Number of items inserted', of: (filter) => filter.liveItems },
   { keyword: 'EXPANSION', label: 'Expansion rate', of: (filter) => filter.growth ?? null },
 ];
@@ -119,6 +120,15 @@ export const debug: Command = {
         `bytes:${shape.sizeBytes} bits:${8 * shape.sizeBytes} hashes:${shape.hashes} hashwidth:64 ` +
         `capacity:${shape.capacity} size:${added} ratio:${formatGeneral(shape.errorRate)}`,
     );
-    session.reply.value([`size:${filter.liveItems}`, ...layers]);
+    const fused = isFuse(filter)
+      ? Object.entries({ size: filter.fusedItems, ...filter.fuseShape }).map((field) =>
+          field.join(':'),
+        )
+      : undefined;
+    session.reply.value([
+      `size:${filter.liveItems}`,
+      ...(fused ? [`fuse ${fused.join(' ')}`] : []),
+      ...layers,
+    ]);
   },
 };

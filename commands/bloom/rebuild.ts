@@ -1,6 +1,8 @@
 import type { BloomChain } from '../../filters/bloom/chain.ts';
 import { RedisBloom } from '../../filters/bloom/redis-bloom.ts';
 import { BLOOM } from '../../filters/families.ts';
+import { fuse } from '../../filters/layouts/fuse.ts';
+import { templateOf } from '../../filters/parts/head.ts';
 import { successorOf } from '../../filters/successor.ts';
 import { WITHOUT_BYTES } from '../../kernel/index.ts';
 import { decoding } from '../core/arguments/errors.ts';
@@ -14,8 +16,19 @@ export const bloomRebuilds: Rebuildable<BloomChain> = {
   storesCopies: false,
   optionSyntax: SYNTAX,
   traits: BLOOM,
-  planParts,
   add: (_, filter, { items, first, marks }) => filter.add(items, first, marks),
+
+  planParts(session, first, end) {
+    const { request, parts = 1 } = parseRequest(session, first, end);
+    if (request.layout !== fuse) return planParts(session, first, end);
+    const { build, expirySeconds } = this.plan(session, first, end, undefined);
+    return {
+      parts,
+      capacity: request.capacity,
+      template: templateOf(build(WITHOUT_BYTES)),
+      expirySeconds,
+    };
+  },
 
   plan(session, first, end, old, share) {
     const { given, parts, expirySeconds } = parseOptions(session.args, first, end);

@@ -1,7 +1,9 @@
 import { estimate } from '../../filters/bloom/estimates.ts';
 import { NativeBloom } from '../../filters/bloom/native-bloom.ts';
 import { arrayBytes } from '../../filters/filter.ts';
-import { Double } from '../../protocol/reply-writer.ts';
+import { type FuseLayers, isFuse } from '../../filters/fuse/layers.ts';
+import { CELLS_PER_ITEM } from '../../filters/fuse/shape.ts';
+import { Double, type Value } from '../../protocol/reply-writer.ts';
 import { ALWAYS, type Command, FIRST_KEY } from '../core/dispatch/command.ts';
 import { CAPACITY, MEAN, MOST, SAME_DOUBLE, SUM, statsForm } from '../core/parts/figures.ts';
 import { bloomAccess } from './access.ts';
@@ -35,6 +37,8 @@ export const stats: Command = {
     'estimated-error': MEAN,
     lookups: SUM,
     hits: SUM,
+    'fused-items': SUM,
+    'fingerprint-bits': MEAN,
   }),
   *run(session) {
     const filter = bloomAccess.inspect(session);
@@ -47,9 +51,9 @@ export const stats: Command = {
       window: (spec?.windowMs ?? 0) / 1000,
       bits: filter.bits,
       bytes: arrayBytes(filter),
-      hashes,
+      hashes: isFuse(filter) ? CELLS_PER_ITEM : hashes,
       stride,
-      layers: filter.layers.length,
+      layers: filter.layerCount,
       capacity: filter.capacity,
       items: filter.liveItems,
       error: new Double(filter.errorRate),
@@ -58,6 +62,15 @@ export const stats: Command = {
       'estimated-error': new Double(estimated.error),
       lookups: filter.lookups,
       hits: filter.hits,
+      ...(isFuse(filter) && describeFuse(filter)),
     });
   },
 };
+
+function describeFuse({ fusedItems, fuseShape }: FuseLayers): Record<string, Value> {
+  const { width, wideSegments, segments } = fuseShape;
+  return {
+    'fused-items': fusedItems,
+    'fingerprint-bits': new Double(width + wideSegments / Math.max(1, segments)),
+  };
+}

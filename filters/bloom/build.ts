@@ -1,12 +1,17 @@
 import type { Allocator } from '../../kernel/index.ts';
+import { FuseDraft } from '../fuse/draft.ts';
+import { FuseFilter } from '../fuse/fuse-filter.ts';
+import { decodeFuseState } from '../fuse/state.ts';
 import { hasPreamble } from '../headers/native-header.ts';
 import { counting } from '../layouts/counting.ts';
+import { fuse } from '../layouts/fuse.ts';
 import type { BloomChain } from './chain.ts';
 import { CountingBloom } from './counting-bloom.ts';
 import { EmptyBloom, NativeBloom } from './native-bloom.ts';
 import {
   decodeNativeState,
   isRolling,
+  layoutInHeader,
   NATIVE_BLOOM_TYPE,
   type NativeState,
 } from './native-state.ts';
@@ -25,7 +30,8 @@ export function buildBloom(state: NativeState, heap: Allocator): NativeBloom {
 
 /** Takes RedisBloom's header or ours. Throws FormatError. */
 export function bloomFromHeader(header: Buffer, heap: Allocator): BloomChain {
-  return hasPreamble(header, NATIVE_BLOOM_TYPE)
-    ? buildBloom(decodeNativeState(header), heap)
-    : RedisBloom.fromHeader(header, heap);
+  if (!hasPreamble(header, NATIVE_BLOOM_TYPE)) return RedisBloom.fromHeader(header, heap);
+  if (layoutInHeader(header) !== fuse) return buildBloom(decodeNativeState(header), heap);
+  const state = decodeFuseState(header);
+  return state.phase === 'built' ? new FuseFilter(state, heap) : new FuseDraft(state, heap);
 }

@@ -99,6 +99,11 @@ export abstract class BloomChain<Shape extends LayerShape = LayerShape> implemen
     return this.several === undefined;
   }
 
+  /** The layers that users are told of. */
+  get layerCount(): number {
+    return this.layers.length;
+  }
+
   private get newest(): Layer<Shape> {
     return this.several === undefined ? this : this.several[this.several.length - 1];
   }

@@ -1,6 +1,8 @@
-// Estimates a filter's items and error rate from its bits alone, ignoring its stored counts.
+// Estimates a filter's items and error rate from its bits alone, ignoring its stored counts. The bits
+// of a fuse look the same whatever it holds, so there the counts are used.
 
 import { countCells, countUnion, type Steps } from '../../kernel/index.ts';
+import { FuseFilter } from '../fuse/fuse-filter.ts';
 import { itemsFor } from '../layouts/fill.ts';
 import { expectedRate, type Layout } from '../layouts/layout.ts';
 import type { BloomChain, Layer } from './chain.ts';
@@ -25,6 +27,14 @@ export function* estimate(
     total.setCells += setCells;
     total.items += items;
     total.error += error * (1 - total.error);
+  }
+  if (filter instanceof FuseFilter) {
+    const { pieces, segments, segmentCells } = filter.fuseShape;
+    return {
+      fill: filter.fusedItems / Math.max(1, pieces * segments * segmentCells),
+      items: filter.fusedItems + Math.round(total.items),
+      error: total.error + (1 - total.error) * filter.fuseRate,
+    };
   }
   // A renewed item is in several generations, but sets the same bits in each.
   const isRolling = filter instanceof RollingBloom;

@@ -3,7 +3,8 @@
 import { checkFormat, UnsupportedError } from '../errors.ts';
 import { PREAMBLE_BYTES, preamble } from '../headers/native-header.ts';
 import { Packed } from '../headers/packed.ts';
-import { LAYOUTS } from '../layouts/index.ts';
+import { STORED_LAYOUTS } from '../layouts/index.ts';
+import type { Layout } from '../layouts/layout.ts';
 import { type BlankLayer, checkLayerCount, type LayerShape } from './chain.ts';
 import { MAX_EXPANSION } from './redis-sizing.ts';
 import { type Constraints, shapeOf } from './sizing.ts';
@@ -70,7 +71,7 @@ const LAYER = new Packed({
 
 export function encodeNativeState({ spec, startedAtMs, layers }: NativeState): Buffer {
   const head = {
-    layout: LAYOUTS.indexOf(spec.layout),
+    layout: STORED_LAYOUTS.indexOf(spec.layout),
     mode: MODES.indexOf(spec.mode),
     seedLow: Number(spec.seed & 0xffffffffn),
     seedHigh: Number(spec.seed >> 32n),
@@ -84,11 +85,15 @@ export function encodeNativeState({ spec, startedAtMs, layers }: NativeState): B
   ]);
 }
 
+export function layoutInHeader(header: Buffer): Layout | undefined {
+  return STORED_LAYOUTS[header[PREAMBLE_BYTES]];
+}
+
 /** Throws FormatError unless every probe of such a filter lands inside its array. */
 export function decodeNativeState(header: Buffer): NativeState {
   const head = HEAD.unpack(header, PREAMBLE_BYTES);
   const { hashes, stride, capacity, errorRate, expansion, windowMs, startedAtMs } = head;
-  const [layout, mode] = [LAYOUTS[head.layout], MODES[head.mode]];
+  const [layout, mode] = [STORED_LAYOUTS[head.layout], MODES[head.mode]];
   if (!layout || !mode)
     throw new UnsupportedError("the filter's layout or mode needs a newer Bloomery");
   const seed = (BigInt(head.seedHigh) << 32n) | BigInt(head.seedLow);

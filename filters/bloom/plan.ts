@@ -3,6 +3,7 @@
 import { MAX_ARRAY_BYTES } from '../../kernel/index.ts';
 import { checkOption } from '../errors.ts';
 import { classic } from '../layouts/classic.ts';
+import { fuse } from '../layouts/fuse.ts';
 import { expectedRate, type Layout } from '../layouts/layout.ts';
 import { multiblock32, multiblock64 } from '../layouts/multiblock.ts';
 import { HASH_COLLISION } from '../layouts/rates.ts';
@@ -87,6 +88,10 @@ export function describePlan({ spec, layers }: NativeState): {
 }
 
 function checkRequest({ layout, mode, seed, hashes, stride, errorRate }: BloomRequest): void {
+  checkOption(
+    layout !== fuse,
+    'a fuse is built from all of its items at once: use BF.REBUILD key BEGIN LAYOUT fuse, "bloomery load --layout fuse", "bloomery rebuild" or BloomFilter.build',
+  );
   checkOption(errorRate >= MIN_ERROR_RATE, `the error rate must be at least ${MIN_ERROR_RATE}`);
   checkOption(
     hashes <= layout.maxHashes,

@@ -1,6 +1,7 @@
 import { combine, compare, countCells, type Heap, type Steps } from '../../kernel/index.ts';
 import { checkOption } from '../errors.ts';
 import { copyFilter } from '../filter.ts';
+import { isFuse } from '../fuse/layers.ts';
 import { cappedSum } from '../headers/counts.ts';
 import { INCOMPATIBLE, type Relation, relation } from '../relation.ts';
 import type { BloomChain } from './chain.ts';
@@ -32,6 +33,13 @@ function mismatchOf(a: BloomChain, b: BloomChain): string | undefined {
   return undefined;
 }
 
+function refuseFuses(filters: readonly BloomChain[], verb: string): void {
+  checkOption(
+    !filters.some(isFuse),
+    `a fuse cannot be ${verb}, since each of its cells depends on many items: build one from the items that you want, or use BF.MATCH`,
+  );
+}
+
 /** Returns a new filter, or `reusable` changed in place if it is a source that can hold the result. */
 export function* mergeBlooms(
   operation: BloomOperation,
@@ -39,6 +47,7 @@ export function* mergeBlooms(
   heap: Heap,
   reusable?: BloomChain,
 ): Steps<BloomChain> {
+  refuseFuses(given, 'merged');
   const sources = [...new Set(given)];
   const longest = sources.reduce((best, source) =>
     source.layers.length > best.layers.length ? source : best,
@@ -92,6 +101,7 @@ function* mergeLayer(
 
 /** Compares the bits, layer by layer. A layer that one filter lacks counts as empty. */
 export function* compareBlooms(a: BloomChain, b: BloomChain): Steps<Relation> {
+  refuseFuses([a, b], 'compared');
   if (mismatchOf(a, b)) return INCOMPATIBLE;
   const hasCounters = a.layout.cellBits > 1;
   const [own, other] = [a.arrays, b.arrays];

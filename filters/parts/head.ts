@@ -6,6 +6,7 @@ import type { NativeBloom } from '../bloom/native-bloom.ts';
 import { checkFormat, checkOption, FormatError } from '../errors.ts';
 import { BLOOM, CUCKOO, type FamilyTraits } from '../families.ts';
 import type { Filter, Load } from '../filter.ts';
+import { isDraft } from '../fuse/draft.ts';
 import { hasPreamble, PREAMBLE_BYTES, preamble } from '../headers/native-header.ts';
 import type { Predecessor } from '../successor.ts';
 import type { PartSet } from './names.ts';
@@ -137,7 +138,7 @@ export function isHeadHeader(header: Buffer): boolean {
 export function templateOf(part: Predecessor): string {
   const problem = whyNotInParts(part);
   checkOption(problem === undefined, `PARTS cannot be used with ${problem}`);
-  return part.header().toString('base64');
+  return (isDraft(part) ? part.emptyFilter(WITHOUT_BYTES) : part).header().toString('base64');
 }
 
 function whyNotInParts(part: Predecessor): string | undefined {
@@ -148,7 +149,7 @@ function whyNotInParts(part: Predecessor): string | undefined {
     : undefined;
 }
 
-function fromTemplate(traits: FamilyTraits, template: string): Predecessor {
+export function fromTemplate(traits: FamilyTraits, template: string): Predecessor {
   return traits.fromHeader(Buffer.from(template, 'base64'), WITHOUT_BYTES) as Predecessor;
 }
 

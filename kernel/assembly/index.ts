@@ -10,6 +10,9 @@ export {
   packedCuckooHash,
   packedCuckooLookup,
 } from './cuckoo';
+export { fuseGatherKeys, fuseListKeys, fuseSortKeys } from './fuse/keys';
+export { fuseLookup } from './fuse/lookup';
+export { fuseAssign, fuseBegin, fuseLink, fusePack, fusePeel, fuseQueue } from './fuse/peel';
 export { md5Hash } from './hashes/md5';
 export { redisBloomHash, seededHash } from './hashes/murmur';
 export { guavaHash } from './hashes/murmur3';

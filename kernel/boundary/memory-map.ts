@@ -18,6 +18,9 @@ export const MAX_EVICTIONS = 2000;
 /** So many slots of a cuckoo filter fit in a piece, whatever their width. */
 export const LISTED_SLOTS = 4096;
 
+/** The keys of a fuse's piece are numbered in this many bits. */
+export const FUSE_INDEX_BITS = 20;
+
 /** Windows in a block of a sequence. */
 export const BLOCK_WINDOWS = 2048;
 /** Symbols in a block, plus padding for vector loads that read past them. */
@@ -85,7 +88,7 @@ export const GATHERED_BYTES = MAX_ADDRESSES;
 
 // Layouts that scatter an item's bits.
 
-/** For each listed bit: its mask within its byte; after a test, whether it was set. */
+/** For each listed bit: its mask within its byte; after a test, whether it was set. A fuse keeps shifts here. */
 export const BIT_MASKS_AT = GATHERED_AT + GATHERED_BYTES;
 export const BIT_MASKS_BYTES = MAX_ADDRESSES;
 /** The bits to test or set, as 64-bit numbers. */
@@ -103,7 +106,7 @@ export const CELLS_BYTES = MAX_COUNTING_HASHES * 8;
 
 // Layouts that keep an item's bits in one window, and cuckoo filters.
 
-/** The address of each active item's window or bucket. */
+/** The address of each active item's window or bucket, or for a fuse the mask of its fingerprint. */
 export const STARTS_AT = CELLS_AT + CELLS_BYTES;
 export const STARTS_BYTES = BATCH_ITEMS * 4;
 /** For a layout's own tables, from its `prepare` to the end of the task. */
@@ -124,10 +127,16 @@ export const EVICTED_BYTES = MAX_EVICTIONS * 8;
 export const USED_SLOTS_AT = EVICTED_AT + EVICTED_BYTES;
 export const USED_SLOTS_BYTES = LISTED_SLOTS * 8;
 
+// Fuses.
+
+/** For sorting keys: a count for each value of a byte. */
+export const KEY_COUNTS_AT = USED_SLOTS_AT + USED_SLOTS_BYTES;
+export const KEY_COUNTS_BYTES = 256 * 4;
+
 // Sequences.
 
 /** For each byte, its symbol's code, or INVALID_SYMBOL. */
-export const CODES_AT = USED_SLOTS_AT + USED_SLOTS_BYTES;
+export const CODES_AT = KEY_COUNTS_AT + KEY_COUNTS_BYTES;
 export const CODES_BYTES = 256;
 export const TEXT_AT = CODES_AT + CODES_BYTES;
 export const TEXT_BYTES = BLOCK_POSITIONS;

@@ -104,6 +104,7 @@ export class Heap {
   reserve(sizeBytes: number): () => void {
     this.ensureRoom(sizeBytes, 0);
     this.arrayBytes += sizeBytes;
+    this.peakBytes = Math.max(this.peakBytes, this.usedBytes);
     return () => {
       this.arrayBytes -= sizeBytes;
       collectGarbageSoon(sizeBytes);

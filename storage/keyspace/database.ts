@@ -161,10 +161,12 @@ export class Database {
     if (entry.rebuild) this.setRebuild(entry, failed(entry.rebuild, cause));
   }
 
-  /** Gives the key to the filter that its rebuild has filled. */
-  commitRebuild(entry: Entry): void {
+  /** Gives the key to the filter that its rebuild has filled, or to one that was `built` from that. */
+  commitRebuild(entry: Entry, built?: Filter): void {
     const successor = this.swapRebuild(entry, undefined)?.successor;
-    if (successor) this.set(entry.key, successor, entry.expiresAtMs);
+    if (built && successor) releaseFilter(successor);
+    const next = built ?? successor;
+    if (next) this.set(entry.key, next, entry.expiresAtMs);
     else this.store.observer?.replaced(this.index, entry.key);
   }
 

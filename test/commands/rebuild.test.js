@@ -277,6 +277,7 @@ test.each([1, 2])(
         'BEGIN',
         'BEGIN',
         'BEGIN CAPACITY 90',
+        'BEGIN LAYOUT fuse',
         add,
         add,
         add,

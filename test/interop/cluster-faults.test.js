@@ -1,6 +1,5 @@
 // Kills, freezes and cuts off the members of a cluster under load, while its slots move to and fro.
-// CLUSTER_ROUNDS and CLUSTER_SEED
-// run more rounds, or others.
+// CLUSTER_ROUNDS and CLUSTER_SEED run more rounds, or others.
 
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, onTestFinished, test } from 'vitest';

@@ -39,9 +39,11 @@ test('every kind of key arrives bit for bit, under random writes that never see 
   await both(['BF.LOADCHUNK', 'incomplete', cursor, header]);
   await both(['BF.ADD', 'incomplete', 'x']);
   const ids = {};
-  for (const line of ['BF.REBUILD live', 'CF.REBUILD unfinished', 'BF.REBUILD failed']) {
-    if (line.endsWith('live')) await call('BF.ADD live old');
-    ids[line] = await call(`${line} BEGIN CAPACITY 100 ERROR 1e-6 NONSCALING`);
+  const rebuilds = ['BF.REBUILD live', 'CF.REBUILD unfinished', 'BF.REBUILD fuse'];
+  for (const key of ['live', 'fuse']) await call(`BF.ADD ${key} old`);
+  for (const line of [...rebuilds, 'BF.REBUILD failed']) {
+    const layout = line.endsWith('fuse') ? ' LAYOUT fuse' : '';
+    ids[line] = await call(`${line} BEGIN CAPACITY 100 ERROR 1e-6 NONSCALING${layout}`);
     await call(`${line} ADD ${ids[line]}`, numbered('row', line.endsWith('failed') ? 200 : 50));
   }
 
@@ -62,7 +64,7 @@ test('every kind of key arrives bit for bit, under random writes that never see 
   }
   expect((await call('FILTERSTATE incomplete'))[1]).toBeGreaterThan(0);
   expect(await call('BF.EXISTS failed x')).toMatch(/^-BUILDING .* failed/);
-  for (const line of ['BF.REBUILD live', 'CF.REBUILD unfinished']) {
+  for (const line of rebuilds) {
     expect(await call(`${line} COMMIT ${ids[line]}`)).toBe('OK');
     expect(await call(line.replace('REBUILD', 'MEXISTS'), numbered('row', 50))).not.toContain(0);
   }

@@ -44,6 +44,20 @@ test.each([
   expect(errors).toEqual([]);
 });
 
+test('a mirror follows a fuse through its build and later adds', async () => {
+  const started = await startServer();
+  const { client } = started;
+  const id = await client.call('BF.REBUILD k BEGIN LAYOUT fuse');
+  const { mirror } = await mirrorOf(started, LONG);
+  await client.call(`BF.REBUILD k ADD ${id}`, numbered('id', 2000));
+  await client.call(`BF.REBUILD k COMMIT ${id}`);
+  await isUsable(mirror);
+  await mirror.addMany(numbered('id', 3000, 1000));
+  const ids = numbered('id', 9000);
+  expect(mirror.hasMany(ids)).toEqual(asBooleans(await client.call('BF.MEXISTS k', ids)));
+  expect(ids.map(mirror.has).indexOf(false)).toBeGreaterThanOrEqual(4000);
+});
+
 test('amid every kind of write, and snapshots, mirrors never lack an item and end equal', {
   tags: ['exhaustive'],
 }, async () => {

@@ -134,3 +134,23 @@ export function partOf(item, parts) {
   const hash = murmur(item, streamWord(0x7061727473n, 0));
   return Number(((hash >> 32n) * BigInt(parts)) >> 32n);
 }
+
+/** Whether a fuse reports an item, from its stored shape and pieces, as docs/formats.md describes them. */
+export function isInFuse(item, seed, shape, bytes) {
+  const { pieces, segments, segmentCells, width, wideSegments } = shape;
+  const key = murmur(item, streamWord(seed, 0)) | 1n;
+  const pieceBytes = 1 + Math.ceil(((segments * width + wideSegments) * segmentCells) / 8);
+  const piece = bytes.subarray(pieceBytes * Number(((key >> 32n) * BigInt(pieces)) >> 32n));
+  const placement = streamWord(key, 1 + piece[0]);
+  const first = Number(
+    ((u64(placement * 0x9e3779b97f4a7c15n) >> 32n) * BigInt(segments - 2)) >> 32n,
+  );
+  let sum = streamWord(key, 0);
+  for (const which of [0, 1, 2]) {
+    const offset = (((placement >> BigInt(21 * which)) % 2n ** 21n) * BigInt(segmentCells)) >> 21n;
+    const cell = (first + which) * segmentCells + Number(offset);
+    const bit = 8 + cell * width + Math.min(cell, wideSegments * segmentCells);
+    sum ^= littleEndian(piece.subarray(bit >> 3, (bit >> 3) + 5)) >> BigInt(bit % 8);
+  }
+  return sum % 2n ** BigInt(first + 3 <= wideSegments ? width + 1 : width) === 0n;
+}

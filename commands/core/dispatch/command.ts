@@ -79,6 +79,11 @@ export interface Command {
   runWithNeighbours?(session: Session, decoder: Decoder): Neighbours;
   /** For a write command with a form that only reads, which a replica may therefore serve. */
   onlyReads?(args: Request): boolean;
+  /**
+   * Starts any work that this call needs first, and that must not hold its keys. The call is dispatched
+   * again once the result resolves. A client in a transaction cannot wait, so `run` must do without.
+   */
+  prepare?(session: Session): Promise<void> | undefined;
   /** How it works on a filter with PARTS. Without this, it refuses one. */
   readonly withParts?: PartedForm | typeof HEAD_ONLY | typeof UNCHECKED;
   /** Runs at once inside MULTI, rather than being queued. */

@@ -13,6 +13,8 @@ import { startJob } from './job.ts';
 import type { CommandEntry } from './registry.ts';
 import { repeatAfter } from './repeat.ts';
 
+const prepared = new WeakSet<Request>();
+
 /**
  * Runs the decoder's current request, merged with the pipelined calls after it if the command has
  * `mergedCalls`. If it is long, or needs a key that a long one has, the session's link is left
@@ -26,8 +28,8 @@ export function dispatch(session: Session, decoder: Decoder, startMs: number): n
   if (!command) rejectUnknown(session, args);
   if (!command || !admit(session, command, args, decoder)) return performance.now();
   session.args = args;
-  const mayMeetParts = session.db.heads.size > 0 || command.comesToParts !== undefined;
-  if (mayMeetParts && goesToParts(session, command, decoder, isAlone)) return performance.now();
+  const mayDetour = session.db.heads.size > 0 || command.mayDetour;
+  if (mayDetour && detour(session, command, decoder, isAlone)) return performance.now();
   const isLong = command.isLong?.(session) ?? false;
   if ((isLong || !session.store.locks.isIdle) && defer(session, command, decoder, isLong))
     return performance.now();
@@ -58,13 +60,21 @@ function admit(session: Session, command: CommandEntry, args: Request, decoder: 
   return false;
 }
 
-function goesToParts(
+/** Returns true if the call is waiting for its preparation, or has gone to the parts of a filter. */
+function detour(
   session: Session,
   command: CommandEntry,
   decoder: Decoder,
   isAlone: boolean,
 ): boolean {
-  if (session.isReplay || session.isInternal) return false;
+  const { args, isReplay, isInExec, isInternal } = session;
+  if (isReplay) return false;
+  const ready = isInExec || prepared.has(args) ? undefined : command.command.prepare?.(session);
+  if (ready) {
+    prepared.add(args);
+    return repeatAfter(session, decoder, ready);
+  }
+  if (isInternal) return false;
   const outcome = session.host.parts.intercept(session, command, decoder, !isAlone);
   if (typeof outcome === 'string') reject(session, command, outcome);
   return outcome !== false;

@@ -20,6 +20,8 @@ export class CommandEntry {
   readonly runWithNeighbours: Command['runWithNeighbours'];
   readonly withParts: Command['withParts'];
   readonly comesToParts: PartedForm['takes'];
+  /** Whether a call may have to wait or go elsewhere, even where no key has parts. */
+  readonly mayDetour: boolean;
   /** Stands in for it in the calls that `Command.onlyReads` picks. */
   readonly readingForm: CommandEntry | undefined;
 
@@ -41,6 +43,7 @@ export class CommandEntry {
     this.runWithNeighbours = command.runWithNeighbours;
     this.withParts = command.withParts;
     this.comesToParts = typeof command.withParts === 'object' ? command.withParts.takes : undefined;
+    this.mayDetour = this.comesToParts !== undefined || command.prepare !== undefined;
     this.readingForm =
       command.onlyReads &&
       new CommandEntry({ ...command, flags: ['readonly'], onlyReads: undefined }, group, number);

@@ -1,5 +1,6 @@
 // The figures of a whole filter, from those of its parts.
 
+import { isFuse } from '../../../filters/fuse/layers.ts';
 import { Double, type Value } from '../../../protocol/reply-writer.ts';
 import type { PartedForm } from './form.ts';
 import { fieldsIn, type PeerReply } from './peers.ts';
@@ -19,10 +20,12 @@ export const MEAN: Rule = (values) =>
 /** For a rate that the parts share, which a sum and a division could round. */
 export const SAME_DOUBLE: Rule = ([value]) => (value === null ? null : new Double(total([value])));
 
-/** What was asked for, and what the parts have grown by. Their margin for an uneven share is left out. */
+/** What was asked for, and what the parts have grown by. Their margin for an uneven share is left out; a fuse has none. */
 export const CAPACITY: Rule = (values, whole) => {
   const head = whole.requireHead();
-  return Math.max(1, head.capacity + total(values) - head.parts * head.template.capacity);
+  const { capacity, parts, template } = head;
+  if (isFuse(template)) return total(values);
+  return Math.max(1, capacity + total(values) - parts * template.capacity);
 };
 
 /** Runs a command that returns fields on each part. A field with no rule is the same in all. */

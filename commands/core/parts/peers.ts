@@ -4,7 +4,7 @@
 export type PeerReply = number | Buffer | null | Error | PeerReply[];
 
 /** Each has its own connection to a node, so that a lookup never waits behind a write or long work. */
-export type Lane = 'lookups' | 'writes' | 'long';
+export type Lane = 'lookups' | 'writes' | 'long' | 'builds';
 
 export interface Peers {
   /** Runs an encoded command on the primary that has the slot. If that is unreachable, the reply is an error. */

@@ -1,8 +1,10 @@
-// BF.REBUILD and CF.REBUILD. START, FAIL and SWAP are the forms in which steps are recorded, and
+// BF.REBUILD and CF.REBUILD. START, SEAL, FAIL and SWAP are the forms in which steps are recorded, and
 // CHUNK carries the new filter's contents when its slot moves.
 
 import { writeChunk } from '../../../filters/chunks/chunks.ts';
 import { arrayBytes, type Filter, type ItemFilter } from '../../../filters/filter.ts';
+import { isDraft } from '../../../filters/fuse/draft.ts';
+import { isHead } from '../../../filters/parts/head.ts';
 import { isPartKey } from '../../../filters/parts/names.ts';
 import type { Steps } from '../../../kernel/index.ts';
 import type { Entry } from '../../../storage/keyspace/entry.ts';
@@ -10,11 +12,12 @@ import type { Rebuild } from '../../../storage/keyspace/rebuild.ts';
 import { decoding, integerIn, NOT_AN_INTEGER, refuse, wrongArity } from '../arguments/errors.ts';
 import { Options } from '../arguments/options.ts';
 import { type Command, FIRST_KEY, type Outcome } from '../dispatch/command.ts';
-import { addsInStep, passesStep } from '../filters/batches.ts';
+import { addsInStep, passesStep, peek } from '../filters/batches.ts';
 import type { Session } from '../session/session.ts';
+import { buildInBackground, buildNow, draftOf, refuseLateAdd, seal } from './building.ts';
 import type { Rebuildable } from './family.ts';
 import { fill, recordStep } from './filling.ts';
-import { rebuildForm } from './parted.ts';
+import { prepareParts, rebuildForm } from './parted.ts';
 import {
   FIRST,
   NO_REBUILD,
@@ -28,6 +31,7 @@ import {
   WRONG_ID,
 } from './rules.ts';
 
+const BUILDING_STEPS = ['COMMIT', 'BUILD', 'SWAP'];
 const MAX_NUMBER = 1e15 - 1;
 
 type Step = <Type extends ItemFilter>(session: Session, family: Rebuildable<Type>) => Outcome;
@@ -36,8 +40,18 @@ const STEPS = new Map<string, Step>(
   Object.entries({ BEGIN: begin, ADD: add, COMMIT: commit, ABORT: abort, STATUS: status }),
 );
 const RECORDED_STEPS = new Map<string, Step>(
-  Object.entries({ START: replayStart, FAIL: replayFail, SWAP: replaySwap, CHUNK: replayChunk }),
+  Object.entries({
+    START: replayStart,
+    SEAL: sealStep,
+    FAIL: replayFail,
+    SWAP: replaySwap,
+    CHUNK: replayChunk,
+  }),
 );
+
+const hasManyItems = passesStep(addsInStep);
+/** The steps by which one node drives the parts of a filter. BUILD does all of a COMMIT but the swap. */
+const PART_STEPS = new Map<string, Step>(Object.entries({ START: replayStart, BUILD: build }));
 
 export function rebuildCommand<Type extends ItemFilter>(
   name: string,
@@ -52,17 +66,19 @@ export function rebuildCommand<Type extends ItemFilter>(
     flags: ['write', 'denyoom'],
     keys: FIRST_KEY,
     onlyReads: (args) => args.count > 2 && args.keyword(2) === 'STATUS',
-    isLong: passesStep(addsInStep),
+    isLong: (session) => hasManyItems(session) || needsBuilding(session),
+    prepare: (session) => prepareCommit(session, family),
     withParts: rebuildForm(family),
     run(session) {
-      const { args, store, isReplay } = session;
+      const { args, store, isReplay, isInternal } = session;
       const name = args.keyword(2);
-      // The parts of a filter are all started with one ID.
-      const mayBeRecorded = isReplay || (name === 'START' && isPartKey(args.excerpt(1)));
       const step =
         STEPS.get(name) ??
-        (mayBeRecorded ? RECORDED_STEPS.get(name) : undefined) ??
+        (isReplay || isInternal ? RECORDED_STEPS.get(name) : undefined) ??
+        (isPartKey(args.excerpt(1)) ? PART_STEPS.get(name) : undefined) ??
         refuse(unknownStep(args));
+      // A replica runs a transaction in one go, which a swap that must finish a build is too long for.
+      if (BUILDING_STEPS.includes(name)) return step(session, family);
       // The clock is stopped, so that the key does not expire halfway.
       return store.atomicallyInSteps(runStep(step, session, family));
     },
@@ -84,17 +100,13 @@ function begin<Type extends ItemFilter>(session: Session, family: Rebuildable<Ty
   if (old?.rebuild && old.rebuild.failure === undefined && !restarts) refuse(UNDER_WAY);
   if (store.writes.isFollowedByRedis)
     refuse('ERR a replica is Redis or an older Bloomery, which cannot follow a rebuild');
-  const { build, expirySeconds } = family.plan(
-    session,
-    FIRST,
-    args.count - Number(restarts),
-    old?.filter,
-  );
+  const plan = family.plan(session, FIRST, args.count - Number(restarts), old?.filter);
+  const { expirySeconds } = plan;
   if (old && expirySeconds !== undefined) refuse(ONLY_FOR_NEW_KEY);
   if (!old) db.ensureRoomFor(args.text(1));
 
   const [id, startedAtMs] = [newRebuildId(), store.nowMs()];
-  const successor = build(store.heap);
+  const successor = plan.build(store.heap);
   const entry = start(session, old, successor, id, startedAtMs);
   recordStep(session, family.command, 'START', id, startedAtMs, successor.header());
   if (expirySeconds !== undefined) {
@@ -123,6 +135,7 @@ function start(
 function* add<Type extends ItemFilter>(session: Session, family: Rebuildable<Type>): Steps {
   if (session.args.count < FIRST + 2) refuse(wrongArity(session.commandName));
   const entry = findUnderWay(session, family);
+  refuseLateAdd(session, entry);
   // The key's epoch stays, since an export of it is not disturbed, or is refused anyway.
   session.db.beforeGain(entry);
   yield* fill(session, family, entry, FIRST + 1);
@@ -130,15 +143,62 @@ function* add<Type extends ItemFilter>(session: Session, family: Rebuildable<Typ
   session.reply.ok();
 }
 
-function commit<Type extends ItemFilter>(session: Session, family: Rebuildable<Type>): void {
+function needsBuilding(session: Session): boolean {
+  return (
+    draftOf(peek(session))?.isBuilt === false && BUILDING_STEPS.includes(session.args.keyword(2))
+  );
+}
+
+/** Seals and builds a fuse, unless the COMMIT is going to be refused anyway. */
+function prepareCommit<Type extends ItemFilter>(
+  session: Session,
+  family: Rebuildable<Type>,
+): Promise<void> | undefined {
+  const { args, db, host } = session;
+  const entry = peek(session);
+  if (entry && isHead(entry.filter)) return prepareParts(session, family);
+  const draft = draftOf(entry);
+  if (!draft || !needsBuilding(session) || args.keyword(2) === 'SWAP') return undefined;
+  return (async () => {
+    const { key, rebuild } = checkCommit(session, family);
+    await host.parts.wholeAt(db, key).callHere(family.command, key, 'SEAL', rebuild.id);
+    if (draft === draftOf(db.get(key))) await buildInBackground(session, draft);
+  })();
+}
+
+function checkCommit<Type extends ItemFilter>(
+  session: Session,
+  family: Rebuildable<Type>,
+): Entry & { rebuild: Rebuild } {
   const { args, store } = session;
   const isForced = new Options(args, FIRST + 1, { FORCE: 'flag' }).has('FORCE');
   const entry = findUnderWay(session, family);
-  const nowMs = store.steadyMs();
-  entry.filter.observe?.(nowMs);
+  entry.filter.observe?.(store.steadyMs());
   const [items, oldItems] = [entry.rebuild.successor ?? entry.filter, entry.filter].map(itemsIn);
   if (!isForced) requireEnoughItems(items, oldItems);
-  swap(session, family, entry, nowMs);
+  return entry;
+}
+
+function* commit<Type extends ItemFilter>(session: Session, family: Rebuildable<Type>): Steps {
+  const entry = checkCommit(session, family);
+  // Only a build tells how many of a fuse's items are different.
+  if (yield* buildNow(session, family.command, entry)) checkCommit(session, family);
+  swap(session, family, entry, session.store.steadyMs());
+}
+
+function* build<Type extends ItemFilter>(session: Session, family: Rebuildable<Type>): Steps {
+  yield* buildNow(session, family.command, checkCommit(session, family));
+  session.reply.ok();
+}
+
+function sealStep<Type extends ItemFilter>(session: Session, family: Rebuildable<Type>): void {
+  const entry = findUnderWay(session, family);
+  const draft = draftOf(entry) ?? refuse('ERR malformed SEAL');
+  seal(session, family.command, entry, draft);
+  // A replica builds while its primary does. If that fails, SWAP tries again.
+  if (session.isReplay && session.host.persistence)
+    buildInBackground(session, draft).catch(() => {});
+  session.reply.ok();
 }
 
 function swap(
@@ -150,7 +210,7 @@ function swap(
   const { id, successor = entry.filter } = entry.rebuild as Rebuild;
   session.db.beforeChange(entry);
   successor.restartClock?.(nowMs);
-  session.db.commitRebuild(entry);
+  session.db.commitRebuild(entry, draftOf(entry)?.finish());
   recordStep(session, command, 'SWAP', id, nowMs);
   session.reply.ok();
 }
@@ -179,7 +239,7 @@ function status<Type extends ItemFilter>(session: Session, family: Rebuildable<T
     reason: rebuild?.failure ?? null,
     unfinished: Number(rebuild?.isUnfinished ?? false),
     'started-at-ms': rebuild?.startedAtMs ?? null,
-    items: next ? next.items : 0,
+    items: next ? (isDraft(next) ? next.liveItems : next.items) : 0,
     capacity: next ? next.capacity : 0,
     bytes: next ? arrayBytes(next) : 0,
     'old-items': live ? itemsIn(live) : 0,
@@ -213,8 +273,10 @@ function replayFail<Type extends ItemFilter>(session: Session, family: Rebuildab
   reply.ok();
 }
 
-function replaySwap<Type extends ItemFilter>(session: Session, family: Rebuildable<Type>): void {
-  swap(session, family, findUnderWay(session, family), numberAfterId(session));
+function* replaySwap<Type extends ItemFilter>(session: Session, family: Rebuildable<Type>): Steps {
+  const [entry, nowMs] = [findUnderWay(session, family), numberAfterId(session)];
+  yield* buildNow(session, family.command, entry);
+  swap(session, family, entry, nowMs);
 }
 
 function* replayChunk<Type extends ItemFilter>(session: Session, family: Rebuildable<Type>): Steps {

@@ -2,8 +2,14 @@
 // on its own adds, whichever way they came.
 
 import type { ItemFilter } from '../../../filters/filter.ts';
-import { type PartedRebuild, type PartedSize, templateOf } from '../../../filters/parts/head.ts';
-import type { Predecessor } from '../../../filters/successor.ts';
+import { isFuse } from '../../../filters/fuse/layers.ts';
+import {
+  fromTemplate,
+  type PartedRebuild,
+  type PartedSize,
+  templateOf,
+} from '../../../filters/parts/head.ts';
+import { type Predecessor, successorOf } from '../../../filters/successor.ts';
 import { WITHOUT_BYTES } from '../../../kernel/index.ts';
 import { refuse, wrongArity } from '../arguments/errors.ts';
 import { Options } from '../arguments/options.ts';
@@ -53,7 +59,10 @@ async function begin(session: Session, whole: Whole, family: Family): Promise<vo
   const { args, store, reply } = session;
   const [id, end] = [newRebuildId(), args.count - Number(restartsIn(args))];
   const startParts = async ({ template }: PartedSize): Promise<void> => {
-    const start = ['START', id, store.nowMs(), Buffer.from(template, 'base64')];
+    // The empty part of a fuse is not what a rebuild fills, but its successor is.
+    const empty = fromTemplate(family.traits, template);
+    const successor = successorOf(empty, { family: empty.family }, WITHOUT_BYTES);
+    const start = ['START', id, store.nowMs(), successor.header()];
     await whole.callEach((part) => [family.command, part, ...start]);
   };
   const { head } = whole;
@@ -93,7 +102,8 @@ function planSuccessor(
   if (plan.expirySeconds !== undefined) refuse(ONLY_FOR_NEW_KEY);
   if ((plan.parts ?? parts) !== parts) refuseWithParts('a rebuild with another number of parts');
   const part = plan.build(WITHOUT_BYTES) as Predecessor;
-  const capacity = plan.capacity ?? head.capacity + parts * (part.capacity - old.capacity);
+  const capacity =
+    plan.capacity ?? Math.max(1, head.capacity + parts * (part.capacity - old.capacity));
   return { capacity, template: templateOf(part) };
 }
 
@@ -105,17 +115,40 @@ async function add(session: Session, whole: Whole, { command }: Family): Promise
   reply.ok();
 }
 
+/** Builds every part of a fuse before any is swapped, so that running out of memory changes nothing. */
+export function prepareParts<Type extends ItemFilter>(
+  session: Session,
+  family: Rebuildable<Type>,
+): Promise<void> | undefined {
+  const { args, db, host } = session;
+  const whole = host.parts.wholeAt(db, args.text(1));
+  const { traits, state, hasWorkLeft } = whole.requireHead();
+  if (args.keyword(2) !== 'COMMIT' || !state.rebuild || hasWorkLeft || traits !== family.traits)
+    return undefined;
+  if (!isFuse(fromTemplate(traits, state.rebuild.template))) return undefined;
+  return checkCommit(session, whole, family as unknown as Family).then(async ({ id }) => {
+    await whole.callEach((part) => [family.command, part, 'BUILD', id, 'FORCE'], {
+      lane: 'builds',
+    });
+  });
+}
+
 async function commit(session: Session, whole: Whole, family: Family): Promise<void> {
-  const { args, reply } = session;
+  const rebuild = await checkCommit(session, whole, family);
+  await whole.change({ rebuild: { ...rebuild, isCommitted: true } });
+  await finishing(swapParts(whole, rebuild));
+  session.reply.ok();
+}
+
+async function checkCommit(session: Session, whole: Whole, family: Family): Promise<PartedRebuild> {
+  const { args } = session;
   if (args.count === FIRST) refuse(wrongArity(session.commandName));
   const isForced = new Options(args, FIRST + 1, { FORCE: 'flag' }).has('FORCE');
   const rebuild = rebuildOf(session, whole);
   const { reason, items, 'old-items': oldItems } = await statusOf(whole, family);
   if (reason !== null) refuse(`ERR the rebuild has failed, since ${reason}: begin another`);
   if (!isForced) requireEnoughItems(items, oldItems);
-  await whole.change({ rebuild: { ...rebuild, isCommitted: true } });
-  await finishing(swapParts(whole, rebuild));
-  reply.ok();
+  return rebuild;
 }
 
 async function abort(session: Session, whole: Whole, family: Family): Promise<void> {

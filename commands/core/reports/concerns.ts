@@ -37,6 +37,8 @@ function isFull({ entry: { filter, refusedAtItems }, load }: Facts): boolean {
 }
 
 function enlarge({ entry: { filter }, load, estimate }: Facts): string {
+  if (load.atCapacity === 'is built full')
+    return 'Build it anew with "bloomery rebuild", which takes in the items that were added since.';
   const uncounted = Math.max(1, (estimate?.items ?? 0) / ((filter.liveItems ?? filter.items) || 1));
   const wanted = 2 * Math.max(load.fill * uncounted, 1) * load.initialCapacity;
   const items = formatCount(Number(wanted.toPrecision(2)));

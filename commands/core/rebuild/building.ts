@@ -1,0 +1,48 @@
+// A fuse is built at COMMIT, which can take many seconds. That work holds no key: the draft is sealed,
+// so that later adds go to its layers, it is built in the background, and only then does COMMIT run.
+
+import { type FuseDraft, isDraft } from '../../../filters/fuse/draft.ts';
+import type { Steps } from '../../../kernel/index.ts';
+import type { Entry } from '../../../storage/keyspace/entry.ts';
+import { refuse } from '../arguments/errors.ts';
+import { replyFor } from '../dispatch/execute.ts';
+import type { Session } from '../session/session.ts';
+import { recordStep } from './filling.ts';
+
+/** The draft that a key's rebuild is filling, if it is filling one. */
+export function draftOf(entry: Entry | undefined): FuseDraft | undefined {
+  const { rebuild } = entry ?? {};
+  const next = rebuild?.isUnfinished ? entry?.filter : rebuild?.successor;
+  return isDraft(next) && rebuild?.failure === undefined ? next : undefined;
+}
+
+/** A NONSCALING fuse has nowhere to put an add that comes while it is built. */
+export function refuseLateAdd({ isReplay }: Session, entry: Entry): void {
+  const draft = draftOf(entry);
+  if (draft?.isSealed && !draft.takesAdds && !isReplay) refuse('ERR non scaling filter is full');
+}
+
+export function seal(session: Session, command: string, entry: Entry, draft: FuseDraft): void {
+  if (draft.isSealed) return;
+  session.db.beforeChange(entry);
+  draft.seal();
+  recordStep(session, command, 'SEAL', entry.rebuild?.id ?? '');
+}
+
+/** Resolves once the draft is built or gone. Rejects with ReplyError. */
+export async function buildInBackground({ store }: Session, draft: FuseDraft): Promise<void> {
+  try {
+    await store.slicer.inBackground(draft.build.steps());
+  } catch (error) {
+    refuse(replyFor(error));
+  }
+}
+
+/** Does whatever is left of a build, as a log or a transaction needs. Returns false if the rebuild has no draft. */
+export function* buildNow(session: Session, command: string, entry: Entry): Steps<boolean> {
+  const draft = draftOf(entry);
+  if (!draft) return false;
+  seal(session, command, entry, draft);
+  yield* draft.build.steps();
+  return true;
+}
