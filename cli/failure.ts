@@ -12,6 +12,9 @@ export class Failure extends Error {
   }
 }
 
+/** The work may have taken effect, or may yet. */
+export class UnknownOutcome extends Failure {}
+
 export function fail(exitCode: ExitCode, message: string): never {
   throw new Failure(exitCode, message);
 }
@@ -24,7 +27,8 @@ export async function reporting<Result>(
   try {
     return await work();
   } catch (error) {
-    if (error instanceof Error) error.message += ` (${progress()})`;
+    if (error instanceof Error && !(error instanceof UnknownOutcome))
+      error.message += ` (${progress()})`;
     throw error;
   }
 }

@@ -80,7 +80,7 @@ export const local: Subcommand = {
       await print(
         `${describeCluster(await admin.read())}\nReady: redis-cli -c -p ${firstPort}\netcd: ${etcd}\n`,
       );
-      await group.interrupted;
+      await group.watch();
     } finally {
       await group.stop();
     }

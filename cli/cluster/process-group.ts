@@ -5,13 +5,15 @@ import path from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { View } from '../../server/cluster/records.ts';
 import { Exit, Failure, fail } from '../failure.ts';
+import { note } from '../output.ts';
 import type { Admin } from './admin.ts';
 
 export const POLL_MS = 100;
 
 /** The programs of a local cluster. Each has a folder and a log. */
 export class ProcessGroup {
-  readonly interrupted: Promise<void>;
+  private readonly interrupted: Promise<void>;
+  private onExit = (_problem: string): void => {};
   private readonly children: ChildProcess[] = [];
   private failure: string | undefined;
 
@@ -42,7 +44,9 @@ export class ProcessGroup {
       this.failure ??= `cannot run ${program}: ${error.message}. On Debian, etcd is in the package etcd-server`;
     });
     child.on('exit', () => {
-      this.failure ??= `${name} has stopped: see ${logfile}`;
+      const problem = `${name} has stopped: see ${logfile}`;
+      this.failure ??= problem;
+      this.onExit(problem);
     });
     this.children.push(child);
   }
@@ -57,6 +61,13 @@ export class ProcessGroup {
         .catch((error) => (error instanceof Failure ? undefined : Promise.reject(error)));
       if (view && holds(view)) return view;
     }
+  }
+
+  /** Until it is interrupted. A program that stops meanwhile is reported, and stays stopped. */
+  async watch(): Promise<void> {
+    this.onExit = note;
+    await this.interrupted;
+    this.onExit = () => {};
   }
 
   async stop(): Promise<void> {

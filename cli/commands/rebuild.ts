@@ -10,7 +10,7 @@ import { note, print, withProgress } from '../output.ts';
 import { type Argument, Client } from '../remote/client.ts';
 import { UNCOUNTED_CAPACITY } from '../remote/create.ts';
 import { CONNECTION_OPTIONS } from '../remote/endpoint.ts';
-import { findFamily } from '../remote/keys.ts';
+import { findFamily, swapping } from '../remote/keys.ts';
 import { warnIfOverfull } from '../remote/rate-check.ts';
 import { capacityAfter, RemoteRebuild, withRoomToGrow } from '../remote/rebuild.ts';
 import { type RemoteFilter, readOutline } from '../remote/scandump.ts';
@@ -89,7 +89,7 @@ export const rebuild: Subcommand = {
       await Promise.race([work(), interrupted]);
       if (job.items === 0 && !values.force)
         fail(Exit.input, `${source.files.name} holds no items: if that is right, give --force`);
-      await job.commit(values.force !== undefined);
+      await swapping(key, job.commit(values.force !== undefined));
     } catch (error) {
       program?.kill();
       remote.client.close();

@@ -1,8 +1,10 @@
 import { randomBytes } from 'node:crypto';
+import { slotOf } from '../../commands/core/cluster/slots.ts';
+import { WILL_BE_FINISHED } from '../../commands/core/parts/settle.ts';
 import { BLOOM, CUCKOO, type FamilyTraits, familyOfType } from '../../filters/families.ts';
 import { PARTED_TYPE } from '../../filters/parts/head.ts';
 import { parsePartKey } from '../../filters/parts/names.ts';
-import { Exit, fail } from '../failure.ts';
+import { Exit, Failure, fail, UnknownOutcome } from '../failure.ts';
 import { type Argument, type Client, fieldsOf, type Reply, ServerError } from './client.ts';
 
 export type Key = string | Buffer;
@@ -11,6 +13,7 @@ const ASIDE_MARK = ':bloomery-building:';
 /** A filter being built expires this long after its builder dies. */
 const ASIDE_TTL_SECONDS = 600;
 const ASIDE_REFRESH_MS = 30_000;
+const MAX_TAGGED_KEY_BYTES = 1024;
 
 export async function typeOf(client: Client, key: Key): Promise<string> {
   return String(await client.call('TYPE', key));
@@ -87,10 +90,32 @@ export function keyTaken(key: Key): never {
 
 export const isAside = (key: Buffer): boolean => key.includes(ASIDE_MARK);
 
-/** Puts a longer name in the key's slot of a cluster, as RENAME needs. A key with a tag has no need of it. */
-function hashTagFor(key: Buffer): Buffer {
+/** A new name that starts with the key, and is in its slot of a cluster, as RENAME needs. */
+function asideNameOf(key: Buffer): Buffer {
   const text = key.toString('latin1');
-  return Buffer.from(/^[^{}]{1,1024}$/.test(text) ? `{${text}}` : '', 'latin1');
+  const tag = key.length <= MAX_TAGGED_KEY_BYTES && /^[^{}]+$/.test(text) ? `{${text}}` : '';
+  // The first try fits, unless the key has a brace that makes no tag.
+  for (;;) {
+    const name = Buffer.from(text + ASIDE_MARK + randomBytes(6).toString('hex') + tag, 'latin1');
+    if (key.length > MAX_TAGGED_KEY_BYTES || slotOf(name) === slotOf(key)) return name;
+  }
+}
+
+/** Waits for the step that gives a key a new filter. Only a plain refusal shows that it did not. */
+export async function swapping<Result>(key: Key, step: Promise<Result>): Promise<Result> {
+  try {
+    return await step;
+  } catch (error) {
+    const isRefused =
+      error instanceof ServerError &&
+      !error.reply.startsWith('CLUSTERDOWN') &&
+      !error.reply.endsWith(WILL_BE_FINISHED);
+    if (isRefused || !(error instanceof Failure)) throw error;
+    throw new UnknownOutcome(
+      error.exitCode,
+      `${error.message} (${key} may get the new filter even so)`,
+    );
+  }
 }
 
 /** A filter under a name of its own, which takes its real one only when it is whole. */
@@ -102,11 +127,7 @@ export class Aside {
     private readonly client: Client,
     private readonly finalKey: Key,
   ) {
-    this.key = Buffer.concat([
-      Buffer.from(finalKey),
-      Buffer.from(ASIDE_MARK + randomBytes(6).toString('hex')),
-      hashTagFor(Buffer.from(finalKey)),
-    ]);
+    this.key = asideNameOf(Buffer.from(finalKey));
   }
 
   /** Call once the key exists. */
@@ -124,8 +145,8 @@ export class Aside {
     // A filter with parts cannot be renamed in a transaction.
     const [, renamed] =
       (await hasParts(client, key)) || (await hasParts(client, finalKey))
-        ? [await client.call(...expire), await client.call(...rename)]
-        : await client.atomically([expire, rename]);
+        ? [await client.call(...expire), await swapping(finalKey, client.call(...rename))]
+        : await swapping(finalKey, client.atomically([expire, rename]));
     if (renamed === 0) keyTaken(finalKey);
   }
 

@@ -3,6 +3,7 @@ import { NOT_FOUND, refuse } from '../core/arguments/errors.ts';
 import { compileGlob } from '../core/arguments/glob.ts';
 import { Options } from '../core/arguments/options.ts';
 import { ALWAYS, type Command, FIRST_KEY } from '../core/dispatch/command.ts';
+import { refuseIfPart } from '../core/filters/filter-access.ts';
 import {
   CAPACITY,
   combineFields,
@@ -74,8 +75,9 @@ const filterhealth: Command = {
       reply.value(await combineFields(whole, 'FILTERHEALTH', OF_PARTS));
     },
   },
-  *run({ args, db, store, reply }) {
-    const entry = db.find(args, 1) ?? refuse(NOT_FOUND);
+  *run(session) {
+    const { args, db, store, reply } = session;
+    const entry = db.find(args, 1) ?? refuseIfPart(session, 1) ?? refuse(NOT_FOUND);
     reply.value(replyFor(yield* reportOn(store, db.index, entry)));
   },
 };

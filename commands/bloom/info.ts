@@ -7,7 +7,7 @@ import type { Value } from '../../protocol/reply-writer.ts';
 import { refuse, wrongArity } from '../core/arguments/errors.ts';
 import { type Command, FIRST_KEY } from '../core/dispatch/command.ts';
 import { replyWithLabels } from '../core/filters/replies.ts';
-import { CAPACITY, combineFields, SUM, sumForm } from '../core/parts/figures.ts';
+import { CAPACITY, combineFields, MOST, SUM, sumForm } from '../core/parts/figures.ts';
 import { refuseWithParts } from '../core/parts/form.ts';
 import type { Whole } from '../core/parts/whole.ts';
 import type { Session } from '../core/session/session.ts';
@@ -62,7 +62,7 @@ async function infoOfParts(session: Session, whole: Whole): Promise<void> {
   const values = await combineFields(whole, 'BF.INFO', {
     Capacity: CAPACITY,
     Size: SUM,
-    'Number of filters': SUM,
+    'Number of filters': MOST,
     'Number of items inserted': SUM,
   });
   replyWithFields(

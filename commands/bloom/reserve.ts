@@ -2,6 +2,7 @@ import type { RedisBloomOptions } from '../../filters/bloom/redis-bloom.ts';
 import { MAX_CAPACITY, MAX_EXPANSION } from '../../filters/bloom/redis-sizing.ts';
 import { refuse, wrongArity } from '../core/arguments/errors.ts';
 import { type Command, FIRST_KEY } from '../core/dispatch/command.ts';
+import { reserveForm } from '../core/parts/lifecycle.ts';
 import type { Session } from '../core/session/session.ts';
 import { createBloom, defaultOptions } from './access.ts';
 
@@ -15,6 +16,7 @@ export const reserve: Command = {
   arity: -4,
   flags: ['write', 'denyoom'],
   keys: FIRST_KEY,
+  withParts: reserveForm,
   run(session) {
     createBloom(session, parseOptions(session));
     session.reply.ok();

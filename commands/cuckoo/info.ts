@@ -3,7 +3,7 @@ import { borrowMarks } from '../../kernel/index.ts';
 import { type Command, FIRST_KEY } from '../core/dispatch/command.ts';
 import { deletesInStep } from '../core/filters/batches.ts';
 import { replyWithLabels } from '../core/filters/replies.ts';
-import { combineFields, SUM } from '../core/parts/figures.ts';
+import { combineFields, MOST, SUM } from '../core/parts/figures.ts';
 import { countForm } from '../core/parts/items.ts';
 import { cuckooAccess } from './access.ts';
 
@@ -41,7 +41,7 @@ export const info: Command = {
       const fields = await combineFields(whole, 'CF.INFO', {
         Size: SUM,
         'Number of buckets': SUM,
-        'Number of filters': SUM,
+        'Number of filters': MOST,
         'Number of items inserted': SUM,
         'Number of items deleted': SUM,
       });

@@ -7,6 +7,7 @@ import {
 import type { Request } from '../../protocol/request.ts';
 import { refuse, wrongArity } from '../core/arguments/errors.ts';
 import { type Command, FIRST_KEY } from '../core/dispatch/command.ts';
+import { reserveForm } from '../core/parts/lifecycle.ts';
 import { createCuckoo, defaultOptions } from './access.ts';
 
 export const reserve: Command = {
@@ -17,6 +18,7 @@ export const reserve: Command = {
   arity: -3,
   flags: ['write', 'denyoom'],
   keys: FIRST_KEY,
+  withParts: reserveForm,
   run(session) {
     const { args } = session;
     if (args.count % 2 === 0) refuse(wrongArity('cf.reserve'));

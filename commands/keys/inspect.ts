@@ -5,6 +5,7 @@ import type { Store } from '../../storage/keyspace/store.ts';
 import { integerIn, NOT_AN_INTEGER, refuse, SYNTAX_ERROR } from '../core/arguments/errors.ts';
 import { ALL_KEYS, type Command, FIRST_KEY, type KeyRange } from '../core/dispatch/command.ts';
 import { container } from '../core/dispatch/container.ts';
+import { refuseIfPart } from '../core/filters/filter-access.ts';
 import { sumForm } from '../core/parts/figures.ts';
 import { HEAD_ONLY } from '../core/parts/form.ts';
 
@@ -49,13 +50,14 @@ const memoryUsage: Command = {
   keys: DESCRIBED_SECOND,
   categories: [],
   withParts: sumForm('MEMORY', 'USAGE'),
-  run({ args, db, reply }) {
+  run(session) {
+    const { args, db, reply } = session;
     for (let at = 3; at < args.count; at += 2) {
       if (args.keyword(at) !== 'SAMPLES' || at + 1 === args.count) refuse(SYNTAX_ERROR);
       if (args.integer(at + 1) === undefined) refuse(NOT_AN_INTEGER);
       integerIn(args, at + 1, 0, Number.POSITIVE_INFINITY, SYNTAX_ERROR);
     }
-    const entry = db.get(args.text(2));
+    const entry = db.get(args.text(2)) ?? refuseIfPart(session, 2);
     reply.value(
       entry?.filter.arrays.reduce(
         (sum, array) => sum + chargedBytes(array.length),

@@ -6,7 +6,13 @@ import { hasPreamble } from '../../filters/headers/native-header.ts';
 import { Head, isHead } from '../../filters/parts/head.ts';
 import { isPartKey } from '../../filters/parts/names.ts';
 import type { Entry } from '../../storage/keyspace/entry.ts';
-import { decoding, ITEM_EXISTS, refuse, wrongArity } from '../core/arguments/errors.ts';
+import {
+  decoding,
+  ITEM_EXISTS,
+  NOT_AN_INTEGER,
+  refuse,
+  wrongArity,
+} from '../core/arguments/errors.ts';
 import { type Command, FIRST_KEY } from '../core/dispatch/command.ts';
 import { UNCHECKED } from '../core/parts/form.ts';
 import type { Session } from '../core/session/session.ts';
@@ -14,15 +20,15 @@ import { applyExpiry, parseExpiry, UNIX_MILLISECONDS } from './expiry.ts';
 
 const BAD_HEADER = 'ERR bad header';
 
-const STEPS = new Map(Object.entries({ CREATE: createPart, USES: uses }));
+const STEPS = new Map(Object.entries({ CREATE: createPart, READY: ready, USES: uses }));
 /** Only the server itself, its log and its primary may change a head. */
 const OWN_STEPS = new Map(Object.entries({ NEW: newHead, SET: setHead, REMOVE: removeHead }));
 
 export const filterparts: Command = {
   name: 'filterparts',
-  syntax: 'key (CREATE header | USES generation)',
+  syntax: 'key (CREATE header | READY bytes:int | USES generation)',
   summary:
-    'Used by the nodes of a cluster, to create the parts of a filter and to find unused ones.',
+    'Used by the nodes of a cluster, to create the parts of a filter, to check that they can be changed, and to find unused ones.',
   arity: -3,
   flags: ['write', 'denyoom', 'admin'],
   keys: FIRST_KEY,
@@ -52,6 +58,13 @@ function createPart(session: Session): void {
       session.record(`${family.prefix}.LOADCHUNK`, key, HEADER_CURSOR, header);
     });
   }
+  reply.ok();
+}
+
+/** Dispatch has already refused it if this node takes no writes. */
+function ready({ args, store, reply }: Session): void {
+  const spareBytes = args.integer(3) ?? refuse(NOT_AN_INTEGER);
+  if (spareBytes > 0) store.heap.ensureRoom(0, spareBytes);
   reply.ok();
 }
 

@@ -30,7 +30,13 @@ export class KeyLocator {
 
   /** Call on each new connection. Returns false if it has been closed, to go to the key's primary. */
   async settle(redis: Redis): Promise<boolean> {
-    const slots = await askSlots(redis).catch((): SlotsReply => []);
+    const slots = await askSlots(redis).catch(() => undefined);
+    // A user who may not ask for the slots learns of the key's primary from a MOVED.
+    if (!slots)
+      return redis.exists(this.key).then(
+        () => true,
+        ({ message }: Error) => !movedTo(message),
+      );
     if (slots.length === 0) return true;
     const nodes = slots.flatMap(([, , ...each]) => each.map(([host, port]) => ({ host, port })));
     this.known = [this.seed, ...nodes];

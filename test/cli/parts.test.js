@@ -2,10 +2,12 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
 import { balance } from '../../cli/cluster/balance.ts';
+import { WILL_BE_FINISHED } from '../../commands/core/parts/settle.ts';
 import { BloomFilter } from '../../index.ts';
 import { lines, setUp } from '../support/cli.js';
 import { connect } from '../support/client.js';
 import { ITEMS } from '../support/every-kind.js';
+import { startInterceptor } from '../support/interceptor.js';
 import { partKeysAt } from '../support/parts.js';
 import { bloomery } from '../support/process.js';
 import { numbered, range, seeded } from '../support/random.js';
@@ -116,4 +118,17 @@ test.each([
     16_384 * (1 - Math.min(before.length, after.length) / Math.max(before.length, after.length));
   expect(owners.filter((name, slot) => name !== current[slot]).length).toBeLessThan(least + 40);
   expect(balance(owners, after, filters)).toEqual(owners);
+});
+
+test.each([
+  ['NOREPLICAS Not enough good replicas to write.', '(k is unchanged)'],
+  [`PARTDOWN part 1 is unavailable. ${WILL_BE_FINISHED}`, '(k may get the new filter even so)'],
+  ['CLUSTERDOWN The cluster is down', '(k may get the new filter even so)'],
+])('after "%s" at the swap, load says %s', async (reply, outcome) => {
+  const { run, port } = await setUp();
+  const { url } = await startInterceptor(port, ([name]) =>
+    name === 'RENAME' ? `-${reply}\r\n` : undefined,
+  );
+  const { code, stderr } = await run('load k - --replace --parts 2', lines(items), url);
+  expect([code, stderr.slice(stderr.indexOf('('))]).toEqual([1, `${outcome}\n`]);
 });

@@ -1,9 +1,10 @@
 // Filters with PARTS on a single server. test/interop/cluster-parts.test.js has them on several.
 
 import fs from 'node:fs';
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { capacityOfPart, splitByPart } from '../../filters/parts/shares.ts';
 import { createGuard, createMirror } from '../../index.ts';
+import { OutOfMemoryError } from '../../kernel/index.ts';
 import { spansOf } from '../../library/spans.ts';
 import { connect } from '../support/client.js';
 import { ITEMS, WRITTEN_AT_MS } from '../support/every-kind.js';
@@ -40,7 +41,7 @@ test('the ordinary commands work on the whole, and the parts are hidden', async 
     `
     BF.CREATE k CAPACITY 1000 ERROR 0.0001 LAYOUT counting PARTS 4 => OK
     BF.CREATE k PARTS 4                 => -ERR item exists
-    BF.RESERVE k 0.01 10                => -ERR BF.RESERVE cannot be used on a filter with PARTS
+    BF.RESERVE k 0.01 10                => -ERR item exists
     BF.ADD k a                          => 1
     BF.MADD k a b c d                   => [0,1,1,1]
     BF.INSERT k CAPACITY 5 ITEMS e a    => [1,0]
@@ -111,7 +112,7 @@ test('what is not supported is refused by name, and changes nothing', async () =
     BF.CREATE x PARTS 2 LAYOUT guava        => -ERR PARTS cannot be used with LAYOUT guava...
     BF.CREATE ${'x'.repeat(1025)} PARTS 2   => -ERR the key of a filter with PARTS is limited...
     BF.REBUILD plain BEGIN PARTS 2          => -ERR a rebuild cannot give PARTS...
-    BF.REBUILD k BEGIN PARTS 3              => -ERR a rebuild with another number of parts...
+    BF.REBUILD k BEGIN PARTS 3              => -ERR a rebuild cannot change the number of parts...
     FILTERPARTS k REMOVE                    => -ERR unknown step 'REMOVE'
     BF.MEXISTS k a b                        => [1,0]
     DBSIZE                                  => 2
@@ -185,7 +186,8 @@ test('a missing part is an error, never a 0, until a rebuild replaces it', async
   for (const command of ['BF.EXISTS k', 'BF.ADD k', 'BF.DEL k', 'BF.COUNT k', `BF.ADD ${lost}`])
     expect(await client.call(command, item)).toBe('-PARTDOWN part 1 of the filter is missing');
   expect(await client.call('BF.MEXISTS k', items)).toMatch(/^-PARTDOWN/);
-  expect(await client.call('BF.CARD k')).toMatch(/^-PARTDOWN/);
+  for (const command of ['BF.CARD k', 'FILTERHEALTH k', 'MEMORY USAGE k'])
+    expect(await client.call(command)).toMatch(/^-PARTDOWN/);
 
   const id = await client.call('BF.REBUILD k BEGIN');
   expect(await client.call('BF.EXISTS k', item)).toMatch(/^-BUILDING/);
@@ -243,6 +245,38 @@ test('a filter that does not fit leaves nothing behind, and an expired one frees
   clock.nowMs += 10_001;
   expect(await client.call('KEYS *')).toEqual([]);
   await expect.poll(async () => (await client.info('memory')).used_memory).toBe('0');
+});
+
+test('a change that is refused for memory has no later effect, and one that has begun says so', async () => {
+  const { client, server } = await startServer();
+  await client.pipeline(['BF.CREATE k CAPACITY 100000 PARTS 4', 'BF.ADD k a']);
+  await expectTranscript(
+    client,
+    `
+    CONFIG SET maxmemory 10kb => OK
+    BF.CLEAR k                => -OOM...
+    RENAME k longer           => -OOM...
+    BF.EXISTS k a             => 1
+    CONFIG SET maxmemory 0    => OK
+    BF.EXISTS k a             => 1`,
+  );
+  // Others take the memory of the old parts before the new ones can.
+  vi.spyOn(server.store.heap, 'allocateAll').mockImplementation(() => {
+    throw new OutOfMemoryError('there is none');
+  });
+  for (const command of ['BF.CLEAR k', 'BF.EXISTS k a'])
+    expect(await client.call(command)).toMatch(/^-PARTDOWN OOM there is none. .* will be finished/);
+  server.store.heap.allocateAll.mockRestore();
+  expect(await client.call('BF.EXISTS k a')).toBe(0);
+});
+
+test("advice for an overfull filter does not give one part's capacity", async () => {
+  const { client } = await startServer();
+  await client.call('BF.CREATE k CAPACITY 4000 PARTS 4');
+  await client.call('BF.MADD k', numbered('item', 12_000));
+  expect((await client.map('FILTERHEALTH k')).concerns.flat().join('|')).toMatch(
+    /outgrown its capacity\..* about 5 times/,
+  );
 });
 
 test('a crash after any record of the log leaves each filter whole, or an error', async () => {

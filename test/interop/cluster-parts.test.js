@@ -107,6 +107,47 @@ test.each(['SIGKILL', 'SIGSTOP'])(
   },
 );
 
+test('a change that one shard refuses has no effect, then or later', async () => {
+  const { a, b } = await startCluster({ a: 1, b: 1 });
+  const { client } = a[0];
+  await client.pipeline([`${CREATE} 4`, ['BF.MADD', 'bar', ...items]]);
+  const id = await client.call('BF.REBUILD bar BEGIN');
+  await b[0].client.call('CONFIG SET min-replicas-to-write 1');
+  for (const command of [
+    'BF.CLEAR bar',
+    'DEL bar',
+    'RENAME bar {bar}2',
+    `BF.REBUILD bar COMMIT ${id} FORCE`,
+  ])
+    expect(await client.call(command), command).toMatch(/^-NOREPLICAS/);
+  expect(await client.call('BF.MEXISTS bar', items)).toEqual(ones);
+  await b[0].client.call('CONFIG SET min-replicas-to-write 0');
+  expect(await client.call('BF.MEXISTS bar', items)).toEqual(ones);
+});
+
+test('a fuse is loaded into parts, whatever braces its key has', async () => {
+  const { a, b } = await startCluster({ a: 2, b: 1 });
+  const call = clusterClient(a[0].port);
+  for (const key of ['a}b', 'a{}b']) {
+    const args = ['load', key, '-', '--layout', 'fuse', '--parts', 4, '--url', urlOf(b[0])];
+    expect(await bloomery(args, { input: lines(items) })).toMatchObject({ code: 0, stderr: '' });
+    expect(await call('BF.MEXISTS', key, items)).toEqual(ones);
+  }
+  expect(await partsOn([...a, b[0]])).toEqual([4, 4, 4]);
+});
+
+test("a guard's first call finds the key's node, even if its user may not ask for the slots", async () => {
+  const { a, b, nodes } = await startCluster({ a: 1, b: 1 });
+  await a[0].client.call(`${CREATE} 4`);
+  for (const { client } of nodes)
+    await client.call('ACL SETUSER web on >x ~bar +@read +bf.insert +@transaction +@connection');
+  const url = `redis://web:x@127.0.0.1:${b[0].port}`;
+  const guard = await createGuard({ url, key: 'bar', timeoutMs: 5000 });
+  onTestFinished(() => guard.close());
+  await guard.addMany(items);
+  expect(await guard.mayExistMany(['item1', 'absent'])).toEqual([true, false]);
+});
+
 test('a key cannot be used again while a part of its last filter is left', async () => {
   const { a, b } = await startCluster({ a: 2, b: 1 });
   await a[0].client.call(`${CREATE} 4`);

@@ -161,7 +161,7 @@ export function requireWhole({ settings, isReplay, args }: Session, { missing }:
 }
 
 /** Call for a missing key. A missing part is no empty one, and an add must not create it. */
-function refuseIfPart({ args, isReplay }: Session, index: number): undefined {
+export function refuseIfPart({ args, isReplay }: Session, index: number): undefined {
   const part = args.bytes[args.start(index)] === 0 ? parsePartKey(args.excerpt(index)) : undefined;
   if (part && !isReplay) refuse(`PARTDOWN part ${part.index} of the filter is missing`);
   return undefined;

@@ -19,7 +19,7 @@ import type { Host } from '../session/host.ts';
 import type { Session } from '../session/session.ts';
 import { HEAD_ONLY, type PartedForm, UNCHECKED, unsupportedWithParts } from './form.ts';
 import { Gates } from './gates.ts';
-import { drop, isGone, needsSettling, settle } from './settle.ts';
+import { drop, finishing, isGone, needsSettling, settle } from './settle.ts';
 import { Whole } from './whole.ts';
 
 const UNSETTLED = 'TRYAGAIN a change to the parts of this filter is under way';
@@ -96,7 +96,8 @@ export class Coordinator {
   settle(db: Database, key: string): Promise<void> {
     return this.gates.close(db, [key], async () => {
       const [whole, entry] = [this.wholeAt(db, key), db.get(key)];
-      if (entry && whole.head) await (isGone(entry, this.nowMs) ? drop(whole) : settle(whole));
+      if (entry && whole.head)
+        await finishing(whole, isGone(entry, this.nowMs) ? drop(whole) : settle(whole));
     });
   }
 

@@ -8,7 +8,6 @@ import {
   type PartedSize,
 } from '../../../filters/parts/head.ts';
 import { isPartKey } from '../../../filters/parts/names.ts';
-import { ReplyError } from '../../../protocol/errors.ts';
 import type { Request } from '../../../protocol/request.ts';
 import { ITEM_EXISTS, refuse, WRONG_TYPE } from '../arguments/errors.ts';
 import { ALWAYS } from '../dispatch/command.ts';
@@ -16,7 +15,7 @@ import type { Session } from '../session/session.ts';
 import type { PartedForm } from './form.ts';
 import type { PeerReply } from './peers.ts';
 import { newGeneration, placeParts } from './placement.ts';
-import { drop, isGone, settle } from './settle.ts';
+import { drop, finishing, isGone, settle } from './settle.ts';
 import type { Whole } from './whole.ts';
 
 /** What a CREATE with PARTS asks for. */
@@ -47,6 +46,9 @@ export function createForm(traits: FamilyTraits, plan: PartsPlanner): PartedForm
   };
 }
 
+/** RESERVE on a key that has parts. */
+export const reserveForm: PartedForm = { run: async () => refuse(ITEM_EXISTS) };
+
 /** Gives an unused key a head, whose parts do not exist yet. */
 export async function createHead(
   { host, store }: Session,
@@ -60,7 +62,7 @@ export async function createHead(
   const taken = db.get(key)?.filter;
   if (taken) refuse(taken.family === traits.name ? ITEM_EXISTS : WRONG_TYPE);
   const set = placeParts(parts, host.cluster?.topology);
-  await whole.requireReachable(whole.partsIn(set));
+  await whole.requireReady(0, whole.partsIn(set));
   const family = traits.name as HeadState['family'];
   const head = new Head({ family, ...set, capacity, template, ...more });
   const expiry = expirySeconds === undefined ? [] : [store.nowMs() + 1000 * expirySeconds];
@@ -84,13 +86,14 @@ export const clearForm: PartedForm = {
     const { generation, tags, rebuild } = whole.requireHead().state;
     if (rebuild?.isUnfinished)
       refuse('BUILDING the filter has no contents to clear: ABORT its REBUILD');
-    await whole.requireReachable();
+    // The new parts take the memory of the old ones, so it is enough to be within the limit.
+    await whole.requireReady(1);
     await whole.change({
       generation: newGeneration(),
       isBlank: true,
       retired: { generation, tags },
     });
-    await finishing(settle(whole));
+    await finishing(whole, settle(whole));
     reply.ok();
   },
 };
@@ -102,9 +105,11 @@ export const renameForm: PartedForm = {
     const { args, db, host } = session;
     const target = host.parts.wholeAt(db, args.text(2));
     if (source.head) requireShortKey(target.key);
-    for (const whole of [source, target]) if (whole.head) await whole.requireReachable();
+    if (source.head)
+      await source.requireReady(source.parts.length * (target.key.length - source.key.length));
+    if (target.head) await target.requireReady();
     const result = await source.callHere(...args.texts(0));
-    if (target.head) await finishing(settle(target));
+    if (target.head) await finishing(target, settle(target));
     writeSimple(session, result);
   },
 };
@@ -117,13 +122,13 @@ export const deleteForm: PartedForm = {
     const [parted, plain] = [true, false].map((has) =>
       wholes.filter(({ head }) => (head !== undefined) === has),
     );
-    for (const whole of parted) await whole.requireReachable();
+    for (const whole of parted) await whole.requireReady();
     let deleted = 0;
     for (const whole of parted) {
       const entry = db.get(whole.key);
       if (entry && !isGone(entry, () => store.nowMs())) deleted++;
       await whole.change({ isDropped: true });
-      await finishing(settle(whole));
+      await finishing(whole, settle(whole));
     }
     if (plain.length > 0)
       deleted += Number(await first.callHere('DEL', ...plain.map(({ key }) => key)));
@@ -141,11 +146,15 @@ export const flushForm: PartedForm = {
     const { parts, cluster } = host;
     if (cluster?.isImporting) refuse(FLUSH_WHILE_IMPORTING);
     const wholes = [...db.heads].map(({ key }) => parts.wholeAt(db, key));
-    for (const whole of wholes) if (whole.head) await whole.requireReachable();
+    for (const whole of wholes) if (whole.head) await whole.requireReady();
     for (const whole of wholes) {
       const closure = (): Promise<void> | undefined => parts.gates.closureOf(db, whole.key);
       while (closure()) await closure()?.catch(() => {});
-      if (whole.head) await finishing(parts.gates.close(db, [whole.key], () => drop(whole)));
+      if (whole.head)
+        await finishing(
+          whole,
+          parts.gates.close(db, [whole.key], () => drop(whole)),
+        );
     }
     await wholes[0].callHere(...args.texts(0));
     reply.ok();
@@ -154,17 +163,6 @@ export const flushForm: PartedForm = {
 
 export const FLUSH_WHILE_IMPORTING =
   'TRYAGAIN slots are moving to this node, and a flush would erase their keys';
-
-/** For work that the head has recorded, and that is therefore never undone. */
-export async function finishing(work: Promise<void>): Promise<void> {
-  try {
-    await work;
-  } catch (error) {
-    if (error instanceof ReplyError && error.message.startsWith('PARTDOWN'))
-      error.message += '. The command will be finished as soon as it can be';
-    throw error;
-  }
-}
 
 function requireShortKey(key: string): void {
   if (key.length > MAX_PARTED_KEY_BYTES)

@@ -4,6 +4,7 @@
 // filter's parts can find one of them once the key has taken an add.
 
 import type { Head, PartedRebuild } from '../../../filters/parts/head.ts';
+import { ReplyError } from '../../../protocol/errors.ts';
 import type { Entry } from '../../../storage/keyspace/entry.ts';
 import { refuse } from '../arguments/errors.ts';
 import type { Part, Whole } from './whole.ts';
@@ -12,6 +13,9 @@ import type { Part, Whole } from './whole.ts';
 export const NO_SUCH_REBUILD = /^ERR (this key has no rebuild|that is not the ID)/;
 const CANNOT_COMMIT =
   /^(OOM|ERR (this key has no rebuild|that is not the ID|the rebuild has failed))/;
+
+export const WILL_BE_FINISHED =
+  'A change to this filter has begun, and will be finished as soon as it can be';
 
 /** A head does not vanish when it expires, since its parts must go first. */
 export function isGone({ filter, expiresAtMs }: Entry, nowMs: () => number): boolean {
@@ -47,6 +51,16 @@ export async function settle(whole: Whole): Promise<void> {
   if (retired || former || isBlank)
     await whole.change({ retired: undefined, formerKey: undefined, isBlank: undefined });
   if (rebuild?.isCommitted) await swapParts(whole, rebuild, NO_SUCH_REBUILD);
+}
+
+/** For work that the head has recorded. Its error must not read as if nothing had changed. */
+export async function finishing(whole: Whole, work: Promise<void>): Promise<void> {
+  try {
+    await work;
+  } catch (error) {
+    if (!(error instanceof ReplyError && whole.head?.hasWorkLeft)) throw error;
+    refuse(`PARTDOWN ${error.message.replace(/^PARTDOWN |\.$/g, '')}. ${WILL_BE_FINISHED}`);
+  }
 }
 
 export async function drop(whole: Whole): Promise<void> {

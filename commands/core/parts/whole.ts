@@ -72,9 +72,12 @@ export class Whole {
     return replies;
   }
 
-  /** So that a change which cannot be finished now is not begun. */
-  async requireReachable(parts = this.parts): Promise<void> {
-    await this.callEach((part) => ['EXISTS', part], { parts, lane: 'lookups' });
+  /** So that a change which cannot be finished now is not begun. Each node must take writes, and have any `spareBytes`. */
+  async requireReady(spareBytes = 0, parts = this.parts): Promise<void> {
+    await this.callEach((part) => ['FILTERPARTS', part, 'READY', spareBytes], {
+      parts,
+      lane: 'writes',
+    });
   }
 
   /** Runs a command on this server. */

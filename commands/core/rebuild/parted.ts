@@ -13,11 +13,11 @@ import { type Predecessor, successorOf } from '../../../filters/successor.ts';
 import { WITHOUT_BYTES } from '../../../kernel/index.ts';
 import { refuse, wrongArity } from '../arguments/errors.ts';
 import { Options } from '../arguments/options.ts';
-import { type PartedForm, refuseWithParts } from '../parts/form.ts';
+import type { PartedForm } from '../parts/form.ts';
 import { scatter } from '../parts/items.ts';
-import { createHead, finishing, hasPartsOption, undoingOnFailure } from '../parts/lifecycle.ts';
+import { createHead, hasPartsOption, undoingOnFailure } from '../parts/lifecycle.ts';
 import { fieldsIn } from '../parts/peers.ts';
-import { drop, NO_SUCH_REBUILD, swapParts } from '../parts/settle.ts';
+import { drop, finishing, NO_SUCH_REBUILD, swapParts } from '../parts/settle.ts';
 import type { Whole } from '../parts/whole.ts';
 import type { Session } from '../session/session.ts';
 import type { Rebuildable } from './family.ts';
@@ -100,7 +100,10 @@ function planSuccessor(
   const { parts, template: old } = head;
   const plan = family.plan(session, FIRST, end, old, { parts, items: Math.max(...oldItems) });
   if (plan.expirySeconds !== undefined) refuse(ONLY_FOR_NEW_KEY);
-  if ((plan.parts ?? parts) !== parts) refuseWithParts('a rebuild with another number of parts');
+  if ((plan.parts ?? parts) !== parts)
+    refuse(
+      'ERR a rebuild cannot change the number of parts: use "bloomery load --replace --parts"',
+    );
   const part = plan.build(WITHOUT_BYTES) as Predecessor;
   const capacity =
     plan.capacity ?? Math.max(1, head.capacity + parts * (part.capacity - old.capacity));
@@ -135,8 +138,9 @@ export function prepareParts<Type extends ItemFilter>(
 
 async function commit(session: Session, whole: Whole, family: Family): Promise<void> {
   const rebuild = await checkCommit(session, whole, family);
+  await whole.requireReady();
   await whole.change({ rebuild: { ...rebuild, isCommitted: true } });
-  await finishing(swapParts(whole, rebuild));
+  await finishing(whole, swapParts(whole, rebuild));
   session.reply.ok();
 }
 
@@ -154,8 +158,8 @@ async function checkCommit(session: Session, whole: Whole, family: Family): Prom
 async function abort(session: Session, whole: Whole, family: Family): Promise<void> {
   if (session.args.count > FIRST + 1) refuse(wrongArity(session.commandName));
   const { id, isUnfinished } = rebuildOf(session, whole);
-  await whole.requireReachable();
-  await (isUnfinished ? finishing(drop(whole)) : abortParts(whole, family, id));
+  await whole.requireReady();
+  await (isUnfinished ? finishing(whole, drop(whole)) : abortParts(whole, family, id));
   session.reply.ok();
 }
 

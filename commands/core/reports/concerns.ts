@@ -2,6 +2,7 @@
 
 import { familyOfType } from '../../../filters/families.ts';
 import type { Load, QuickEstimate } from '../../../filters/filter.ts';
+import { isPartKey } from '../../../filters/parts/names.ts';
 import type { Entry } from '../../../storage/keyspace/entry.ts';
 import { formatCount, formatPercent } from './figures.ts';
 
@@ -36,12 +37,15 @@ function isFull({ entry: { filter, refusedAtItems }, load }: Facts): boolean {
   return filter.family === 'bloom' && load.atCapacity === 'refuses' && load.fill >= 1;
 }
 
-function enlarge({ entry: { filter }, load, estimate }: Facts): string {
+function enlarge({ entry: { key, filter }, load, estimate }: Facts): string {
   if (load.atCapacity === 'is built full')
     return 'Build it anew with "bloomery rebuild", which takes in the items that were added since.';
   const uncounted = Math.max(1, (estimate?.items ?? 0) / ((filter.liveItems ?? filter.items) || 1));
-  const wanted = 2 * Math.max(load.fill * uncounted, 1) * load.initialCapacity;
-  const items = formatCount(Number(wanted.toPrecision(2)));
+  const factor = 2 * Math.max(load.fill * uncounted, 1);
+  // A part does not know the capacity of the whole.
+  if (isPartKey(key))
+    return `Build it anew with "bloomery rebuild", for about ${formatCount(Math.round(factor))} times its first capacity.`;
+  const items = formatCount(Number((factor * load.initialCapacity).toPrecision(2)));
   const tool = familyOfType(filter.typeName)?.input === 'items' ? 'rebuild' : 'kmer load --replace';
   return `Build it anew with "bloomery ${tool}", for a capacity such as ${items}.`;
 }
@@ -97,7 +101,8 @@ export const CONCERNS: readonly Concern[] = [
     isLogged: true,
     applies: ({ load: { atCapacity, fill, layers } }) =>
       atCapacity === 'overfills' ? fill > 1 : atCapacity === 'grows' && (fill > 1 || layers > 1),
-    problem: ({ load }) => `It has outgrown its capacity of ${formatCount(load.initialCapacity)}.`,
+    problem: ({ entry, load }) =>
+      `It has outgrown its capacity${isPartKey(entry.key) ? '' : ` of ${formatCount(load.initialCapacity)}`}.`,
     advice: enlarge,
   },
   {
