@@ -16,6 +16,7 @@ const PARTS = 24;
 const SHARD_COUNTS = [1, 2, 4, 8];
 const ROUND_ITEMS = 1_000_000;
 const GUARD_CALL_ITEMS = 5000;
+const IDLE_MS = 4000;
 
 interface Workload {
   readonly name: string;
@@ -44,7 +45,7 @@ const LOOKUPS: Workload[] = [
   {
     name: 'BF.EXISTS, pipeline 128',
     connections: 50,
-    traffic: () => singles('BF.EXISTS', 128, 1e6),
+    traffic: () => singles('BF.EXISTS', 128, 3e6),
   },
   { name: 'BF.MEXISTS, 1000 items', connections: 4, traffic: lookups },
 ];
@@ -118,73 +119,81 @@ async function createFilter(target: Target, command: string): Promise<void> {
 }
 
 async function benchShards(rounds: number): Promise<void> {
-  const row = table(`Nanoseconds of all nodes' CPU an item, median of ${rounds} rounds`, [
-    'filter',
-    'lookup from a guard',
-    "lookup through the key's node",
-    "that node's share",
-    "add through the key's node",
-    'filter on the fullest node (MB)',
-    'its resident memory (MB)',
-  ]);
+  const row = table(
+    `Nanoseconds of all nodes' CPU an item, beyond idling; median of ${rounds} rounds`,
+    [
+      'filter',
+      'lookup from a guard',
+      "lookup through the key's node",
+      'of that, in that node',
+      "add through the key's node",
+      'idle CPU of a node',
+      'filter on a node (MB)',
+      'resident (MB)',
+    ],
+  );
   for (const [index, shards] of [1, ...SHARD_COUNTS].entries()) {
     const { primaries, stop } = await startLocalCluster(shards);
-    const owner = await ownerOfKey(primaries);
+    const owner = await Promise.any(
+      primaries.map((node) => node.call('EXISTS k').then(() => node)),
+    );
     await createFilter(owner, index === 0 ? CREATE : `${CREATE} PARTS ${PARTS}`);
+    // A node returns its freed buffers once it is idle.
+    await sleep(IDLE_MS);
+    const idle = await timeOn(primaries, () => sleep(IDLE_MS));
+    const memory = await Promise.all(
+      ['used_memory', 'used_memory_rss'].map(async (field) =>
+        Math.max(...(await Promise.all(primaries.map((node) => node.info('memory', field))))),
+      ),
+    );
+    const idleShare = idle.cpuSeconds / idle.wallSeconds / shards;
     const results: number[][] = [];
     for (let round = 0; round <= rounds; round++)
-      results.push(await timeRound(primaries, owner, round));
-    // A node returns its freed buffers once it is idle.
-    await sleep(5000);
-    const most = async (field: string): Promise<string> =>
-      millions(
-        Math.max(...(await Promise.all(primaries.map((node) => node.info('memory', field))))),
-      );
-    const [direct, forwarded, share, added] = [0, 1, 2, 3].map((at) =>
-      median(results.slice(1).map((result) => result[at])),
-    );
+      results.push(await timeRound(primaries, owner, idleShare, round));
     row(
       index === 0 ? 'no parts' : `${PARTS} parts on ${shards}`,
-      figure(direct),
-      figure(forwarded),
-      `${Math.round(100 * share)}%`,
-      figure(added),
-      await most('used_memory'),
-      await most('used_memory_rss'),
+      ...results[0].map((_, at) => figure(median(results.slice(1).map((result) => result[at])))),
+      `${(100 * idleShare).toFixed(1)}%`,
+      ...memory.map(millions),
     );
     await stop();
   }
 }
 
-async function ownerOfKey(primaries: readonly Target[]): Promise<Target> {
-  return Promise.any(primaries.map((node) => node.call('EXISTS k').then(() => node)));
+type Times = Pick<Measurement, 'cpuSeconds' | 'wallSeconds'>;
+
+async function timeOn(nodes: readonly Target[], work: () => Promise<unknown>): Promise<Times> {
+  const cpuSeconds = async (): Promise<number> =>
+    (await Promise.all(nodes.map((node) => node.cpuSeconds()))).reduce((sum, own) => sum + own);
+  const [before, startMs] = [await cpuSeconds(), performance.now()];
+  await work();
+  return {
+    cpuSeconds: (await cpuSeconds()) - before,
+    wallSeconds: (performance.now() - startMs) / 1000,
+  };
 }
 
+/** The nodes share a core, so a round takes longer with more of them. Their idling is taken off. */
 async function timeRound(
   nodes: readonly Target[],
   owner: Target,
+  idleShare: number,
   round: number,
 ): Promise<number[]> {
-  const cpuSeconds = async (): Promise<number> =>
-    (await Promise.all(nodes.map((node) => node.cpuSeconds()))).reduce((sum, own) => sum + own);
-  const nanosecondsAnItem = async (work: () => Promise<unknown>): Promise<number> => {
-    const before = await cpuSeconds();
-    await work();
-    return (1e9 * ((await cpuSeconds()) - before)) / ROUND_ITEMS;
-  };
+  const nanosecondsAnItem = ({ cpuSeconds, wallSeconds }: Times, count = nodes.length): number =>
+    (1e9 * (cpuSeconds - count * idleShare * wallSeconds)) / ROUND_ITEMS;
   const [lookedUp, added] = [lookups(), adds(round)];
-  let ownSeconds = 0;
-  const direct = await nanosecondsAnItem(await prepareGuard(owner));
-  const forwarded = await nanosecondsAnItem(async () => {
-    ownSeconds = (await drive(owner, lookedUp, { connections: 4 })).cpuSeconds;
+  let own: Times | undefined;
+  const direct = await timeOn(nodes, await prepareGuard(owner));
+  const forwarded = await timeOn(nodes, async () => {
+    own = await drive(owner, lookedUp, { connections: 4 });
   });
   lookedUp.requireFound(isPresent);
-  const share = (1e9 * ownSeconds) / ROUND_ITEMS / forwarded;
   return [
-    direct,
-    forwarded,
-    share,
-    await nanosecondsAnItem(() => drive(owner, added, { connections: 4 })),
+    nanosecondsAnItem(direct),
+    nanosecondsAnItem(forwarded),
+    nanosecondsAnItem(own as Times, 1),
+    nanosecondsAnItem(await timeOn(nodes, () => drive(owner, added, { connections: 4 }))),
   ];
 }
 

@@ -39,13 +39,13 @@ async function benchBuilds(): Promise<void> {
   ]);
   for (const [items, bound, options] of BUILDS) {
     const server = await startBloomery(NO_PERSISTENCE);
-    await build(server, 'warm-up', GROUP_ITEMS / 10, '0.01');
+    await build(server, 'warm-up', GROUP_ITEMS, '0.01');
     const prober = await startProber(server.port, 'BF.EXISTS warm-up');
     const cpuBefore = await server.cpuSeconds();
     await build(server, 'k', items, `${2 ** -bound}${options}`);
     const cpuSeconds = (await server.cpuSeconds()) - cpuBefore;
     const waitMs = await prober.stop();
-    const bits = (8 * Number(await server.call('MEMORY USAGE k'))) / items;
+    const bits = (8 * Number(await server.call('BF.INFO k SIZE'))) / items;
     const workingBytes =
       (await server.info('memory', 'used_memory_peak')) -
       (await server.info('memory', 'used_memory'));

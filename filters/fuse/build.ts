@@ -44,6 +44,8 @@ export class FuseBuild {
   /** OutOfMemoryError or OptionError. */
   failure: unknown;
   private readonly work: Steps;
+  private builder: PieceBuilder | undefined;
+  private releaseBuilder: (() => void) | undefined;
 
   constructor(
     private readonly runs: readonly Run[],
@@ -81,6 +83,8 @@ export class FuseBuild {
       throw new OptionError(UNEVEN);
     } catch (error) {
       this.failure = error;
+    } finally {
+      this.dropBuilder();
     }
   }
 
@@ -88,8 +92,8 @@ export class FuseBuild {
     const keys = this.runs.reduce((sum, run) => sum + run.keys, 0);
     const pieces = piecesFor(keys);
     let items = 0;
-    // Room for as many cells as keys makes the table half full.
-    yield* this.forEachPiece(pieces, keys, Math.ceil(keys / pieces), function* (builder) {
+    const { segments, segmentCells } = shapeFor(keys, this.spec);
+    yield* this.forEachPiece(pieces, keys, segments * segmentCells, function* (builder) {
       items += builder.keys;
       yield;
       return true;
@@ -126,20 +130,31 @@ export class FuseBuild {
   ): Steps<boolean> {
     if (keys === 0) return true;
     const mostKeys = Math.min(MAX_PIECE_KEYS, Math.ceil((MOST_UNEVENNESS * keys) / pieces));
-    const release = this.heap.reserve(PieceBuilder.bytesFor(mostKeys, cells));
-    try {
-      const builder = new PieceBuilder(mostKeys, cells);
-      const cursors = this.runs.map(() => 0);
-      for (let piece = 0; piece < pieces; piece++) {
-        yield* builder.clear();
-        yield* this.gather(builder, cursors, Math.ceil((2 ** 32 * (piece + 1)) / pieces));
-        checkOption(builder.keys <= mostKeys, UNEVEN);
-        if (!(yield* visit(builder, piece))) return false;
-      }
-      return true;
-    } finally {
-      release();
+    const builder = this.builderFor(mostKeys, cells);
+    const cursors = this.runs.map(() => 0);
+    for (let piece = 0; piece < pieces; piece++) {
+      yield* builder.clear();
+      yield* this.gather(builder, cursors, Math.ceil((2 ** 32 * (piece + 1)) / pieces));
+      checkOption(builder.keys <= mostKeys, UNEVEN);
+      if (!(yield* visit(builder, piece))) return false;
     }
+    return true;
+  }
+
+  /** Keeps the last one if that is large enough, since the first use of memory is slow. */
+  private builderFor(mostKeys: number, cells: number): PieceBuilder {
+    if (this.builder && this.builder.mostKeys >= mostKeys && this.builder.mostCells >= cells)
+      return this.builder;
+    this.dropBuilder();
+    this.releaseBuilder = this.heap.reserve(PieceBuilder.bytesFor(mostKeys, cells));
+    this.builder = new PieceBuilder(mostKeys, cells);
+    return this.builder;
+  }
+
+  private dropBuilder(): void {
+    this.releaseBuilder?.();
+    this.builder = undefined;
+    this.releaseBuilder = undefined;
   }
 
   /** Gives the builder each run's keys from its cursor on, for as long as their high halves are below `limit`. */

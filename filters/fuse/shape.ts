@@ -8,7 +8,7 @@ export const MAX_FUSE_ITEMS = 2 ** 32;
 export const MIN_FUSE_RATE = 1e-9;
 export const MAX_WIDTH = 32;
 /** The share of the rate that is kept for the layers which take later adds. */
-export const LAYERS_SHARE = 1 / 32;
+export const LAYERS_SHARE = 1 / 128;
 /** A smaller piece needs more spare cells, and a larger one more working memory. */
 const PIECE_ITEMS = 560_000;
 /** From this size on, the fixed shape below needs fewer cells than the paper's. Most seeds still work. */
@@ -52,9 +52,10 @@ function segmentsFor(items: number): Pick<FuseShape, 'segments' | 'segmentCells'
     const { segments, cellsPerItem } = LARGE_PIECE;
     return { segments, segmentCells: Math.ceil((items * cellsPerItem) / segments) };
   }
-  // The paper's figures for three cells an item.
+  // The paper's figures for three cells an item, but with segments of any length. Its powers of two
+  // leave so few segments at some sizes, such as 11,500 items, that most seeds fail.
   const log = Math.log(Math.max(2, items));
-  const segmentCells = 2 ** Math.floor(log / Math.log(3.33) + 2.25);
+  const segmentCells = Math.ceil(2 ** (log / Math.log(3.33) + 1.5));
   const cells = items * (0.875 + (0.25 * Math.log(1e6)) / log);
   return { segments: Math.max(3, Math.ceil(cells / segmentCells)), segmentCells };
 }

@@ -47,7 +47,7 @@ const TRAILER = new Packed({
   fusedItems: 'u64',
   pieces: 'u32',
   segments: 'u16',
-  segmentCells: 'u32',
+  segmentCells: 'u16',
   width: 'u8',
   wideSegments: 'u16',
 });

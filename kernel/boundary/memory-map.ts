@@ -88,7 +88,7 @@ export const GATHERED_BYTES = MAX_ADDRESSES;
 
 // Layouts that scatter an item's bits.
 
-/** For each listed bit: its mask within its byte; after a test, whether it was set. A fuse keeps shifts here. */
+/** For each listed bit: its mask within its byte; after a test, whether it was set. */
 export const BIT_MASKS_AT = GATHERED_AT + GATHERED_BYTES;
 export const BIT_MASKS_BYTES = MAX_ADDRESSES;
 /** The bits to test or set, as 64-bit numbers. */
@@ -106,7 +106,7 @@ export const CELLS_BYTES = MAX_COUNTING_HASHES * 8;
 
 // Layouts that keep an item's bits in one window, and cuckoo filters.
 
-/** The address of each active item's window or bucket, or for a fuse the mask of its fingerprint. */
+/** The address of each active item's window or bucket. */
 export const STARTS_AT = CELLS_AT + CELLS_BYTES;
 export const STARTS_BYTES = BATCH_ITEMS * 4;
 /** For a layout's own tables, from its `prepare` to the end of the task. */
@@ -132,11 +132,14 @@ export const USED_SLOTS_BYTES = LISTED_SLOTS * 8;
 /** For sorting keys: a count for each value of a byte. */
 export const KEY_COUNTS_AT = USED_SLOTS_AT + USED_SLOTS_BYTES;
 export const KEY_COUNTS_BYTES = 256 * 4;
+/** For each active item: the first bit of each cell within its byte, and how many of 32 bits its fingerprint leaves out. */
+export const FUSE_SHIFTS_AT = KEY_COUNTS_AT + KEY_COUNTS_BYTES;
+export const FUSE_SHIFTS_BYTES = BATCH_ITEMS * 16;
 
 // Sequences.
 
 /** For each byte, its symbol's code, or INVALID_SYMBOL. */
-export const CODES_AT = KEY_COUNTS_AT + KEY_COUNTS_BYTES;
+export const CODES_AT = FUSE_SHIFTS_AT + FUSE_SHIFTS_BYTES;
 export const CODES_BYTES = 256;
 export const TEXT_AT = CODES_AT + CODES_BYTES;
 export const TEXT_BYTES = BLOCK_POSITIONS;

@@ -90,7 +90,7 @@ export class PieceBuilder {
 
   constructor(
     readonly mostKeys: number,
-    mostCells: number,
+    readonly mostCells: number,
   ) {
     this.kernel = new Kernel(PieceBuilder.bytesFor(mostKeys, mostCells));
     this.slots = Math.floor(this.kernel.payloadBytes / KEY_BYTES);

@@ -261,15 +261,16 @@ test.each(['', 'PARTS 3'])(
   async (parts) => {
     const { below, pick } = seeded(Number(process.env.SEED ?? 1));
     const rows = new Set(['first']);
+    let adding = [];
     let [server, serial, commits] = [await spawnServer(STEP_BY_STEP), 0, 0];
     await build(server.client, [...rows], `ERROR 0.000001 ${parts}`);
     const replica = await startReplica(server.port);
 
     async function addRows(client) {
       for (;;) {
-        const items = range(1 + below(pick([3, 500])), () => `row${serial++}`);
-        expect(await client.call('BF.MADD k', items)).not.toEqual(error(''));
-        for (const item of items) rows.add(item);
+        adding = range(1 + below(pick([3, 500])), () => `row${serial++}`);
+        expect(await client.call('BF.MADD k', adding)).toHaveLength(adding.length);
+        for (const item of adding) rows.add(item);
         await sleep(below(4));
       }
     }
@@ -277,7 +278,8 @@ test.each(['', 'PARTS 3'])(
       for (;;) {
         const id = await client.call('BF.REBUILD k BEGIN RESTART');
         for (const row of rows) if (below(9) === 0 && rows.size > 1) rows.delete(row);
-        await client.call(`BF.REBUILD k ADD ${id}`, [...rows]);
+        // An add that came before BEGIN may not have had its reply yet. Users wait for those.
+        await client.call(`BF.REBUILD k ADD ${id}`, [...rows], adding);
         if (below(3) === 0) await client.call('BGSAVE');
         expect(await client.call(`BF.REBUILD k COMMIT ${id} FORCE`)).toBe('OK');
         commits++;

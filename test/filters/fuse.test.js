@@ -1,3 +1,4 @@
+import { createHash } from 'node:crypto';
 import { expect, test } from 'vitest';
 import { bloomFromHeader } from '../../filters/bloom/build.ts';
 import { FormatError, UnsupportedError } from '../../filters/errors.ts';
@@ -71,8 +72,17 @@ test('the bits depend on the set alone, and not on order or repeats', () => {
   expect(contentsOf(repeated) === contentsOf(build([a, b, c]))).toBe(true);
 });
 
+// A log holds only the items, so every release must build the same bits from them.
+test.each([
+  [20_000, '5ef15e83ff9012ce'],
+  [900_000, 'b87dae606aec3168'],
+])('a fuse of %i items has the bits that version 1 gave it', (count, digest) => {
+  const contents = contentsOf(build([manyItems(count)]));
+  expect(createHash('sha256').update(contents).digest('hex').slice(0, 16)).toBe(digest);
+});
+
 test('a seed that fails is followed by the next', () => {
-  const seeds = range(40, (first) => bytesOf(build([manyItems(40, 40 * first)]).arrays[0])[0]);
+  const seeds = range(40, (first) => bytesOf(build([manyItems(20, 20 * first)]).arrays[0])[0]);
   expect(Math.min(...seeds)).toBe(0);
   expect(Math.max(...seeds)).toBeGreaterThan(0);
 });

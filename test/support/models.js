@@ -141,14 +141,13 @@ export function isInFuse(item, seed, shape, bytes) {
   const key = murmur(item, streamWord(seed, 0)) | 1n;
   const pieceBytes = 1 + Math.ceil(((segments * width + wideSegments) * segmentCells) / 8);
   const piece = bytes.subarray(pieceBytes * Number(((key >> 32n) * BigInt(pieces)) >> 32n));
-  const placement = streamWord(key, 1 + piece[0]);
-  const first = Number(
-    ((u64(placement * 0x9e3779b97f4a7c15n) >> 32n) * BigInt(segments - 2)) >> 32n,
-  );
-  let sum = streamWord(key, 0);
+  const placement = streamWord(key, piece[0]);
+  const choose = (field, count) =>
+    Number((((placement >> BigInt(16 * field)) % 2n ** 16n) * BigInt(count)) >> 16n);
+  const first = choose(3, segments - 2);
+  let sum = key >> 1n;
   for (const which of [0, 1, 2]) {
-    const offset = (((placement >> BigInt(21 * which)) % 2n ** 21n) * BigInt(segmentCells)) >> 21n;
-    const cell = (first + which) * segmentCells + Number(offset);
+    const cell = (first + which) * segmentCells + choose(which, segmentCells);
     const bit = 8 + cell * width + Math.min(cell, wideSegments * segmentCells);
     sum ^= littleEndian(piece.subarray(bit >> 3, (bit >> 3) + 5)) >> BigInt(bit % 8);
   }

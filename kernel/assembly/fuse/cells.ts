@@ -3,9 +3,6 @@
 
 import { streamWord } from '../arithmetic';
 
-const OFFSET_BITS = 21;
-const OFFSET_MASK: u64 = (1 << OFFSET_BITS) - 1;
-
 /** What a fuse keeps of an item's hash. It is never 0, which marks an empty slot while building. */
 export function keyOf(hash: u64): u64 {
   return hash | 1;
@@ -16,27 +13,24 @@ export function pieceOf(key: u64, pieces: i32): i32 {
 }
 
 export function fingerprintOf(key: u64): u32 {
-  return u32(streamWord(key, 0));
+  return u32(key >> 1);
 }
 
-/** The random bits that place a key, under its piece's seed. */
-export function placementOf(key: u64, seed: i32): u64 {
-  return streamWord(key, 1 + seed);
+/** How many choices there are for each of a key's three cells, and for its first segment. */
+export function choicesOf(segments: i32, segmentCells: i32): v128 {
+  return i32x4(segmentCells, segmentCells, segmentCells, segments - 2);
 }
 
-/** The first cell of the first of its three segments. */
-export function firstCellOf(placement: u64, segments: i32, segmentCells: i32): i32 {
-  return i32((((placement * 0x9e3779b97f4a7c15) >> 32) * u64(segments - 2)) >> 32) * segmentCells;
-}
-
-/** `which` is 0, 1 or 2. */
-export function cellOf(placement: u64, firstCell: i32, which: i32, segmentCells: i32): i32 {
-  const random = (placement >> u64(which * OFFSET_BITS)) & OFFSET_MASK;
-  return firstCell + which * segmentCells + i32((random * u64(segmentCells)) >> OFFSET_BITS);
+/** A key's cells under its piece's seed, in the first three lanes. Each choice takes 16 random bits. */
+export function cellsOf(key: u64, seed: i32, choices: v128): v128 {
+  const random = i32x4.extend_low_i16x8_u(i64x2.splat(streamWord(key, seed)));
+  const chosen = i32x4.shr_u(i32x4.mul(random, choices), 16);
+  const segments = i32x4.add(i32x4.shuffle(chosen, chosen, 3, 3, 3, 3), i32x4(0, 1, 2, 0));
+  return i32x4.add(i32x4.mul(segments, choices), chosen);
 }
 
 /** A piece is a byte for its seed, and then its cells. The first `wideCells` have one bit more than the others. */
-export function bitOfCell(cell: i32, width: i32, wideCells: i32): i32 {
-  const beyond = cell - wideCells;
-  return 8 + cell * width + wideCells + (beyond & (beyond >> 31));
+export function bitsOfCells(cells: v128, width: v128, wideCells: v128): v128 {
+  const earlier = i32x4.add(i32x4.mul(cells, width), i32x4.min_s(cells, wideCells));
+  return i32x4.add(earlier, i32x4.splat(8));
 }

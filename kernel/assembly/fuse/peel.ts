@@ -5,7 +5,7 @@
 // The payload holds the list of keys, then a word for each cell, then a queue of cells.
 
 import { FUSE_INDEX_BITS, PAYLOAD } from '../../boundary/memory-map';
-import { bitOfCell, cellOf, fingerprintOf, firstCellOf, placementOf } from './cells';
+import { cellsOf, choicesOf, fingerprintOf } from './cells';
 
 /** While peeling, a cell's word counts its keys in these units, and below that is the exclusive or of their indexes. */
 const ONE_KEY: u32 = 1 << FUSE_INDEX_BITS;
@@ -13,8 +13,7 @@ const ONE_KEY: u32 = 1 << FUSE_INDEX_BITS;
 let cellsAt: usize = 0;
 let queueAt: usize = 0;
 let seed: i32 = 0;
-let segments: i32 = 0;
-let segmentCells: i32 = 0;
+let choices: v128 = i32x4(0, 0, 0, 0);
 /** The queue holds the `peeled` cells in order, and from `visited` up to `queued` those still to try. */
 let peeled: i32 = 0;
 let visited: i32 = 0;
@@ -39,31 +38,37 @@ function queueIfSingle(cell: i32): void {
 }
 
 /** The cells' words must be zeros. */
-export function fuseBegin(keys: i32, newSeed: i32, newSegments: i32, newSegmentCells: i32): void {
+export function fuseBegin(keys: i32, newSeed: i32, segments: i32, segmentCells: i32): void {
   cellsAt = PAYLOAD + 8 * keys;
-  queueAt = cellsAt + 4 * newSegments * newSegmentCells;
+  queueAt = cellsAt + 4 * segments * segmentCells;
   seed = newSeed;
-  segments = newSegments;
-  segmentCells = newSegmentCells;
+  choices = choicesOf(segments, segmentCells);
   peeled = 0;
   visited = 0;
   queued = 0;
 }
 
+/** Returns false if the count has overflowed. */
+function link(cell: i32, index: u32): bool {
+  const word = (wordOf(cell) + ONE_KEY) ^ index;
+  setWord(cell, word);
+  return word >= ONE_KEY;
+}
+
+function unlink(cell: i32, index: u32): void {
+  setWord(cell, (wordOf(cell) - ONE_KEY) ^ index);
+  queueIfSingle(cell);
+}
+
 /** Counts some keys in their cells. Returns false if a count has overflowed. */
 export function fuseLink(start: i32, end: i32): bool {
-  let overflows = false;
   for (let index = start; index < end; index++) {
-    const placement = placementOf(keyAt(index), seed);
-    const first = firstCellOf(placement, segments, segmentCells);
-    for (let which = 0; which < 3; which++) {
-      const cell = cellOf(placement, first, which, segmentCells);
-      const word = (wordOf(cell) + ONE_KEY) ^ index;
-      setWord(cell, word);
-      if (word < ONE_KEY) overflows = true;
-    }
+    const cells = cellsOf(keyAt(index), seed, choices);
+    if (!link(i32x4.extract_lane(cells, 0), index)) return false;
+    if (!link(i32x4.extract_lane(cells, 1), index)) return false;
+    if (!link(i32x4.extract_lane(cells, 2), index)) return false;
   }
-  return !overflows;
+  return true;
 }
 
 export function fuseQueue(start: i32, end: i32): void {
@@ -79,13 +84,10 @@ export function fusePeel(most: i32): i32 {
     // Its key has been peeled from another cell since.
     if (index >= ONE_KEY) continue;
     store<i32>(queueAt + 4 * peeled++, single);
-    const placement = placementOf(keyAt(index), seed);
-    const first = firstCellOf(placement, segments, segmentCells);
-    for (let which = 0; which < 3; which++) {
-      const cell = cellOf(placement, first, which, segmentCells);
-      setWord(cell, (wordOf(cell) - ONE_KEY) ^ index);
-      queueIfSingle(cell);
-    }
+    const cells = cellsOf(keyAt(index), seed, choices);
+    unlink(i32x4.extract_lane(cells, 0), index);
+    unlink(i32x4.extract_lane(cells, 1), index);
+    unlink(i32x4.extract_lane(cells, 2), index);
     setWord(single, index);
   }
   return peeled;
@@ -96,12 +98,13 @@ export function fuseAssign(start: i32, end: i32): void {
   for (let back = start; back < end; back++) {
     const single = load<i32>(queueAt + 4 * (peeled - 1 - back));
     const key = keyAt(wordOf(single));
-    const placement = placementOf(key, seed);
-    const first = firstCellOf(placement, segments, segmentCells);
-    let value = fingerprintOf(key) ^ wordOf(single);
-    for (let which = 0; which < 3; which++)
-      value ^= wordOf(cellOf(placement, first, which, segmentCells));
-    setWord(single, value);
+    const cells = cellsOf(key, seed, choices);
+    setWord(single, 0);
+    const others =
+      wordOf(i32x4.extract_lane(cells, 0)) ^
+      wordOf(i32x4.extract_lane(cells, 1)) ^
+      wordOf(i32x4.extract_lane(cells, 2));
+    setWord(single, fingerprintOf(key) ^ others);
   }
 }
 
@@ -109,7 +112,7 @@ export function fuseAssign(start: i32, end: i32): void {
 export function fusePack(start: i32, end: i32, width: i32, wideCells: i32): usize {
   if (start === 0) store<u64>(queueAt, seed);
   for (let cell = start; cell < end; cell++) {
-    const bit = bitOfCell(cell, width, wideCells);
+    const bit = 8 + cell * width + min(cell, wideCells);
     const address = queueAt + (bit >> 3);
     const value = u64(wordOf(cell)) & ((u64(1) << u64(width + i32(cell < wideCells))) - 1);
     // This also clears the bytes that the next cell starts in.
