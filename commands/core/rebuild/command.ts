@@ -1,7 +1,5 @@
-// BF.REBUILD and CF.REBUILD. START, SEAL, FAIL and SWAP are the forms in which steps are recorded, and
-// CHUNK carries the new filter's contents when its slot moves.
+// BF.REBUILD and CF.REBUILD, as clients use them.
 
-import { writeChunk } from '../../../filters/chunks/chunks.ts';
 import { arrayBytes, type Filter, type ItemFilter } from '../../../filters/filter.ts';
 import { isDraft } from '../../../filters/fuse/draft.ts';
 import { isHead } from '../../../filters/parts/head.ts';
@@ -9,18 +7,19 @@ import { isPartKey } from '../../../filters/parts/names.ts';
 import type { Steps } from '../../../kernel/index.ts';
 import type { Entry } from '../../../storage/keyspace/entry.ts';
 import type { Rebuild } from '../../../storage/keyspace/rebuild.ts';
-import { decoding, integerIn, NOT_AN_INTEGER, refuse, wrongArity } from '../arguments/errors.ts';
+import { refuse, wrongArity } from '../arguments/errors.ts';
 import { Options } from '../arguments/options.ts';
-import { type Command, FIRST_KEY, type Outcome } from '../dispatch/command.ts';
+import { type Command, FIRST_KEY } from '../dispatch/command.ts';
 import { addsInStep, passesStep, peek } from '../filters/batches.ts';
 import type { Session } from '../session/session.ts';
-import { buildInBackground, buildNow, draftOf, refuseLateAdd, seal } from './building.ts';
+import { buildInBackground, buildNow, draftOf, refuseLateAdd } from './building.ts';
 import type { Rebuildable } from './family.ts';
 import { fill, recordStep } from './filling.ts';
+import { findRebuilding, findUnderWay, requireAlive, type Step, start, swap } from './lifecycle.ts';
 import { prepareParts, rebuildForm } from './parted.ts';
+import { RECORDED_STEPS, replayStart } from './recorded.ts';
 import {
   FIRST,
-  NO_REBUILD,
   newRebuildId,
   ONLY_FOR_NEW_KEY,
   requireEnoughItems,
@@ -28,25 +27,12 @@ import {
   type Status,
   UNDER_WAY,
   unknownStep,
-  WRONG_ID,
 } from './rules.ts';
 
 const BUILDING_STEPS = ['COMMIT', 'BUILD', 'SWAP'];
-const MAX_NUMBER = 1e15 - 1;
-
-type Step = <Type extends ItemFilter>(session: Session, family: Rebuildable<Type>) => Outcome;
 
 const STEPS = new Map<string, Step>(
   Object.entries({ BEGIN: begin, ADD: add, COMMIT: commit, ABORT: abort, STATUS: status }),
-);
-const RECORDED_STEPS = new Map<string, Step>(
-  Object.entries({
-    START: replayStart,
-    SEAL: sealStep,
-    FAIL: replayFail,
-    SWAP: replaySwap,
-    CHUNK: replayChunk,
-  }),
 );
 
 const hasManyItems = passesStep(addsInStep);
@@ -116,22 +102,6 @@ function begin<Type extends ItemFilter>(session: Session, family: Rebuildable<Ty
   reply.value(id);
 }
 
-function start(
-  { args, db }: Session,
-  old: Entry | undefined,
-  filter: ItemFilter,
-  id: string,
-  startedAtMs: number,
-): Entry {
-  const begun = { id, startedAtMs, failure: undefined };
-  if (old && !old.rebuild?.isUnfinished) {
-    db.setRebuild(old, { ...begun, isUnfinished: false, successor: filter });
-    return old;
-  }
-  const unfinished = { ...begun, isUnfinished: true, successor: undefined };
-  return db.set(args.text(1), filter, old?.expiresAtMs, unfinished);
-}
-
 function* add<Type extends ItemFilter>(session: Session, family: Rebuildable<Type>): Steps {
   if (session.args.count < FIRST + 2) refuse(wrongArity(session.commandName));
   const entry = findUnderWay(session, family);
@@ -191,30 +161,6 @@ function* build<Type extends ItemFilter>(session: Session, family: Rebuildable<T
   session.reply.ok();
 }
 
-function sealStep<Type extends ItemFilter>(session: Session, family: Rebuildable<Type>): void {
-  const entry = findUnderWay(session, family);
-  const draft = draftOf(entry) ?? refuse('ERR malformed SEAL');
-  seal(session, family.command, entry, draft);
-  // A replica builds while its primary does. If that fails, SWAP tries again.
-  if (session.isReplay && session.host.persistence)
-    buildInBackground(session, draft).catch(() => {});
-  session.reply.ok();
-}
-
-function swap(
-  session: Session,
-  { command }: { command: string },
-  entry: Entry,
-  nowMs: number,
-): void {
-  const { id, successor = entry.filter } = entry.rebuild as Rebuild;
-  session.db.beforeChange(entry);
-  successor.restartClock?.(nowMs);
-  session.db.commitRebuild(entry, draftOf(entry)?.finish());
-  recordStep(session, command, 'SWAP', id, nowMs);
-  session.reply.ok();
-}
-
 function abort<Type extends ItemFilter>(session: Session, family: Rebuildable<Type>): void {
   const { args, db, isReplay, reply } = session;
   if (args.count > FIRST + 1) refuse(wrongArity(session.commandName));
@@ -246,84 +192,7 @@ function status<Type extends ItemFilter>(session: Session, family: Rebuildable<T
   } satisfies Status);
 }
 
-function replayStart<Type extends ItemFilter>(session: Session, family: Rebuildable<Type>): void {
-  const { args, store, reply } = session;
-  if (args.count !== FIRST + 3 || !/^\w{1,64}$/.test(args.text(FIRST)))
-    refuse('ERR malformed START');
-  const [id, startedAtMs, header] = [
-    args.text(FIRST),
-    numberAfterId(session),
-    args.view(FIRST + 2),
-  ];
-  const old = family.access.findEntry(session);
-  if (!old) session.db.ensureRoomFor(args.text(1));
-  const filter = decoding('ERR bad header', () => family.traits.fromHeader(header, store.heap));
-  start(session, old, filter as Type, id, startedAtMs);
-  recordStep(session, family.command, 'START', id, startedAtMs, header);
-  reply.ok();
-}
-
-function replayFail<Type extends ItemFilter>(session: Session, family: Rebuildable<Type>): void {
-  const { args, db, reply } = session;
-  const entry = family.access.findEntry(session);
-  if (args.count !== FIRST + 1 || !entry || !/^[ -~]{1,200}$/.test(args.text(FIRST)))
-    refuse('ERR malformed FAIL');
-  db.failRebuild(entry, args.text(FIRST));
-  recordStep(session, family.command, 'FAIL', args.text(FIRST));
-  reply.ok();
-}
-
-function* replaySwap<Type extends ItemFilter>(session: Session, family: Rebuildable<Type>): Steps {
-  const [entry, nowMs] = [findUnderWay(session, family), numberAfterId(session)];
-  yield* buildNow(session, family.command, entry);
-  swap(session, family, entry, nowMs);
-}
-
-function* replayChunk<Type extends ItemFilter>(session: Session, family: Rebuildable<Type>): Steps {
-  const { args, db, reply } = session;
-  if (args.count !== FIRST + 3) refuse('ERR malformed CHUNK');
-  const entry = findUnderWay(session, family);
-  const [offset, data] = [numberAfterId(session), args.view(FIRST + 2)];
-  db.beforeChange(entry);
-  if ((yield* writeChunk(entry.rebuild.successor ?? entry.filter, offset, data)) !== 'written')
-    refuse('ERR the chunk lies outside the filter');
-  recordStep(session, family.command, 'CHUNK', entry.rebuild.id, offset, data);
-  reply.ok();
-}
-
-/** The time or the offset that follows the ID. */
-function numberAfterId({ args }: Session): number {
-  if (args.count <= FIRST + 1) refuse(NOT_AN_INTEGER);
-  return integerIn(args, FIRST + 1, 0, MAX_NUMBER, NOT_AN_INTEGER);
-}
-
 /** A rolling filter's expired generations do not count. */
 function itemsIn(filter: Filter): number {
   return filter.liveItems ?? filter.items;
-}
-
-/** The key's entry, if it has a rebuild, and that has the ID which the command may give. */
-function findRebuilding<Type extends ItemFilter>(
-  session: Session,
-  family: Rebuildable<Type>,
-): Entry & { rebuild: Rebuild } {
-  const { args } = session;
-  const entry = family.access.findEntry(session);
-  if (!entry?.rebuild) refuse(NO_REBUILD);
-  if (args.count > FIRST && args.text(FIRST) !== entry.rebuild.id) refuse(WRONG_ID);
-  return entry as Entry & { rebuild: Rebuild };
-}
-
-function findUnderWay<Type extends ItemFilter>(
-  session: Session,
-  family: Rebuildable<Type>,
-): Entry & { rebuild: Rebuild } {
-  if (session.args.count === FIRST) refuse(wrongArity(session.commandName));
-  const entry = findRebuilding(session, family);
-  requireAlive(entry.rebuild);
-  return entry;
-}
-
-function requireAlive({ failure }: Rebuild): void {
-  if (failure !== undefined) refuse(`ERR the rebuild has failed, since ${failure}: begin another`);
 }
