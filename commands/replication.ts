@@ -97,10 +97,12 @@ function requirePrimary({ host: { cluster } }: Session, id: string): void {
   if (cluster?.id !== id || !cluster.isServing) refuse("ERR this is not your shard's primary");
 }
 
+/** REPLCONF ACK position [BUILDING 1] */
 function acknowledge(session: Session, position: number): void {
-  session.host.replication.acknowledge(session, position);
-  session.host.leases.acknowledge(session, position);
-  session.host.cluster?.reviewWaits();
+  const { args, host } = session;
+  host.replication.acknowledge(session, position, args.count > 3 && args.keyword(3) === 'BUILDING');
+  host.leases.acknowledge(session, position);
+  host.cluster?.reviewWaits();
 }
 
 /** REPLCONF LEASE milliseconds TOKEN number. The result goes into the stream. */

@@ -20,6 +20,9 @@ async function isAllowed(password) {
 try {
   for await (const password of readline.createInterface({ input: process.stdin }))
     console.log((await isAllowed(password)) ? 'allowed' : 'refused');
+} catch (error) {
+  console.error(`cannot check the lists "breached" and "banned": ${error.message}`);
+  process.exitCode = 1;
 } finally {
   redis.disconnect();
 }

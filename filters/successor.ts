@@ -12,6 +12,7 @@ import type { CuckooChain } from './cuckoo/chain.ts';
 import { NativeCuckoo } from './cuckoo/native-cuckoo.ts';
 import { planCuckoo } from './cuckoo/native-state.ts';
 import { RedisCuckoo } from './cuckoo/redis-cuckoo.ts';
+import { checkOption } from './errors.ts';
 import { FuseDraft } from './fuse/draft.ts';
 import { type FuseRequest, planFuse } from './fuse/state.ts';
 import { classic } from './layouts/classic.ts';
@@ -81,16 +82,15 @@ export function successorOf(old: Predecessor, overrides: Overrides, heap: Alloca
   return buildBloom(planBloom({ hashes: 0, stride: 0, seed: 0n, ...request, mode }), heap);
 }
 
-/** A fuse needs no capacity. It keeps the old filter's seed, and whether that refuses adds or forgets. */
+/** A fuse needs no capacity. It keeps the old filter's seed. NONSCALING makes it read-only, so only a fuse passes that on. */
 function draftAfter(old: Predecessor, wanted: Overrides & FuseRequest, heap: Allocator): FuseDraft {
   const spec = old instanceof NativeBloom ? old.spec : undefined;
-  const refuses = isBloom(old) ? old.growth === undefined : old.expansion === 0;
-  const oldMode = spec?.mode ?? (refuses ? 'refuse' : 'grow');
-  const kept = {
-    seed: spec?.seed,
-    mode: oldMode === 'overfill' ? 'grow' : oldMode,
-    expansion: (spec?.layout === fuse && spec.expansion) || undefined,
-  } as const;
+  checkOption(
+    !(spec && isRolling(spec.mode)) || wanted.mode !== undefined,
+    'the old filter has WINDOW or KEEP, and a fuse cannot forget: build the fuse under another key',
+  );
+  const own = spec?.layout === fuse ? spec : undefined;
+  const kept = { seed: spec?.seed, mode: own?.mode, expansion: own?.expansion || undefined };
   return new FuseDraft(planFuse({ ...kept, ...withoutUndefined(wanted) } as FuseRequest), heap);
 }
 

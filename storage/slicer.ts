@@ -14,6 +14,10 @@ export class Slicer {
   private readonly optional = new WeakSet<Task>();
   private isScheduled = false;
 
+  get hasBackgroundWork(): boolean {
+    return this.tasks.some((task) => this.optional.has(task));
+  }
+
   /** The first slice runs at once, so short work never waits. */
   start(task: Task): void {
     this.runSlice(task, performance.now() + this.sliceMs);

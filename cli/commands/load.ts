@@ -96,6 +96,8 @@ export const load: Subcommand = {
     const wanted = { ...size, layout: values.layout };
     const isNewBloom = family === BLOOM && (replaces || !old);
     const asFuse = isNewBloom ? await fuseOptions(wanted, old) : undefined;
+    if (asFuse && size.capacity !== undefined)
+      note('a fuse is sized by its items, so --capacity is not used');
     const items = await (asFuse
       ? loadFuse(remote, source, asFuse, replaces)
       : loadItems(remote, source, wanted, old, replaces));

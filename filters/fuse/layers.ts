@@ -53,7 +53,10 @@ export abstract class FuseLayers extends NativeBloom implements FuseState {
   }
 
   override get load(): Load {
-    const initialCapacity = Math.max(1, this.fusedItems);
+    const initialCapacity = Math.max(
+      1,
+      this.fusedItems + (this.takesAdds ? this.spec.capacity : 0),
+    );
     const fill = this.items / initialCapacity;
     return {
       ...super.load,

@@ -247,10 +247,11 @@ export class Follower {
   private acknowledge(): void {
     this.applier.isAckWanted = false;
     const [{ socket }, { offset }] = [this, this.replication.stream];
+    const building = this.host.store.slicer.hasBackgroundWork ? ['BUILDING', 1] : [];
     this.host.store.writes.flush();
     this.persistence.queue.afterWriting(() => {
       if (this.persistence.logRefusal) return;
-      this.host.leases.afterHolders(() => socket?.send('REPLCONF', 'ACK', offset));
+      this.host.leases.afterHolders(() => socket?.send('REPLCONF', 'ACK', offset, ...building));
     });
   }
 }

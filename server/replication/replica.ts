@@ -13,6 +13,8 @@ export class Replica {
   state: 'wait_bgsave' | 'send_bulk' | 'online' = 'wait_bgsave';
   /** Undefined until it has loaded its copy and said so. */
   ackedOffset: number | undefined;
+  /** At that offset, it was building a fuse. */
+  isBuilding = false;
   heardAtMs = performance.now();
   /** Since when it has been past the soft limit on output. */
   laggingSinceMs: number | undefined;

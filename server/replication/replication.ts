@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { refuse } from '../../commands/core/arguments/errors.ts';
 import { CLUSTER_DOWN } from '../../commands/core/cluster/routing.ts';
 import type { ReplicationControl, StreamPlace } from '../../commands/core/session/host.ts';
@@ -9,11 +10,13 @@ import type { Address } from '../config/kinds.ts';
 import { REPLICA_AUX } from './empty-copy-guard.ts';
 import { Follower, STREAM_DATABASE_AUX } from './follower.ts';
 import type { ReplicationHost } from './host.ts';
+import type { Replica } from './replica.ts';
 import { ReplicaSet } from './replica-set.ts';
 import { describeRole } from './report.ts';
 import { ReplicationStream } from './stream.ts';
 import { Waiters } from './waiters.ts';
 
+const BUILD_POLL_MS = 20;
 const READ_ONLY = "READONLY You can't write against a read only replica.";
 const NO_COPY = 'MASTERDOWN This replica has no complete copy of its primary yet.';
 const NO_LEASE =
@@ -140,12 +143,13 @@ export class Replication implements ReplicationControl {
     this.replicas.admit(session, from);
   }
 
-  acknowledge(session: Session, offset: number): void {
+  acknowledge(session: Session, offset: number, isBuilding: boolean): void {
     const replica = this.replicas.replicas.get(session);
     if (replica?.state !== 'online') return;
     // It may have missed this while it waited for its copy.
     if (replica.ackedOffset === undefined) this.host.leases.announceLongest();
     replica.ackedOffset = Math.max(replica.ackedOffset ?? 0, offset);
+    replica.isBuilding = isBuilding;
     replica.heardAtMs = performance.now();
     this.waiters.review();
   }
@@ -164,6 +168,17 @@ export class Replication implements ReplicationControl {
     this.waiters.add(session, this.writtenOffset, wanted, timeoutMs);
     if (this.askedOffset < this.writtenOffset) this.announce(['REPLCONF', 'GETACK', '*']);
     this.askedOffset = this.writtenOffset;
+  }
+
+  async awaitBuilds(limitMs: number): Promise<void> {
+    const [offset, endMs] = [this.writtenOffset, performance.now() + limitMs];
+    const isBehind = ({ state, isClosed, isBuilding, ackedOffset = offset }: Replica): boolean =>
+      state === 'online' && !isClosed && (isBuilding || ackedOffset < offset);
+    while (performance.now() + BUILD_POLL_MS < endMs) {
+      if (![...this.replicas.replicas.values()].some(isBehind)) return;
+      this.announce(['REPLCONF', 'GETACK', '*']);
+      await sleep(BUILD_POLL_MS, undefined, { ref: false });
+    }
   }
 
   announce(args: readonly Argument[]): void {

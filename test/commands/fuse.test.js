@@ -1,6 +1,7 @@
 import fs from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, test } from 'vitest';
+import { draftOf } from '../../commands/core/rebuild/building.ts';
 import { connect } from '../support/client.js';
 import { ITEMS } from '../support/every-kind.js';
 import { spawnServer } from '../support/process.js';
@@ -18,6 +19,8 @@ import { stateOf } from '../support/state.js';
 
 const error = (text) => expect.stringMatching(new RegExp(`^-.*${text}`));
 const ROWS = numbered('row', 20_000);
+
+const draftAt = (server) => draftOf(server.store.databases[0].get('k'));
 
 async function collect(client, items, options = '', key = 'k') {
   const id = await client.call(`BF.REBUILD ${key} BEGIN LAYOUT fuse ${options}`.trim());
@@ -86,7 +89,7 @@ test('what cannot work on a fuse says why', async () => {
     BF.REBUILD n BEGIN LAYOUT fuse HASHES 3 => -ERR a fuse is sized by its items...
     BF.REBUILD n BEGIN LAYOUT fuse ERROR 1e-10 => -ERR a fuse's error rate must be at least...
     BF.REBUILD n BEGIN LAYOUT fuse WINDOW 60 => -ERR a fuse cannot overfill or forget...
-    BF.REBUILD keep BEGIN LAYOUT fuse => -ERR a fuse cannot overfill or forget...
+    BF.REBUILD keep BEGIN LAYOUT fuse => -ERR the old filter has WINDOW or KEEP...
     EXISTS n => 0`,
   );
 });
@@ -123,6 +126,7 @@ describe('while a fuse is built', () => {
     const id = await collect(running.client, ROWS, `ERROR 0.000001 ${options}`);
     const resume = holdSlices(running.server);
     const { replies } = await leaveWaiting(running, `BF.REBUILD k COMMIT ${id}`);
+    await expect.poll(() => draftAt(running.server).isSealed).toBe(true);
     async function finish() {
       resume();
       return (await replies)[0];
@@ -176,6 +180,53 @@ describe('while a fuse is built', () => {
     expect(await second.call(`BF.REBUILD k COMMIT ${id}`)).toBe('OK');
     await expectFound(second, [...ROWS, 'late']);
   });
+});
+
+test('a fuse that replaces a NONSCALING Bloom filter takes adds, unlike one that replaces such a fuse', async () => {
+  const { client } = await startServer();
+  await client.call('BF.CREATE k ERROR 0.000001 NONSCALING');
+  for (const [options, reply] of [
+    ['', 1],
+    ['NONSCALING', error('full')],
+    ['', error('full')],
+    ['EXPANSION 4', 1],
+  ]) {
+    await build(client, ['a'], options);
+    expect(await client.call('BF.ADD k b')).toEqual(reply);
+  }
+});
+
+test('the swap waits for a replica that is still building, and writes reach that meanwhile', async () => {
+  const primary = await startServer(STEP_BY_STEP);
+  const { client, server } = primary;
+  const replica = await startReplica(primary.port, STEP_BY_STEP);
+  const id = await collect(client, numbered('row', 900));
+  await client.call('WAIT 1 0');
+  const [resume, resumeReplica] = [server, replica.server].map(holdSlices);
+  const { replies } = await leaveWaiting(primary, `BF.REBUILD k COMMIT ${id}`);
+  await expect.poll(() => draftAt(server).isSealed).toBe(true);
+  // The primary is patient in proportion to its own time.
+  await sleep(1500);
+  resume();
+  await expect.poll(() => draftAt(server)?.isBuilt).toBe(true);
+  expect(await client.pipeline(['BF.ADD other a', 'WAIT 1 0'])).toEqual([1, 1]);
+  await sleep(100);
+  expect(await client.map('BF.REBUILD k STATUS')).toMatchObject({ state: 'building' });
+  resumeReplica();
+  expect(await replies).toEqual(['OK']);
+});
+
+test('a snapshot that began before the COMMIT holds the items that were being collected', async () => {
+  const { client, server, dir } = await startServer({ appendonly: 'no' });
+  await client.call('BF.RESERVE large 0.01 20000000');
+  const id = await collect(client, ROWS);
+  const before = stateOf(server.store).get('0:k');
+  await client.pipeline(['BGSAVE', 'MULTI', `BF.REBUILD k COMMIT ${id}`, 'EXEC']);
+  await backgroundSaveEnded(client);
+  const copy = temporaryDirectory();
+  fs.copyFileSync(`${dir}/dump.rdb`, `${copy}/dump.rdb`);
+  const loaded = await startServer({ dir: copy, appendonly: 'no' });
+  expect(stateOf(loaded.server.store).get('0:k') === before).toBe(true);
 });
 
 test('running out of memory at COMMIT leaves the old filter, and it can be tried again', async () => {

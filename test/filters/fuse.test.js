@@ -155,3 +155,16 @@ test('a header with any byte changed is refused, or gives a filter that can be u
   }
   expect(refused).toBeGreaterThan(100);
 });
+
+test.each([
+  { segments: 2 },
+  { segmentCells: 0 },
+  { width: 0 },
+  { width: 32, wideSegments: 1 },
+  { pieces: 2 },
+  { wideSegments: 999 },
+])('a header with %o is refused', (change) => {
+  const filter = build([manyItems(600)]);
+  filter.fuseShape = { ...filter.fuseShape, wideSegments: 0, ...change };
+  expect(() => bloomFromHeader(filter.header(), new Heap())).toThrow('shape is malformed');
+});

@@ -9,6 +9,9 @@ import { replyFor } from '../dispatch/execute.ts';
 import type { Session } from '../session/session.ts';
 import { recordStep } from './filling.ts';
 
+/** How long replicas are waited for, as a multiple of this server's own build. */
+const PATIENCE = 2;
+
 /** The draft that a key's rebuild is filling, if it is filling one. */
 export function draftOf(entry: Entry | undefined): FuseDraft | undefined {
   const { rebuild } = entry ?? {};
@@ -36,6 +39,13 @@ export async function buildInBackground({ store }: Session, draft: FuseDraft): P
   } catch (error) {
     refuse(replyFor(error));
   }
+}
+
+/** A replica that is still building at the swap holds up all later writes, so this gives replicas time too. */
+export async function buildEverywhere(session: Session, draft: FuseDraft): Promise<void> {
+  const startMs = performance.now();
+  await buildInBackground(session, draft);
+  await session.host.replication.awaitBuilds(PATIENCE * (performance.now() - startMs));
 }
 
 /** Does whatever is left of a build, as a log or a transaction needs. Returns false if the rebuild has no draft. */

@@ -12,7 +12,7 @@ import { Options } from '../arguments/options.ts';
 import { type Command, FIRST_KEY } from '../dispatch/command.ts';
 import { addsInStep, passesStep, peek } from '../filters/batches.ts';
 import type { Session } from '../session/session.ts';
-import { buildInBackground, buildNow, draftOf, refuseLateAdd } from './building.ts';
+import { buildEverywhere, buildNow, draftOf, refuseLateAdd } from './building.ts';
 import type { Rebuildable } from './family.ts';
 import { fill, recordStep } from './filling.ts';
 import { findRebuilding, findUnderWay, requireAlive, type Step, start, swap } from './lifecycle.ts';
@@ -132,7 +132,7 @@ function prepareCommit<Type extends ItemFilter>(
   return (async () => {
     const { key, rebuild } = checkCommit(session, family);
     await host.parts.wholeAt(db, key).callHere(family.command, key, 'SEAL', rebuild.id);
-    if (draft === draftOf(db.get(key))) await buildInBackground(session, draft);
+    if (draft === draftOf(db.get(key))) await buildEverywhere(session, draft);
   })();
 }
 

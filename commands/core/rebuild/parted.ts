@@ -118,6 +118,10 @@ async function add(session: Session, whole: Whole, { command }: Family): Promise
   reply.ok();
 }
 
+function buildsFuse(whole: Whole, { template }: PartedRebuild): boolean {
+  return isFuse(fromTemplate(whole.requireHead().traits, template));
+}
+
 /** Builds every part of a fuse before any is swapped, so that running out of memory changes nothing. */
 export function prepareParts<Type extends ItemFilter>(
   session: Session,
@@ -128,7 +132,7 @@ export function prepareParts<Type extends ItemFilter>(
   const { traits, state, hasWorkLeft } = whole.requireHead();
   if (args.keyword(2) !== 'COMMIT' || !state.rebuild || hasWorkLeft || traits !== family.traits)
     return undefined;
-  if (!isFuse(fromTemplate(traits, state.rebuild.template))) return undefined;
+  if (!buildsFuse(whole, state.rebuild)) return undefined;
   return checkCommit(session, whole, family as unknown as Family).then(async ({ id }) => {
     await whole.callEach((part) => [family.command, part, 'BUILD', id, 'FORCE'], {
       lane: 'builds',
@@ -196,7 +200,7 @@ async function statusOf(
     unfinished: Number(rebuild?.isUnfinished ?? false),
     'started-at-ms': own.length > 0 ? Number(own[0]['started-at-ms']) : null,
     items: sum('items'),
-    capacity: rebuild?.capacity ?? 0,
+    capacity: rebuild && buildsFuse(whole, rebuild) ? sum('capacity') : (rebuild?.capacity ?? 0),
     bytes: sum('bytes'),
     'old-items': sum('old-items', parts),
     oldItems: parts.map((fields) => Number(fields['old-items'])),

@@ -2,6 +2,7 @@
 
 import { familyOfType } from '../../../filters/families.ts';
 import type { Load, QuickEstimate } from '../../../filters/filter.ts';
+import type { FuseLayers } from '../../../filters/fuse/layers.ts';
 import { isPartKey } from '../../../filters/parts/names.ts';
 import type { Entry } from '../../../storage/keyspace/entry.ts';
 import { formatCount, formatPercent } from './figures.ts';
@@ -39,7 +40,9 @@ function isFull({ entry: { filter, refusedAtItems }, load }: Facts): boolean {
 
 function enlarge({ entry: { key, filter }, load, estimate }: Facts): string {
   if (load.atCapacity === 'is built full')
-    return 'Build it anew with "bloomery rebuild", which takes in the items that were added since.';
+    return (filter as FuseLayers).takesAdds
+      ? 'Build it anew with "bloomery rebuild", from all of its items, the later ones included.'
+      : 'To let this fuse take adds, rebuild it with BF.REBUILD key BEGIN EXPANSION 4.';
   const uncounted = Math.max(1, (estimate?.items ?? 0) / ((filter.liveItems ?? filter.items) || 1));
   const factor = 2 * Math.max(load.fill * uncounted, 1);
   // A part does not know the capacity of the whole.

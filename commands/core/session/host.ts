@@ -67,7 +67,9 @@ export interface ReplicationControl {
   follow(primary: { host: string; port: number } | undefined): boolean;
   /** Turns a client into a replica. Without a place to resume from, it is one that speaks SYNC. */
   serve(session: Session, from?: StreamPlace): void;
-  acknowledge(session: Session, offset: number): void;
+  acknowledge(session: Session, offset: number, isBuilding: boolean): void;
+  /** Resolves once every replica has built the fuses that it has been sent, or after that long. */
+  awaitBuilds(limitMs: number): Promise<void>;
   /** Writes the reply to WAIT, now or later. */
   wait(session: Session, replicas: number, timeoutMs: number): void;
   /** Sends the replicas a command that is not a write, such as PING or PUBLISH. */
