@@ -10,7 +10,7 @@ import { startBloomery, type Target } from './support/targets.ts';
 import { batchesOf, ItemTraffic } from './support/traffic.ts';
 
 const CAPACITY = 24_000_000;
-const FILLED = 12_000_000;
+const FILLED = 10_000_000;
 const CREATE = `BF.CREATE k CAPACITY ${CAPACITY} ERROR 0.01 NONSCALING LAYOUT multiblock32`;
 const PARTS = 24;
 const SHARD_COUNTS = [1, 2, 4, 8];
@@ -64,8 +64,8 @@ const ADDS: Workload[] = [
 ];
 
 export async function benchCluster(rounds: number): Promise<void> {
-  await benchNode('A node of a cluster / a lone server', 0, [...LOOKUPS, ...ADDS], rounds);
-  await benchNode('With a replica: in sync / asynchronous', 1, ADDS, rounds);
+  await benchNode('A node of a cluster / a lone server', 0, [...LOOKUPS, ...ADDS], 2 * rounds);
+  await benchNode('With a replica: in sync / asynchronous', 1, ADDS, 2 * rounds);
   await benchShards(rounds);
 }
 
@@ -93,8 +93,9 @@ async function benchNode(
     for (let round = 0; round <= rounds; round++) {
       const traffic = workload.traffic(round);
       const pair: Measurement[] = [];
-      for (const target of targets) {
-        pair.push(await drive(target, traffic, workload));
+      // Whichever goes first is slowed by the making of the traffic, so they take turns at that.
+      for (const at of round % 2 ? [0, 1] : [1, 0]) {
+        pair[at] = await drive(targets[at], traffic, workload);
         traffic.requireFound((index) => LOOKUPS.includes(workload) && isPresent(index));
       }
       // Round 0 warms up.

@@ -18,7 +18,7 @@ import type { Session } from '../session/session.ts';
 const NEW_FILTER_WORK = STEP_WORK / 64;
 const STEP_WRITES = 2048;
 /** A batch that fits in one slice gains nothing from claiming its key, and its request being copied. */
-const STEPS_IN_ONE_GO = 2;
+const STEPS_IN_ONE_GO = 4;
 
 /** A delete, or a count, costs as much as this many lookups. */
 export const DELETE_COST = 4;
