@@ -40,7 +40,7 @@ export const rebuild: Subcommand = {
       help: "By default the old filter's, or 1.5 times its items if that is more.",
     },
     error: { value: 'RATE', help: "By default the old filter's; 1% for a new key." },
-    layout: { value: 'NAME', help: "By default the old filter's." },
+    layout: { value: 'NAME', help: "By default the old filter's. fuse is the smallest." },
     parts: {
       value: 'N',
       help: 'Split a new key into so many parts, which a cluster spreads over its shards.',

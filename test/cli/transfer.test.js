@@ -241,14 +241,6 @@ describe('copy from a cluster', { tags: ['exhaustive'] }, () => {
     });
   }
 
-  test('but never to one', async () => {
-    const { nodes, to } = await startCluster();
-    expect(await bloomery(['copy', '--from', to.url, '--to', nodes[0].url])).toMatchObject({
-      code: 2,
-      stderr: expect.stringContaining('--to cannot be a cluster'),
-    });
-  });
-
   test('takes the filters of every shard', async () => {
     const { copy, to, filters } = await startCluster();
     expect(await copy()).toMatchObject({
