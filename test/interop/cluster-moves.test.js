@@ -70,7 +70,7 @@ test('every kind of key arrives bit for bit, under random writes that never see 
   }
   await expect
     .poll(async () => (await keysOn(a[0])) + (await keysOn(b[0])))
-    .toBe((await reference.call('DBSIZE')) + 3);
+    .toBe((await reference.call('DBSIZE')) + rebuilds.length + 1);
 });
 
 test('neither a mirror nor a replica that is cut off from etcd goes on serving a key that has left', async () => {
