@@ -3,11 +3,11 @@
 import { buildBloom } from '../filters/bloom/build.ts';
 import { describePlan, planBloom } from '../filters/bloom/plan.ts';
 import { type ItemFilter, releaseFilter } from '../filters/filter.ts';
+import { fuseFromBatches } from '../filters/fuse/from-batches.ts';
 import { describeFuse } from '../filters/fuse/state.ts';
 import { layoutNamed } from '../filters/layouts/index.ts';
 import type { Layout } from '../filters/layouts/layout.ts';
 import { Heap, type Spans } from '../kernel/index.ts';
-import { buildFuse } from './support/build-fuse.ts';
 import type { Series } from './support/chart.ts';
 import { absentItem, itemSpans } from './support/items.ts';
 import { figure, table } from './support/report.ts';
@@ -76,7 +76,8 @@ const FUSE: Subject = {
   name: 'fuse',
   isCharted: true,
   predict: fuseRateAt,
-  build: (bitsAnItem, items, heap) => buildFuse([items], fuseRateAt(bitsAnItem), heap),
+  build: (bitsAnItem, items, heap) =>
+    fuseFromBatches([items], { errorRate: fuseRateAt(bitsAnItem), mode: 'refuse' }, heap),
 };
 
 /** Returns the series of the layouts without a stride, for a chart. */

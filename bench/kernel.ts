@@ -7,9 +7,9 @@ import { RedisBloom } from '../filters/bloom/redis-bloom.ts';
 import { NativeCuckoo } from '../filters/cuckoo/native-cuckoo.ts';
 import { planCuckoo } from '../filters/cuckoo/native-state.ts';
 import { arrayBytes, type ItemFilter, releaseFilter } from '../filters/filter.ts';
+import { fuseFromBatches } from '../filters/fuse/from-batches.ts';
 import { LAYOUTS } from '../filters/layouts/index.ts';
 import { Heap, type Spans } from '../kernel/index.ts';
-import { buildFuse } from './support/build-fuse.ts';
 import { absentItem, itemSpans } from './support/items.ts';
 import { figure, table } from './support/report.ts';
 
@@ -92,7 +92,7 @@ export function benchKernel(): void {
   for (const [name, { filter, add }] of subjects())
     report(name, filter, nanosecondsAnItem(added, add));
   const startMs = performance.now();
-  const fuse = buildFuse(added, ERROR_RATE, heap);
+  const fuse = fuseFromBatches(added, { errorRate: ERROR_RATE, mode: 'refuse' }, heap);
   report('fuse', fuse, (1e6 * (performance.now() - startMs)) / CAPACITY);
 }
 

@@ -90,12 +90,13 @@ export function parseSize({ capacity, error, parts }: Values): {
   errorRate: number | undefined;
   parts: number | undefined;
 } {
-  if (parts !== undefined && parseCount('parts', parts) > MAX_PARTS)
+  const partCount = parts === undefined ? undefined : parseCount('parts', parts);
+  if (partCount !== undefined && partCount > MAX_PARTS)
     fail(Exit.usage, `--parts takes at most ${MAX_PARTS}`);
   return {
     capacity: capacity === undefined ? undefined : parseCount('capacity', capacity),
     errorRate: error === undefined ? undefined : parseRate(error),
-    parts: parts === undefined ? undefined : parseCount('parts', parts),
+    parts: partCount,
   };
 }
 

@@ -37,10 +37,11 @@ export const check: Subcommand = {
       fail(Exit.failed, `${key} is a ${family.label} filter: use "bloomery kmer query"`);
     await requireWhole(client, key);
 
-    const parts = await findParts({ client, key, family });
+    const remote = { client, key, family };
+    const parts = await findParts(remote);
     // A filter that vanished would return 0 for everything, so each batch also asks what the key is. A part returns an error.
     const lookUp = async (batch: ItemBatch): Promise<Reply[]> => {
-      if (parts) return senderTo(parts)('MEXISTS', [], batch);
+      if (parts) return senderTo(remote, parts)('MEXISTS', [], batch);
       const [type, replies] = await client.atomically([
         ['TYPE', key],
         commandWith([`${family.prefix}.MEXISTS`, key], batch),

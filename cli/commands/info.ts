@@ -2,11 +2,12 @@ import type { FilterReport } from '../../commands/core/reports/filter-report.ts'
 import type { Listing } from '../../commands/core/reports/ranking.ts';
 import type { InfoFields } from '../../commands/core/session/host.ts';
 import type { Family } from '../../filters/filter.ts';
+import { fieldsOf } from '../../protocol/fields.ts';
 import { printable } from '../../server/logger.ts';
 import { cellsOf, countsOf, notesOf, topicsOf } from '../../server/status/summary.ts';
 import { Exit, fail } from '../failure.ts';
 import { note, print } from '../output.ts';
-import { Client, fieldsOf, type Reply, ServerError } from '../remote/client.ts';
+import { Client, type Reply, ServerError } from '../remote/client.ts';
 import { CONNECTION_OPTIONS } from '../remote/endpoint.ts';
 import { parseCount, type Subcommand, type Values } from '../subcommand.ts';
 

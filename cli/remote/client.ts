@@ -176,11 +176,3 @@ export function throwErrorsIn(replies: Reply[]): Reply[] {
   if (error) throw new ServerError(error.message);
   return replies;
 }
-
-/** A reply of names and values. */
-export function fieldsOf(reply: Reply): Record<string, Reply> {
-  const flat = reply as Reply[];
-  return Object.fromEntries(
-    flat.flatMap((name, index) => (index % 2 === 0 ? [[String(name), flat[index + 1]]] : [])),
-  );
-}

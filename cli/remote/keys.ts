@@ -4,8 +4,9 @@ import { WILL_BE_FINISHED } from '../../commands/core/parts/settle.ts';
 import { BLOOM, CUCKOO, type FamilyTraits, familyOfType } from '../../filters/families.ts';
 import { PARTED_TYPE } from '../../filters/parts/head.ts';
 import { parsePartKey } from '../../filters/parts/names.ts';
+import { fieldsOf } from '../../protocol/fields.ts';
 import { Exit, Failure, fail, UnknownOutcome } from '../failure.ts';
-import { type Argument, type Client, fieldsOf, type Reply, ServerError } from './client.ts';
+import { type Argument, type Client, type Reply, ServerError } from './client.ts';
 
 export type Key = string | Buffer;
 

@@ -2,8 +2,7 @@ import { counted, formatCount } from '../../commands/core/reports/figures.ts';
 import { Exit, fail } from '../failure.ts';
 import type { ItemBatch } from '../input/batch.ts';
 import { type Reply, ServerError } from './client.ts';
-import { hasParts } from './keys.ts';
-import { openSender } from './parts.ts';
+import { findParts, senderTo } from './parts.ts';
 import { pipelined } from './pipeline.ts';
 import type { RemoteFilter } from './scandump.ts';
 
@@ -35,7 +34,8 @@ export class Loader {
     batches: AsyncIterable<ItemBatch>,
     onProgress: () => void,
   ): Promise<void> {
-    const [sender, isSplit] = [await openSender(remote), await hasParts(remote.client, remote.key)];
+    const parts = await findParts(remote);
+    const sender = senderTo(remote, parts);
     const unsettled: Promise<Outcome>[] = [];
     const send = (batch: ItemBatch): Promise<Outcome> => {
       // NOCREATE, so that a filter deleted meanwhile is an error rather than a new, partial one.
@@ -54,7 +54,7 @@ export class Loader {
         this.hasLaterItems ||=
           result.status === 'fulfilled'
             ? result.value.lastAdded >= 0
-            : isSplit || mayHaveRun(result.reason);
+            : parts !== undefined || mayHaveRun(result.reason);
     }
   }
 

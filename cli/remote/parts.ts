@@ -1,11 +1,12 @@
 // Goes straight to the node of each part, so that the node of the filter's own key limits nothing.
 
+import { commandWithShare, placeReplies } from '../../commands/core/parts/share.ts';
 import type { Head } from '../../filters/parts/head.ts';
 import { partKeysOf } from '../../filters/parts/names.ts';
 import { splitByPart } from '../../filters/parts/shares.ts';
-import { CommandWriter } from '../../protocol/command-writer.ts';
+import { fieldsOf } from '../../protocol/fields.ts';
 import { commandWith, type ItemBatch } from '../input/batch.ts';
-import { fieldsOf, type Reply } from './client.ts';
+import type { Reply } from './client.ts';
 import { hasParts } from './keys.ts';
 import type { RemoteFilter } from './scandump.ts';
 
@@ -32,31 +33,21 @@ export function partsIn(remote: RemoteFilter, head: Head): Promise<RemoteFilter[
   );
 }
 
-export async function openSender(remote: RemoteFilter): Promise<ItemSender> {
-  const { client, key, family } = remote;
-  const parts = await findParts(remote);
-  if (parts) return senderTo(parts);
-  return (verb, options, batch) =>
-    client.send(commandWith([`${family.prefix}.${verb}`, key, ...options], batch)) as Promise<
-      Reply[]
-    >;
-}
-
-export function senderTo(parts: readonly RemoteFilter[]): ItemSender {
+/** `parts` is what `findParts` returned. */
+export function senderTo(
+  { client, key, family }: RemoteFilter,
+  parts: readonly RemoteFilter[] | undefined,
+): ItemSender {
   return async (verb, options, batch) => {
-    const { bytes, bounds, count } = batch;
-    const results = Array<Reply>(count);
+    const name = `${family.prefix}.${verb}`;
+    if (!parts) return (await client.send(commandWith([name, key, ...options], batch))) as Reply[];
+    const results = Array<Reply>(batch.count);
     const calls = splitByPart(batch, 0, parts.length).map(async (share, index) => {
       if (share.length === 0) return;
-      const { client, key, family } = parts[index];
-      const writer = new CommandWriter();
-      writer.command([`${family.prefix}.${verb}`, Buffer.from(key), ...options], share.length);
-      for (const item of share) writer.bulk(bytes, bounds[2 * item], bounds[2 * item + 1]);
-      const replies = await client.send(writer.view());
-      if (!Array.isArray(replies)) return;
-      // A full Bloom filter's reply ends at its first error, which then stands for the rest.
-      for (let place = 0; place < share.length; place++)
-        results[share[place]] = replies[Math.min(place, replies.length - 1)];
+      const part = parts[index];
+      const args = [name, Buffer.from(part.key), ...options];
+      const replies = await part.client.send(commandWithShare(args, batch, share));
+      if (Array.isArray(replies)) placeReplies(results, 0, share, replies);
     });
     await Promise.all(calls);
     return results;

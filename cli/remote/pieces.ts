@@ -1,9 +1,10 @@
 import { formatCount, formatPercent } from '../../commands/core/reports/figures.ts';
 import { CommandWriter } from '../../protocol/command-writer.ts';
+import { fieldsOf } from '../../protocol/fields.ts';
 import type { SequenceSource } from '../input/sequence-source.ts';
 import type { Piece } from '../input/sequences.ts';
 import { note, withProgress } from '../output.ts';
-import { type Client, fieldsOf, type Reply } from './client.ts';
+import type { Client, Reply } from './client.ts';
 import type { Key } from './keys.ts';
 import { pipelined } from './pipeline.ts';
 

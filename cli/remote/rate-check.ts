@@ -4,9 +4,10 @@ import { formatCount, formatPercent } from '../../commands/core/reports/figures.
 import { isBloom } from '../../filters/bloom/chain.ts';
 import { RedisCuckoo } from '../../filters/cuckoo/redis-cuckoo.ts';
 import { expectedRate } from '../../filters/layouts/layout.ts';
+import { fieldsOf } from '../../protocol/fields.ts';
 import { Failure } from '../failure.ts';
 import { note } from '../output.ts';
-import { fieldsOf, type Reply } from './client.ts';
+import type { Reply } from './client.ts';
 import { type RemoteFilter, readOutline } from './scandump.ts';
 
 /** A filter that is exactly full lands a little to either side of its rate. */

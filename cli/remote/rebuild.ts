@@ -8,10 +8,11 @@ import type { Filter } from '../../filters/filter.ts';
 import { counting } from '../../filters/layouts/counting.ts';
 import { isHead } from '../../filters/parts/head.ts';
 import { SLOTS_PER_ITEM } from '../../filters/successor.ts';
+import { fieldsOf } from '../../protocol/fields.ts';
 import { Exit, fail } from '../failure.ts';
 import type { ItemBatch } from '../input/batch.ts';
-import { type Argument, type Client, fieldsOf, type Reply } from './client.ts';
-import { openSender } from './parts.ts';
+import type { Argument, Client, Reply } from './client.ts';
+import { findParts, senderTo } from './parts.ts';
 import { pipelined } from './pipeline.ts';
 import type { RemoteFilter } from './scandump.ts';
 
@@ -63,7 +64,7 @@ export class RemoteRebuild {
   }
 
   async fill(batches: AsyncIterable<ItemBatch>, onProgress: () => void): Promise<void> {
-    const sender = await openSender(this.remote);
+    const sender = senderTo(this.remote, await findParts(this.remote));
     await pipelined(
       batches,
       (batch) => sender('REBUILD', ['ADD', String(this.id)], batch),

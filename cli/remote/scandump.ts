@@ -6,7 +6,8 @@ import type { FamilyTraits } from '../../filters/families.ts';
 import type { Filter } from '../../filters/filter.ts';
 import { Head, isHeadHeader } from '../../filters/parts/head.ts';
 import { WITHOUT_BYTES } from '../../kernel/index.ts';
-import { type Argument, type Client, fieldsOf, type Reply } from './client.ts';
+import { fieldsOf } from '../../protocol/fields.ts';
+import type { Argument, Client, Reply } from './client.ts';
 import type { Key } from './keys.ts';
 
 /** A filter on a server. */

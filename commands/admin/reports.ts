@@ -1,3 +1,4 @@
+import { fieldsOf } from '../../protocol/fields.ts';
 import { Double, type Value } from '../../protocol/reply-writer.ts';
 import { NOT_FOUND, refuse } from '../core/arguments/errors.ts';
 import { compileGlob } from '../core/arguments/glob.ts';
@@ -13,7 +14,7 @@ import {
   SAME_DOUBLE,
   SUM,
 } from '../core/parts/figures.ts';
-import { fieldsIn, type PeerReply } from '../core/parts/peers.ts';
+import type { PeerReply } from '../core/parts/peers.ts';
 import { type FilterReport, reportOn, shownKey } from '../core/reports/filter-report.ts';
 import { listFilters, MAX_LISTED_FILTERS } from '../core/reports/ranking.ts';
 
@@ -55,7 +56,7 @@ const OF_PARTS: Record<string, Rule> = {
   'rebuilt-items': SUM,
   // Each kind of concern once, as the last part that has it gives it.
   concerns(lists) {
-    const all = lists.flatMap((list) => (list as PeerReply[]).map(fieldsIn));
+    const all = lists.flatMap((list) => (list as PeerReply[]).map(fieldsOf));
     return [...new Map(all.map((fields) => [String(fields.name), fields as Value])).values()];
   },
 };

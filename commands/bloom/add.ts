@@ -5,6 +5,7 @@ import type { Refusal } from '../../filters/filter.ts';
 import { REFUSED, type Steps } from '../../kernel/index.ts';
 import type { Request } from '../../protocol/request.ts';
 import {
+  BLOOM_FULL,
   integerIn,
   NOT_FOUND,
   OUT_OF_MEMORY,
@@ -33,7 +34,7 @@ import { bloomRebuilds } from './rebuild.ts';
 import { validateScaling } from './scaling.ts';
 
 const ERRORS: Record<Refusal, string> = {
-  full: 'ERR non scaling filter is full',
+  full: BLOOM_FULL,
   'out of memory': OUT_OF_MEMORY,
   'cannot grow': 'ERR problem inserting into filter',
 };

@@ -62,12 +62,12 @@ export const stats: Command = {
       'estimated-error': new Double(estimated.error),
       lookups: filter.lookups,
       hits: filter.hits,
-      ...(isFuse(filter) && describeFuse(filter)),
+      ...(isFuse(filter) && fuseFields(filter)),
     });
   },
 };
 
-function describeFuse({ fusedItems, fuseShape }: FuseLayers): Record<string, Value> {
+function fuseFields({ fusedItems, fuseShape }: FuseLayers): Record<string, Value> {
   const { width, wideSegments, segments } = fuseShape;
   return {
     'fused-items': fusedItems,

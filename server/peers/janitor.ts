@@ -33,11 +33,10 @@ export class Janitor {
 
   private settleHeads(): void {
     const { store, parts, cluster, logger } = this.host;
-    const nowMs = store.nowMs();
     for (const db of store.databases) {
       for (const entry of db.heads) {
         if (this.settling === MAX_SETTLING) return;
-        if (!needsSettling(entry, () => nowMs) || parts.gates.closureOf(db, entry.key)) continue;
+        if (!needsSettling(db, entry) || parts.gates.closureOf(db, entry.key)) continue;
         if (cluster && !cluster.serves(slotOfKey(entry.key))) continue;
         this.settling++;
         void parts

@@ -6,7 +6,7 @@ import { PeerConnection } from './peer-connection.ts';
 
 const PING = encodeCommand(['PING']);
 /** A node that replies to nothing for this long is given up. */
-export const SILENT_SECONDS = 3;
+const SILENT_SECONDS = 3;
 
 /** Another node. A command may take any time there, as long as the node shows that it is alive. */
 export class Peer {

@@ -1,5 +1,5 @@
 import { type Filter, releaseFilter } from '../../filters/filter.ts';
-import { isHead } from '../../filters/parts/head.ts';
+import { type Head, isHead } from '../../filters/parts/head.ts';
 import { isPartKey } from '../../filters/parts/names.ts';
 import { OutOfMemoryError } from '../../kernel/index.ts';
 import type { Request } from '../../protocol/request.ts';
@@ -92,12 +92,15 @@ export class Database {
 
   /** Whether KEYS and SCAN show it. */
   isListed(entry: Entry): boolean {
-    const { filter, expiresAtMs } = entry;
     if (this.store.isArriving?.(entry.key)) return false;
-    if (!isHead(filter)) return !this.hasExpired(entry) && !this.parts.has(entry);
-    return (
-      !filter.state.isDropped && (expiresAtMs === undefined || expiresAtMs >= this.store.nowMs())
-    );
+    if (isHead(entry.filter)) return !this.isHeadGone(entry);
+    return !this.hasExpired(entry) && !this.parts.has(entry);
+  }
+
+  /** Whether a head was deleted or has passed its time, and only waits for its parts to go. */
+  isHeadGone({ filter, expiresAtMs }: Entry): boolean {
+    const isPast = expiresAtMs !== undefined && expiresAtMs < this.store.nowMs();
+    return isPast || (filter as Head).state.isDropped === true;
   }
 
   /** Must come before any change to an entry's filter. */

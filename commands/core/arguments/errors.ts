@@ -9,6 +9,8 @@ export const SYNTAX_ERROR = 'ERR syntax error';
 export const NOT_AN_INTEGER = 'ERR value is not an integer or out of range';
 export const NOT_FOUND = 'ERR not found';
 export const ITEM_EXISTS = 'ERR item exists';
+export const BLOOM_FULL = 'ERR non scaling filter is full';
+export const BUILDING = 'BUILDING the filter cannot be read until its first REBUILD is committed';
 
 export function refuse(message: string): never {
   throw new ReplyError(message);

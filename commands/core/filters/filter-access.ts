@@ -4,7 +4,7 @@ import { type Filter, markAllMissing } from '../../../filters/filter.ts';
 import { isPartKey, parsePartKey } from '../../../filters/parts/names.ts';
 import type { Heap } from '../../../kernel/index.ts';
 import type { Entry } from '../../../storage/keyspace/entry.ts';
-import { ITEM_EXISTS, NOT_FOUND, refuse, WRONG_TYPE } from '../arguments/errors.ts';
+import { BUILDING, ITEM_EXISTS, NOT_FOUND, refuse, WRONG_TYPE } from '../arguments/errors.ts';
 import type { Session } from '../session/session.ts';
 
 export type EntryOf<Type extends Filter> = Entry & { readonly filter: Type };
@@ -146,7 +146,7 @@ export function requireFinished({ rebuild }: Entry): void {
   if (rebuild === undefined || !rebuild.isUnfinished) return;
   refuse(
     rebuild.failure === undefined
-      ? 'BUILDING the filter cannot be read until its first REBUILD is committed'
+      ? BUILDING
       : `BUILDING the filter's first REBUILD failed, since ${rebuild.failure}: begin another`,
   );
 }

@@ -5,7 +5,15 @@ import type { FamilyTraits } from '../../../filters/families.ts';
 import { splitCursor, wholeCursor } from '../../../filters/parts/cursors.ts';
 import { Head, PARTED_TYPE } from '../../../filters/parts/head.ts';
 import type { Request } from '../../../protocol/request.ts';
-import { decoding, integerIn, NOT_AN_INTEGER, refuse, WRONG_TYPE } from '../arguments/errors.ts';
+import {
+  BUILDING,
+  decoding,
+  ITEM_EXISTS,
+  integerIn,
+  NOT_AN_INTEGER,
+  refuse,
+  WRONG_TYPE,
+} from '../arguments/errors.ts';
 import type { PartedForm } from './form.ts';
 import { createHead } from './lifecycle.ts';
 
@@ -16,8 +24,7 @@ export const scandumpForm: PartedForm = {
     const given = integerIn(args, 2, 0, MAX_CURSOR, NOT_AN_INTEGER);
     const head = whole.requireHead();
     if (given === 0) {
-      if (head.state.rebuild?.isUnfinished)
-        refuse('BUILDING the filter cannot be read until its first REBUILD is committed');
+      if (head.state.rebuild?.isUnfinished) refuse(BUILDING);
       return reply.value([HEADER_CURSOR, head.with({ rebuild: undefined }).header()]);
     }
     const start = given === HEADER_CURSOR ? { part: 0, cursor: 0 } : splitCursor(given);
@@ -42,7 +49,7 @@ export function loadchunkForm(traits: FamilyTraits): PartedForm {
       if (isHeadChunk(args)) {
         const head = decoding('ERR received bad data', () => Head.fromHeader(args.view(3)));
         if (head.traits !== traits) refuse(WRONG_TYPE);
-        if (whole.head) refuse('ERR item exists');
+        if (whole.head) refuse(ITEM_EXISTS);
         await createHead(session, whole, traits, { ...head.state, parts: head.parts });
       } else {
         const { part, cursor } = splitCursor(integerIn(args, 2, 1, MAX_CURSOR, NOT_AN_INTEGER));

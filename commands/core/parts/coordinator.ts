@@ -1,6 +1,7 @@
 // Takes over the commands whose keys hold filters with parts.
 
 import { performance } from 'node:perf_hooks';
+import { FAMILIES } from '../../../filters/families.ts';
 import { type Head, isHead } from '../../../filters/parts/head.ts';
 import type { Decoder } from '../../../protocol/decoder.ts';
 import { MAX_TEXT_BYTES } from '../../../protocol/limits.ts';
@@ -19,16 +20,12 @@ import type { Host } from '../session/host.ts';
 import type { Session } from '../session/session.ts';
 import { HEAD_ONLY, type PartedForm, UNCHECKED, unsupportedWithParts } from './form.ts';
 import { Gates } from './gates.ts';
-import { drop, finishing, isGone, needsSettling, settle } from './settle.ts';
+import { drop, finishing, needsSettling, settle } from './settle.ts';
 import { Whole } from './whole.ts';
 
 const UNSETTLED = 'TRYAGAIN a change to the parts of this filter is under way';
 /** By the name of a group of commands: the family that they need. */
-const FAMILY_OF_GROUP: Partial<Record<string, string>> = {
-  bf: 'bloom',
-  cf: 'cuckoo',
-  kmer: 'kmer',
-};
+const FAMILY_OF_GROUP = new Map(FAMILIES.map(({ prefix, name }) => [prefix.toLowerCase(), name]));
 
 /** The entries of a call's keys that hold heads. */
 export function headsIn({ db }: Session, { keys }: CommandEntry, args: Request): Entry[] {
@@ -43,7 +40,6 @@ export function headsIn({ db }: Session, { keys }: CommandEntry, args: Request):
 
 export class Coordinator {
   readonly gates = new Gates();
-  private readonly nowMs = (): number => this.host.store.nowMs();
 
   constructor(private readonly host: Host) {}
 
@@ -63,7 +59,7 @@ export class Coordinator {
     const heads = headsIn(session, command, args);
     if (heads.length === 0 && !command.comesToParts?.(session)) return false;
 
-    const unsettled = heads.find((entry) => needsSettling(entry, this.nowMs));
+    const unsettled = heads.find((entry) => needsSettling(db, entry));
     if (session.isInExec) {
       if (form !== HEAD_ONLY) return unsupportedWithParts(`${nameOf(command)} in a transaction`);
       return unsettled !== undefined && UNSETTLED;
@@ -79,7 +75,7 @@ export class Coordinator {
 
     if (form === HEAD_ONLY) return false;
     if (!form) return unsupportedWithParts(nameOf(command));
-    const family = FAMILY_OF_GROUP[command.group.name];
+    const family = FAMILY_OF_GROUP.get(command.group.name);
     if (heads.some(({ filter }) => family && (filter as Head).state.family !== family))
       return WRONG_TYPE;
     for (const entry of heads) session.touch(entry);
@@ -97,7 +93,7 @@ export class Coordinator {
     return this.gates.close(db, [key], async () => {
       const [whole, entry] = [this.wholeAt(db, key), db.get(key)];
       if (entry && whole.head)
-        await finishing(whole, isGone(entry, this.nowMs) ? drop(whole) : settle(whole));
+        await finishing(whole, db.isHeadGone(entry) ? drop(whole) : settle(whole));
     });
   }
 

@@ -1,9 +1,10 @@
 // The figures of a whole filter, from those of its parts.
 
 import { isFuse } from '../../../filters/fuse/layers.ts';
+import { fieldsOf } from '../../../protocol/fields.ts';
 import { Double, type Value } from '../../../protocol/reply-writer.ts';
 import type { PartedForm } from './form.ts';
-import { fieldsIn, type PeerReply } from './peers.ts';
+import type { PeerReply } from './peers.ts';
 import type { Whole } from './whole.ts';
 
 export type Rule = (values: PeerReply[], whole: Whole) => Value;
@@ -34,7 +35,7 @@ export async function combineFields(
   name: string,
   rules: Readonly<Record<string, Rule>>,
 ): Promise<Record<string, Value>> {
-  const parts = (await whole.callEach((part) => [name, part])).map(fieldsIn);
+  const parts = (await whole.callEach((part) => [name, part])).map(fieldsOf);
   return Object.fromEntries(
     Object.entries(parts[0]).map(([field, first]) => {
       const values = parts.map((fields) => fields[field]);

@@ -3,13 +3,13 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { splitByPart } from '../../../filters/parts/shares.ts';
 import { STEP_BYTES } from '../../../kernel/index.ts';
-import { CommandWriter } from '../../../protocol/command-writer.ts';
 import { ReplyWriter } from '../../../protocol/reply-writer.ts';
 import type { Request } from '../../../protocol/request.ts';
 import { refuse } from '../arguments/errors.ts';
 import type { Session } from '../session/session.ts';
 import type { PartedForm } from './form.ts';
 import type { Lane, PeerReply } from './peers.ts';
+import { commandWithShare, placeReplies } from './share.ts';
 import type { Whole } from './whole.ts';
 
 /** A longer batch goes in rounds, and other clients are served between them. */
@@ -89,25 +89,19 @@ async function sendRound(
   end: number,
 ): Promise<PeerReply[]> {
   const { parts } = whole;
-  const { bytes, bounds } = args;
-  const shares = splitByPart({ bytes, bounds, count: end }, start, parts.length);
+  const items = { bytes: args.bytes, bounds: args.bounds, count: end };
+  const shares = splitByPart(items, start, parts.length);
   const used = parts.filter(({ index }) => shares[index].length > 0);
   const replies = await Promise.all(
     used.map((part) => {
-      const items = shares[part.index];
-      const writer = new CommandWriter();
-      writer.command([name, part.key, ...options], items.length);
-      for (const item of items) writer.bulk(bytes, args.start(item), args.end(item));
-      return whole.send(part, writer.view(), lane);
+      const command = commandWithShare([name, part.key, ...options], items, shares[part.index]);
+      return whole.send(part, command, lane);
     }),
   );
   const results = Array<PeerReply>(end - start);
   for (const [at, reply] of replies.entries()) {
     if (reply instanceof Error) refuse(reply.message);
-    const list = Array.isArray(reply) ? reply : [reply];
-    // A full Bloom filter's reply ends at its first error, which then stands for the rest.
-    for (const [place, item] of shares[used[at].index].entries())
-      results[item - start] = list[Math.min(place, list.length - 1)];
+    placeReplies(results, start, shares[used[at].index], Array.isArray(reply) ? reply : [reply]);
   }
   return results;
 }

@@ -15,7 +15,7 @@ import type { Session } from '../session/session.ts';
 import type { PartedForm } from './form.ts';
 import type { PeerReply } from './peers.ts';
 import { newGeneration, placeParts } from './placement.ts';
-import { drop, finishing, isGone, settle } from './settle.ts';
+import { drop, finishing, settle } from './settle.ts';
 import type { Whole } from './whole.ts';
 
 /** What a CREATE with PARTS asks for. */
@@ -117,7 +117,7 @@ export const renameForm: PartedForm = {
 export const deleteForm: PartedForm = {
   changesHead: ALWAYS,
   needsNoSettling: true,
-  async run({ args, db, host, store, reply }, first) {
+  async run({ args, db, host, reply }, first) {
     const wholes = [...new Set(args.texts(1))].map((key) => host.parts.wholeAt(db, key));
     const [parted, plain] = [true, false].map((has) =>
       wholes.filter(({ head }) => (head !== undefined) === has),
@@ -126,7 +126,7 @@ export const deleteForm: PartedForm = {
     let deleted = 0;
     for (const whole of parted) {
       const entry = db.get(whole.key);
-      if (entry && !isGone(entry, () => store.nowMs())) deleted++;
+      if (entry && !db.isHeadGone(entry)) deleted++;
       await whole.change({ isDropped: true });
       await finishing(whole, settle(whole));
     }

@@ -12,11 +12,3 @@ export interface Peers {
   /** Runs it on this server. Like a client's, a write returns once it cannot be lost. */
   callHere(database: number, command: Buffer): Promise<PeerReply>;
 }
-
-/** A reply of names and values. */
-export function fieldsIn(reply: PeerReply): Record<string, PeerReply> {
-  const flat = reply as PeerReply[];
-  return Object.fromEntries(
-    flat.flatMap((name, index) => (index % 2 === 0 ? [[String(name), flat[index + 1]]] : [])),
-  );
-}

@@ -5,6 +5,7 @@
 
 import type { Head, PartedRebuild } from '../../../filters/parts/head.ts';
 import { ReplyError } from '../../../protocol/errors.ts';
+import type { Database } from '../../../storage/keyspace/database.ts';
 import type { Entry } from '../../../storage/keyspace/entry.ts';
 import { refuse } from '../arguments/errors.ts';
 import type { Part, Whole } from './whole.ts';
@@ -17,13 +18,8 @@ const CANNOT_COMMIT =
 export const WILL_BE_FINISHED =
   'A change to this filter has begun, and will be finished as soon as it can be';
 
-/** A head does not vanish when it expires, since its parts must go first. */
-export function isGone({ filter, expiresAtMs }: Entry, nowMs: () => number): boolean {
-  return (filter as Head).state.isDropped || (expiresAtMs !== undefined && expiresAtMs < nowMs());
-}
-
-export function needsSettling(entry: Entry, nowMs: () => number): boolean {
-  return (entry.filter as Head).hasWorkLeft || isGone(entry, nowMs);
+export function needsSettling(db: Database, entry: Entry): boolean {
+  return (entry.filter as Head).hasWorkLeft || db.isHeadGone(entry);
 }
 
 /** Finishes whatever the head says is left. */

@@ -1,5 +1,4 @@
-import type { Head } from '../../../filters/parts/head.ts';
-import { isHead } from '../../../filters/parts/head.ts';
+import { type Head, isHead } from '../../../filters/parts/head.ts';
 import { type PartSet, partKeysOf } from '../../../filters/parts/names.ts';
 import { type Argument, encodeCommand } from '../../../protocol/command-writer.ts';
 import type { Database } from '../../../storage/keyspace/database.ts';

@@ -4,7 +4,7 @@
 import { type FuseDraft, isDraft } from '../../../filters/fuse/draft.ts';
 import type { Steps } from '../../../kernel/index.ts';
 import type { Entry } from '../../../storage/keyspace/entry.ts';
-import { refuse } from '../arguments/errors.ts';
+import { BLOOM_FULL, refuse } from '../arguments/errors.ts';
 import { replyFor } from '../dispatch/execute.ts';
 import type { Session } from '../session/session.ts';
 import { recordStep } from './filling.ts';
@@ -22,7 +22,7 @@ export function draftOf(entry: Entry | undefined): FuseDraft | undefined {
 /** A NONSCALING fuse has nowhere to put an add that comes while it is built. */
 export function refuseLateAdd({ isReplay }: Session, entry: Entry): void {
   const draft = draftOf(entry);
-  if (draft?.isSealed && !draft.takesAdds && !isReplay) refuse('ERR non scaling filter is full');
+  if (draft?.isSealed && !draft.takesAdds && !isReplay) refuse(BLOOM_FULL);
 }
 
 export function seal(session: Session, command: string, entry: Entry, draft: FuseDraft): void {

@@ -8,20 +8,21 @@ import type { Steps } from '../../../kernel/index.ts';
 import type { Entry } from '../../../storage/keyspace/entry.ts';
 import type { Rebuild } from '../../../storage/keyspace/rebuild.ts';
 import { refuse, wrongArity } from '../arguments/errors.ts';
-import { Options } from '../arguments/options.ts';
 import { type Command, FIRST_KEY } from '../dispatch/command.ts';
 import { addsInStep, passesStep, peek } from '../filters/batches.ts';
 import type { Session } from '../session/session.ts';
 import { buildEverywhere, buildNow, draftOf, refuseLateAdd } from './building.ts';
 import type { Rebuildable } from './family.ts';
 import { fill, recordStep } from './filling.ts';
-import { findRebuilding, findUnderWay, requireAlive, type Step, start, swap } from './lifecycle.ts';
+import { findRebuilding, findUnderWay, type Step, start, swap } from './lifecycle.ts';
 import { prepareParts, rebuildForm } from './parted.ts';
 import { RECORDED_STEPS, replayStart } from './recorded.ts';
 import {
   FIRST,
+  isForcedIn,
   newRebuildId,
   ONLY_FOR_NEW_KEY,
+  requireAlive,
   requireEnoughItems,
   restartsIn,
   type Status,
@@ -109,7 +110,7 @@ function* add<Type extends ItemFilter>(session: Session, family: Rebuildable<Typ
   // The key's epoch stays, since an export of it is not disturbed, or is refused anyway.
   session.db.beforeGain(entry);
   yield* fill(session, family, entry, FIRST + 1);
-  requireAlive(entry.rebuild);
+  requireAlive(entry.rebuild.failure);
   session.reply.ok();
 }
 
@@ -141,7 +142,7 @@ function checkCommit<Type extends ItemFilter>(
   family: Rebuildable<Type>,
 ): Entry & { rebuild: Rebuild } {
   const { args, store } = session;
-  const isForced = new Options(args, FIRST + 1, { FORCE: 'flag' }).has('FORCE');
+  const isForced = isForcedIn(args);
   const entry = findUnderWay(session, family);
   entry.filter.observe?.(store.steadyMs());
   const [items, oldItems] = [entry.rebuild.successor ?? entry.filter, entry.filter].map(itemsIn);

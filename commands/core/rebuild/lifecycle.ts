@@ -7,7 +7,7 @@ import type { Session } from '../session/session.ts';
 import { draftOf } from './building.ts';
 import type { Rebuildable } from './family.ts';
 import { recordStep } from './filling.ts';
-import { FIRST, NO_REBUILD, WRONG_ID } from './rules.ts';
+import { FIRST, NO_REBUILD, requireAlive, WRONG_ID } from './rules.ts';
 
 export type Step = <Type extends ItemFilter>(
   session: Session,
@@ -32,12 +32,8 @@ export function findUnderWay<Type extends ItemFilter>(
 ): Entry & { rebuild: Rebuild } {
   if (session.args.count === FIRST) refuse(wrongArity(session.commandName));
   const entry = findRebuilding(session, family);
-  requireAlive(entry.rebuild);
+  requireAlive(entry.rebuild.failure);
   return entry;
-}
-
-export function requireAlive({ failure }: Rebuild): void {
-  if (failure !== undefined) refuse(`ERR the rebuild has failed, since ${failure}: begin another`);
 }
 
 export function start(

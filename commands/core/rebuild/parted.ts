@@ -11,21 +11,22 @@ import {
 } from '../../../filters/parts/head.ts';
 import { type Predecessor, successorOf } from '../../../filters/successor.ts';
 import { WITHOUT_BYTES } from '../../../kernel/index.ts';
+import { fieldsOf } from '../../../protocol/fields.ts';
 import { refuse, wrongArity } from '../arguments/errors.ts';
-import { Options } from '../arguments/options.ts';
 import type { PartedForm } from '../parts/form.ts';
 import { scatter } from '../parts/items.ts';
 import { createHead, hasPartsOption, undoingOnFailure } from '../parts/lifecycle.ts';
-import { fieldsIn } from '../parts/peers.ts';
 import { drop, finishing, NO_SUCH_REBUILD, swapParts } from '../parts/settle.ts';
 import type { Whole } from '../parts/whole.ts';
 import type { Session } from '../session/session.ts';
 import type { Rebuildable } from './family.ts';
 import {
   FIRST,
+  isForcedIn,
   NO_REBUILD,
   newRebuildId,
   ONLY_FOR_NEW_KEY,
+  requireAlive,
   requireEnoughItems,
   restartsIn,
   type Status,
@@ -151,10 +152,10 @@ async function commit(session: Session, whole: Whole, family: Family): Promise<v
 async function checkCommit(session: Session, whole: Whole, family: Family): Promise<PartedRebuild> {
   const { args } = session;
   if (args.count === FIRST) refuse(wrongArity(session.commandName));
-  const isForced = new Options(args, FIRST + 1, { FORCE: 'flag' }).has('FORCE');
+  const isForced = isForcedIn(args);
   const rebuild = rebuildOf(session, whole);
   const { reason, items, 'old-items': oldItems } = await statusOf(whole, family);
-  if (reason !== null) refuse(`ERR the rebuild has failed, since ${reason}: begin another`);
+  requireAlive(reason ?? undefined);
   if (!isForced) requireEnoughItems(items, oldItems);
   return rebuild;
 }
@@ -184,7 +185,7 @@ async function statusOf(
   { command }: Family,
 ): Promise<Status & { oldItems: number[] }> {
   const { rebuild } = whole.requireHead().state;
-  const parts = (await whole.callEach((part) => [command, part, 'STATUS'])).map(fieldsIn);
+  const parts = (await whole.callEach((part) => [command, part, 'STATUS'])).map(fieldsOf);
   const own = parts.filter(({ id }) => String(id) === rebuild?.id);
   const sum = (name: string, of = own): number =>
     of.reduce((total, fields) => total + Number(fields[name]), 0);

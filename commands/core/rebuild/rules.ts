@@ -3,6 +3,7 @@
 import { randomBytes } from 'node:crypto';
 import type { Request } from '../../../protocol/request.ts';
 import { refuse } from '../arguments/errors.ts';
+import { Options } from '../arguments/options.ts';
 
 /** The place of the first argument after the step's name. */
 export const FIRST = 3;
@@ -33,6 +34,15 @@ export function newRebuildId(): string {
 
 export function restartsIn(args: Request): boolean {
   return args.keyword(args.count - 1) === 'RESTART';
+}
+
+/** Reads the options of COMMIT. */
+export function isForcedIn(args: Request): boolean {
+  return new Options(args, FIRST + 1, { FORCE: 'flag' }).has('FORCE');
+}
+
+export function requireAlive(failure: string | undefined): void {
+  if (failure !== undefined) refuse(`ERR the rebuild has failed, since ${failure}: begin another`);
 }
 
 export function unknownStep(args: Request): string {
