@@ -1,6 +1,6 @@
 import { once } from 'node:events';
-import { counted, formatCount } from '../commands/core/reports/figures.ts';
 import { printable } from '../server/logger.ts';
+import { counted, formatCount } from '../text/figures.ts';
 
 const CLEAR_LINE = '\r\x1b[K';
 let showsBar = false;

@@ -1,22 +1,22 @@
 // The CLUSTER commands that clients use. Slots and roles are changed through etcd, not here.
 
+import { integerIn, refuse } from '../engine/arguments/errors.ts';
+import type { ClusterControl, InfoFields } from '../engine/session/host.ts';
+import type { Session } from '../engine/session/session.ts';
+import { ALWAYS, type Command, type Flag, type Group } from '../engine/table/command.ts';
+import { container } from '../engine/table/container.ts';
 import type { Head } from '../filters/parts/head.ts';
 import { inRanges, type Steps } from '../kernel/index.ts';
 import type { Value } from '../protocol/reply-writer.ts';
-import { integerIn, refuse } from './core/arguments/errors.ts';
-import { SLOTS, slotOfKey } from './core/cluster/slots.ts';
+import { SLOTS, slotOfKey } from '../protocol/slots.ts';
 import {
   type ClusterNode,
   countSlots,
   formatRanges,
   runningNodes,
   type Shard,
-} from './core/cluster/topology.ts';
-import { ALWAYS, type Command, type Flag, type Group } from './core/dispatch/command.ts';
-import { container } from './core/dispatch/container.ts';
-import { writeInSteps } from './core/filters/batches.ts';
-import type { ClusterControl, InfoFields } from './core/session/host.ts';
-import type { Session } from './core/session/session.ts';
+} from '../protocol/topology.ts';
+import { writeInSteps } from './filters/batches.ts';
 
 const FLAGS: Flag[] = ['loading', 'stale'];
 const STEP_KEYS = 1024;

@@ -1,3 +1,13 @@
+import {
+  decoding,
+  integerIn,
+  NOT_AN_INTEGER,
+  NOT_FOUND,
+  refuse,
+} from '../engine/arguments/errors.ts';
+import { Options, parseRate } from '../engine/arguments/options.ts';
+import type { Session } from '../engine/session/session.ts';
+import { ALWAYS, type Command, FIRST_KEY, type Group } from '../engine/table/command.ts';
 import { MAX_CAPACITY } from '../filters/bloom/plan.ts';
 import { HEADER_CURSOR, writeChunk } from '../filters/chunks/chunks.ts';
 import { isKmer, KmerFilter, STEP_LETTERS } from '../filters/kmer/kmer-filter.ts';
@@ -6,14 +16,10 @@ import { ALPHABETS, longestWord, type Windowing } from '../filters/kmer/state.ts
 import { MAX_K, MAX_SMERS, SHARD_BYTES } from '../kernel/index.ts';
 import { Double } from '../protocol/reply-writer.ts';
 import type { Request } from '../protocol/request.ts';
-import { decoding, integerIn, NOT_AN_INTEGER, NOT_FOUND, refuse } from './core/arguments/errors.ts';
-import { Options, parseRate } from './core/arguments/options.ts';
-import { ALWAYS, type Command, FIRST_KEY, type Group } from './core/dispatch/command.ts';
-import { writeInSteps } from './core/filters/batches.ts';
-import { LOADCHUNK, replyWithChunk, SCANDUMP } from './core/filters/chunk-commands.ts';
-import { clearCommand } from './core/filters/family-commands.ts';
-import { FilterAccess } from './core/filters/filter-access.ts';
-import type { Session } from './core/session/session.ts';
+import { writeInSteps } from './filters/batches.ts';
+import { LOADCHUNK, replyWithChunk, SCANDUMP } from './filters/chunk-commands.ts';
+import { clearCommand } from './filters/family-commands.ts';
+import { FilterAccess } from './filters/filter-access.ts';
 
 const MIN_ERROR_RATE = 1e-9;
 const BAD_DATA = 'ERR received bad data';

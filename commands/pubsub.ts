@@ -1,5 +1,5 @@
-import { refuse } from './core/arguments/errors.ts';
-import type { Command, Flag, Group } from './core/dispatch/command.ts';
+import { refuse } from '../engine/arguments/errors.ts';
+import type { Command, Flag, Group } from '../engine/table/command.ts';
 
 const FLAGS: Flag[] = ['pubsub', 'loading', 'stale'];
 const MAX_CHANNELS = 10_000;

@@ -1,9 +1,9 @@
+import { deny } from '../engine/access/checks.ts';
+import { integerIn, NOT_AN_INTEGER, refuse, SYNTAX_ERROR } from '../engine/arguments/errors.ts';
+import { Options } from '../engine/arguments/options.ts';
+import type { Session } from '../engine/session/session.ts';
+import { type Command, FIRST_KEY, type Group } from '../engine/table/command.ts';
 import { parseInteger } from '../protocol/numbers.ts';
-import { deny } from './core/access/checks.ts';
-import { integerIn, NOT_AN_INTEGER, refuse, SYNTAX_ERROR } from './core/arguments/errors.ts';
-import { Options } from './core/arguments/options.ts';
-import { type Command, FIRST_KEY, type Group } from './core/dispatch/command.ts';
-import type { Session } from './core/session/session.ts';
 
 /** It goes into INFO, where a comma or a line break could forge a field. */
 const HOST_NAME = /^[\w.:%-]{1,255}$/;

@@ -1,8 +1,8 @@
+import { Registry } from '../engine/table/registry.ts';
 import { adminGroup } from './admin/index.ts';
 import { bloomGroup } from './bloom/index.ts';
 import { clusterGroup } from './cluster.ts';
 import { connectionGroup } from './connection/index.ts';
-import { Registry } from './core/dispatch/registry.ts';
 import { cuckooGroup } from './cuckoo/index.ts';
 import { keysGroup } from './keys/index.ts';
 import { kmerGroup } from './kmer.ts';

@@ -1,10 +1,10 @@
+import { refuse } from '../engine/arguments/errors.ts';
+import { dispatch } from '../engine/dispatch.ts';
+import type { Session } from '../engine/session/session.ts';
+import { MAX_TRANSACTION_BYTES, Transaction } from '../engine/session/transaction.ts';
+import { dataRefusal } from '../engine/stages/admit.ts';
+import { ALL_KEYS, type Command, type Flag, type Group } from '../engine/table/command.ts';
 import { Decoder } from '../protocol/decoder.ts';
-import { refuse } from './core/arguments/errors.ts';
-import { dataRefusal } from './core/dispatch/admission.ts';
-import { ALL_KEYS, type Command, type Flag, type Group } from './core/dispatch/command.ts';
-import { dispatch } from './core/dispatch/dispatch.ts';
-import type { Session } from './core/session/session.ts';
-import { MAX_TRANSACTION_BYTES, Transaction } from './core/session/transaction.ts';
 
 const FLAGS: Flag[] = ['loading', 'stale', 'fast'];
 

@@ -1,15 +1,15 @@
 import os from 'node:os';
 import { clusterFields } from '../commands/cluster.ts';
-import { countSlots } from '../commands/core/cluster/topology.ts';
-import { unreadyReason } from '../commands/core/dispatch/admission.ts';
 import {
   type Host,
   type InfoFields,
   REDIS_VERSION,
   REDISBLOOM_VERSION,
-} from '../commands/core/session/host.ts';
+} from '../engine/session/host.ts';
+import { unreadyReason } from '../engine/stages/admit.ts';
 import { FAMILIES } from '../filters/families.ts';
 import type { Family } from '../filters/filter.ts';
+import { countSlots } from '../protocol/topology.ts';
 import { toLatin1 } from './config/kinds.ts';
 import { replicationSection } from './replication/report.ts';
 import type { Server } from './server.ts';

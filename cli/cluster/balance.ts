@@ -1,6 +1,6 @@
 // Decides which shard is to own each slot.
 
-import { SLOTS } from '../../commands/core/cluster/slots.ts';
+import { SLOTS } from '../../protocol/slots.ts';
 
 /** By slot, the name of its shard. */
 export type Owners = readonly string[];

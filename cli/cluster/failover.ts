@@ -1,4 +1,4 @@
-import type { ClusterNode, Shard } from '../../commands/core/cluster/topology.ts';
+import type { ClusterNode, Shard } from '../../protocol/topology.ts';
 import {
   handoverKey,
   leaderKey,

@@ -1,5 +1,5 @@
-import { SLOTS } from '../../commands/core/cluster/slots.ts';
-import type { SlotRange } from '../../commands/core/cluster/topology.ts';
+import { SLOTS } from '../../protocol/slots.ts';
+import type { SlotRange } from '../../protocol/topology.ts';
 import { newHistory, put, SLOTS_KEY } from '../../server/cluster/records.ts';
 import { Exit, fail } from '../failure.ts';
 import { print } from '../output.ts';

@@ -2,7 +2,7 @@
 // lasts only as long as our lease, so this program may die at any moment.
 
 import { setTimeout as sleep } from 'node:timers/promises';
-import { rangesOf, type Topology } from '../../commands/core/cluster/topology.ts';
+import { rangesOf, type Topology } from '../../protocol/topology.ts';
 import {
   MOVE_KEY,
   MOVER_KEY,

@@ -1,6 +1,5 @@
-import { SLOTS } from '../../commands/core/cluster/slots.ts';
-import type { Shard } from '../../commands/core/cluster/topology.ts';
-import { counted } from '../../commands/core/reports/figures.ts';
+import { SLOTS } from '../../protocol/slots.ts';
+import type { Shard } from '../../protocol/topology.ts';
 import {
   type NodeRecord,
   put,
@@ -8,6 +7,7 @@ import {
   type SlotsRecord,
   type View,
 } from '../../server/cluster/records.ts';
+import { counted } from '../../text/figures.ts';
 import { Exit, Failure, fail, reporting } from '../failure.ts';
 import { note, print, withProgress } from '../output.ts';
 import { Client } from '../remote/client.ts';

@@ -4,10 +4,10 @@ import {
   formatRanges,
   runningNodes,
   type Shard,
-} from '../../commands/core/cluster/topology.ts';
-import { counted } from '../../commands/core/reports/figures.ts';
+} from '../../protocol/topology.ts';
 import type { View } from '../../server/cluster/records.ts';
 import { formatEndpoint } from '../../server/net/endpoints.ts';
+import { counted } from '../../text/figures.ts';
 import { Exit } from '../failure.ts';
 import { print } from '../output.ts';
 import type { Subcommand } from '../subcommand.ts';

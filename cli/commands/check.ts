@@ -1,6 +1,6 @@
-import { counted } from '../../commands/core/reports/figures.ts';
 import { familyOfType } from '../../filters/families.ts';
 import { copyBytes } from '../../kernel/index.ts';
+import { counted } from '../../text/figures.ts';
 import { Exit, fail, reporting } from '../failure.ts';
 import { commandWith, type ItemBatch } from '../input/batch.ts';
 import { ItemSource } from '../input/item-source.ts';

@@ -1,8 +1,8 @@
-import { counted, formatBytes } from '../../commands/core/reports/figures.ts';
 import { FormatError } from '../../filters/errors.ts';
 import { familyOfType } from '../../filters/families.ts';
 import { PARTED_TYPE } from '../../filters/parts/head.ts';
 import { quote } from '../../protocol/quoting.ts';
+import { counted, formatBytes } from '../../text/figures.ts';
 import { Exit, Failure, fail, reporting } from '../failure.ts';
 import { type Advance, note, print, withProgress } from '../output.ts';
 import { Client } from '../remote/client.ts';

@@ -1,5 +1,4 @@
 import fs from 'node:fs';
-import { formatBytes } from '../../commands/core/reports/figures.ts';
 import type { BloomChain } from '../../filters/bloom/chain.ts';
 import { Assembler } from '../../filters/chunks/assembler.ts';
 import { FilterFileEncoder } from '../../filters/exchange/filter-file.ts';
@@ -8,6 +7,7 @@ import { exchangeFormatNamed } from '../../filters/exchange/index.ts';
 import { BLOOM, type FamilyTraits } from '../../filters/families.ts';
 import { Heap } from '../../kernel/index.ts';
 import { availableBytes } from '../../server/system/memory.ts';
+import { formatBytes } from '../../text/figures.ts';
 import { Exit, fail } from '../failure.ts';
 import { print, withProgress } from '../output.ts';
 import { Client } from '../remote/client.ts';

@@ -1,5 +1,4 @@
 import fs from 'node:fs';
-import { formatBytes } from '../../commands/core/reports/figures.ts';
 import { type Chunk, chunksOf } from '../../filters/chunks/chunks.ts';
 import { FormatError } from '../../filters/errors.ts';
 import { FilterFileDecoder } from '../../filters/exchange/filter-file.ts';
@@ -7,6 +6,7 @@ import { type ExchangeFormat, importFilter } from '../../filters/exchange/format
 import { BLOOM, type FamilyTraits } from '../../filters/families.ts';
 import { Heap, runToEnd } from '../../kernel/index.ts';
 import { availableBytes } from '../../server/system/memory.ts';
+import { formatBytes } from '../../text/figures.ts';
 import { Exit, fail } from '../failure.ts';
 import { InputFile } from '../input/file.ts';
 import { print, withProgress } from '../output.ts';

@@ -1,8 +1,8 @@
-import type { FilterReport } from '../../commands/core/reports/filter-report.ts';
-import type { Listing } from '../../commands/core/reports/ranking.ts';
-import type { InfoFields } from '../../commands/core/session/host.ts';
+import type { InfoFields } from '../../engine/session/host.ts';
 import type { Family } from '../../filters/filter.ts';
 import { fieldsOf } from '../../protocol/fields.ts';
+import type { FilterReport } from '../../reports/filter-report.ts';
+import type { Listing } from '../../reports/ranking.ts';
 import { printable } from '../../server/logger.ts';
 import { cellsOf, countsOf, notesOf, topicsOf } from '../../server/status/summary.ts';
 import { Exit, fail } from '../failure.ts';

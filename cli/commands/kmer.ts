@@ -1,7 +1,7 @@
-import { counted } from '../../commands/core/reports/figures.ts';
 import { KMER } from '../../filters/families.ts';
 import type { KmerFilter } from '../../filters/kmer/kmer-filter.ts';
 import { faultOf, type KmerShape } from '../../filters/kmer/state.ts';
+import { counted } from '../../text/figures.ts';
 import { Exit, fail, reporting } from '../failure.ts';
 import { DRY_RUN } from '../input/preview.ts';
 import { SequenceSource } from '../input/sequence-source.ts';

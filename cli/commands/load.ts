@@ -1,6 +1,6 @@
 import fs from 'node:fs';
-import { counted } from '../../commands/core/reports/figures.ts';
 import { BLOOM, CUCKOO } from '../../filters/families.ts';
+import { counted } from '../../text/figures.ts';
 import { Exit, fail, reporting } from '../failure.ts';
 import { ItemSource } from '../input/item-source.ts';
 import { INPUT_OPTIONS } from '../input/options.ts';

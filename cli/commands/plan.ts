@@ -1,10 +1,10 @@
-import { formatBytes } from '../../commands/core/reports/figures.ts';
 import { describePlan, planBloom } from '../../filters/bloom/plan.ts';
 import { planCuckoo } from '../../filters/cuckoo/native-state.ts';
 import { packedBytes } from '../../filters/cuckoo/packed-table.ts';
 import { OptionError } from '../../filters/errors.ts';
 import { describeFuse } from '../../filters/fuse/state.ts';
 import { LAYOUTS } from '../../filters/layouts/index.ts';
+import { formatBytes } from '../../text/figures.ts';
 import { Exit, fail } from '../failure.ts';
 import { print } from '../output.ts';
 import { DEFAULT_RATE, parseSize, type Subcommand } from '../subcommand.ts';

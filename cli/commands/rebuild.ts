@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { counted } from '../../commands/core/reports/figures.ts';
 import { BLOOM, CUCKOO } from '../../filters/families.ts';
+import { counted } from '../../text/figures.ts';
 import { Exit, Failure, fail } from '../failure.ts';
 import { ItemSource } from '../input/item-source.ts';
 import { INPUT_OPTIONS } from '../input/options.ts';

@@ -1,6 +1,6 @@
 // --dry-run: what was understood of each file.
 
-import { counted } from '../../commands/core/reports/figures.ts';
+import { counted } from '../../text/figures.ts';
 import { print } from '../output.ts';
 import type { Option } from '../subcommand.ts';
 import { itemAt } from './batch.ts';

@@ -1,4 +1,4 @@
-import { counted } from '../../commands/core/reports/figures.ts';
+import { counted } from '../../text/figures.ts';
 import { withProgress } from '../output.ts';
 import { InputFiles } from './files.ts';
 import { printPreview, SHOWN_ITEMS } from './preview.ts';

@@ -1,7 +1,7 @@
 import type net from 'node:net';
 import Parser from 'redis-parser';
 import Resp from 'respjs';
-import { movedTo } from '../../commands/core/cluster/slots.ts';
+import { movedTo } from '../../protocol/slots.ts';
 import { Exit, Failure } from '../failure.ts';
 import type { Values } from '../subcommand.ts';
 import { addressOf, type Endpoint, endpointOf, openSocket } from './endpoint.ts';

@@ -1,6 +1,6 @@
 // A node of a Redis Cluster lists only its own shard's keys.
 
-import { SLOTS } from '../../commands/core/cluster/slots.ts';
+import { SLOTS } from '../../protocol/slots.ts';
 import { Exit, fail } from '../failure.ts';
 import { type Client, type Reply, ServerError } from './client.ts';
 import { addressOf, type Endpoint } from './endpoint.ts';

@@ -1,6 +1,6 @@
 // Creates the filter that `load` fills, on Bloomery or on RedisBloom.
 
-import { newGeneration } from '../../commands/core/parts/placement.ts';
+import { newGeneration } from '../../client/placement.ts';
 import { MAX_CAPACITY } from '../../filters/bloom/redis-sizing.ts';
 import { HEADER_CURSOR } from '../../filters/chunks/chunks.ts';
 import { OptionError } from '../../filters/errors.ts';

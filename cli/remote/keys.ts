@@ -1,10 +1,10 @@
 import { randomBytes } from 'node:crypto';
-import { slotOf } from '../../commands/core/cluster/slots.ts';
-import { WILL_BE_FINISHED } from '../../commands/core/parts/settle.ts';
+import { WILL_BE_FINISHED } from '../../engine/parts/repair.ts';
 import { BLOOM, CUCKOO, type FamilyTraits, familyOfType } from '../../filters/families.ts';
 import { PARTED_TYPE } from '../../filters/parts/head.ts';
 import { parsePartKey } from '../../filters/parts/names.ts';
 import { fieldsOf } from '../../protocol/fields.ts';
+import { slotOf } from '../../protocol/slots.ts';
 import { Exit, Failure, fail, UnknownOutcome } from '../failure.ts';
 import { type Argument, type Client, type Reply, ServerError } from './client.ts';
 

@@ -1,4 +1,4 @@
-import { counted, formatCount } from '../../commands/core/reports/figures.ts';
+import { counted, formatCount } from '../../text/figures.ts';
 import { Exit, fail } from '../failure.ts';
 import type { ItemBatch } from '../input/batch.ts';
 import { type Reply, ServerError } from './client.ts';

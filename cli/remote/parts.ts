@@ -1,6 +1,6 @@
 // Goes straight to the node of each part, so that the node of the filter's own key limits nothing.
 
-import { commandWithShare, placeReplies } from '../../commands/core/parts/share.ts';
+import { commandWithShare, placeReplies } from '../../client/share.ts';
 import type { Head } from '../../filters/parts/head.ts';
 import { partKeysOf } from '../../filters/parts/names.ts';
 import { splitByPart } from '../../filters/parts/shares.ts';

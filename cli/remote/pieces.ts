@@ -1,6 +1,6 @@
-import { formatCount, formatPercent } from '../../commands/core/reports/figures.ts';
 import { CommandWriter } from '../../protocol/command-writer.ts';
 import { fieldsOf } from '../../protocol/fields.ts';
+import { formatCount, formatPercent } from '../../text/figures.ts';
 import type { SequenceSource } from '../input/sequence-source.ts';
 import type { Piece } from '../input/sequences.ts';
 import { note, withProgress } from '../output.ts';

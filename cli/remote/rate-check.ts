@@ -1,10 +1,10 @@
 // A filter that is too full still gives no wrong 0, so nothing else would show that it has stopped helping.
 
-import { formatCount, formatPercent } from '../../commands/core/reports/figures.ts';
 import { isBloom } from '../../filters/bloom/chain.ts';
 import { RedisCuckoo } from '../../filters/cuckoo/redis-cuckoo.ts';
 import { expectedRate } from '../../filters/layouts/layout.ts';
 import { fieldsOf } from '../../protocol/fields.ts';
+import { formatCount, formatPercent } from '../../text/figures.ts';
 import { Failure } from '../failure.ts';
 import { note } from '../output.ts';
 import type { Reply } from './client.ts';

@@ -1,13 +1,13 @@
 import { randomBytes } from 'node:crypto';
+import { denialOf, explain, isStillAllowed } from '../../engine/access/checks.ts';
+import { RuleError } from '../../engine/access/permissions.ts';
+import { DEFAULT_USER, lineOf } from '../../engine/access/users.ts';
+import { integerIn, NOT_AN_INTEGER, refuse, wrongArity } from '../../engine/arguments/errors.ts';
+import type { Session } from '../../engine/session/session.ts';
+import { CATEGORIES, type Category } from '../../engine/table/categories.ts';
+import type { Command, Flag } from '../../engine/table/command.ts';
+import { container } from '../../engine/table/container.ts';
 import { Request } from '../../protocol/request.ts';
-import { CATEGORIES, type Category } from '../core/access/categories.ts';
-import { denialOf, explain, isStillAllowed } from '../core/access/checks.ts';
-import { RuleError } from '../core/access/permissions.ts';
-import { DEFAULT_USER, lineOf } from '../core/access/users.ts';
-import { integerIn, NOT_AN_INTEGER, refuse, wrongArity } from '../core/arguments/errors.ts';
-import type { Command, Flag } from '../core/dispatch/command.ts';
-import { container } from '../core/dispatch/container.ts';
-import type { Session } from '../core/session/session.ts';
 
 const OPEN: Flag[] = ['loading', 'stale'];
 const ADMIN: Flag[] = ['admin', ...OPEN];

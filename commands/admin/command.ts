@@ -1,10 +1,10 @@
+import { refuse } from '../../engine/arguments/errors.ts';
+import { documentSyntax } from '../../engine/arguments/syntax.ts';
+import type { Session } from '../../engine/session/session.ts';
+import type { Command, Flag, KeyRange } from '../../engine/table/command.ts';
+import { container } from '../../engine/table/container.ts';
+import type { CommandEntry } from '../../engine/table/registry.ts';
 import { Status, type Value } from '../../protocol/reply-writer.ts';
-import { refuse } from '../core/arguments/errors.ts';
-import { documentSyntax } from '../core/arguments/syntax.ts';
-import type { Command, Flag, KeyRange } from '../core/dispatch/command.ts';
-import { container } from '../core/dispatch/container.ts';
-import type { CommandEntry } from '../core/dispatch/registry.ts';
-import type { Session } from '../core/session/session.ts';
 
 const FLAGS: Flag[] = ['loading', 'stale'];
 const MAX_NAMES = 1024;

@@ -1,7 +1,7 @@
-import { refuse, SYNTAX_ERROR } from '../core/arguments/errors.ts';
-import { compileGlob } from '../core/arguments/glob.ts';
-import type { Command, Flag } from '../core/dispatch/command.ts';
-import { container } from '../core/dispatch/container.ts';
+import { refuse, SYNTAX_ERROR } from '../../engine/arguments/errors.ts';
+import { compileGlob } from '../../engine/arguments/glob.ts';
+import type { Command, Flag } from '../../engine/table/command.ts';
+import { container } from '../../engine/table/container.ts';
 
 const FLAGS: Flag[] = ['admin', 'loading', 'stale'];
 const MAX_ARGUMENTS = 1024;

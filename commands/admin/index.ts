@@ -1,4 +1,4 @@
-import type { Group } from '../core/dispatch/command.ts';
+import type { Group } from '../../engine/table/command.ts';
 import { aclCommands } from './acl.ts';
 import { commandCommands } from './command.ts';
 import { configCommands } from './config.ts';

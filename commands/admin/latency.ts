@@ -1,9 +1,9 @@
+import { refuse } from '../../engine/arguments/errors.ts';
+import type { LatencyEvent } from '../../engine/observe/latency-monitor.ts';
+import type { CommandStats } from '../../engine/observe/stats.ts';
+import type { Command, Flag } from '../../engine/table/command.ts';
+import { container } from '../../engine/table/container.ts';
 import type { Value } from '../../protocol/reply-writer.ts';
-import { refuse } from '../core/arguments/errors.ts';
-import type { Command, Flag } from '../core/dispatch/command.ts';
-import { container } from '../core/dispatch/container.ts';
-import type { LatencyEvent } from '../core/dispatch/latency-monitor.ts';
-import type { CommandStats } from '../core/dispatch/stats.ts';
 
 const FLAGS: Flag[] = ['admin', 'loading', 'stale'];
 const MAX_NAMES = 1024;

@@ -1,8 +1,8 @@
+import { integerIn, refuse, wrongArity } from '../../engine/arguments/errors.ts';
+import type { InfoFields } from '../../engine/session/host.ts';
+import type { Command, Flag } from '../../engine/table/command.ts';
+import { container } from '../../engine/table/container.ts';
 import { MODULES } from '../connection/handshake.ts';
-import { integerIn, refuse, wrongArity } from '../core/arguments/errors.ts';
-import type { Command, Flag } from '../core/dispatch/command.ts';
-import { container } from '../core/dispatch/container.ts';
-import type { InfoFields } from '../core/session/host.ts';
 
 const ADMIN: Flag[] = ['admin', 'loading', 'stale'];
 const DEFAULT_SLOWLOG_ENTRIES = 10;

@@ -1,10 +1,13 @@
+import { NOT_FOUND, refuse } from '../../engine/arguments/errors.ts';
+import { compileGlob } from '../../engine/arguments/glob.ts';
+import { Options } from '../../engine/arguments/options.ts';
+import type { PeerReply } from '../../engine/parts/peers.ts';
+import { ALWAYS, type Command, FIRST_KEY } from '../../engine/table/command.ts';
 import { fieldsOf } from '../../protocol/fields.ts';
 import { Double, type Value } from '../../protocol/reply-writer.ts';
-import { NOT_FOUND, refuse } from '../core/arguments/errors.ts';
-import { compileGlob } from '../core/arguments/glob.ts';
-import { Options } from '../core/arguments/options.ts';
-import { ALWAYS, type Command, FIRST_KEY } from '../core/dispatch/command.ts';
-import { refuseIfPart } from '../core/filters/filter-access.ts';
+import { type FilterReport, reportOn, shownKey } from '../../reports/filter-report.ts';
+import { listFilters, MAX_LISTED_FILTERS } from '../../reports/ranking.ts';
+import { refuseIfPart } from '../filters/filter-access.ts';
 import {
   CAPACITY,
   combineFields,
@@ -13,10 +16,7 @@ import {
   type Rule,
   SAME_DOUBLE,
   SUM,
-} from '../core/parts/figures.ts';
-import type { PeerReply } from '../core/parts/peers.ts';
-import { type FilterReport, reportOn, shownKey } from '../core/reports/filter-report.ts';
-import { listFilters, MAX_LISTED_FILTERS } from '../core/reports/ranking.ts';
+} from '../parts/figures.ts';
 
 const DEFAULT_COUNT = 100;
 

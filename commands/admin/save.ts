@@ -1,8 +1,8 @@
+import { refuse, SYNTAX_ERROR } from '../../engine/arguments/errors.ts';
+import type { Session } from '../../engine/session/session.ts';
+import type { Command } from '../../engine/table/command.ts';
 import { messageOf } from '../../storage/errors.ts';
 import type { SaveReason } from '../../storage/snapshot/saver.ts';
-import { refuse, SYNTAX_ERROR } from '../core/arguments/errors.ts';
-import type { Command } from '../core/dispatch/command.ts';
-import type { Session } from '../core/session/session.ts';
 
 const SAVE_IN_PROGRESS = 'ERR Background save already in progress';
 const SHUTDOWN_OPTIONS = ['NOSAVE', 'SAVE', 'NOW', 'FORCE'];

@@ -1,3 +1,6 @@
+import { decoding } from '../../engine/arguments/errors.ts';
+import type { CommandSettings } from '../../engine/session/host.ts';
+import type { Session } from '../../engine/session/session.ts';
 import { buildBloom } from '../../filters/bloom/build.ts';
 import { type BloomChain, isBloom } from '../../filters/bloom/chain.ts';
 import { planBloom } from '../../filters/bloom/plan.ts';
@@ -6,10 +9,7 @@ import { MAX_ERROR_RATE } from '../../filters/bloom/redis-sizing.ts';
 import { classic } from '../../filters/layouts/classic.ts';
 import { layoutNamed } from '../../filters/layouts/index.ts';
 import type { Heap } from '../../kernel/index.ts';
-import { decoding } from '../core/arguments/errors.ts';
-import { FilterAccess } from '../core/filters/filter-access.ts';
-import type { CommandSettings } from '../core/session/host.ts';
-import type { Session } from '../core/session/session.ts';
+import { FilterAccess } from '../filters/filter-access.ts';
 
 export const bloomAccess = new FilterAccess(isBloom, 'BF.LOADCHUNK');
 

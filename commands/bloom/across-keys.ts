@@ -2,6 +2,12 @@
 // and their cache misses overlap. It takes only the plainest calls, and leaves the rest to dispatch.
 
 import { performance } from 'node:perf_hooks';
+import { denialOf } from '../../engine/access/checks.ts';
+import type { Session } from '../../engine/session/session.ts';
+import { dataRefusal } from '../../engine/stages/admit.ts';
+import { redirectionOf } from '../../engine/stages/routing.ts';
+import type { Neighbours } from '../../engine/table/command.ts';
+import type { CommandEntry } from '../../engine/table/registry.ts';
 import { RedisBloom } from '../../filters/bloom/redis-bloom.ts';
 import { redisClassic } from '../../filters/layouts/redis-classic.ts';
 import {
@@ -15,12 +21,6 @@ import {
 import type { Decoder } from '../../protocol/decoder.ts';
 import { Request } from '../../protocol/request.ts';
 import type { Entry } from '../../storage/keyspace/entry.ts';
-import { denialOf } from '../core/access/checks.ts';
-import { redirectionOf } from '../core/cluster/routing.ts';
-import { dataRefusal } from '../core/dispatch/admission.ts';
-import type { Neighbours } from '../core/dispatch/command.ts';
-import type { CommandEntry } from '../core/dispatch/registry.ts';
-import type { Session } from '../core/session/session.ts';
 import { RECORDED } from './access.ts';
 
 /** No call of a batch takes this long, so SLOWLOG need not see them unless it asks for less. */

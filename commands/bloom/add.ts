@@ -1,9 +1,3 @@
-import type { BloomChain } from '../../filters/bloom/chain.ts';
-import type { RedisBloomOptions } from '../../filters/bloom/redis-bloom.ts';
-import { MAX_CAPACITY, MAX_EXPANSION } from '../../filters/bloom/redis-sizing.ts';
-import type { Refusal } from '../../filters/filter.ts';
-import { REFUSED, type Steps } from '../../kernel/index.ts';
-import type { Request } from '../../protocol/request.ts';
 import {
   BLOOM_FULL,
   integerIn,
@@ -11,22 +5,22 @@ import {
   OUT_OF_MEMORY,
   refuse,
   wrongArity,
-} from '../core/arguments/errors.ts';
-import { type Command, FIRST_KEY, type Outcome } from '../core/dispatch/command.ts';
-import {
-  addsInStep,
-  inSteps,
-  marksFor,
-  passesStep,
-  writeInSteps,
-} from '../core/filters/batches.ts';
-import { noteRefusal } from '../core/filters/filter-access.ts';
-import { replyToAdds } from '../core/filters/replies.ts';
-import { refuseWithParts } from '../core/parts/form.ts';
-import { itemForm } from '../core/parts/items.ts';
-import { refuseLateAdd } from '../core/rebuild/building.ts';
-import { addDuringRebuild } from '../core/rebuild/filling.ts';
-import type { Session } from '../core/session/session.ts';
+} from '../../engine/arguments/errors.ts';
+import type { Session } from '../../engine/session/session.ts';
+import { type Command, FIRST_KEY, type Outcome } from '../../engine/table/command.ts';
+import { refuseWithParts } from '../../engine/table/form.ts';
+import type { BloomChain } from '../../filters/bloom/chain.ts';
+import type { RedisBloomOptions } from '../../filters/bloom/redis-bloom.ts';
+import { MAX_CAPACITY, MAX_EXPANSION } from '../../filters/bloom/redis-sizing.ts';
+import type { Refusal } from '../../filters/filter.ts';
+import { REFUSED, type Steps } from '../../kernel/index.ts';
+import type { Request } from '../../protocol/request.ts';
+import { addsInStep, inSteps, marksFor, passesStep, writeInSteps } from '../filters/batches.ts';
+import { noteRefusal } from '../filters/filter-access.ts';
+import { replyToAdds } from '../filters/replies.ts';
+import { itemForm } from '../parts/items.ts';
+import { refuseLateAdd } from '../rebuild/building.ts';
+import { addDuringRebuild } from '../rebuild/filling.ts';
 import { bloomAccess, createBloom, defaultOptions, RECORDED } from './access.ts';
 import { runAcrossKeys } from './across-keys.ts';
 import { age } from './ageing.ts';

@@ -1,8 +1,8 @@
+import { integerIn, NOT_AN_INTEGER, refuse } from '../../engine/arguments/errors.ts';
+import type { Session } from '../../engine/session/session.ts';
+import { type Command, FIRST_KEY } from '../../engine/table/command.ts';
 import type { BloomChain } from '../../filters/bloom/chain.ts';
 import { RollingBloom } from '../../filters/bloom/rolling-bloom.ts';
-import { integerIn, NOT_AN_INTEGER, refuse } from '../core/arguments/errors.ts';
-import { type Command, FIRST_KEY } from '../core/dispatch/command.ts';
-import type { Session } from '../core/session/session.ts';
 import { bloomAccess } from './access.ts';
 
 /**

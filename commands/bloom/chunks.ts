@@ -1,15 +1,10 @@
+import { decoding, NOT_FOUND, refuse } from '../../engine/arguments/errors.ts';
+import type { Command } from '../../engine/table/command.ts';
 import { bloomFromHeader } from '../../filters/bloom/build.ts';
 import { HEADER_CURSOR, writeChunk } from '../../filters/chunks/chunks.ts';
 import { BLOOM } from '../../filters/families.ts';
-import { decoding, NOT_FOUND, refuse } from '../core/arguments/errors.ts';
-import type { Command } from '../core/dispatch/command.ts';
-import {
-  LOADCHUNK,
-  recordChunk,
-  replyWithChunk,
-  SCANDUMP,
-} from '../core/filters/chunk-commands.ts';
-import { loadchunkForm } from '../core/parts/chunks.ts';
+import { LOADCHUNK, recordChunk, replyWithChunk, SCANDUMP } from '../filters/chunk-commands.ts';
+import { loadchunkForm } from '../parts/chunks.ts';
 import { bloomAccess } from './access.ts';
 
 const BAD_DATA = 'ERR received bad data';

@@ -1,11 +1,11 @@
+import { NOT_FOUND, refuse } from '../../engine/arguments/errors.ts';
+import { type Command, FIRST_KEY } from '../../engine/table/command.ts';
 import type { BloomChain } from '../../filters/bloom/chain.ts';
 import { CountingBloom } from '../../filters/bloom/counting-bloom.ts';
 import { borrowMarks, CHANGED } from '../../kernel/index.ts';
-import { NOT_FOUND, refuse } from '../core/arguments/errors.ts';
-import { type Command, FIRST_KEY } from '../core/dispatch/command.ts';
-import { deletesInStep, marksFor, passesStep, writeInSteps } from '../core/filters/batches.ts';
-import { countForm, itemForm } from '../core/parts/items.ts';
-import { deleteItems } from '../core/rebuild/filling.ts';
+import { deletesInStep, marksFor, passesStep, writeInSteps } from '../filters/batches.ts';
+import { countForm, itemForm } from '../parts/items.ts';
+import { deleteItems } from '../rebuild/filling.ts';
 import { bloomAccess } from './access.ts';
 
 function asCounting(filter: BloomChain): CountingBloom {

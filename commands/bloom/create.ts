@@ -1,3 +1,7 @@
+import { refuse } from '../../engine/arguments/errors.ts';
+import { Options } from '../../engine/arguments/options.ts';
+import type { Session } from '../../engine/session/session.ts';
+import { type Command, FIRST_KEY } from '../../engine/table/command.ts';
 import { buildBloom } from '../../filters/bloom/build.ts';
 import type { Mode } from '../../filters/bloom/native-state.ts';
 import {
@@ -18,12 +22,8 @@ import { MAX_PARTS, sizedForPart } from '../../filters/parts/shares.ts';
 import { MAX_ARRAY_BYTES, WITHOUT_BYTES } from '../../kernel/index.ts';
 import { Double } from '../../protocol/reply-writer.ts';
 import type { Request } from '../../protocol/request.ts';
-import { refuse } from '../core/arguments/errors.ts';
-import { Options } from '../core/arguments/options.ts';
-import { type Command, FIRST_KEY } from '../core/dispatch/command.ts';
-import { createWithExpiry, MAX_SECONDS } from '../core/filters/family-commands.ts';
-import { createForm, type PartsPlan } from '../core/parts/lifecycle.ts';
-import type { Session } from '../core/session/session.ts';
+import { createWithExpiry, MAX_SECONDS } from '../filters/family-commands.ts';
+import { createForm, type PartsPlan } from '../parts/lifecycle.ts';
 import { bloomAccess } from './access.ts';
 
 export const SYNTAX =

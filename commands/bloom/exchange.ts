@@ -1,13 +1,13 @@
+import { ITEM_EXISTS, refuse } from '../../engine/arguments/errors.ts';
+import { Options } from '../../engine/arguments/options.ts';
+import { type Command, FIRST_KEY } from '../../engine/table/command.ts';
 import { FormatError } from '../../filters/errors.ts';
 import { type ExchangeFormat, exportedRange, importFilter } from '../../filters/exchange/format.ts';
 import { exchangeFormatNamed } from '../../filters/exchange/index.ts';
 import { arrayBytes } from '../../filters/filter.ts';
 import type { Request } from '../../protocol/request.ts';
-import { ITEM_EXISTS, refuse } from '../core/arguments/errors.ts';
-import { Options } from '../core/arguments/options.ts';
-import { type Command, FIRST_KEY } from '../core/dispatch/command.ts';
-import { isLargeRequest } from '../core/filters/batches.ts';
-import { replyWithArrays } from '../core/filters/replies.ts';
+import { isLargeRequest } from '../filters/batches.ts';
+import { replyWithArrays } from '../filters/replies.ts';
 import { bloomAccess } from './access.ts';
 
 /** Small enough that BF.IMPORT accepts the result, even as base64. */

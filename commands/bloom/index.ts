@@ -1,6 +1,6 @@
-import type { Group } from '../core/dispatch/command.ts';
-import { lookupCommands } from '../core/filters/lookup-commands.ts';
-import { rebuildCommand } from '../core/rebuild/command.ts';
+import type { Group } from '../../engine/table/command.ts';
+import { lookupCommands } from '../filters/lookup-commands.ts';
+import { rebuildCommand } from '../rebuild/command.ts';
 import { bloomAccess } from './access.ts';
 import { runAcrossKeys } from './across-keys.ts';
 import { add, insert, madd } from './add.ts';

@@ -1,16 +1,16 @@
+import { refuse, wrongArity } from '../../engine/arguments/errors.ts';
+import type { Whole } from '../../engine/parts/parted-filter.ts';
+import type { Session } from '../../engine/session/session.ts';
+import { type Command, FIRST_KEY } from '../../engine/table/command.ts';
+import { refuseWithParts } from '../../engine/table/form.ts';
 import type { BloomChain } from '../../filters/bloom/chain.ts';
 import { arrayBytes } from '../../filters/filter.ts';
 import { isFuse } from '../../filters/fuse/layers.ts';
 import { runToEnd, type Steps } from '../../kernel/index.ts';
 import { formatGeneral } from '../../protocol/numbers.ts';
 import type { Value } from '../../protocol/reply-writer.ts';
-import { refuse, wrongArity } from '../core/arguments/errors.ts';
-import { type Command, FIRST_KEY } from '../core/dispatch/command.ts';
-import { replyWithLabels } from '../core/filters/replies.ts';
-import { CAPACITY, combineFields, MOST, SUM, sumForm } from '../core/parts/figures.ts';
-import { refuseWithParts } from '../core/parts/form.ts';
-import type { Whole } from '../core/parts/whole.ts';
-import type { Session } from '../core/session/session.ts';
+import { replyWithLabels } from '../filters/replies.ts';
+import { CAPACITY, combineFields, MOST, SUM, sumForm } from '../parts/figures.ts';
 import { bloomAccess } from './access.ts';
 import { freeBytesOf, reachOf } from './scaling.ts';
 

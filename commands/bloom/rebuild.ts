@@ -1,3 +1,4 @@
+import { decoding } from '../../engine/arguments/errors.ts';
 import type { BloomChain } from '../../filters/bloom/chain.ts';
 import { RedisBloom } from '../../filters/bloom/redis-bloom.ts';
 import { BLOOM } from '../../filters/families.ts';
@@ -5,8 +6,7 @@ import { fuse } from '../../filters/layouts/fuse.ts';
 import { templateOf } from '../../filters/parts/head.ts';
 import { successorOf } from '../../filters/successor.ts';
 import { WITHOUT_BYTES } from '../../kernel/index.ts';
-import { decoding } from '../core/arguments/errors.ts';
-import { forShare, type Rebuildable } from '../core/rebuild/family.ts';
+import { forShare, type Rebuildable } from '../rebuild/family.ts';
 import { bloomAccess, defaultOptions } from './access.ts';
 import { parseOptions, parseRequest, planParts, SYNTAX } from './create.ts';
 

@@ -1,9 +1,9 @@
+import { refuse, wrongArity } from '../../engine/arguments/errors.ts';
+import type { Session } from '../../engine/session/session.ts';
+import { type Command, FIRST_KEY } from '../../engine/table/command.ts';
 import type { RedisBloomOptions } from '../../filters/bloom/redis-bloom.ts';
 import { MAX_CAPACITY, MAX_EXPANSION } from '../../filters/bloom/redis-sizing.ts';
-import { refuse, wrongArity } from '../core/arguments/errors.ts';
-import { type Command, FIRST_KEY } from '../core/dispatch/command.ts';
-import { reserveForm } from '../core/parts/lifecycle.ts';
-import type { Session } from '../core/session/session.ts';
+import { reserveForm } from '../parts/lifecycle.ts';
 import { createBloom, defaultOptions } from './access.ts';
 
 const MAX_ARGUMENTS = 7;

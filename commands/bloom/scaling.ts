@@ -1,13 +1,13 @@
 // How far a filter can grow, for Valkey's MAXSCALEDCAPACITY and VALIDATESCALETO.
 
+import { refuse } from '../../engine/arguments/errors.ts';
+import type { Session } from '../../engine/session/session.ts';
 import type { BloomChain } from '../../filters/bloom/chain.ts';
 import type { RedisBloomOptions } from '../../filters/bloom/redis-bloom.ts';
 import { releaseFilter } from '../../filters/filter.ts';
 import { cappedCount } from '../../filters/headers/counts.ts';
 import { chargedBytes, type Heap, MAX_ARRAY_BYTES, type Steps } from '../../kernel/index.ts';
 import { keyBytes } from '../../storage/keyspace/entry.ts';
-import { refuse } from '../core/arguments/errors.ts';
-import type { Session } from '../core/session/session.ts';
 import { buildDefaultBloom } from './access.ts';
 
 const CAUSES = {

@@ -1,14 +1,14 @@
+import { refuse } from '../../engine/arguments/errors.ts';
+import type { Command } from '../../engine/table/command.ts';
 import type { BloomChain } from '../../filters/bloom/chain.ts';
 import { compareBlooms, mergeBlooms } from '../../filters/bloom/set-operations.ts';
 import { borrowMarks, PRESENT } from '../../kernel/index.ts';
-import { refuse } from '../core/arguments/errors.ts';
-import type { Command } from '../core/dispatch/command.ts';
 import {
   clearCommand,
   compareCommand,
   MAX_SOURCES,
   mergeCommand,
-} from '../core/filters/family-commands.ts';
+} from '../filters/family-commands.ts';
 import { bloomAccess } from './access.ts';
 
 const merge = mergeCommand(

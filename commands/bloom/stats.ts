@@ -1,11 +1,11 @@
+import { ALWAYS, type Command, FIRST_KEY } from '../../engine/table/command.ts';
 import { estimate } from '../../filters/bloom/estimates.ts';
 import { NativeBloom } from '../../filters/bloom/native-bloom.ts';
 import { arrayBytes } from '../../filters/filter.ts';
 import { type FuseLayers, isFuse } from '../../filters/fuse/layers.ts';
 import { CELLS_PER_ITEM } from '../../filters/fuse/shape.ts';
 import { Double, type Value } from '../../protocol/reply-writer.ts';
-import { ALWAYS, type Command, FIRST_KEY } from '../core/dispatch/command.ts';
-import { CAPACITY, MEAN, MOST, SAME_DOUBLE, SUM, statsForm } from '../core/parts/figures.ts';
+import { CAPACITY, MEAN, MOST, SAME_DOUBLE, SUM, statsForm } from '../parts/figures.ts';
 import { bloomAccess } from './access.ts';
 
 const MODE_NAMES = {

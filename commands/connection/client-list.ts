@@ -1,8 +1,8 @@
+import { integerIn, refuse, SYNTAX_ERROR } from '../../engine/arguments/errors.ts';
+import { describeClient, FLAG_LETTERS, secondsSince } from '../../engine/session/description.ts';
+import type { Session } from '../../engine/session/session.ts';
+import type { Command } from '../../engine/table/command.ts';
 import type { Request } from '../../protocol/request.ts';
-import { integerIn, refuse, SYNTAX_ERROR } from '../core/arguments/errors.ts';
-import type { Command } from '../core/dispatch/command.ts';
-import { describeClient, FLAG_LETTERS, secondsSince } from '../core/session/description.ts';
-import type { Session } from '../core/session/session.ts';
 
 type Selector = (client: Session) => boolean;
 

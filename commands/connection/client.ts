@@ -1,7 +1,7 @@
+import { refuse, SYNTAX_ERROR } from '../../engine/arguments/errors.ts';
+import type { ReplyMode } from '../../engine/session/modes.ts';
+import type { Command, Flag } from '../../engine/table/command.ts';
 import type { Request } from '../../protocol/request.ts';
-import { refuse, SYNTAX_ERROR } from '../core/arguments/errors.ts';
-import type { Command, Flag } from '../core/dispatch/command.ts';
-import type { ReplyMode } from '../core/session/modes.ts';
 
 const MAX_LABEL_BYTES = 1024;
 const FLAGS: Flag[] = ['loading', 'stale'];

@@ -1,9 +1,9 @@
+import { DEFAULT_USER } from '../../engine/access/users.ts';
+import { refuse, SYNTAX_ERROR } from '../../engine/arguments/errors.ts';
+import { REDIS_VERSION, REDISBLOOM_VERSION } from '../../engine/session/host.ts';
+import type { Session } from '../../engine/session/session.ts';
+import type { Command, Flag } from '../../engine/table/command.ts';
 import type { Value } from '../../protocol/reply-writer.ts';
-import { DEFAULT_USER } from '../core/access/users.ts';
-import { refuse, SYNTAX_ERROR } from '../core/arguments/errors.ts';
-import type { Command, Flag } from '../core/dispatch/command.ts';
-import { REDIS_VERSION, REDISBLOOM_VERSION } from '../core/session/host.ts';
-import type { Session } from '../core/session/session.ts';
 import { parseLabel } from './client.ts';
 
 const FLAGS: Flag[] = ['loading', 'stale', 'fast', 'no_auth'];

@@ -1,5 +1,5 @@
-import type { Group } from '../core/dispatch/command.ts';
-import { container } from '../core/dispatch/container.ts';
+import type { Group } from '../../engine/table/command.ts';
+import { container } from '../../engine/table/container.ts';
 import { ownClientCommands } from './client.ts';
 import { clientListCommands } from './client-list.ts';
 import { handshakeCommands } from './handshake.ts';

@@ -1,5 +1,5 @@
-import { refuse, wrongArity } from '../core/arguments/errors.ts';
-import type { Command } from '../core/dispatch/command.ts';
+import { refuse, wrongArity } from '../../engine/arguments/errors.ts';
+import type { Command } from '../../engine/table/command.ts';
 
 const ping: Command = {
   name: 'ping',

@@ -1,7 +1,7 @@
-import { integerIn, NOT_AN_INTEGER, refuse, SYNTAX_ERROR } from '../core/arguments/errors.ts';
-import type { Command, Flag } from '../core/dispatch/command.ts';
-import type { Session } from '../core/session/session.ts';
-import type { TrackingOptions } from '../core/tracking/tracker.ts';
+import { integerIn, NOT_AN_INTEGER, refuse, SYNTAX_ERROR } from '../../engine/arguments/errors.ts';
+import type { Session } from '../../engine/session/session.ts';
+import type { TrackingOptions } from '../../engine/session/tracker.ts';
+import type { Command, Flag } from '../../engine/table/command.ts';
 
 const FLAGS: Flag[] = ['loading', 'stale'];
 const MAX_PREFIXES = 64;

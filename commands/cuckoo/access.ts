@@ -1,9 +1,9 @@
+import { refuse } from '../../engine/arguments/errors.ts';
+import type { CommandSettings } from '../../engine/session/host.ts';
+import type { Session } from '../../engine/session/session.ts';
 import { type CuckooChain, isCuckoo } from '../../filters/cuckoo/chain.ts';
 import { RedisCuckoo, type RedisCuckooOptions } from '../../filters/cuckoo/redis-cuckoo.ts';
-import { refuse } from '../core/arguments/errors.ts';
-import { FilterAccess, requireWhole } from '../core/filters/filter-access.ts';
-import type { CommandSettings } from '../core/session/host.ts';
-import type { Session } from '../core/session/session.ts';
+import { FilterAccess, requireWhole } from '../filters/filter-access.ts';
 
 export const cuckooAccess = new FilterAccess(isCuckoo, 'CF.LOADCHUNK');
 

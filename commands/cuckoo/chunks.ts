@@ -1,18 +1,13 @@
+import { decoding, integerIn, NOT_FOUND, refuse } from '../../engine/arguments/errors.ts';
+import type { Command } from '../../engine/table/command.ts';
 import { HEADER_CURSOR, writeChunk } from '../../filters/chunks/chunks.ts';
 import { cuckooFromHeader } from '../../filters/cuckoo/native-cuckoo.ts';
 import { NATIVE_CUCKOO_TYPE } from '../../filters/cuckoo/native-state.ts';
 import { REDIS_CUCKOO_TYPE } from '../../filters/cuckoo/redis-cuckoo.ts';
 import { HEADER } from '../../filters/cuckoo/redis-state.ts';
 import { CUCKOO } from '../../filters/families.ts';
-import { decoding, integerIn, NOT_FOUND, refuse } from '../core/arguments/errors.ts';
-import type { Command } from '../core/dispatch/command.ts';
-import {
-  LOADCHUNK,
-  recordChunk,
-  replyWithChunk,
-  SCANDUMP,
-} from '../core/filters/chunk-commands.ts';
-import { loadchunkForm } from '../core/parts/chunks.ts';
+import { LOADCHUNK, recordChunk, replyWithChunk, SCANDUMP } from '../filters/chunk-commands.ts';
+import { loadchunkForm } from '../parts/chunks.ts';
 import { cuckooAccess } from './access.ts';
 
 const INVALID_POSITION = 'Invalid position';

@@ -1,3 +1,7 @@
+import { refuse } from '../../engine/arguments/errors.ts';
+import { Options } from '../../engine/arguments/options.ts';
+import type { Session } from '../../engine/session/session.ts';
+import { type Command, FIRST_KEY } from '../../engine/table/command.ts';
 import { MAX_CAPACITY, MIN_ERROR_RATE } from '../../filters/bloom/plan.ts';
 import { NativeCuckoo } from '../../filters/cuckoo/native-cuckoo.ts';
 import {
@@ -11,12 +15,8 @@ import { templateOf } from '../../filters/parts/head.ts';
 import { MAX_PARTS, sizedForPart } from '../../filters/parts/shares.ts';
 import { WITHOUT_BYTES } from '../../kernel/index.ts';
 import type { Request } from '../../protocol/request.ts';
-import { refuse } from '../core/arguments/errors.ts';
-import { Options } from '../core/arguments/options.ts';
-import { type Command, FIRST_KEY } from '../core/dispatch/command.ts';
-import { createWithExpiry, MAX_SECONDS } from '../core/filters/family-commands.ts';
-import { createForm, type PartsPlan } from '../core/parts/lifecycle.ts';
-import type { Session } from '../core/session/session.ts';
+import { createWithExpiry, MAX_SECONDS } from '../filters/family-commands.ts';
+import { createForm, type PartsPlan } from '../parts/lifecycle.ts';
 import { cuckooAccess } from './access.ts';
 
 const OPTIONS = {

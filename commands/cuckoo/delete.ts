@@ -1,18 +1,12 @@
+import { NOT_FOUND, refuse, wrongArity } from '../../engine/arguments/errors.ts';
+import type { Session } from '../../engine/session/session.ts';
+import { ALWAYS, type Command, FIRST_KEY } from '../../engine/table/command.ts';
 import { type CuckooChain, isCuckoo } from '../../filters/cuckoo/chain.ts';
 import { CHANGED, type Steps } from '../../kernel/index.ts';
-import { NOT_FOUND, refuse, wrongArity } from '../core/arguments/errors.ts';
-import { ALWAYS, type Command, FIRST_KEY } from '../core/dispatch/command.ts';
-import {
-  deletesInStep,
-  marksFor,
-  passesStep,
-  peek,
-  writeInSteps,
-} from '../core/filters/batches.ts';
-import { recordEitherForm } from '../core/filters/for-redis.ts';
-import { itemForm } from '../core/parts/items.ts';
-import { deleteItems } from '../core/rebuild/filling.ts';
-import type { Session } from '../core/session/session.ts';
+import { deletesInStep, marksFor, passesStep, peek, writeInSteps } from '../filters/batches.ts';
+import { recordEitherForm } from '../filters/for-redis.ts';
+import { itemForm } from '../parts/items.ts';
+import { deleteItems } from '../rebuild/filling.ts';
 import { cuckooAccess, getForWrite } from './access.ts';
 
 const TO_PARTS = { name: 'CF.MDEL', lane: 'writes' } as const;

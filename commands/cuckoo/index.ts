@@ -1,6 +1,6 @@
-import type { Group } from '../core/dispatch/command.ts';
-import { lookupCommands } from '../core/filters/lookup-commands.ts';
-import { rebuildCommand } from '../core/rebuild/command.ts';
+import type { Group } from '../../engine/table/command.ts';
+import { lookupCommands } from '../filters/lookup-commands.ts';
+import { rebuildCommand } from '../rebuild/command.ts';
 import { cuckooAccess } from './access.ts';
 import { loadchunk, scandump } from './chunks.ts';
 import { create } from './create.ts';

@@ -1,10 +1,10 @@
+import { type Command, FIRST_KEY } from '../../engine/table/command.ts';
 import { arrayBytes } from '../../filters/filter.ts';
 import { borrowMarks } from '../../kernel/index.ts';
-import { type Command, FIRST_KEY } from '../core/dispatch/command.ts';
-import { deletesInStep } from '../core/filters/batches.ts';
-import { replyWithLabels } from '../core/filters/replies.ts';
-import { combineFields, MOST, SUM } from '../core/parts/figures.ts';
-import { countForm } from '../core/parts/items.ts';
+import { deletesInStep } from '../filters/batches.ts';
+import { replyWithLabels } from '../filters/replies.ts';
+import { combineFields, MOST, SUM } from '../parts/figures.ts';
+import { countForm } from '../parts/items.ts';
 import { cuckooAccess } from './access.ts';
 
 // The sizes of RedisBloom's own structures, which it includes in the size that it reports.

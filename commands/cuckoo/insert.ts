@@ -1,22 +1,16 @@
+import { NOT_FOUND, OUT_OF_MEMORY, refuse, wrongArity } from '../../engine/arguments/errors.ts';
+import type { Session } from '../../engine/session/session.ts';
+import { type Command, FIRST_KEY } from '../../engine/table/command.ts';
 import type { CuckooChain } from '../../filters/cuckoo/chain.ts';
 import { MAX_CAPACITY } from '../../filters/cuckoo/redis-state.ts';
 import type { Refusal } from '../../filters/filter.ts';
 import { CHANGED, REFUSED, type Steps } from '../../kernel/index.ts';
 import type { ReplyWriter } from '../../protocol/reply-writer.ts';
-import { NOT_FOUND, OUT_OF_MEMORY, refuse, wrongArity } from '../core/arguments/errors.ts';
-import { type Command, FIRST_KEY } from '../core/dispatch/command.ts';
-import {
-  addsInStep,
-  inSteps,
-  marksFor,
-  passesStep,
-  writeInSteps,
-} from '../core/filters/batches.ts';
-import { noteRefusal } from '../core/filters/filter-access.ts';
-import { replyToAdds } from '../core/filters/replies.ts';
-import { type ItemCommand, itemForm } from '../core/parts/items.ts';
-import { addDuringRebuild } from '../core/rebuild/filling.ts';
-import type { Session } from '../core/session/session.ts';
+import { addsInStep, inSteps, marksFor, passesStep, writeInSteps } from '../filters/batches.ts';
+import { noteRefusal } from '../filters/filter-access.ts';
+import { replyToAdds } from '../filters/replies.ts';
+import { type ItemCommand, itemForm } from '../parts/items.ts';
+import { addDuringRebuild } from '../rebuild/filling.ts';
 import { createCuckoo, cuckooAccess, defaultOptions, maxLayersFor } from './access.ts';
 import { cuckooRebuilds } from './rebuild.ts';
 

@@ -1,11 +1,11 @@
+import { decoding } from '../../engine/arguments/errors.ts';
 import type { CuckooChain } from '../../filters/cuckoo/chain.ts';
 import { DEFAULT_EXPANSION } from '../../filters/cuckoo/native-state.ts';
 import { RedisCuckoo } from '../../filters/cuckoo/redis-cuckoo.ts';
 import { CUCKOO } from '../../filters/families.ts';
 import { successorOf } from '../../filters/successor.ts';
 import { WITHOUT_BYTES } from '../../kernel/index.ts';
-import { decoding } from '../core/arguments/errors.ts';
-import { forShare, type Rebuildable } from '../core/rebuild/family.ts';
+import { forShare, type Rebuildable } from '../rebuild/family.ts';
 import { cuckooAccess, defaultOptions, maxLayersFor } from './access.ts';
 import { parseOptions, planParts } from './create.ts';
 

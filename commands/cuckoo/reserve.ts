@@ -1,3 +1,5 @@
+import { refuse, wrongArity } from '../../engine/arguments/errors.ts';
+import { type Command, FIRST_KEY } from '../../engine/table/command.ts';
 import {
   MAX_BUCKET_SIZE,
   MAX_CAPACITY,
@@ -5,9 +7,7 @@ import {
   MAX_ITERATIONS,
 } from '../../filters/cuckoo/redis-state.ts';
 import type { Request } from '../../protocol/request.ts';
-import { refuse, wrongArity } from '../core/arguments/errors.ts';
-import { type Command, FIRST_KEY } from '../core/dispatch/command.ts';
-import { reserveForm } from '../core/parts/lifecycle.ts';
+import { reserveForm } from '../parts/lifecycle.ts';
 import { createCuckoo, defaultOptions } from './access.ts';
 
 export const reserve: Command = {

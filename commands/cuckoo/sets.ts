@@ -1,6 +1,6 @@
 import { compareCuckoos } from '../../filters/cuckoo/compare.ts';
 import { mergeCuckoos } from '../../filters/cuckoo/set-operations.ts';
-import { clearCommand, compareCommand, mergeCommand } from '../core/filters/family-commands.ts';
+import { clearCommand, compareCommand, mergeCommand } from '../filters/family-commands.ts';
 import { cuckooAccess, maxLayersFor } from './access.ts';
 
 const merge = mergeCommand(

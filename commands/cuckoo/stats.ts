@@ -1,9 +1,9 @@
+import { ALWAYS, type Command, FIRST_KEY } from '../../engine/table/command.ts';
 import { estimateCuckoo } from '../../filters/cuckoo/estimates.ts';
 import { NativeCuckoo } from '../../filters/cuckoo/native-cuckoo.ts';
 import { arrayBytes } from '../../filters/filter.ts';
 import { Double } from '../../protocol/reply-writer.ts';
-import { ALWAYS, type Command, FIRST_KEY } from '../core/dispatch/command.ts';
-import { CAPACITY, MEAN, MOST, SAME_DOUBLE, SUM, statsForm } from '../core/parts/figures.ts';
+import { CAPACITY, MEAN, MOST, SAME_DOUBLE, SUM, statsForm } from '../parts/figures.ts';
 import { cuckooAccess } from './access.ts';
 
 export const stats: Command = {

@@ -1,8 +1,8 @@
+import { refuse, SYNTAX_ERROR } from '../../engine/arguments/errors.ts';
+import type { Session } from '../../engine/session/session.ts';
+import { ALL_KEYS, type Command } from '../../engine/table/command.ts';
 import type { Database } from '../../storage/keyspace/database.ts';
-import { refuse, SYNTAX_ERROR } from '../core/arguments/errors.ts';
-import { ALL_KEYS, type Command } from '../core/dispatch/command.ts';
-import { deleteForm, FLUSH_WHILE_IMPORTING, flushForm } from '../core/parts/lifecycle.ts';
-import type { Session } from '../core/session/session.ts';
+import { deleteForm, FLUSH_WHILE_IMPORTING, flushForm } from '../parts/lifecycle.ts';
 
 function deleteCommand(name: string, summary: string): Command {
   return {

@@ -1,3 +1,13 @@
+import {
+  decoding,
+  decodingInSteps,
+  NOT_AN_INTEGER,
+  NOT_FOUND,
+  refuse,
+  SYNTAX_ERROR,
+} from '../../engine/arguments/errors.ts';
+import { ALWAYS, type Command, FIRST_KEY } from '../../engine/table/command.ts';
+import { HEAD_ONLY, refuseWithParts } from '../../engine/table/form.ts';
 import { missingBytes } from '../../filters/chunks/missing.ts';
 import { arrayBytes } from '../../filters/filter.ts';
 import { type Head, isHead } from '../../filters/parts/head.ts';
@@ -12,18 +22,8 @@ import {
   payloadContents,
   WITH_CHECKSUM,
 } from '../../storage/rdb/payload.ts';
-import {
-  decoding,
-  decodingInSteps,
-  NOT_AN_INTEGER,
-  NOT_FOUND,
-  refuse,
-  SYNTAX_ERROR,
-} from '../core/arguments/errors.ts';
-import { ALWAYS, type Command, FIRST_KEY } from '../core/dispatch/command.ts';
-import { requireReadable } from '../core/filters/filter-access.ts';
-import { replyWithArrays } from '../core/filters/replies.ts';
-import { HEAD_ONLY, refuseWithParts } from '../core/parts/form.ts';
+import { requireReadable } from '../filters/filter-access.ts';
+import { replyWithArrays } from '../filters/replies.ts';
 import { applyExpiry, MILLISECONDS, parseExpiry, UNIX_MILLISECONDS } from './expiry.ts';
 
 const dump: Command = {

@@ -1,11 +1,11 @@
+import { NOT_AN_INTEGER, refuse } from '../../engine/arguments/errors.ts';
+import type { Session } from '../../engine/session/session.ts';
+import { type Command, FIRST_KEY } from '../../engine/table/command.ts';
+import { HEAD_ONLY } from '../../engine/table/form.ts';
 import { isHead } from '../../filters/parts/head.ts';
 import { MAX_INT64, MIN_INT64, parseInt64 } from '../../protocol/numbers.ts';
 import type { Request } from '../../protocol/request.ts';
 import type { Entry } from '../../storage/keyspace/entry.ts';
-import { NOT_AN_INTEGER, refuse } from '../core/arguments/errors.ts';
-import { type Command, FIRST_KEY } from '../core/dispatch/command.ts';
-import { HEAD_ONLY } from '../core/parts/form.ts';
-import type { Session } from '../core/session/session.ts';
 
 /** How a command counts time. */
 interface Scale {

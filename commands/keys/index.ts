@@ -1,4 +1,4 @@
-import type { Group } from '../core/dispatch/command.ts';
+import type { Group } from '../../engine/table/command.ts';
 import { deleteCommands } from './delete.ts';
 import { dumpCommands } from './dump.ts';
 import { expiryCommands } from './expiry.ts';

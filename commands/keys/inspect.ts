@@ -1,13 +1,13 @@
+import { integerIn, NOT_AN_INTEGER, refuse, SYNTAX_ERROR } from '../../engine/arguments/errors.ts';
+import { ALL_KEYS, type Command, FIRST_KEY, type KeyRange } from '../../engine/table/command.ts';
+import { container } from '../../engine/table/container.ts';
+import { HEAD_ONLY } from '../../engine/table/form.ts';
 import { chargedBytes } from '../../kernel/index.ts';
 import type { Value } from '../../protocol/reply-writer.ts';
 import { type Entry, entryBytes } from '../../storage/keyspace/entry.ts';
 import type { Store } from '../../storage/keyspace/store.ts';
-import { integerIn, NOT_AN_INTEGER, refuse, SYNTAX_ERROR } from '../core/arguments/errors.ts';
-import { ALL_KEYS, type Command, FIRST_KEY, type KeyRange } from '../core/dispatch/command.ts';
-import { container } from '../core/dispatch/container.ts';
-import { refuseIfPart } from '../core/filters/filter-access.ts';
-import { sumForm } from '../core/parts/figures.ts';
-import { HEAD_ONLY } from '../core/parts/form.ts';
+import { refuseIfPart } from '../filters/filter-access.ts';
+import { sumForm } from '../parts/figures.ts';
 
 const DESCRIBED_SECOND: KeyRange = { first: 2, last: 2, access: 'describes' };
 

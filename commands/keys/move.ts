@@ -1,14 +1,14 @@
+import { NOT_AN_INTEGER, refuse, SYNTAX_ERROR } from '../../engine/arguments/errors.ts';
+import type { Session } from '../../engine/session/session.ts';
+import { ALWAYS, type Command, FIRST_KEY, TWO_KEYS } from '../../engine/table/command.ts';
 import { copyFilter } from '../../filters/filter.ts';
 import { isHead } from '../../filters/parts/head.ts';
 import type { Database } from '../../storage/keyspace/database.ts';
 import type { Entry } from '../../storage/keyspace/entry.ts';
 import { failed } from '../../storage/keyspace/rebuild.ts';
-import { NOT_AN_INTEGER, refuse, SYNTAX_ERROR } from '../core/arguments/errors.ts';
-import { ALWAYS, type Command, FIRST_KEY, TWO_KEYS } from '../core/dispatch/command.ts';
-import { requireFinished } from '../core/filters/filter-access.ts';
-import { recordReplacement } from '../core/filters/for-redis.ts';
-import { renameForm } from '../core/parts/lifecycle.ts';
-import type { Session } from '../core/session/session.ts';
+import { requireFinished } from '../filters/filter-access.ts';
+import { recordReplacement } from '../filters/for-redis.ts';
+import { renameForm } from '../parts/lifecycle.ts';
 
 const SAME_OBJECT = 'ERR source and destination objects are the same';
 

@@ -1,21 +1,21 @@
 // FILTERPARTS: the steps by which servers keep a filter's head and its parts. Clients have no use for it.
 
-import { HEADER_CURSOR } from '../../filters/chunks/chunks.ts';
-import { FAMILIES } from '../../filters/families.ts';
-import { hasPreamble } from '../../filters/headers/native-header.ts';
-import { Head, isHead } from '../../filters/parts/head.ts';
-import { isPartKey } from '../../filters/parts/names.ts';
-import type { Entry } from '../../storage/keyspace/entry.ts';
 import {
   decoding,
   ITEM_EXISTS,
   NOT_AN_INTEGER,
   refuse,
   wrongArity,
-} from '../core/arguments/errors.ts';
-import { type Command, FIRST_KEY } from '../core/dispatch/command.ts';
-import { UNCHECKED } from '../core/parts/form.ts';
-import type { Session } from '../core/session/session.ts';
+} from '../../engine/arguments/errors.ts';
+import type { Session } from '../../engine/session/session.ts';
+import { type Command, FIRST_KEY } from '../../engine/table/command.ts';
+import { UNCHECKED } from '../../engine/table/form.ts';
+import { HEADER_CURSOR } from '../../filters/chunks/chunks.ts';
+import { FAMILIES } from '../../filters/families.ts';
+import { hasPreamble } from '../../filters/headers/native-header.ts';
+import { Head, isHead } from '../../filters/parts/head.ts';
+import { isPartKey } from '../../filters/parts/names.ts';
+import type { Entry } from '../../storage/keyspace/entry.ts';
 import { applyExpiry, parseExpiry, UNIX_MILLISECONDS } from './expiry.ts';
 
 const BAD_HEADER = 'ERR bad header';

@@ -1,12 +1,12 @@
 import { randomInt } from 'node:crypto';
+import { NOT_AN_INTEGER, refuse, SYNTAX_ERROR } from '../../engine/arguments/errors.ts';
+import { compileGlob } from '../../engine/arguments/glob.ts';
+import type { Session } from '../../engine/session/session.ts';
+import type { Command } from '../../engine/table/command.ts';
 import { inRanges, type Steps } from '../../kernel/index.ts';
 import type { Entry } from '../../storage/keyspace/entry.ts';
 import { TYPE_NAMES } from '../../storage/rdb/values.ts';
-import { NOT_AN_INTEGER, refuse, SYNTAX_ERROR } from '../core/arguments/errors.ts';
-import { compileGlob } from '../core/arguments/glob.ts';
-import type { Command } from '../core/dispatch/command.ts';
-import { writeInSteps } from '../core/filters/batches.ts';
-import type { Session } from '../core/session/session.ts';
+import { writeInSteps } from '../filters/batches.ts';
 
 const DEFAULT_COUNT = 10;
 const MAX_CURSOR = 2 ** 64;

@@ -1,7 +1,7 @@
 // Keeps one connection pointed at the primary of one key, in a cluster whose nodes come and go.
 
 import type { Redis } from 'ioredis';
-import { movedTo, slotOf } from '../../commands/core/cluster/slots.ts';
+import { movedTo, slotOf } from '../../protocol/slots.ts';
 
 interface Address {
   readonly host: string;

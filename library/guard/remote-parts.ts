@@ -2,8 +2,8 @@
 // no part outlasts its filter, so these commands need no transaction to show that their replies count.
 
 import type { Redis } from 'ioredis';
-import { movedTo } from '../../commands/core/cluster/slots.ts';
 import { splitByPart } from '../../filters/parts/shares.ts';
+import { movedTo } from '../../protocol/slots.ts';
 import { spansOf } from '../spans.ts';
 import type { Wire } from './remote-filter.ts';
 

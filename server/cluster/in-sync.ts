@@ -2,7 +2,7 @@
 // waits for always include all that etcd lists, or may yet list through a change that is on its way.
 
 import { performance } from 'node:perf_hooks';
-import type { Session } from '../../commands/core/session/session.ts';
+import type { Session } from '../../engine/session/session.ts';
 import type { Replica } from '../replication/replica.ts';
 import type { Replication } from '../replication/replication.ts';
 

@@ -2,12 +2,12 @@
 // whatever change is due. Each change is one transaction, conditional on what was read.
 
 import { setTimeout as sleep } from 'node:timers/promises';
-import { refuse } from '../../commands/core/arguments/errors.ts';
-import { CLUSTER_DOWN } from '../../commands/core/cluster/routing.ts';
-import { slotOfKey } from '../../commands/core/cluster/slots.ts';
-import { countSlots, SlotSet, Topology } from '../../commands/core/cluster/topology.ts';
-import type { ClusterControl } from '../../commands/core/session/host.ts';
-import type { Session } from '../../commands/core/session/session.ts';
+import { refuse } from '../../engine/arguments/errors.ts';
+import type { ClusterControl } from '../../engine/session/host.ts';
+import type { Session } from '../../engine/session/session.ts';
+import { CLUSTER_DOWN } from '../../engine/stages/routing.ts';
+import { slotOfKey } from '../../protocol/slots.ts';
+import { countSlots, SlotSet, Topology } from '../../protocol/topology.ts';
 import { messageOf } from '../../storage/errors.ts';
 import type { Persistence } from '../../storage/persistence.ts';
 import { invalid } from '../config/kinds.ts';

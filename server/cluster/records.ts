@@ -8,7 +8,7 @@ import {
   SlotSet,
   slotsIn,
   Topology,
-} from '../../commands/core/cluster/topology.ts';
+} from '../../protocol/topology.ts';
 import { Etcd, type EtcdAccess, EtcdError, type Item } from './etcd.ts';
 
 const VERSION = 1;

@@ -3,7 +3,7 @@
 import { isUtf8 } from 'node:buffer';
 import fs from 'node:fs';
 import path from 'node:path';
-import { compileGlob } from '../../commands/core/arguments/glob.ts';
+import { compileGlob } from '../../engine/arguments/glob.ts';
 import { splitTokens } from '../../protocol/quoting.ts';
 import { messageOf } from '../../storage/errors.ts';
 import { fromLatin1, invalid, toLatin1 } from './kinds.ts';

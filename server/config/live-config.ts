@@ -1,5 +1,5 @@
-import { refuse } from '../../commands/core/arguments/errors.ts';
-import type { ConfigAccess } from '../../commands/core/session/host.ts';
+import { refuse } from '../../engine/arguments/errors.ts';
+import type { ConfigAccess } from '../../engine/session/host.ts';
 import { messageOf } from '../../storage/errors.ts';
 import { invalid } from './kinds.ts';
 import { rewriteFile } from './rewrite.ts';

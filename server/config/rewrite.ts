@@ -1,6 +1,6 @@
 // CONFIG REWRITE.
 
-import { lineOf, type Users } from '../../commands/core/access/users.ts';
+import { lineOf, type Users } from '../../engine/access/users.ts';
 import { quote } from '../../protocol/quoting.ts';
 import { type Directive, readLines, replaceLines, tokensOf } from './file.ts';
 import { invalid } from './kinds.ts';

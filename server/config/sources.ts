@@ -1,8 +1,8 @@
 // Settings come from a file, then the environment, then flags. A later source wins.
 
 import path from 'node:path';
-import { Users } from '../../commands/core/access/users.ts';
 import { COMMANDS } from '../../commands/table.ts';
+import { Users } from '../../engine/access/users.ts';
 import { quote } from '../../protocol/quoting.ts';
 import { type Directive, includedFiles, readDirectives } from './file.ts';
 import { ConfigError, invalid, toLatin1 } from './kinds.ts';

@@ -1,8 +1,8 @@
 // Users as `user` lines, in the configuration or in the `aclfile`.
 
 import { isUtf8 } from 'node:buffer';
-import { type Permissions, RuleError } from '../../commands/core/access/permissions.ts';
-import { DEFAULT_USER, lineOf, type Users } from '../../commands/core/access/users.ts';
+import { type Permissions, RuleError } from '../../engine/access/permissions.ts';
+import { DEFAULT_USER, lineOf, type Users } from '../../engine/access/users.ts';
 import { quote } from '../../protocol/quoting.ts';
 import { type Directive, readDirectives, replaceLines } from './file.ts';
 import { invalid } from './kinds.ts';

@@ -1,4 +1,4 @@
-import type { Session } from '../../commands/core/session/session.ts';
+import type { Session } from '../../engine/session/session.ts';
 
 export interface LeaseRequest {
   readonly token: number;

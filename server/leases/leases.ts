@@ -1,10 +1,10 @@
 // Once a write is acknowledged, no holder of a lease can still lack it: the reply waits until each
 // holder has confirmed the write, or its lease has ended.
 
-import { deny } from '../../commands/core/access/checks.ts';
-import { refuse } from '../../commands/core/arguments/errors.ts';
-import type { InfoFields, LeaseControl } from '../../commands/core/session/host.ts';
-import type { Session } from '../../commands/core/session/session.ts';
+import { deny } from '../../engine/access/checks.ts';
+import { refuse } from '../../engine/arguments/errors.ts';
+import type { InfoFields, LeaseControl } from '../../engine/session/host.ts';
+import type { Session } from '../../engine/session/session.ts';
 import { messageOf } from '../../storage/errors.ts';
 import type { ReplicationHost } from '../replication/host.ts';
 import type { Replication } from '../replication/replication.ts';

@@ -10,7 +10,7 @@
 
 import { once } from 'node:events';
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import type { Session } from '../../commands/core/session/session.ts';
+import type { Session } from '../../engine/session/session.ts';
 import type { Filter } from '../../filters/filter.ts';
 import { type Argument, encodeCommand } from '../../protocol/command-writer.ts';
 import { type Commands, keptPartsOf, lengthOf } from '../../storage/recording.ts';

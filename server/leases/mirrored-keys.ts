@@ -1,6 +1,6 @@
 // Passes the writes of single keys on to their mirrors.
 
-import type { Session } from '../../commands/core/session/session.ts';
+import type { Session } from '../../engine/session/session.ts';
 import { familyOfType } from '../../filters/families.ts';
 import { isHead } from '../../filters/parts/head.ts';
 import { CommandWriter } from '../../protocol/command-writer.ts';

@@ -1,6 +1,6 @@
 import type net from 'node:net';
-import type { Host } from '../../commands/core/session/host.ts';
-import type { Session } from '../../commands/core/session/session.ts';
+import type { Host } from '../../engine/session/host.ts';
+import type { Session } from '../../engine/session/session.ts';
 import { invalid } from '../config/kinds.ts';
 import type { Settings } from '../config/settings.ts';
 import type { Poller } from '../native/poller.ts';

@@ -1,9 +1,9 @@
 import type net from 'node:net';
 import { performance } from 'node:perf_hooks';
-import { dispatch } from '../../commands/core/dispatch/dispatch.ts';
-import { awaitWrites, confirmWrites } from '../../commands/core/session/acknowledgements.ts';
-import type { Host, Link } from '../../commands/core/session/host.ts';
-import { Session } from '../../commands/core/session/session.ts';
+import { dispatch } from '../../engine/dispatch.ts';
+import { awaitWrites, confirmWrites } from '../../engine/session/acknowledgements.ts';
+import type { Host, Link } from '../../engine/session/host.ts';
+import { Session } from '../../engine/session/session.ts';
 import { Decoder } from '../../protocol/decoder.ts';
 import { ProtocolError } from '../../protocol/errors.ts';
 import { endpointsOf } from './endpoints.ts';

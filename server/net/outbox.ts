@@ -1,4 +1,4 @@
-import type { Tracking } from '../../commands/core/tracking/tracking.ts';
+import type { Tracking } from '../../engine/session/tracking.ts';
 import type { WriteFeed } from '../../storage/write-feed.ts';
 import type { Replies } from '../native/poller.ts';
 import type { UnreadReplies } from './unread.ts';

@@ -1,11 +1,11 @@
 // Looks after filters with parts: finishes the changes that were left half done, and deletes the parts
 // that no filter has, as after a forced failover that lost their head.
 
-import { slotOfKey } from '../../commands/core/cluster/slots.ts';
-import { needsSettling } from '../../commands/core/parts/settle.ts';
-import type { Host } from '../../commands/core/session/host.ts';
+import { needsSettling } from '../../engine/parts/repair.ts';
+import type { Host } from '../../engine/session/host.ts';
 import { type PartName, parsePartKey } from '../../filters/parts/names.ts';
 import { encodeCommand } from '../../protocol/command-writer.ts';
+import { slotOfKey } from '../../protocol/slots.ts';
 import { messageOf } from '../../storage/errors.ts';
 
 const SECONDS_BETWEEN_SEARCHES = 60;

@@ -1,4 +1,4 @@
-import type { Lane, PeerReply, Peers } from '../../commands/core/parts/peers.ts';
+import type { Lane, PeerReply, Peers } from '../../engine/parts/peers.ts';
 import type { Router } from './router.ts';
 
 /** Loads the router when a filter with parts first needs it, so that other servers start no slower. */

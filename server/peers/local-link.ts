@@ -1,9 +1,9 @@
 import { performance } from 'node:perf_hooks';
-import { dispatch } from '../../commands/core/dispatch/dispatch.ts';
-import type { PeerReply } from '../../commands/core/parts/peers.ts';
-import { awaitWrites, confirmWrites } from '../../commands/core/session/acknowledgements.ts';
-import { type Host, type Link, silentLink } from '../../commands/core/session/host.ts';
-import { Session } from '../../commands/core/session/session.ts';
+import { dispatch } from '../../engine/dispatch.ts';
+import type { PeerReply } from '../../engine/parts/peers.ts';
+import { awaitWrites, confirmWrites } from '../../engine/session/acknowledgements.ts';
+import { type Host, type Link, silentLink } from '../../engine/session/host.ts';
+import { Session } from '../../engine/session/session.ts';
 import { Decoder } from '../../protocol/decoder.ts';
 import { messageOf } from '../../storage/errors.ts';
 import type { Outbox, Sender } from '../net/outbox.ts';

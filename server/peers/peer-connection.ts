@@ -1,5 +1,5 @@
 import type net from 'node:net';
-import type { PeerReply } from '../../commands/core/parts/peers.ts';
+import type { PeerReply } from '../../engine/parts/peers.ts';
 import { encodeCommand } from '../../protocol/command-writer.ts';
 import type { Address } from '../config/kinds.ts';
 import type { Settings } from '../config/settings.ts';

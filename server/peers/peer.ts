@@ -1,4 +1,4 @@
-import type { Lane, PeerReply } from '../../commands/core/parts/peers.ts';
+import type { Lane, PeerReply } from '../../engine/parts/peers.ts';
 import { encodeCommand } from '../../protocol/command-writer.ts';
 import type { Address } from '../config/kinds.ts';
 import type { Settings } from '../config/settings.ts';

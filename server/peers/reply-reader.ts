@@ -1,5 +1,5 @@
 import Parser from 'redis-parser';
-import type { PeerReply } from '../../commands/core/parts/peers.ts';
+import type { PeerReply } from '../../engine/parts/peers.ts';
 
 /** Turns bytes into replies. `feed` throws if they are not RESP. */
 export class ReplyReader {

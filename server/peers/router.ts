@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { movedTo } from '../../commands/core/cluster/slots.ts';
-import type { Lane, PeerReply, Peers } from '../../commands/core/parts/peers.ts';
-import type { Host } from '../../commands/core/session/host.ts';
+import type { Lane, PeerReply, Peers } from '../../engine/parts/peers.ts';
+import type { Host } from '../../engine/session/host.ts';
+import { movedTo } from '../../protocol/slots.ts';
 import type { Address } from '../config/kinds.ts';
 import type { Settings } from '../config/settings.ts';
 import type { Outbox } from '../net/outbox.ts';

@@ -1,7 +1,7 @@
-import { claimOfTransaction } from '../../commands/core/dispatch/claims.ts';
-import { dispatch } from '../../commands/core/dispatch/dispatch.ts';
-import type { Host, Link } from '../../commands/core/session/host.ts';
-import { Session } from '../../commands/core/session/session.ts';
+import { dispatch } from '../../engine/dispatch.ts';
+import type { Host, Link } from '../../engine/session/host.ts';
+import { Session } from '../../engine/session/session.ts';
+import { claimOfTransaction } from '../../engine/stages/claim.ts';
 import { CommandWriter } from '../../protocol/command-writer.ts';
 import { Decoder } from '../../protocol/decoder.ts';
 import { messageOf } from '../../storage/errors.ts';

@@ -1,5 +1,5 @@
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
-import { silentLink } from '../../commands/core/session/host.ts';
+import { silentLink } from '../../engine/session/host.ts';
 import { messageOf } from '../../storage/errors.ts';
 import type { Persistence } from '../../storage/persistence.ts';
 import type { Address } from '../config/kinds.ts';

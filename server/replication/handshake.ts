@@ -1,4 +1,4 @@
-import type { ClusterControl } from '../../commands/core/session/host.ts';
+import type { ClusterControl } from '../../engine/session/host.ts';
 import { formatSetting, parseSetting, type Settings } from '../config/settings.ts';
 import type { PrimarySocket } from './primary-socket.ts';
 

@@ -1,5 +1,5 @@
-import type { Host, LeaseControl } from '../../commands/core/session/host.ts';
-import type { Session } from '../../commands/core/session/session.ts';
+import type { Host, LeaseControl } from '../../engine/session/host.ts';
+import type { Session } from '../../engine/session/session.ts';
 import type { Settings } from '../config/settings.ts';
 
 /** What replication needs from the server, in addition to what commands need. */

@@ -1,6 +1,6 @@
 import fs from 'node:fs';
-import type { StreamPlace } from '../../commands/core/session/host.ts';
-import type { Session } from '../../commands/core/session/session.ts';
+import type { StreamPlace } from '../../engine/session/host.ts';
+import type { Session } from '../../engine/session/session.ts';
 import { FAMILIES } from '../../filters/families.ts';
 import { closeInBackground } from '../../storage/disk/files.ts';
 import { messageOf } from '../../storage/errors.ts';

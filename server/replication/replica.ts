@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import fs from 'node:fs';
 import { promisify } from 'node:util';
-import type { Session } from '../../commands/core/session/session.ts';
+import type { Session } from '../../engine/session/session.ts';
 import { type Commands, keptPartsOf, lengthOf } from '../../storage/recording.ts';
 import type { Connection } from '../net/connection.ts';
 

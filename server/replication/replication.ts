@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { refuse } from '../../commands/core/arguments/errors.ts';
-import { CLUSTER_DOWN } from '../../commands/core/cluster/routing.ts';
-import type { ReplicationControl, StreamPlace } from '../../commands/core/session/host.ts';
-import type { Session } from '../../commands/core/session/session.ts';
+import { refuse } from '../../engine/arguments/errors.ts';
+import type { ReplicationControl, StreamPlace } from '../../engine/session/host.ts';
+import type { Session } from '../../engine/session/session.ts';
+import { CLUSTER_DOWN } from '../../engine/stages/routing.ts';
 import { type Argument, encodeCommand } from '../../protocol/command-writer.ts';
 import type { Value } from '../../protocol/reply-writer.ts';
 import type { Commands } from '../../storage/recording.ts';

@@ -1,4 +1,4 @@
-import type { Session } from '../../commands/core/session/session.ts';
+import type { Session } from '../../engine/session/session.ts';
 import type { ReplicaSet } from './replica-set.ts';
 
 /** Longer delays overflow Node's timers, and are as good as for ever. */

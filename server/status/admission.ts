@@ -3,7 +3,7 @@
 import type http from 'node:http';
 import net from 'node:net';
 import os from 'node:os';
-import { DEFAULT_USER, type User } from '../../commands/core/access/users.ts';
+import { DEFAULT_USER, type User } from '../../engine/access/users.ts';
 import { endpointsOf, isLocal } from '../net/endpoints.ts';
 import type { StatusHost } from './host.ts';
 

@@ -1,6 +1,6 @@
-import { bitOf, CONCERNS, concernBits } from '../../commands/core/reports/concerns.ts';
-import { reportOn } from '../../commands/core/reports/filter-report.ts';
 import type { Steps } from '../../kernel/index.ts';
+import { bitOf, CONCERNS, concernBits } from '../../reports/concerns.ts';
+import { reportOn } from '../../reports/filter-report.ts';
 import type { Entry } from '../../storage/keyspace/entry.ts';
 import type { Store } from '../../storage/keyspace/store.ts';
 import type { Logger } from '../../storage/logger.ts';

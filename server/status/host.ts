@@ -1,4 +1,4 @@
-import type { Host, InfoFields } from '../../commands/core/session/host.ts';
+import type { Host, InfoFields } from '../../engine/session/host.ts';
 import type { Settings } from '../config/settings.ts';
 import type { Clients } from '../net/clients.ts';
 import type { Traffic } from './traffic.ts';

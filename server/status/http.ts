@@ -2,9 +2,9 @@
 
 import http from 'node:http';
 import type net from 'node:net';
-import type { User } from '../../commands/core/access/users.ts';
-import { unreadyReason } from '../../commands/core/dispatch/admission.ts';
-import { type Listing, listFilters, type Query } from '../../commands/core/reports/ranking.ts';
+import type { User } from '../../engine/access/users.ts';
+import { unreadyReason } from '../../engine/stages/admit.ts';
+import { type Listing, listFilters, type Query } from '../../reports/ranking.ts';
 import { toLatin1 } from '../config/kinds.ts';
 import { admit, HttpError, requireOwnHost } from './admission.ts';
 import type { StatusHost } from './host.ts';

@@ -2,11 +2,11 @@
 
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { Counter, Gauge, type Metric, Registry } from 'prom-client';
-import { unreadyReason } from '../../commands/core/dispatch/admission.ts';
-import { type CommandStats, LATENCY_BUCKETS } from '../../commands/core/dispatch/stats.ts';
-import type { FilterReport } from '../../commands/core/reports/filter-report.ts';
-import type { Listing } from '../../commands/core/reports/ranking.ts';
-import type { InfoFields } from '../../commands/core/session/host.ts';
+import { type CommandStats, LATENCY_BUCKETS } from '../../engine/observe/stats.ts';
+import type { InfoFields } from '../../engine/session/host.ts';
+import { unreadyReason } from '../../engine/stages/admit.ts';
+import type { FilterReport } from '../../reports/filter-report.ts';
+import type { Listing } from '../../reports/ranking.ts';
 import { infoOf, type StatusHost } from './host.ts';
 
 export const METRICS_TYPE = Registry.PROMETHEUS_CONTENT_TYPE;

@@ -1,10 +1,10 @@
 // The status page. It is whole as it is served; its script only fetches it again.
 
 import { createHash } from 'node:crypto';
-import { formatCount } from '../../commands/core/reports/figures.ts';
-import type { FilterReport } from '../../commands/core/reports/filter-report.ts';
-import type { Listing } from '../../commands/core/reports/ranking.ts';
 import type { Steps } from '../../kernel/index.ts';
+import type { FilterReport } from '../../reports/filter-report.ts';
+import type { Listing } from '../../reports/ranking.ts';
+import { formatCount } from '../../text/figures.ts';
 import { printable } from '../logger.ts';
 import { infoOf, type StatusHost } from './host.ts';
 import { Html, html } from './html.ts';

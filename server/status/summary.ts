@@ -1,13 +1,8 @@
 // The words and figures that the status page and `bloomery info` share.
 
-import {
-  counted,
-  formatBytes,
-  formatCount,
-  formatPercent,
-} from '../../commands/core/reports/figures.ts';
-import type { FilterReport } from '../../commands/core/reports/filter-report.ts';
-import type { InfoFields } from '../../commands/core/session/host.ts';
+import type { InfoFields } from '../../engine/session/host.ts';
+import type { FilterReport } from '../../reports/filter-report.ts';
+import { counted, formatBytes, formatCount, formatPercent } from '../../text/figures.ts';
 
 const MEMORY_WARNING_SHARE = 0.9;
 

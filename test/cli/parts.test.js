@@ -2,7 +2,7 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
 import { balance } from '../../cli/cluster/balance.ts';
-import { WILL_BE_FINISHED } from '../../commands/core/parts/settle.ts';
+import { WILL_BE_FINISHED } from '../../engine/parts/repair.ts';
 import { BloomFilter } from '../../index.ts';
 import { lines, setUp } from '../support/cli.js';
 import { connect } from '../support/client.js';

@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, test } from 'vitest';
-import { draftOf } from '../../commands/core/rebuild/building.ts';
+import { draftOf } from '../../commands/rebuild/building.ts';
 import { connect } from '../support/client.js';
 import { ITEMS } from '../support/every-kind.js';
 import { spawnServer } from '../support/process.js';

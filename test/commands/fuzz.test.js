@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { createReplayer } from '../../commands/core/dispatch/replayer.ts';
 import { COMMANDS } from '../../commands/table.ts';
+import { createReplayer } from '../../engine/replayer.ts';
 import { runToEnd } from '../../kernel/index.ts';
 import { partsOf } from '../../storage/recording.ts';
 import { KEYS_BY_PREFIX, randomCall } from '../support/calls.js';

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { compileGlob } from '../../commands/core/arguments/glob.ts';
+import { compileGlob } from '../../engine/arguments/glob.ts';
 import { connect } from '../support/client.js';
 import { numbered, range, seeded } from '../support/random.js';
 import { expectTranscript, manualClock, startServer } from '../support/server.js';

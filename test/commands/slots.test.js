@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { slotOf } from '../../commands/core/cluster/slots.ts';
+import { slotOf } from '../../protocol/slots.ts';
 import { configure } from '../../server/config/sources.ts';
 import { expectTranscript, startServer } from '../support/server.js';
 

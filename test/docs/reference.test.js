@@ -3,8 +3,8 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
-import { displaySyntax } from '../../commands/core/arguments/syntax.ts';
 import { COMMANDS } from '../../commands/table.ts';
+import { displaySyntax } from '../../engine/arguments/syntax.ts';
 import { SETTINGS } from '../../server/config/settings.ts';
 import { ROOT } from '../support/process.js';
 

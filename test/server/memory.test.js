@@ -1,7 +1,7 @@
 // What the process holds beyond its filters: unread replies, freed memory, and keys' objects.
 
 import { describe, expect, test } from 'vitest';
-import { Acknowledgements } from '../../commands/core/session/acknowledgements.ts';
+import { Acknowledgements } from '../../engine/session/acknowledgements.ts';
 import { oldSpaceBytes } from '../../kernel/memory/object-limit.ts';
 import { ReplyWriter } from '../../protocol/reply-writer.ts';
 import { connect } from '../support/client.js';

@@ -1,6 +1,6 @@
 // Random calls of any command, made from the syntax in the command table. Most are valid.
 
-import { parseSyntax } from '../../commands/core/arguments/syntax.ts';
+import { parseSyntax } from '../../engine/arguments/syntax.ts';
 import { LAYOUTS } from '../../filters/layouts/index.ts';
 import { range } from './random.js';
 import { randomSequence } from './sequences.js';

@@ -1,4 +1,4 @@
-import { counted } from '../../../commands/core/reports/figures.ts';
+import { counted } from '../../../text/figures.ts';
 import { BatchBuilder, type ItemBatch } from '../batch.ts';
 import type { InputFile } from '../file.ts';
 import type { InputOptions } from '../options.ts';

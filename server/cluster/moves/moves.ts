@@ -1,10 +1,10 @@
 // A primary's part in moving slots. etcd has at most one move, which names both primaries by their
 // terms. So it is tried once, and any crash or failover before its last step leaves the slots where they were.
 
-import { refuse } from '../../../commands/core/arguments/errors.ts';
-import { slotOfKey } from '../../../commands/core/cluster/slots.ts';
-import { SlotSet } from '../../../commands/core/cluster/topology.ts';
-import type { Session } from '../../../commands/core/session/session.ts';
+import { refuse } from '../../../engine/arguments/errors.ts';
+import type { Session } from '../../../engine/session/session.ts';
+import { slotOfKey } from '../../../protocol/slots.ts';
+import { SlotSet } from '../../../protocol/topology.ts';
 import type { Etcd } from '../etcd.ts';
 import type { ClusterHost } from '../host.ts';
 import { View } from '../records.ts';

@@ -1,4 +1,4 @@
-import type { SlotSet } from '../../../commands/core/cluster/topology.ts';
+import type { SlotSet } from '../../../protocol/topology.ts';
 
 /** The slots whose calls wait, while it is being settled who owns them. */
 export class Pause {

@@ -2,9 +2,9 @@
 
 import { performance } from 'node:perf_hooks';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { slotOfKey } from '../../../commands/core/cluster/slots.ts';
-import { type ClusterNode, SlotSet } from '../../../commands/core/cluster/topology.ts';
 import { encodeCommand } from '../../../protocol/command-writer.ts';
+import { slotOfKey } from '../../../protocol/slots.ts';
+import { type ClusterNode, SlotSet } from '../../../protocol/topology.ts';
 import { messageOf } from '../../../storage/errors.ts';
 import type { Changes, Conditions, Etcd } from '../etcd.ts';
 import type { ClusterHost } from '../host.ts';

@@ -1,12 +1,12 @@
 // Keeps another node's copy of some slots up to date: each key as it was at one moment, and then its writes.
 
-import { slotOf, slotOfKey } from '../../../commands/core/cluster/slots.ts';
-import type { SlotSet } from '../../../commands/core/cluster/topology.ts';
-import { keyUsesOf } from '../../../commands/core/dispatch/claims.ts';
+import { keyUsesOf } from '../../../engine/stages/claim.ts';
 import { inRanges } from '../../../kernel/index.ts';
 import { CommandWriter } from '../../../protocol/command-writer.ts';
 import { Decoder } from '../../../protocol/decoder.ts';
 import type { Request } from '../../../protocol/request.ts';
+import { slotOf, slotOfKey } from '../../../protocol/slots.ts';
+import type { SlotSet } from '../../../protocol/topology.ts';
 import { Claim } from '../../../storage/keyspace/locks.ts';
 import { type Commands, partsOf } from '../../../storage/recording.ts';
 import { UndoPool } from '../../../storage/snapshot/undo-pool.ts';

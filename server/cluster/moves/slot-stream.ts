@@ -3,7 +3,7 @@
 
 import { performance } from 'node:perf_hooks';
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import type { PeerReply } from '../../../commands/core/parts/peers.ts';
+import type { PeerReply } from '../../../engine/parts/peers.ts';
 import { type Argument, encodeCommand } from '../../../protocol/command-writer.ts';
 import type { Address } from '../../config/kinds.ts';
 import type { Settings } from '../../config/settings.ts';

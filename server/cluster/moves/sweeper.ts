@@ -1,5 +1,5 @@
-import { slotOfKey } from '../../../commands/core/cluster/slots.ts';
 import type { Steps } from '../../../kernel/index.ts';
+import { slotOfKey } from '../../../protocol/slots.ts';
 import type { Store } from '../../../storage/keyspace/store.ts';
 
 const STEP_KEYS = 256;

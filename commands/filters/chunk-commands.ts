@@ -1,0 +1,49 @@
+import type { Session } from '../../engine/session/session.ts';
+import { type Command, FIRST_KEY } from '../../engine/table/command.ts';
+import { HEADER_CURSOR, locateChunk } from '../../filters/chunks/chunks.ts';
+import type { Filter } from '../../filters/filter.ts';
+import { scandumpForm } from '../parts/chunks.ts';
+import { isLargeRequest } from './batches.ts';
+import { replyWithArrays } from './replies.ts';
+
+/** What every family's SCANDUMP and LOADCHUNK have in common. */
+export const SCANDUMP: Omit<Command, 'name' | 'run'> = {
+  syntax: 'key iterator:int',
+  summary:
+    'Returns the next chunk of a filter and its cursor. Start at 0, and stop when 0 comes back.',
+  arity: 3,
+  flags: ['readonly', 'fast'],
+  keys: FIRST_KEY,
+  withParts: scandumpForm,
+};
+
+export const LOADCHUNK: Omit<Command, 'name' | 'run'> = {
+  syntax: 'key iterator:int data',
+  summary: 'Restores a chunk from SCANDUMP. The filter is whole only after the last one.',
+  arity: 4,
+  flags: ['write', 'denyoom'],
+  keys: FIRST_KEY,
+  isLong: isLargeRequest,
+};
+
+/** Writes the reply to SCANDUMP. Returns false, and writes nothing, past the end. */
+export function replyWithChunk(session: Session, filter: Filter, cursor: number): boolean {
+  const { reply } = session;
+  if (cursor === 0) {
+    reply.value([HEADER_CURSOR, filter.header()]);
+    return true;
+  }
+  const chunk = locateChunk(filter, cursor - 1);
+  if (!chunk) return false;
+  reply.array(2);
+  reply.integer(cursor + chunk.length);
+  replyWithArrays(session, [chunk]);
+  return true;
+}
+
+/** Call once the running LOADCHUNK has written its chunk. */
+export function recordChunk(session: Session): void {
+  session.recordRequest();
+  const entry = session.db.find(session.args, 1);
+  if (entry) session.db.afterOverwrite(entry, 'a chunk was loaded into the filter');
+}

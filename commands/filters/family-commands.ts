@@ -1,0 +1,125 @@
+// Commands that work the same way for more than one family of filters.
+
+import { NOT_FOUND, refuse } from '../../engine/arguments/errors.ts';
+import type { Session } from '../../engine/session/session.ts';
+import { ALWAYS, type Command, FIRST_KEY, TWO_KEYS } from '../../engine/table/command.ts';
+import { type Filter, markAllMissing } from '../../filters/filter.ts';
+import type { Relation } from '../../filters/relation.ts';
+import type { Heap, Steps } from '../../kernel/index.ts';
+import type { Entry } from '../../storage/keyspace/entry.ts';
+import { clearForm } from '../parts/lifecycle.ts';
+import type { FilterAccess } from './filter-access.ts';
+import { recordReplacement } from './for-redis.ts';
+
+export const MAX_SOURCES = 1024;
+/** About a century. */
+export const MAX_SECONDS = 2 ** 32;
+
+/** Creates a filter and sets the expiry from its EX option, as one transaction. */
+export function createWithExpiry<Type extends Filter>(
+  session: Session,
+  access: FilterAccess<Type>,
+  seconds: number | undefined,
+  build: (heap: Heap) => Type,
+): void {
+  const { args, db, store, reply } = session;
+  const key = args.text(1);
+  store.atomically(() => {
+    access.create(session, build);
+    const entry = db.get(key);
+    if (!entry || seconds === undefined) return;
+    db.setExpiry(entry, BigInt(store.nowMs() + 1000 * seconds));
+    session.record('PEXPIREAT', key, entry.expiresAtMs as bigint);
+  });
+  reply.ok();
+}
+
+export function clearCommand<Type extends Filter & { clear(): void }>(
+  name: string,
+  access: FilterAccess<Type>,
+): Command {
+  return {
+    name,
+    syntax: 'key',
+    summary: 'Empties a filter, and keeps its parameters and its expiry.',
+    arity: 2,
+    flags: ['write'],
+    keys: FIRST_KEY,
+    isLong: ALWAYS,
+    withParts: clearForm,
+    *run(session) {
+      const { args, db, reply } = session;
+      const filter = access.findToOverwrite(session) ?? refuse(NOT_FOUND);
+      filter.clear();
+      filter.missing = undefined;
+      const entry = db.find(args, 1) as Entry;
+      db.afterOverwrite(entry, 'the filter was cleared');
+      yield* recordReplacement(session, db, entry);
+      reply.ok();
+    },
+  };
+}
+
+export function compareCommand<Type extends Filter>(
+  name: string,
+  access: FilterAccess<Type>,
+  compare: (a: Type, b: Type, heap: Heap) => Steps<Relation>,
+): Command {
+  return {
+    name,
+    syntax: 'a:key b:key',
+    summary:
+      'Returns whether two filters are compatible, and whether a is equal to, a subset of, or a superset of b.',
+    arity: 3,
+    flags: ['readonly'],
+    keys: TWO_KEYS,
+    isLong: ALWAYS,
+    *run(session) {
+      const [a, b] = [access.get(session, 1), access.get(session, 2)];
+      session.reply.value({ ...(yield* compare(a, b, session.store.heap)) });
+    },
+  };
+}
+
+export function mergeCommand<Type extends Filter, Operation extends string>(
+  name: string,
+  summary: string,
+  access: FilterAccess<Type>,
+  operations: readonly Operation[],
+  /** May change `destination` in place and return it, if that is among the sources. */
+  merge: (
+    session: Session,
+    operation: Operation,
+    sources: Type[],
+    destination: Type | undefined,
+  ) => Steps<Type>,
+): Command {
+  return {
+    name,
+    syntax: `(${operations.join(' | ')}) destination:key source:key...`,
+    summary,
+    arity: -4,
+    flags: ['write', 'denyoom'],
+    keys: { first: 2, last: -1, written: 2 },
+    isLong: ({ args }) => args.count <= 3 + MAX_SOURCES,
+    *run(session) {
+      const { args, db, reply } = session;
+      const operation =
+        operations.find((known) => known === args.keyword(1)) ??
+        refuse(`ERR the operation must be ${operations.join(' or ')}`);
+      if (args.count > 3 + MAX_SOURCES) refuse(`ERR a merge takes at most ${MAX_SOURCES} sources`);
+      const [key, ...sourceKeys] = args.texts(2);
+      const sources = sourceKeys.map((_, source) => access.get(session, 3 + source));
+      const destination = access.findToOverwrite(session, 2);
+      if (!destination) db.ensureRoomFor(key);
+      const result = yield* merge(session, operation, sources, destination);
+      if (sources.some(({ missing }) => missing)) markAllMissing(result);
+      if (result !== destination)
+        db.set(key, result, sourceKeys.includes(key) ? db.get(key)?.expiresAtMs : undefined);
+      const entry = db.get(key) as Entry;
+      db.afterOverwrite(entry, 'the filter was merged into');
+      yield* recordReplacement(session, db, entry);
+      reply.ok();
+    },
+  };
+}

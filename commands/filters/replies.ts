@@ -1,0 +1,48 @@
+import type { Session } from '../../engine/session/session.ts';
+import type { ArrayRange } from '../../filters/chunks/chunks.ts';
+import { CHANGED, REFUSED } from '../../kernel/index.ts';
+import type { ReplyWriter, Value } from '../../protocol/reply-writer.ts';
+import { type Encoding, FrozenReply } from '../../storage/snapshot/frozen-reply.ts';
+
+const LONGEST_COPIED_BYTES = 64 * 1024;
+
+/** For each mark from `start` up to `end`, writes whether it is CHANGED, or `error` if REFUSED. */
+export function replyToAdds(
+  reply: ReplyWriter,
+  marks: Uint8Array,
+  start: number,
+  end: number,
+  error: string | undefined,
+): void {
+  if (error === undefined) {
+    reply.booleans(marks, start, end, CHANGED);
+    return;
+  }
+  for (let item = start; item < end; item++) {
+    if (marks[item] === REFUSED) reply.error(error);
+    else reply.boolean(marks[item] === CHANGED);
+  }
+}
+
+/** A map whose names are simple strings, as in RedisBloom's INFO. */
+export function replyWithLabels(reply: ReplyWriter, fields: [label: string, Value][]): void {
+  reply.map(fields.length);
+  for (const [label, value] of fields) {
+    reply.status(label);
+    reply.value(value);
+  }
+}
+
+/** Writes one bulk string of these contents as they are now. A long one is read as the client takes it. */
+export function replyWithArrays(
+  { reply, link }: Session,
+  contents: readonly (Buffer | ArrayRange)[],
+  encoding?: Encoding,
+): void {
+  const frozen = new FrozenReply(contents, () => link.flush(), encoding);
+  if (frozen.length > LONGEST_COPIED_BYTES) {
+    reply.bulkPart(frozen);
+    return;
+  }
+  reply.bulk(Buffer.concat(Array.from(frozen.pieces(), (piece) => Buffer.from(piece))));
+}

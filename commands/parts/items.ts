@@ -1,0 +1,107 @@
+// Splits a command's items by part, sends the pieces out together, and puts the results in order.
+
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { commandWithShare, placeReplies } from '../../client/share.ts';
+import { refuse } from '../../engine/arguments/errors.ts';
+import type { Whole } from '../../engine/parts/parted-filter.ts';
+import type { Lane, PeerReply } from '../../engine/parts/peers.ts';
+import type { Session } from '../../engine/session/session.ts';
+import type { PartedForm } from '../../engine/table/form.ts';
+import { splitByPart } from '../../filters/parts/shares.ts';
+import { STEP_BYTES } from '../../kernel/index.ts';
+import { ReplyWriter } from '../../protocol/reply-writer.ts';
+import type { Request } from '../../protocol/request.ts';
+
+/** A longer batch goes in rounds, and other clients are served between them. */
+const ROUND_ITEMS = 8192;
+
+/** The command that takes a part's share of the items: its name, the part's key, these options, and the items. */
+export interface ItemCommand {
+  readonly name: string;
+  readonly options?: readonly string[];
+  readonly lane: Lane;
+}
+
+interface ItemForm extends ItemCommand {
+  /** Whether the results are an array. Otherwise each item is a call of its own. */
+  readonly isArray: boolean;
+  /** The position of the first item. It throws if the options before that are wrong. */
+  firstItem?(session: Session): number;
+  /** Writes one item's result, where that is not a boolean. */
+  write?(reply: ReplyWriter, result: number): void;
+  /** An array ends with the first item that gets this error. */
+  readonly lastError?: string;
+}
+
+export function itemForm(form: ItemForm): PartedForm {
+  const { isArray, lastError, write = (reply, result) => reply.boolean(result === 1) } = form;
+  return {
+    mergesCalls: !isArray,
+    async run(session, whole) {
+      const { args, host } = session;
+      // Nothing goes to the client until every part has replied.
+      const results = new ReplyWriter((message) => host.stats.countError(message));
+      results.protocol = session.reply.protocol;
+      let count = 0;
+      await scatter(whole, form, args, form.firstItem?.(session) ?? 2, (round) => {
+        for (const result of round) {
+          count++;
+          if (result instanceof Error) results.error(result.message);
+          else write(results, result as number);
+          if (isArray && result instanceof Error && result.message === lastError) return false;
+        }
+        return true;
+      });
+      if (isArray) session.reply.array(count);
+      session.reply.raw(results.view());
+    },
+  };
+}
+
+/** COUNT has no form for several items, so its calls are not merged. */
+export function countForm(name: string): PartedForm {
+  const write: ItemForm['write'] = (reply, copies) => reply.integer(copies);
+  return { ...itemForm({ name, lane: 'lookups', isArray: false, write }), mergesCalls: false };
+}
+
+/** Gives `accept` each round's results, by item, until it returns false. Throws if a part fails. */
+export async function scatter(
+  whole: Whole,
+  command: ItemCommand,
+  args: Request,
+  first: number,
+  accept: (results: PeerReply[]) => boolean,
+): Promise<void> {
+  for (let start = first; start < args.count; ) {
+    if (start > first) await nextTurn();
+    let count = Math.min(args.count - start, ROUND_ITEMS);
+    while (count > 1 && args.end(start + count - 1) - args.start(start) > STEP_BYTES) count >>= 1;
+    if (!accept(await sendRound(whole, command, args, start, start + count))) return;
+    start += count;
+  }
+}
+
+async function sendRound(
+  whole: Whole,
+  { name, options = [], lane }: ItemCommand,
+  args: Request,
+  start: number,
+  end: number,
+): Promise<PeerReply[]> {
+  const { parts } = whole;
+  const items = { bytes: args.bytes, bounds: args.bounds, count: end };
+  const shares = splitByPart(items, start, parts.length);
+  const used = parts.filter(({ index }) => shares[index].length > 0);
+  const replies = await Promise.all(
+    used.map((part) => {
+      const command = commandWithShare([name, part.key, ...options], items, shares[part.index]);
+      return whole.send(part, command, lane);
+    }),
+  );
+  const results = Array<PeerReply>(end - start);
+  for (const [at, reply] of replies.entries()) {
+    if (reply instanceof Error) refuse(reply.message);
+    placeReplies(results, start, shares[used[at].index], Array.isArray(reply) ? reply : [reply]);
+  }
+  return results;
+}

@@ -1,0 +1,98 @@
+import { type Head, isHead } from '../../filters/parts/head.ts';
+import { type PartSet, partKeysOf } from '../../filters/parts/names.ts';
+import { type Argument, encodeCommand } from '../../protocol/command-writer.ts';
+import { slotOfKey } from '../../protocol/slots.ts';
+import type { Database } from '../../storage/keyspace/database.ts';
+import { refuse } from '../arguments/errors.ts';
+import type { Lane, PeerReply, Peers } from './peers.ts';
+
+/** These say that the part's node could not run the command, whatever that was. */
+const UNAVAILABLE = /^(CLUSTERDOWN|MOVED|LOADING|NOAUTH|NOPERM|WRONGPASS|DENIED)\b/;
+
+export interface Part {
+  readonly index: number;
+  readonly key: string;
+  readonly slot: number;
+}
+
+const partsOfHead = new WeakMap<Head, Part[]>();
+
+/** The filter with parts at one key, and the calls that reach them. Its methods throw ReplyError. */
+export class Whole {
+  constructor(
+    readonly peers: Peers,
+    readonly db: Database,
+    readonly key: string,
+  ) {}
+
+  get head(): Head | undefined {
+    const filter = this.db.get(this.key)?.filter;
+    return filter && isHead(filter) ? filter : undefined;
+  }
+
+  /** Only a flush, or a new role for this server, takes a head from under a command. */
+  requireHead(): Head {
+    return this.head ?? refuse('TRYAGAIN the key was removed while the command ran');
+  }
+
+  get parts(): Part[] {
+    const head = this.requireHead();
+    if (!partsOfHead.has(head)) partsOfHead.set(head, this.partsIn(head.state));
+    return partsOfHead.get(head) as Part[];
+  }
+
+  partsIn(set: PartSet, key = this.key): Part[] {
+    return partKeysOf(key, set).map((partKey, index) => ({
+      index,
+      key: partKey,
+      slot: slotOfKey(set.tags[index]),
+    }));
+  }
+
+  /** An error reply is returned. */
+  async send(part: Part, command: Buffer, lane: Lane): Promise<PeerReply> {
+    const reply = await this.peers.call(this.db.index, part.slot, command, lane);
+    if (!(reply instanceof Error) || !UNAVAILABLE.test(reply.message)) return reply;
+    // Clients repeat a command after CLUSTERDOWN, and other parts may have run their share of this one.
+    const cause = reply.message.replace(/^CLUSTERDOWN /, '');
+    return new Error(`PARTDOWN part ${part.index} of the filter is unavailable: ${cause}`);
+  }
+
+  /** Sends a command to each part at once. It throws the first error that is not `harmless`, once all have replied. */
+  async callEach(
+    commandFor: (partKey: string, index: number) => Argument[],
+    { parts = this.parts, lane = 'long', harmless }: CallOptions = {},
+  ): Promise<PeerReply[]> {
+    const replies = await Promise.all(
+      parts.map((part) => this.send(part, encodeCommand(commandFor(part.key, part.index)), lane)),
+    );
+    for (const reply of replies)
+      if (reply instanceof Error && !harmless?.test(reply.message)) refuse(reply.message);
+    return replies;
+  }
+
+  /** So that a change which cannot be finished now is not begun. Each node must take writes, and have any `spareBytes`. */
+  async requireReady(spareBytes = 0, parts = this.parts): Promise<void> {
+    await this.callEach((part) => ['FILTERPARTS', part, 'READY', spareBytes], {
+      parts,
+      lane: 'writes',
+    });
+  }
+
+  /** Runs a command on this server. */
+  async callHere(...args: Argument[]): Promise<PeerReply> {
+    const reply = await this.peers.callHere(this.db.index, encodeCommand(args));
+    return reply instanceof Error ? refuse(reply.message) : reply;
+  }
+
+  /** Stores the head's next state. Once this returns, no crash or failover can undo that. */
+  async change(changes: Partial<Head['state']>): Promise<void> {
+    await this.callHere('FILTERPARTS', this.key, 'SET', this.requireHead().with(changes).header());
+  }
+}
+
+interface CallOptions {
+  readonly parts?: readonly Part[];
+  readonly lane?: Lane;
+  readonly harmless?: RegExp;
+}

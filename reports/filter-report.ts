@@ -1,0 +1,76 @@
+import { isUtf8 } from 'node:buffer';
+import { createHash } from 'node:crypto';
+import { arrayBytes, type Family } from '../filters/filter.ts';
+import { parsePartKey } from '../filters/parts/names.ts';
+import type { Steps } from '../kernel/index.ts';
+import { quote } from '../protocol/quoting.ts';
+import type { Entry } from '../storage/keyspace/entry.ts';
+import type { Store } from '../storage/keyspace/store.ts';
+import { CONCERNS } from './concerns.ts';
+
+const SHOWN_KEY_BYTES = 256;
+
+/** How one filter is doing, for the metrics, the status page, the log and `bloomery info`. */
+export interface FilterReport {
+  readonly db: number;
+  /** As people see it. See `shownKey`. */
+  readonly key: string;
+  readonly family: Family;
+  readonly items: number;
+  readonly capacity: number;
+  readonly initialCapacity: number;
+  readonly fill: number;
+  readonly layers: number;
+  readonly bytes: number;
+  readonly askedRate: number | undefined;
+  readonly estimatedRate: number;
+  readonly lookups: number;
+  readonly hits: number;
+  /** The items so far of a rebuild that is under way. */
+  readonly rebuiltItems: number | undefined;
+  readonly concerns: readonly { name: string; problem: string; advice: string }[];
+}
+
+export function* reportOn(store: Store, db: number, entry: Entry): Steps<FilterReport> {
+  const { filter } = entry;
+  filter.observe?.(store.steadyMs());
+  const estimate = yield* filter.estimateQuickly();
+  const { load, family, capacity, lookups, hits } = filter;
+  const { rebuild } = entry;
+  const facts = { entry, load, estimate };
+  return {
+    db,
+    key: shownKey(entry.key),
+    family: family as Family,
+    items: filter.liveItems ?? filter.items,
+    capacity,
+    initialCapacity: load.initialCapacity,
+    fill: load.fill,
+    layers: load.layers,
+    bytes: arrayBytes(filter),
+    askedRate: load.askedRate,
+    estimatedRate: estimate.rate,
+    lookups,
+    hits,
+    rebuiltItems: rebuild && !rebuild.failure ? (rebuild.successor ?? filter).items : undefined,
+    concerns: CONCERNS.filter(({ applies }) => applies(facts)).map(({ name, problem, advice }) => ({
+      name,
+      problem: problem(facts),
+      advice: advice(facts),
+    })),
+  };
+}
+
+/**
+ * A key as Unicode text. One that is not UTF-8 is quoted as redis-cli would, and a long one is cut
+ * and given a hash, so that different keys stay different. A part has the start of its generation.
+ */
+export function shownKey(key: string): string {
+  const part = parsePartKey(key);
+  if (part) return `${shownKey(part.key)} (part ${part.index}, ${part.generation.slice(0, 6)})`;
+  const bytes = Buffer.from(key, 'latin1');
+  const start = bytes.subarray(0, SHOWN_KEY_BYTES);
+  const text = isUtf8(bytes) ? start.toString() : quote(start.toString('latin1'));
+  if (start.length === bytes.length) return text;
+  return `${text}…${createHash('sha256').update(bytes).digest('hex').slice(0, 12)}`;
+}
