@@ -1,9 +1,9 @@
 import { paceGarbageCollection } from '../kernel/index.ts';
 import { ConfigError } from '../server/config/kinds.ts';
 import { configure } from '../server/config/sources.ts';
-import { printable } from '../server/logger.ts';
 import { Server } from '../server/server.ts';
 import { codeOf, messageOf, StorageError } from '../storage/errors.ts';
+import { printable } from '../text/printable.ts';
 
 /** Starts the server, which runs until SHUTDOWN or a signal. */
 export async function serve(args: readonly string[]): Promise<void> {

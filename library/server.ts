@@ -1,9 +1,9 @@
 import fs from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
+import { formatEndpoint } from '../client/address.ts';
 import { toLatin1 } from '../server/config/kinds.ts';
 import { combine } from '../server/config/sources.ts';
-import { formatEndpoint } from '../server/net/endpoints.ts';
 import { Server } from '../server/server.ts';
 
 /** Settings by the names that `bloomery --help` lists. */

@@ -1,6 +1,7 @@
 import fs from 'node:fs';
 import { messageOf } from '../storage/errors.ts';
 import type { Logger, LogLevel } from '../storage/logger.ts';
+import { printable } from '../text/printable.ts';
 import { invalid } from './config/kinds.ts';
 import type { Settings } from './config/settings.ts';
 
@@ -21,10 +22,6 @@ export function createLogger(settings: Settings): Logger {
     notice: at('notice'),
     warning: at('warning'),
   };
-}
-
-export function printable(text: string): string {
-  return text.replace(/[\p{Cc}\p{Zl}\p{Zp}]/gu, ' ');
 }
 
 /** The file is opened for each line, so rotating it needs no signal. */

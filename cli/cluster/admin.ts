@@ -2,8 +2,8 @@
 
 import fs from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { type Changes, type Conditions, type Etcd, EtcdError } from '../../server/cluster/etcd.ts';
-import { connectToEtcd, View } from '../../server/cluster/records.ts';
+import { type Changes, type Conditions, type Etcd, EtcdError } from '../../client/cluster/etcd.ts';
+import { connectToEtcd, View } from '../../client/cluster/records.ts';
 import { ConfigError, clusterName, httpUrls, type Kind } from '../../server/config/kinds.ts';
 import { Exit, fail } from '../failure.ts';
 import type { Option, Values } from '../subcommand.ts';

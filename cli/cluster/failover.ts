@@ -1,4 +1,4 @@
-import type { ClusterNode, Shard } from '../../protocol/topology.ts';
+import { addressOf } from '../../client/address.ts';
 import {
   handoverKey,
   leaderKey,
@@ -6,12 +6,12 @@ import {
   put,
   syncKey,
   type View,
-} from '../../server/cluster/records.ts';
+} from '../../client/cluster/records.ts';
+import type { ClusterNode, Shard } from '../../protocol/topology.ts';
 import { Exit, fail } from '../failure.ts';
 import { note, print } from '../output.ts';
 import type { Subcommand } from '../subcommand.ts';
 import { Admin, ETCD_OPTIONS } from './admin.ts';
-import { addressOf } from './status.ts';
 
 /** A request that the primary has not met by then lapses, and it goes on serving. */
 const HANDOVER_SECONDS = 15;

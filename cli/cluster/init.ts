@@ -1,6 +1,6 @@
+import { newHistory, put, SLOTS_KEY } from '../../client/cluster/records.ts';
 import { SLOTS } from '../../protocol/slots.ts';
 import type { SlotRange } from '../../protocol/topology.ts';
-import { newHistory, put, SLOTS_KEY } from '../../server/cluster/records.ts';
 import { Exit, fail } from '../failure.ts';
 import { print } from '../output.ts';
 import type { Subcommand } from '../subcommand.ts';

@@ -1,6 +1,6 @@
 import path from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { View } from '../../server/cluster/records.ts';
+import type { View } from '../../client/cluster/records.ts';
 import { availableBytes } from '../../server/system/memory.ts';
 import { Exit, fail } from '../failure.ts';
 import { print } from '../output.ts';

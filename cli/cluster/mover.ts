@@ -2,7 +2,6 @@
 // lasts only as long as our lease, so this program may die at any moment.
 
 import { setTimeout as sleep } from 'node:timers/promises';
-import { rangesOf, type Topology } from '../../protocol/topology.ts';
 import {
   MOVE_KEY,
   MOVER_KEY,
@@ -10,7 +9,8 @@ import {
   put,
   SLOTS_KEY,
   type View,
-} from '../../server/cluster/records.ts';
+} from '../../client/cluster/records.ts';
+import { rangesOf, type Topology } from '../../protocol/topology.ts';
 import { Exit, Failure, fail } from '../failure.ts';
 import { note } from '../output.ts';
 import type { Admin } from './admin.ts';

@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import fs from 'node:fs';
 import path from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { View } from '../../server/cluster/records.ts';
+import type { View } from '../../client/cluster/records.ts';
 import { Exit, Failure, fail } from '../failure.ts';
 import { note } from '../output.ts';
 import type { Admin } from './admin.ts';

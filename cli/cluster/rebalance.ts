@@ -1,12 +1,12 @@
-import { SLOTS } from '../../protocol/slots.ts';
-import type { Shard } from '../../protocol/topology.ts';
 import {
   type NodeRecord,
   put,
   SLOTS_KEY,
   type SlotsRecord,
   type View,
-} from '../../server/cluster/records.ts';
+} from '../../client/cluster/records.ts';
+import { SLOTS } from '../../protocol/slots.ts';
+import type { Shard } from '../../protocol/topology.ts';
 import { counted } from '../../text/figures.ts';
 import { Exit, Failure, fail, reporting } from '../failure.ts';
 import { note, print, withProgress } from '../output.ts';

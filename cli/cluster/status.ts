@@ -1,3 +1,5 @@
+import { addressOf } from '../../client/address.ts';
+import type { View } from '../../client/cluster/records.ts';
 import {
   type ClusterNode,
   countSlots,
@@ -5,8 +7,6 @@ import {
   runningNodes,
   type Shard,
 } from '../../protocol/topology.ts';
-import type { View } from '../../server/cluster/records.ts';
-import { formatEndpoint } from '../../server/net/endpoints.ts';
 import { counted } from '../../text/figures.ts';
 import { Exit } from '../failure.ts';
 import { print } from '../output.ts';
@@ -36,8 +36,6 @@ export const status: Subcommand = {
     return print(`${JSON.stringify({ shards: plain }, undefined, 2)}\n`);
   },
 };
-
-export const addressOf = ({ host, port }: ClusterNode): string => formatEndpoint(host, port);
 
 export function describeCluster(view: View): string {
   const hint = view.slots ? '' : 'No shard has slots yet: run "bloomery cluster init".\n';

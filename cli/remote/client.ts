@@ -1,10 +1,11 @@
 import type net from 'node:net';
 import Parser from 'redis-parser';
 import Resp from 'respjs';
+import { addressOf } from '../../client/address.ts';
 import { movedTo } from '../../protocol/slots.ts';
 import { Exit, Failure } from '../failure.ts';
 import type { Values } from '../subcommand.ts';
-import { addressOf, type Endpoint, endpointOf, openSocket } from './endpoint.ts';
+import { type Endpoint, endpointOf, openSocket } from './endpoint.ts';
 
 /** A server may be busy with a blocking SAVE for a long time. */
 const REPLY_TIMEOUT_MS = 300_000;

@@ -1,9 +1,10 @@
 // A node of a Redis Cluster lists only its own shard's keys.
 
+import { addressOf } from '../../client/address.ts';
 import { SLOTS } from '../../protocol/slots.ts';
 import { Exit, fail } from '../failure.ts';
 import { type Client, type Reply, ServerError } from './client.ts';
-import { addressOf, type Endpoint } from './endpoint.ts';
+import type { Endpoint } from './endpoint.ts';
 
 export interface Cluster {
   readonly primaries: readonly Endpoint[];

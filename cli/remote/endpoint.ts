@@ -4,6 +4,7 @@ import { once } from 'node:events';
 import fs from 'node:fs';
 import net from 'node:net';
 import tls from 'node:tls';
+import { addressOf } from '../../client/address.ts';
 import { messageOf } from '../../storage/errors.ts';
 import { Exit, fail } from '../failure.ts';
 import type { Option, Values } from '../subcommand.ts';
@@ -65,10 +66,6 @@ export function parseEndpoint(given: string, { cacert, cert, key }: Values): End
     Exit.usage,
     'a URL looks like redis://host:6379, or rediss://user:password@host:6379/0; in a password, write # as %23, % as %25 and / as %2F',
   );
-}
-
-export function addressOf({ host, port }: Endpoint): string {
-  return host.includes(':') ? `[${host}]:${port}` : `${host}:${port}`;
 }
 
 export async function openSocket(endpoint: Endpoint): Promise<net.Socket> {

@@ -1,8 +1,9 @@
 // `copy` talks to two servers, and the password of one must never be sent to the other.
 
+import { addressOf } from '../../client/address.ts';
 import { Exit, fail } from '../failure.ts';
 import { Client, ServerError } from './client.ts';
-import { addressOf, type Endpoint } from './endpoint.ts';
+import type { Endpoint } from './endpoint.ts';
 
 /**
  * Gives each end its password: from its URL, or its own variable, or else from REDISCLI_AUTH if it

@@ -1,12 +1,8 @@
 // Keeps one connection pointed at the primary of one key, in a cluster whose nodes come and go.
 
 import type { Redis } from 'ioredis';
+import type { Address } from '../../client/address.ts';
 import { movedTo, slotOf } from '../../protocol/slots.ts';
-
-interface Address {
-  readonly host: string;
-  readonly port: number;
-}
 
 type SlotsReply = [first: number, last: number, ...nodes: [host: string, port: number][]][];
 

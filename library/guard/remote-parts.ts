@@ -2,17 +2,13 @@
 // no part outlasts its filter, so these commands need no transaction to show that their replies count.
 
 import type { Redis } from 'ioredis';
+import type { Address } from '../../client/address.ts';
 import { splitByPart } from '../../filters/parts/shares.ts';
 import { movedTo } from '../../protocol/slots.ts';
 import { spansOf } from '../spans.ts';
 import type { Wire } from './remote-filter.ts';
 
 const MAX_REDIRECTIONS = 3;
-
-interface Address {
-  readonly host: string;
-  readonly port: number;
-}
 
 export class RemoteParts {
   /** Undefined unless the key is known to have parts. */

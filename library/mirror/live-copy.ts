@@ -1,8 +1,8 @@
 import type { Redis } from 'ioredis';
+import { HeldLease } from '../../client/held-lease.ts';
 import type { ItemFilter } from '../../filters/filter.ts';
 import type { Argument } from '../../protocol/command-writer.ts';
 import type { Request } from '../../protocol/request.ts';
-import { HeldLease } from '../../server/leases/held-lease.ts';
 import { Copy } from './copy.ts';
 import { MirrorStream, type StreamListener } from './stream.ts';
 

@@ -1,5 +1,5 @@
+import { LONGEST_LEASE_MS, SHORTEST_LEASE_MS } from '../../client/held-lease.ts';
 import { checkOption } from '../../filters/errors.ts';
-import { LONGEST_LEASE_MS, SHORTEST_LEASE_MS } from '../../server/leases/held-lease.ts';
 import { checkMs, checkOptions, isLeftOutOfExports, listOf, openClient } from '../guard/client.ts';
 import type { Mirror, MirrorOptions } from '../guard/types.ts';
 import type { Item } from '../item.ts';

@@ -1,8 +1,9 @@
 import os from 'node:os';
-import { type Address, fromLatin1 } from '../config/kinds.ts';
+import type { Address } from '../../client/address.ts';
+import type { EtcdAccess } from '../../client/cluster/etcd.ts';
+import { fromLatin1 } from '../config/kinds.ts';
 import type { Settings } from '../config/settings.ts';
 import { readPem } from '../net/tls.ts';
-import type { EtcdAccess } from './etcd.ts';
 
 /** Where clients and other nodes reach this one. */
 export function announcedAddress(settings: Settings): Address {

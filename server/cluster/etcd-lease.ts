@@ -1,8 +1,8 @@
 // A node's lease in etcd, as the node sees it: counted from before it asked, so that it ends here first.
 
 import { performance } from 'node:perf_hooks';
-import type { Etcd } from './etcd.ts';
-import { View } from './records.ts';
+import type { Etcd } from '../../client/cluster/etcd.ts';
+import { View } from '../../client/cluster/records.ts';
 
 /** Allows for two clocks that run at different rates. */
 const TRUSTED_SHARE = 0.95;

@@ -5,13 +5,13 @@ import { randomBytes } from 'node:crypto';
 import fs from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
+import type { SlotsRecord } from '../../client/cluster/records.ts';
 import { syncDirectory } from '../../storage/disk/files.ts';
 import type { LogPoint } from '../../storage/log/format.ts';
 import type { Logger } from '../../storage/logger.ts';
 import type { Persistence } from '../../storage/persistence.ts';
 import type { Settings } from '../config/settings.ts';
 import { readIfPossible } from '../system/proc.ts';
-import type { SlotsRecord } from './records.ts';
 
 const FILE_NAME = 'cluster-node.json';
 const VERSION = 1;

@@ -2,22 +2,7 @@
 // whatever change is due. Each change is one transaction, conditional on what was read.
 
 import { setTimeout as sleep } from 'node:timers/promises';
-import { refuse } from '../../engine/arguments/errors.ts';
-import type { ClusterControl } from '../../engine/session/host.ts';
-import type { Session } from '../../engine/session/session.ts';
-import { CLUSTER_DOWN } from '../../engine/stages/routing.ts';
-import { slotOfKey } from '../../protocol/slots.ts';
-import { countSlots, SlotSet, Topology } from '../../protocol/topology.ts';
-import { messageOf } from '../../storage/errors.ts';
-import type { Persistence } from '../../storage/persistence.ts';
-import { invalid } from '../config/kinds.ts';
-import { announcedAddress, etcdAccess } from './addresses.ts';
-import type { Etcd } from './etcd.ts';
-import { EtcdLease } from './etcd-lease.ts';
-import type { ClusterHost } from './host.ts';
-import { Identity } from './identity.ts';
-import { UNCONFIRMED } from './in-sync.ts';
-import { Primary } from './primary.ts';
+import type { Etcd } from '../../client/cluster/etcd.ts';
 import {
   connectToEtcd,
   leaderKey,
@@ -28,7 +13,22 @@ import {
   type SlotsRecord,
   syncKey,
   View,
-} from './records.ts';
+} from '../../client/cluster/records.ts';
+import { refuse } from '../../engine/arguments/errors.ts';
+import type { ClusterControl } from '../../engine/session/host.ts';
+import type { Session } from '../../engine/session/session.ts';
+import { CLUSTER_DOWN } from '../../engine/stages/routing.ts';
+import { slotOfKey } from '../../protocol/slots.ts';
+import { countSlots, SlotSet, Topology } from '../../protocol/topology.ts';
+import { messageOf } from '../../storage/errors.ts';
+import type { Persistence } from '../../storage/persistence.ts';
+import { invalid } from '../config/kinds.ts';
+import { announcedAddress, etcdAccess } from './addresses.ts';
+import { EtcdLease } from './etcd-lease.ts';
+import type { ClusterHost } from './host.ts';
+import { Identity } from './identity.ts';
+import { UNCONFIRMED } from './in-sync.ts';
+import { Primary } from './primary.ts';
 
 const RETRY_MS = 50;
 const WATCH_RENEWAL_MS = 60_000;

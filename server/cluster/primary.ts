@@ -1,9 +1,6 @@
 // What a node does while it is its shard's primary.
 
-import type { Etcd } from './etcd.ts';
-import type { ClusterHost } from './host.ts';
-import { InSync } from './in-sync.ts';
-import { Moves } from './moves/moves.ts';
+import type { Etcd } from '../../client/cluster/etcd.ts';
 import {
   handoverKey,
   leaderKey,
@@ -12,7 +9,10 @@ import {
   type SyncRecord,
   syncKey,
   type View,
-} from './records.ts';
+} from '../../client/cluster/records.ts';
+import type { ClusterHost } from './host.ts';
+import { InSync } from './in-sync.ts';
+import { Moves } from './moves/moves.ts';
 
 export class Primary {
   readonly inSync: InSync;

@@ -2,6 +2,7 @@
 // password is the same bytes whether it comes from a file, a flag or CONFIG SET.
 
 import path from 'node:path';
+import type { Address } from '../../client/address.ts';
 import { parseDouble, parseInteger } from '../../protocol/numbers.ts';
 import type { SaveRule } from '../../storage/persistence.ts';
 
@@ -136,11 +137,6 @@ export const saveRules: Kind<readonly SaveRule[]> = {
   },
   format: (rules) => rules.map(({ seconds, changes }) => `${seconds} ${changes}`).join(' '),
 };
-
-export interface Address {
-  readonly host: string;
-  readonly port: number;
-}
 
 export const hostName: Kind<string> = {
   parse: (text) =>

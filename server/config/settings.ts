@@ -1,8 +1,8 @@
+import { LONGEST_LEASE_MS } from '../../client/held-lease.ts';
 import * as bloom from '../../filters/bloom/redis-sizing.ts';
 import * as cuckoo from '../../filters/cuckoo/redis-state.ts';
 import { LAYOUTS } from '../../filters/layouts/index.ts';
 import { MAX_LISTED_FILTERS } from '../../reports/ranking.ts';
-import { LONGEST_LEASE_MS } from '../leases/held-lease.ts';
 import { availableBytes } from '../system/memory.ts';
 import {
   addresses,

@@ -3,10 +3,10 @@
 
 import fs from 'node:fs';
 import path from 'node:path';
+import { LONGEST_LEASE_MS } from '../../client/held-lease.ts';
 import { temporaryPath } from '../../storage/disk/data-directory.ts';
 import { syncDirectory } from '../../storage/disk/files.ts';
 import { StorageError } from '../../storage/errors.ts';
-import { LONGEST_LEASE_MS } from './held-lease.ts';
 
 const NAME = 'bloomery-leases';
 

@@ -1,6 +1,7 @@
 // Once a write is acknowledged, no holder of a lease can still lack it: the reply waits until each
 // holder has confirmed the write, or its lease has ended.
 
+import { LONGEST_LEASE_MS } from '../../client/held-lease.ts';
 import { deny } from '../../engine/access/checks.ts';
 import { refuse } from '../../engine/arguments/errors.ts';
 import type { InfoFields, LeaseControl } from '../../engine/session/host.ts';
@@ -8,7 +9,6 @@ import type { Session } from '../../engine/session/session.ts';
 import { messageOf } from '../../storage/errors.ts';
 import type { ReplicationHost } from '../replication/host.ts';
 import type { Replication } from '../replication/replication.ts';
-import { LONGEST_LEASE_MS } from './held-lease.ts';
 import type { Holder, LeaseRequest } from './holder.ts';
 import { readLongestLease, writeLongestLease } from './lease-file.ts';
 import { Mirror } from './mirror.ts';

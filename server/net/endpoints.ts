@@ -1,8 +1,5 @@
 import type net from 'node:net';
-
-export function formatEndpoint(address: string, port: number | undefined): string {
-  return address.includes(':') ? `[${address}]:${port}` : `${address}:${port}`;
-}
+import { formatEndpoint } from '../../client/address.ts';
 
 /** Both ends of a socket, as Redis prints them. */
 export function endpointsOf(socket: net.Socket): { address: string; localAddress: string } {

@@ -2,13 +2,14 @@ import { once } from 'node:events';
 import fs from 'node:fs';
 import net from 'node:net';
 import tls from 'node:tls';
+import { formatEndpoint } from '../../client/address.ts';
 import { isListening, LONGEST_SOCKET_PATH_BYTES } from '../../storage/disk/lock.ts';
 import { codeOf, messageOf } from '../../storage/errors.ts';
 import type { Logger } from '../../storage/logger.ts';
 import { invalid } from '../config/kinds.ts';
 import type { Settings } from '../config/settings.ts';
 import type { Clients } from './clients.ts';
-import { endpointsOf, formatEndpoint } from './endpoints.ts';
+import { endpointsOf } from './endpoints.ts';
 import { showedBadCertificate, tlsServerOptions } from './tls.ts';
 
 const WILDCARDS: Record<string, string> = { '*': '0.0.0.0', '::*': '::' };

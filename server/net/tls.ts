@@ -1,8 +1,9 @@
 import fs from 'node:fs';
 import net from 'node:net';
 import tls from 'node:tls';
+import type { Address } from '../../client/address.ts';
 import { messageOf } from '../../storage/errors.ts';
-import { type Address, invalid } from '../config/kinds.ts';
+import { invalid } from '../config/kinds.ts';
 import type { SettingName, Settings } from '../config/settings.ts';
 
 /** The contents of the file that a setting names, if it names one. Throws ConfigError. */

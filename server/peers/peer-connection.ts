@@ -1,9 +1,9 @@
 import type net from 'node:net';
+import type { Address } from '../../client/address.ts';
+import { formatEndpoint } from '../../client/address.ts';
 import type { PeerReply } from '../../engine/parts/peers.ts';
 import { encodeCommand } from '../../protocol/command-writer.ts';
-import type { Address } from '../config/kinds.ts';
 import type { Settings } from '../config/settings.ts';
-import { formatEndpoint } from '../net/endpoints.ts';
 import { connectToServer } from '../net/tls.ts';
 import { ReplyReader } from './reply-reader.ts';
 

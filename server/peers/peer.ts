@@ -1,6 +1,6 @@
+import type { Address } from '../../client/address.ts';
 import type { Lane, PeerReply } from '../../engine/parts/peers.ts';
 import { encodeCommand } from '../../protocol/command-writer.ts';
-import type { Address } from '../config/kinds.ts';
 import type { Settings } from '../config/settings.ts';
 import { PeerConnection } from './peer-connection.ts';
 

@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import type { Address } from '../../client/address.ts';
 import type { Lane, PeerReply, Peers } from '../../engine/parts/peers.ts';
 import type { Host } from '../../engine/session/host.ts';
 import { movedTo } from '../../protocol/slots.ts';
-import type { Address } from '../config/kinds.ts';
 import type { Settings } from '../config/settings.ts';
 import type { Outbox } from '../net/outbox.ts';
 import { LocalLink } from './local-link.ts';

@@ -1,10 +1,10 @@
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
+import type { Address } from '../../client/address.ts';
+import { formatEndpoint } from '../../client/address.ts';
+import { HeldLease, SHORTEST_LEASE_MS } from '../../client/held-lease.ts';
 import { silentLink } from '../../engine/session/host.ts';
 import { messageOf } from '../../storage/errors.ts';
 import type { Persistence } from '../../storage/persistence.ts';
-import type { Address } from '../config/kinds.ts';
-import { HeldLease, SHORTEST_LEASE_MS } from '../leases/held-lease.ts';
-import { formatEndpoint } from '../net/endpoints.ts';
 import { Applier, DivergenceError } from './applier.ts';
 import { COPY_OF_AUX, EmptyCopyGuard } from './empty-copy-guard.ts';
 import { installCopy, receiveCopy } from './full-copy.ts';

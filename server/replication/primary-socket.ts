@@ -1,6 +1,6 @@
 import type net from 'node:net';
+import type { Address } from '../../client/address.ts';
 import { type Argument, encodeCommand } from '../../protocol/command-writer.ts';
-import type { Address } from '../config/kinds.ts';
 import type { Settings } from '../config/settings.ts';
 import { connectToServer } from '../net/tls.ts';
 

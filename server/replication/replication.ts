@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import type { Address } from '../../client/address.ts';
 import { refuse } from '../../engine/arguments/errors.ts';
 import type { ReplicationControl, StreamPlace } from '../../engine/session/host.ts';
 import type { Session } from '../../engine/session/session.ts';
@@ -6,7 +7,6 @@ import { CLUSTER_DOWN } from '../../engine/stages/routing.ts';
 import { type Argument, encodeCommand } from '../../protocol/command-writer.ts';
 import type { Value } from '../../protocol/reply-writer.ts';
 import type { Commands } from '../../storage/recording.ts';
-import type { Address } from '../config/kinds.ts';
 import { REPLICA_AUX } from './empty-copy-guard.ts';
 import { Follower, STREAM_DATABASE_AUX } from './follower.ts';
 import type { ReplicationHost } from './host.ts';

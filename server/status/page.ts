@@ -5,7 +5,7 @@ import type { Steps } from '../../kernel/index.ts';
 import type { FilterReport } from '../../reports/filter-report.ts';
 import type { Listing } from '../../reports/ranking.ts';
 import { formatCount } from '../../text/figures.ts';
-import { printable } from '../logger.ts';
+import { printable } from '../../text/printable.ts';
 import { infoOf, type StatusHost } from './host.ts';
 import { Html, html } from './html.ts';
 import { SCRIPT, STYLE } from './page-assets.ts';

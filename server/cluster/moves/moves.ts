@@ -1,13 +1,13 @@
 // A primary's part in moving slots. etcd has at most one move, which names both primaries by their
 // terms. So it is tried once, and any crash or failover before its last step leaves the slots where they were.
 
+import type { Etcd } from '../../../client/cluster/etcd.ts';
+import { View } from '../../../client/cluster/records.ts';
 import { refuse } from '../../../engine/arguments/errors.ts';
 import type { Session } from '../../../engine/session/session.ts';
 import { slotOfKey } from '../../../protocol/slots.ts';
 import { SlotSet } from '../../../protocol/topology.ts';
-import type { Etcd } from '../etcd.ts';
-import type { ClusterHost } from '../host.ts';
-import { View } from '../records.ts';
+import type { ReplicationHost } from '../../replication/host.ts';
 import { Pause } from './pause.ts';
 import { Sender } from './sender.ts';
 import { Sweeper } from './sweeper.ts';
@@ -28,7 +28,7 @@ export class Moves {
   private arriving: Import | undefined;
 
   constructor(
-    private readonly host: ClusterHost,
+    private readonly host: ReplicationHost,
     private readonly etcd: Etcd,
     private readonly term: number,
   ) {

@@ -2,12 +2,7 @@
 
 import { performance } from 'node:perf_hooks';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { encodeCommand } from '../../../protocol/command-writer.ts';
-import { slotOfKey } from '../../../protocol/slots.ts';
-import { type ClusterNode, SlotSet } from '../../../protocol/topology.ts';
-import { messageOf } from '../../../storage/errors.ts';
-import type { Changes, Conditions, Etcd } from '../etcd.ts';
-import type { ClusterHost } from '../host.ts';
+import type { Changes, Conditions, Etcd } from '../../../client/cluster/etcd.ts';
 import {
   leaderKey,
   MOVE_KEY,
@@ -18,7 +13,12 @@ import {
   type Stored,
   slotsAfter,
   type View,
-} from '../records.ts';
+} from '../../../client/cluster/records.ts';
+import { encodeCommand } from '../../../protocol/command-writer.ts';
+import { slotOfKey } from '../../../protocol/slots.ts';
+import { type ClusterNode, SlotSet } from '../../../protocol/topology.ts';
+import { messageOf } from '../../../storage/errors.ts';
+import type { ReplicationHost } from '../../replication/host.ts';
 import type { Pause } from './pause.ts';
 import { SlotCopier } from './slot-copier.ts';
 import { SlotStream } from './slot-stream.ts';
@@ -45,7 +45,7 @@ export class Sender {
 
   /** `view` has the move, and a primary for its receiver. */
   constructor(
-    private readonly host: ClusterHost,
+    private readonly host: ReplicationHost,
     private readonly etcd: Etcd,
     private readonly view: View,
     readonly move: Stored<MoveRecord>,

@@ -10,7 +10,7 @@ import type { SlotSet } from '../../../protocol/topology.ts';
 import { Claim } from '../../../storage/keyspace/locks.ts';
 import { type Commands, partsOf } from '../../../storage/recording.ts';
 import { UndoPool } from '../../../storage/snapshot/undo-pool.ts';
-import type { ClusterHost } from '../host.ts';
+import type { ReplicationHost } from '../../replication/host.ts';
 import { FrozenKey } from './frozen-key.ts';
 import type { SlotStream } from './slot-stream.ts';
 
@@ -27,7 +27,7 @@ export class SlotCopier {
   private readonly decoder = new Decoder(Number.POSITIVE_INFINITY);
 
   constructor(
-    private readonly host: ClusterHost,
+    private readonly host: ReplicationHost,
     private readonly slots: SlotSet,
     private readonly stream: SlotStream,
   ) {}

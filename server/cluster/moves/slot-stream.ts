@@ -3,9 +3,9 @@
 
 import { performance } from 'node:perf_hooks';
 import { setImmediate as nextTurn } from 'node:timers/promises';
+import type { Address } from '../../../client/address.ts';
 import type { PeerReply } from '../../../engine/parts/peers.ts';
 import { type Argument, encodeCommand } from '../../../protocol/command-writer.ts';
-import type { Address } from '../../config/kinds.ts';
 import type { Settings } from '../../config/settings.ts';
 import { PeerConnection } from '../../peers/peer-connection.ts';
 

@@ -2,7 +2,7 @@
 // and the server from when it grants. So the holder's ends first, and no clocks are compared.
 
 import { performance } from 'node:perf_hooks';
-import type { Argument } from '../../protocol/command-writer.ts';
+import type { Argument } from '../protocol/command-writer.ts';
 
 export const SHORTEST_LEASE_MS = 20;
 export const LONGEST_LEASE_MS = 60_000;

@@ -6,7 +6,6 @@ import http from 'node:http';
 import https from 'node:https';
 import { text } from 'node:stream/consumers';
 import type { SecureContextOptions } from 'node:tls';
-import { messageOf } from '../../storage/errors.ts';
 
 /** A member that is frozen must leave time to try the others before a lease ends. */
 const TIMEOUT_MS = 1000;
@@ -141,8 +140,8 @@ export class Etcd {
     } catch (error) {
       this.member = (member + 1) % access.urls.length;
       this.token = undefined;
-      const reason =
-        (error as Error).name === 'AbortError' ? 'it has not replied' : messageOf(error);
+      const { name, message } = error as Error;
+      const reason = name === 'AbortError' ? 'it has not replied' : message;
       throw new EtcdError(`etcd at ${access.urls[member]}: ${reason}`);
     }
   }
