@@ -1,12 +1,13 @@
 // The CLUSTER commands that clients use. Slots and roles are changed through etcd, not here.
 
 import { integerIn, refuse } from '../engine/arguments/errors.ts';
-import type { ClusterControl, InfoFields } from '../engine/session/host.ts';
+import type { ClusterControl } from '../engine/session/host.ts';
 import type { Session } from '../engine/session/session.ts';
 import { ALWAYS, type Command, type Flag, type Group } from '../engine/table/command.ts';
 import { container } from '../engine/table/container.ts';
 import type { Head } from '../filters/parts/head.ts';
 import { inRanges, type Steps } from '../kernel/index.ts';
+import type { InfoFields } from '../protocol/fields.ts';
 import type { Value } from '../protocol/reply-writer.ts';
 import { SLOTS, slotOfKey } from '../protocol/slots.ts';
 import {

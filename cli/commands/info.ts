@@ -1,5 +1,5 @@
-import type { InfoFields } from '../../engine/session/host.ts';
 import type { Family } from '../../filters/filter.ts';
+import type { InfoFields } from '../../protocol/fields.ts';
 import { fieldsOf } from '../../protocol/fields.ts';
 import type { FilterReport } from '../../reports/filter-report.ts';
 import type { Listing } from '../../reports/ranking.ts';

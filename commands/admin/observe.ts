@@ -1,7 +1,7 @@
 import { integerIn, refuse, wrongArity } from '../../engine/arguments/errors.ts';
-import type { InfoFields } from '../../engine/session/host.ts';
 import type { Command, Flag } from '../../engine/table/command.ts';
 import { container } from '../../engine/table/container.ts';
+import type { InfoFields } from '../../protocol/fields.ts';
 import { MODULES } from '../connection/handshake.ts';
 
 const ADMIN: Flag[] = ['admin', 'loading', 'stale'];

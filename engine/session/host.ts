@@ -1,6 +1,7 @@
 // What commands need from the server that runs them.
 
 import type { Argument } from '../../protocol/command-writer.ts';
+import type { InfoFields } from '../../protocol/fields.ts';
 import type { Value } from '../../protocol/reply-writer.ts';
 import type { Topology } from '../../protocol/topology.ts';
 import type { Store } from '../../storage/keyspace/store.ts';
@@ -45,8 +46,6 @@ export interface ConfigAccess {
   loadUsers(): void;
   saveUsers(): void;
 }
-
-export type InfoFields = Readonly<Record<string, string | number | undefined>>;
 
 /** A stream of writes, and the first byte of it that a replica lacks. */
 export interface StreamPlace {

@@ -4,8 +4,9 @@
 import { LONGEST_LEASE_MS } from '../../client/held-lease.ts';
 import { deny } from '../../engine/access/checks.ts';
 import { refuse } from '../../engine/arguments/errors.ts';
-import type { InfoFields, LeaseControl } from '../../engine/session/host.ts';
+import type { LeaseControl } from '../../engine/session/host.ts';
 import type { Session } from '../../engine/session/session.ts';
+import type { InfoFields } from '../../protocol/fields.ts';
 import { messageOf } from '../../storage/errors.ts';
 import type { ReplicationHost } from '../replication/host.ts';
 import type { Replication } from '../replication/replication.ts';

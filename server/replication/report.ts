@@ -1,7 +1,7 @@
 // ROLE and INFO replication, with the field names and values that Sentinel expects.
 
 import { secondsSince } from '../../engine/session/description.ts';
-import type { InfoFields } from '../../engine/session/host.ts';
+import type { InfoFields } from '../../protocol/fields.ts';
 import type { Value } from '../../protocol/reply-writer.ts';
 import type { Settings } from '../config/settings.ts';
 import type { Follower } from './follower.ts';

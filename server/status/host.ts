@@ -1,4 +1,5 @@
-import type { Host, InfoFields } from '../../engine/session/host.ts';
+import type { Host } from '../../engine/session/host.ts';
+import type { InfoFields } from '../../protocol/fields.ts';
 import type { Settings } from '../config/settings.ts';
 import type { Clients } from '../net/clients.ts';
 import type { Traffic } from './traffic.ts';

@@ -3,8 +3,8 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { Counter, Gauge, type Metric, Registry } from 'prom-client';
 import { type CommandStats, LATENCY_BUCKETS } from '../../engine/observe/stats.ts';
-import type { InfoFields } from '../../engine/session/host.ts';
 import { unreadyReason } from '../../engine/stages/admit.ts';
+import type { InfoFields } from '../../protocol/fields.ts';
 import type { FilterReport } from '../../reports/filter-report.ts';
 import type { Listing } from '../../reports/ranking.ts';
 import { infoOf, type StatusHost } from './host.ts';

@@ -1,6 +1,6 @@
 // The words and figures that the status page and `bloomery info` share.
 
-import type { InfoFields } from '../../engine/session/host.ts';
+import type { InfoFields } from '../../protocol/fields.ts';
 import type { FilterReport } from '../../reports/filter-report.ts';
 import { counted, formatBytes, formatCount, formatPercent } from '../../text/figures.ts';
 
