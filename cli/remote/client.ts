@@ -1,43 +1,34 @@
 import type net from 'node:net';
-import Parser from 'redis-parser';
 import Resp from 'respjs';
-import { addressOf } from '../../client/address.ts';
-import { movedTo } from '../../protocol/slots.ts';
+import { type Address, addressOf } from '../../client/address.ts';
+import { Connection } from '../../client/connection.ts';
+import { followRedirections, redirectionIn } from '../../client/redirection.ts';
+import { ErrorReply, isUnavailableCommand, type Reply } from '../../client/replies.ts';
 import { Exit, Failure } from '../failure.ts';
 import type { Values } from '../subcommand.ts';
 import { type Endpoint, endpointOf, openSocket } from './endpoint.ts';
 
 /** A server may be busy with a blocking SAVE for a long time. */
 const REPLY_TIMEOUT_MS = 300_000;
-
-const MAX_REDIRECTIONS = 8;
+const LOCKED_OUT = ['NOAUTH', 'WRONGPASS', 'DENIED'];
+const CLOSED = 'the connection was closed';
 
 /** Strings are sent as UTF-8. */
 export type Argument = string | number | Buffer;
-export type Reply = Buffer | number | string | null | Reply[];
+export type { Reply };
 
 /** The server replied with an error. */
 export class ServerError extends Failure {
-  constructor(
-    readonly reply: string,
-    server = 'the server',
-  ) {
+  readonly code: string;
+  readonly reply: string;
+
+  constructor({ code, message }: ErrorReply, server = 'the server') {
     super(
-      /^(NOAUTH|WRONGPASS|DENIED)/.test(reply) ? Exit.unreachable : Exit.failed,
-      `${server} replied: ${reply}`,
+      LOCKED_OUT.includes(code) ? Exit.unreachable : Exit.failed,
+      `${server} replied: ${message}`,
     );
-  }
-
-  get isUnknownCommand(): boolean {
-    return this.reply.startsWith('ERR unknown command');
-  }
-
-  get movedTo(): ReturnType<typeof movedTo> {
-    return movedTo(this.reply);
-  }
-
-  get isUnavailable(): boolean {
-    return this.isUnknownCommand || this.reply.startsWith('NOPERM');
+    this.code = code;
+    this.reply = message;
   }
 }
 
@@ -48,32 +39,23 @@ export class Client {
   followsMoves = true;
   /** The connections that this has opened for that, by address. */
   private readonly others = new Map<string, Promise<Client>>();
-  private readonly waiting: { resolve(reply: Reply): void; reject(error: Error): void }[] = [];
-  private lost: Failure | undefined;
+  private readonly connection: Connection<Failure>;
 
   private constructor(
-    private readonly socket: net.Socket,
+    socket: net.Socket,
     private readonly endpoint: Endpoint,
     timeoutMs: number,
   ) {
     const address = addressOf(endpoint);
     this.address = address;
-    const parser = new Parser({
-      returnBuffers: true,
-      returnReply: (reply: Reply) => this.waiting.shift()?.resolve(reply),
-      returnError: ({ message }: Error) =>
-        (this.waiting.shift()?.reject ?? this.lose)(new ServerError(message, address)),
-      returnFatalError: () => socket.destroy(new Error('it does not speak RESP')),
-    });
-    socket.on('data', (chunk: Buffer) => parser.execute(chunk));
-    socket
-      .on('error', this.lose)
-      .on('close', () => this.lose(new Error('it closed the connection')));
-    socket.setNoDelay(true).setTimeout(timeoutMs);
-    socket.on(
-      'timeout',
-      () => this.waiting.length > 0 && socket.destroy(new Error('it has stopped replying')),
+    const connection = new Connection(socket, (cause) =>
+      cause instanceof ErrorReply
+        ? new ServerError(cause, address)
+        : new Failure(Exit.unreachable, `lost ${address}: ${cause.message}`),
     );
+    this.connection = connection;
+    socket.setNoDelay(true).setTimeout(timeoutMs);
+    socket.on('timeout', () => connection.isAwaited && connection.close('it has stopped replying'));
   }
 
   /**
@@ -83,7 +65,7 @@ export class Client {
   static async connect(values: Values, key?: string): Promise<Client> {
     const client = await Client.open(endpointOf(values));
     const owner = key === undefined ? client : await client.ownerOf(key);
-    if (owner !== client) client.socket.destroy();
+    if (owner !== client) client.connection.close(CLOSED);
     return owner;
   }
 
@@ -104,14 +86,14 @@ export class Client {
     try {
       return await this.call(...args);
     } catch (error) {
-      if (error instanceof ServerError && error.isUnavailable) return undefined;
+      if (error instanceof ServerError && isUnavailableCommand(error.reply)) return undefined;
       throw error;
     }
   }
 
   /** Sends one command that is encoded already. */
   send(command: Uint8Array): Promise<Reply> {
-    return this.following((client) => client.sendHere(command));
+    return this.following((client) => client.connection.call(command));
   }
 
   /** Runs commands with nothing in between, and throws the first error among their replies. */
@@ -119,61 +101,48 @@ export class Client {
     const encoded = [['MULTI'], ...commands, ['EXEC']].map((command) =>
       Array.isArray(command) ? Resp.encodeRequest(command) : command,
     );
-    const replies = await this.following((client) =>
-      Promise.all(encoded.map((command) => client.sendHere(command))),
-    );
-    return throwErrorsIn(replies.at(-1) as Reply[]);
+    const results = await this.following(async ({ connection }) => {
+      const replies = await Promise.all(encoded.map((command) => connection.call(command)));
+      return replies.find((reply) => reply instanceof Error) ?? (replies.at(-1) as Reply[]);
+    });
+    const error = results.find((result) => result instanceof ErrorReply);
+    if (error) throw new ServerError(error);
+    return results;
   }
 
   /** The connection to the node that has a key. Any other error is left for the command that needs the key to meet. */
   ownerOf(key: string | Buffer): Promise<Client> {
     return this.following(async (client) => {
-      await client.sendHere(Resp.encodeRequest(['TYPE', key])).catch((error: unknown) => {
-        if (!(error instanceof ServerError) || error.movedTo) throw error;
-      });
-      return client;
+      const reply = await client.connection.call(Resp.encodeRequest(['TYPE', key]));
+      return reply instanceof Failure || redirectionIn(reply) ? (reply as Error) : client;
     });
   }
 
   close(): void {
-    this.socket.destroy();
+    this.connection.close(CLOSED);
     for (const other of this.others.values())
       other.then((client) => client.close()).catch(() => {});
   }
 
-  private sendHere(command: Uint8Array): Promise<Reply> {
-    if (this.lost) return Promise.reject(this.lost);
-    this.socket.write(command);
-    return new Promise((resolve, reject) => this.waiting.push({ resolve, reject }));
+  /** Makes an attempt here, and then wherever a MOVED points. Throws the error that the last one resolves to. */
+  private async following<Outcome>(
+    attempt: (client: Client) => Promise<Outcome>,
+  ): Promise<Exclude<Outcome, Error>> {
+    let asked: Client = this;
+    const attemptAt = async (owner: Address): Promise<Outcome> => {
+      asked = await this.clientAt(owner);
+      return attempt(asked);
+    };
+    const first = attempt(this);
+    const outcome = await (this.followsMoves ? followRedirections(first, attemptAt) : first);
+    if (outcome instanceof ErrorReply) throw new ServerError(outcome, asked.address);
+    if (outcome instanceof Error) throw outcome;
+    return outcome as Exclude<Outcome, Error>;
   }
 
-  private async following<Result>(work: (client: Client) => Promise<Result>): Promise<Result> {
-    for (let [client, hops]: [Client, number] = [this, 0]; ; hops++) {
-      try {
-        return await work(client);
-      } catch (error) {
-        const owner = error instanceof ServerError ? error.movedTo : undefined;
-        if (!owner || !this.followsMoves || hops === MAX_REDIRECTIONS) throw error;
-        const endpoint = { ...this.endpoint, ...owner };
-        const other = this.others.get(addressOf(endpoint)) ?? Client.open(endpoint);
-        this.others.set(addressOf(endpoint), other);
-        client = await other;
-      }
-    }
+  private clientAt(node: Address): Promise<Client> {
+    const client = this.others.get(addressOf(node)) ?? Client.open({ ...this.endpoint, ...node });
+    this.others.set(addressOf(node), client);
+    return client;
   }
-
-  private readonly lose = (error: Error): void => {
-    this.lost ??=
-      error instanceof Failure
-        ? error
-        : new Failure(Exit.unreachable, `lost ${this.address}: ${error.message}`);
-    for (const { reject } of this.waiting.splice(0)) reject(this.lost);
-  };
-}
-
-/** An error inside an array comes as an element of it. */
-export function throwErrorsIn(replies: Reply[]): Reply[] {
-  const error = replies.find((reply) => reply instanceof Error) as Error | undefined;
-  if (error) throw new ServerError(error.message);
-  return replies;
 }

@@ -1,6 +1,7 @@
 // Creates the filter that `load` fills, on Bloomery or on RedisBloom.
 
 import { newGeneration } from '../../client/placement.ts';
+import { isUnknownCommand } from '../../client/replies.ts';
 import { MAX_CAPACITY } from '../../filters/bloom/redis-sizing.ts';
 import { HEADER_CURSOR } from '../../filters/chunks/chunks.ts';
 import { OptionError } from '../../filters/errors.ts';
@@ -55,7 +56,7 @@ export async function createFilter(
     ];
     return await client.call(`${family.prefix}.CREATE`, key, ...options);
   } catch (cause) {
-    if (!(cause instanceof ServerError && cause.isUnknownCommand)) throw cause;
+    if (!(cause instanceof ServerError && isUnknownCommand(cause.reply))) throw cause;
   }
   if (parts) notBloomery(client.address);
   if (layout === 'classic') return client.call('BF.RESERVE', key, errorRate, capacity);

@@ -5,6 +5,7 @@ import { type Chunk, HEADER_CURSOR, MAX_CHUNK_BYTES } from '../../filters/chunks
 import { arrayBytes, type Filter } from '../../filters/filter.ts';
 import { wholeCursor } from '../../filters/parts/cursors.ts';
 import { isHead } from '../../filters/parts/head.ts';
+import { movedTo } from '../../protocol/slots.ts';
 import { Exit, fail } from '../failure.ts';
 import { note } from '../output.ts';
 import { ServerError } from './client.ts';
@@ -83,7 +84,9 @@ export class FilterReader {
       try {
         return await pour(this.chunks(attempt), openSink(), onChunk);
       } catch (error) {
-        if (!(error instanceof ChangedError || (error instanceof ServerError && error.movedTo)))
+        if (
+          !(error instanceof ChangedError || (error instanceof ServerError && movedTo(error.reply)))
+        )
           throw error;
       } finally {
         if (this.isWatching) await this.wasWritten().catch(() => {});

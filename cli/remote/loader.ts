@@ -1,3 +1,4 @@
+import { isBloomFull } from '../../client/replies.ts';
 import { counted, formatCount } from '../../text/figures.ts';
 import { Exit, fail } from '../failure.ts';
 import type { ItemBatch } from '../input/batch.ts';
@@ -66,8 +67,7 @@ export class Loader {
         `${unit} ${formatCount(batch.lineOf(stored - 1))}${this.namesFiles ? ` of ${name}` : ''}`;
     if (refusal === undefined) return;
     this.hasLaterItems = lastAdded > stored;
-    if (refusal instanceof Error && !refusal.message.includes('is full'))
-      throw new ServerError(refusal.message);
+    if (refusal instanceof Error && !isBloomFull(refusal.message)) throw new ServerError(refusal);
     const cause =
       refusal instanceof Error
         ? refusal.message
@@ -80,7 +80,7 @@ export class Loader {
 interface Outcome {
   /** How many items came before the first refusal. */
   readonly stored: number;
-  readonly refusal: Reply | Error | undefined;
+  readonly refusal: Reply | undefined;
   /** The last item that changed the filter, or -1. */
   readonly lastAdded: number;
 }
@@ -94,5 +94,5 @@ function outcomeOf(reply: Reply): Outcome {
 
 /** A command with no reply may have run, and so may one whose write to the log then failed. */
 function mayHaveRun(error: unknown): boolean {
-  return !(error instanceof ServerError) || error.reply.startsWith('MISCONF');
+  return !(error instanceof ServerError) || error.code === 'MISCONF';
 }

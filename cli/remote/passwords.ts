@@ -32,5 +32,5 @@ async function lacksPassword(endpoint: Endpoint): Promise<boolean> {
   const client = await Client.open({ ...endpoint, database: 0 });
   const outcome = await client.call('PING').catch((error: unknown) => error);
   client.close();
-  return outcome instanceof ServerError && outcome.reply.startsWith('NOAUTH');
+  return outcome instanceof ServerError && outcome.code === 'NOAUTH';
 }

@@ -1,7 +1,9 @@
 // How a node runs commands on parts, wherever they are.
 
-/** As RESP2 has it. An error reply is an `Error`, which is returned and not thrown. */
-export type PeerReply = number | Buffer | null | Error | PeerReply[];
+import type { Reply } from '../../client/replies.ts';
+
+/** An error is returned, and not thrown. One that came from a node is an `ErrorReply`. */
+export type PeerReply = Reply | Error;
 
 /** Each has its own connection to a node, so that a lookup never waits behind a write or long work. */
 export type Lane = 'lookups' | 'writes' | 'long' | 'builds';

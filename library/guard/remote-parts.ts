@@ -3,12 +3,11 @@
 
 import type { Redis } from 'ioredis';
 import type { Address } from '../../client/address.ts';
+import { followRedirections, redirectionIn } from '../../client/redirection.ts';
+import { codeIn } from '../../client/replies.ts';
 import { splitByPart } from '../../filters/parts/shares.ts';
-import { movedTo } from '../../protocol/slots.ts';
 import { spansOf } from '../spans.ts';
 import type { Wire } from './remote-filter.ts';
-
-const MAX_REDIRECTIONS = 3;
 
 export class RemoteParts {
   /** Undefined unless the key is known to have parts. */
@@ -37,7 +36,7 @@ export class RemoteParts {
     const calls = splitByPart(spansOf(items), 0, keys.length).map(async (share, part) => {
       if (share.length === 0) return;
       const args = [keys[part], ...options, ...share.map((item) => items[item])];
-      const reply = await this.callPart(part, name, args).catch((error: Error) => error);
+      const reply = await this.callPart(part, name, args);
       if (isStale(reply) && this.keys === keys) this.keys = undefined;
       for (const [place, item] of share.entries())
         results[item] = reply instanceof Error ? reply : (reply as unknown[])[place];
@@ -51,17 +50,18 @@ export class RemoteParts {
     for (const node of this.nodes.values()) node.disconnect();
   }
 
-  private async callPart(part: number, name: string, args: Wire[]): Promise<unknown> {
+  private callPart(part: number, name: string, args: Wire[]): Promise<unknown> {
     const { owners } = this;
-    for (let hops = 0; ; hops++) {
+    const callAt = async (owner: Address | undefined): Promise<unknown> => {
       try {
-        return await this.connectionTo(owners[part]).call(name, args);
+        return await this.connectionTo(owner).call(name, args);
       } catch (error) {
-        // After any other failure, the key's own node is asked where the part is now.
-        owners[part] = movedTo((error as Error).message);
-        if (!owners[part] || hops === MAX_REDIRECTIONS) throw error;
+        // After any failure but a MOVED, the key's own node is asked where the part is now.
+        owners[part] = redirectionIn(error);
+        return error;
       }
-    }
+    };
+    return followRedirections(callAt(owners[part]), callAt);
   }
 
   /** The main connection would follow a MOVED itself, so only under Sentinel does it serve parts. */
@@ -85,5 +85,5 @@ export class RemoteParts {
 
 /** Whether the filter may have been deleted or replaced. Nothing was done to the part. */
 export function isStale(reply: unknown): boolean {
-  return reply instanceof Error && reply.message.startsWith('PARTDOWN');
+  return reply instanceof Error && codeIn(reply.message) === 'PARTDOWN';
 }

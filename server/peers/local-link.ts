@@ -1,4 +1,5 @@
 import { performance } from 'node:perf_hooks';
+import { ReplyReader } from '../../client/reply-reader.ts';
 import { dispatch } from '../../engine/dispatch.ts';
 import type { PeerReply } from '../../engine/parts/peers.ts';
 import { awaitWrites, confirmWrites } from '../../engine/session/acknowledgements.ts';
@@ -7,7 +8,6 @@ import { Session } from '../../engine/session/session.ts';
 import { Decoder } from '../../protocol/decoder.ts';
 import { messageOf } from '../../storage/errors.ts';
 import type { Outbox, Sender } from '../net/outbox.ts';
-import { ReplyReader } from './reply-reader.ts';
 
 const KEPT_REPLY_BYTES = 64 * 1024;
 

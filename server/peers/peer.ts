@@ -1,5 +1,6 @@
 import type { Address } from '../../client/address.ts';
-import type { Lane, PeerReply } from '../../engine/parts/peers.ts';
+import type { Reply } from '../../client/replies.ts';
+import type { Lane } from '../../engine/parts/peers.ts';
 import { encodeCommand } from '../../protocol/command-writer.ts';
 import type { Settings } from '../config/settings.ts';
 import { PeerConnection } from './peer-connection.ts';
@@ -18,7 +19,7 @@ export class Peer {
     private readonly settings: Settings,
   ) {}
 
-  call(command: Buffer, lane: Lane | 'ping'): Promise<PeerReply> {
+  call(command: Buffer, lane: Lane | 'ping'): Promise<Reply> {
     if (this.connections.get(lane)?.isClosed !== false)
       this.connections.set(lane, new PeerConnection(this.address, this.settings));
     return (this.connections.get(lane) as PeerConnection).call(command);

@@ -102,7 +102,7 @@ export class Sender {
       for (; ; await sleep(POLL_MS)) {
         const reply = await this.stream.call('CLUSTER', 'IMPORT', this.move.id);
         if (!(reply instanceof Error)) return;
-        if (!reply.message.startsWith('TRYAGAIN')) throw reply;
+        if (reply.code !== 'TRYAGAIN') throw reply;
       }
     } finally {
       clearTimeout(timer);

@@ -4,7 +4,7 @@
 import { performance } from 'node:perf_hooks';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Address } from '../../../client/address.ts';
-import type { PeerReply } from '../../../engine/parts/peers.ts';
+import type { Reply } from '../../../client/replies.ts';
 import { type Argument, encodeCommand } from '../../../protocol/command-writer.ts';
 import type { Settings } from '../../config/settings.ts';
 import { PeerConnection } from '../../peers/peer-connection.ts';
@@ -24,7 +24,7 @@ export class SlotStream {
     this.connection = new PeerConnection(address, settings);
   }
 
-  call(...args: Argument[]): Promise<PeerReply> {
+  call(...args: Argument[]): Promise<Reply> {
     return this.connection.call(encodeCommand(args));
   }
 
