@@ -5,11 +5,11 @@ import fs from 'node:fs';
 import net from 'node:net';
 import tls from 'node:tls';
 import { addressOf } from '../../client/address.ts';
+import { DEFAULT_URL, parseUrl, type ServerUrl } from '../../client/url.ts';
 import { messageOf } from '../../storage/errors.ts';
 import { Exit, fail } from '../failure.ts';
 import type { Option, Values } from '../subcommand.ts';
 
-const DEFAULT_URL = 'redis://127.0.0.1:6379';
 const CONNECT_TIMEOUT_MS = 10_000;
 
 export const TLS_OPTIONS: Record<string, Option> = {
@@ -29,14 +29,9 @@ export const CONNECTION_OPTIONS: Record<string, Option> = {
   ...TLS_OPTIONS,
 };
 
-export interface Endpoint {
-  readonly host: string;
-  readonly port: number;
-  readonly database: number;
-  readonly user: string;
-  readonly password: string | undefined;
-  /** For a rediss:// URL: the files named by `TLS_OPTIONS`. */
-  readonly tlsFiles: readonly (string | undefined)[] | undefined;
+export interface Endpoint extends ServerUrl {
+  /** The files named by `TLS_OPTIONS`. */
+  readonly tlsFiles: readonly (string | undefined)[];
 }
 
 /** The one server of a subcommand, as its options and the environment say. */
@@ -45,23 +40,9 @@ export function endpointOf(values: Values): Endpoint {
   return { ...given, password: given.password ?? process.env.REDISCLI_AUTH };
 }
 
-/** The URL itself is never echoed, since it may hold a password. */
 export function parseEndpoint(given: string, { cacert, cert, key }: Values): Endpoint {
-  try {
-    const url = new URL(given);
-    if (/^rediss?:$/.test(url.protocol) && /^(\/\d*)?$/.test(url.pathname)) {
-      return {
-        host: url.hostname.replace(/^\[|\]$/g, '') || '127.0.0.1',
-        port: Number(url.port || 6379),
-        database: Number(url.pathname.slice(1)),
-        user: decodeURIComponent(url.username),
-        password: decodeURIComponent(url.password) || undefined,
-        tlsFiles: url.protocol === 'rediss:' ? [cacert, cert, key] : undefined,
-      };
-    }
-  } catch {
-    // The same message serves every kind of bad URL.
-  }
+  const url = parseUrl(given);
+  if (url) return { ...url, tlsFiles: url.usesTls ? [cacert, cert, key] : [] };
   return fail(
     Exit.usage,
     'a URL looks like redis://host:6379, or rediss://user:password@host:6379/0; in a password, write # as %23, % as %25 and / as %2F',
@@ -69,17 +50,15 @@ export function parseEndpoint(given: string, { cacert, cert, key }: Values): End
 }
 
 export async function openSocket(endpoint: Endpoint): Promise<net.Socket> {
-  const { host, port, tlsFiles } = endpoint;
+  const { host, port, usesTls, tlsFiles } = endpoint;
   let socket: net.Socket | undefined;
   try {
-    const [ca, cert, key] = (tlsFiles ?? []).map((file) =>
-      file ? fs.readFileSync(file) : undefined,
-    );
+    const [ca, cert, key] = tlsFiles.map((file) => (file ? fs.readFileSync(file) : undefined));
     const servername = net.isIP(host) ? undefined : host;
-    socket = tlsFiles
+    socket = usesTls
       ? tls.connect({ host, port, ca, cert, key, servername })
       : net.connect({ host, port });
-    await once(socket, tlsFiles ? 'secureConnect' : 'connect', {
+    await once(socket, usesTls ? 'secureConnect' : 'connect', {
       signal: AbortSignal.timeout(CONNECT_TIMEOUT_MS),
     });
     return socket;

@@ -1,9 +1,8 @@
 // Goes straight to the node of each part, so that the node of the filter's own key limits nothing.
 
-import { commandWithShare, placeReplies } from '../../client/share.ts';
+import { commandWithShare, type Share, scatterOverParts } from '../../client/scatter.ts';
 import type { Head } from '../../filters/parts/head.ts';
 import { partKeysOf } from '../../filters/parts/names.ts';
-import { splitByPart } from '../../filters/parts/shares.ts';
 import { fieldsOf } from '../../protocol/fields.ts';
 import { commandWith, type ItemBatch } from '../input/batch.ts';
 import type { Reply } from './client.ts';
@@ -41,16 +40,15 @@ export function senderTo(
   return async (verb, options, batch) => {
     const name = `${family.prefix}.${verb}`;
     if (!parts) return (await client.send(commandWith([name, key, ...options], batch))) as Reply[];
-    const results = Array<Reply>(batch.count);
-    const calls = splitByPart(batch, 0, parts.length).map(async (share, index) => {
-      if (share.length === 0) return;
-      const part = parts[index];
-      const args = [name, Buffer.from(part.key), ...options];
-      const replies = await part.client.send(commandWithShare(args, batch, share));
-      if (Array.isArray(replies)) placeReplies(results, 0, share, replies);
-    });
-    await Promise.all(calls);
-    return results;
+    const send = (share: Share): Promise<Reply> => {
+      const part = parts[share.part];
+      return part.client.send(
+        commandWithShare([name, Buffer.from(part.key), ...options], batch, share),
+      );
+    };
+    return scatterOverParts<Reply>(batch, 0, parts.length, (shares) =>
+      Promise.all(shares.map(send)),
+    );
   };
 }
 

@@ -1,13 +1,12 @@
 // Splits a command's items by part, sends the pieces out together, and puts the results in order.
 
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { commandWithShare, placeReplies } from '../../client/share.ts';
+import { commandWithShare, scatterOverParts } from '../../client/scatter.ts';
 import { refuse } from '../../engine/arguments/errors.ts';
 import type { Whole } from '../../engine/parts/parted-filter.ts';
 import type { Lane, PeerReply } from '../../engine/parts/peers.ts';
 import type { Session } from '../../engine/session/session.ts';
 import type { PartedForm } from '../../engine/table/form.ts';
-import { splitByPart } from '../../filters/parts/shares.ts';
 import { STEP_BYTES } from '../../kernel/index.ts';
 import { ReplyWriter } from '../../protocol/reply-writer.ts';
 import type { Request } from '../../protocol/request.ts';
@@ -81,7 +80,7 @@ export async function scatter(
   }
 }
 
-async function sendRound(
+function sendRound(
   whole: Whole,
   { name, options = [], lane }: ItemCommand,
   args: Request,
@@ -90,18 +89,14 @@ async function sendRound(
 ): Promise<PeerReply[]> {
   const { parts } = whole;
   const items = { bytes: args.bytes, bounds: args.bounds, count: end };
-  const shares = splitByPart(items, start, parts.length);
-  const used = parts.filter(({ index }) => shares[index].length > 0);
-  const replies = await Promise.all(
-    used.map((part) => {
-      const command = commandWithShare([name, part.key, ...options], items, shares[part.index]);
-      return whole.send(part, command, lane);
-    }),
-  );
-  const results = Array<PeerReply>(end - start);
-  for (const [at, reply] of replies.entries()) {
-    if (reply instanceof Error) refuse(reply.message);
-    placeReplies(results, start, shares[used[at].index], Array.isArray(reply) ? reply : [reply]);
-  }
-  return results;
+  return scatterOverParts<PeerReply>(items, start, parts.length, async (shares) => {
+    const replies = await Promise.all(
+      shares.map((share) => {
+        const part = parts[share.part];
+        return whole.send(part, commandWithShare([name, part.key, ...options], items, share), lane);
+      }),
+    );
+    for (const reply of replies) if (reply instanceof Error) refuse(reply.message);
+    return replies;
+  });
 }

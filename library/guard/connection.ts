@@ -1,11 +1,11 @@
 // A connection that never queues or repeats a command, and keeps trying to connect.
 
 import type { Redis, RedisOptions } from 'ioredis';
+import { DEFAULT_URL, parseUrl } from '../../client/url.ts';
 import { checkOption } from '../../filters/errors.ts';
 import { KeyLocator } from './cluster.ts';
 import type { ConnectionOptions } from './types.ts';
 
-const DEFAULT_URL = 'redis://127.0.0.1:6379';
 const MAX_RETRY_DELAY_MS = 500;
 /** The least time that a server may stay silent before its connection is given up. */
 const MIN_SILENCE_MS = 1000;
@@ -16,7 +16,7 @@ export async function connect(
   timeoutMs: number,
   onError: (error: Error) => void,
 ): Promise<Redis> {
-  const address = addressOf(options);
+  const address = redisOptionsOf(options);
   const silenceMs = Math.max(MIN_SILENCE_MS, 2 * timeoutMs);
   const retryDelayMs = (attempt: number): number => Math.min(50 * attempt, MAX_RETRY_DELAY_MS);
   const { Redis } = await import('ioredis');
@@ -71,27 +71,24 @@ export async function connect(
   return redis;
 }
 
-/** The URL is never echoed, since it may hold a password. */
-function addressOf(options: ConnectionOptions): RedisOptions {
+function redisOptionsOf(options: ConnectionOptions): RedisOptions {
   const { url: text = DEFAULT_URL, sentinels, name, sentinelPassword } = options;
-  const url = URL.canParse(text) ? new URL(text) : undefined;
+  const url = parseUrl(text);
   checkOption(
-    url !== undefined && /^rediss?:$/.test(url.protocol) && /^(\/\d*)?$/.test(url.pathname),
+    url !== undefined,
     'url must look like redis://host:6379, or rediss://user:password@host:6379/0',
   );
   checkOption((sentinels === undefined) === (name === undefined), 'sentinels and name go together');
-  const host = url.hostname.replace(/^\[|\]$/g, '') || '127.0.0.1';
+  const { host, port, database, user, password, usesTls } = url;
   const isNamed = !sentinels && !/^[\d.]+$|:/.test(host);
   const tls =
-    url.protocol === 'rediss:' || options.tls
-      ? { ...(isNamed && { servername: host }), ...options.tls }
-      : undefined;
+    usesTls || options.tls ? { ...(isNamed && { servername: host }), ...options.tls } : undefined;
   return {
     host,
-    port: Number(url.port || 6379),
-    db: Number(url.pathname.slice(1)),
-    username: decodeURIComponent(url.username) || undefined,
-    password: decodeURIComponent(url.password) || undefined,
+    port,
+    db: database,
+    username: user,
+    password,
     tls,
     ...(sentinels && {
       sentinels: [...sentinels],

@@ -5,7 +5,7 @@ import type { Redis } from 'ioredis';
 import type { Address } from '../../client/address.ts';
 import { followRedirections, redirectionIn } from '../../client/redirection.ts';
 import { codeIn } from '../../client/replies.ts';
-import { splitByPart } from '../../filters/parts/shares.ts';
+import { type Share, scatterOverParts } from '../../client/scatter.ts';
 import { spansOf } from '../spans.ts';
 import type { Wire } from './remote-filter.ts';
 
@@ -30,19 +30,17 @@ export class RemoteParts {
   }
 
   /** Returns a reply for each item, which is an error for those whose part failed. */
-  async call(name: string, options: readonly string[], items: readonly Wire[]): Promise<unknown[]> {
+  call(name: string, options: readonly string[], items: readonly Wire[]): Promise<unknown[]> {
     const keys = this.keys as readonly string[];
-    const results = Array<unknown>(items.length);
-    const calls = splitByPart(spansOf(items), 0, keys.length).map(async (share, part) => {
-      if (share.length === 0) return;
+    const send = async ({ part, items: share }: Share): Promise<unknown> => {
       const args = [keys[part], ...options, ...share.map((item) => items[item])];
       const reply = await this.callPart(part, name, args);
       if (isStale(reply) && this.keys === keys) this.keys = undefined;
-      for (const [place, item] of share.entries())
-        results[item] = reply instanceof Error ? reply : (reply as unknown[])[place];
-    });
-    await Promise.all(calls);
-    return results;
+      return reply;
+    };
+    return scatterOverParts(spansOf(items), 0, keys.length, (shares) =>
+      Promise.all(shares.map(send)),
+    );
   }
 
   close(): void {
