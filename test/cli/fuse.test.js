@@ -6,7 +6,7 @@ import { lines, setUp } from '../support/cli.js';
 import { ITEMS } from '../support/every-kind.js';
 import { bloomery, ROOT, run as runProgram } from '../support/process.js';
 import { numbered } from '../support/random.js';
-import { fixture } from '../support/server.js';
+import { fixture, manualClock } from '../support/server.js';
 
 const OK = { code: 0, stderr: '' };
 const items = numbered('id', 3000);
@@ -14,7 +14,7 @@ const items = numbered('id', 3000);
 test.each(['', ' --parts 3'])(
   'load%s builds a fuse, and --replace and rebuild keep it one',
   async (parts) => {
-    const { client, run, write, url, cwd } = await setUp();
+    const { client, run, write, url, cwd } = await setUp({}, { clock: manualClock() });
     const expectFuse = async (held, key = 'k') => {
       expect(await client.call('BF.MEXISTS', key, held)).toEqual(held.map(() => 1));
       const stats = await client.map('BF.STATS', key);
@@ -28,7 +28,7 @@ test.each(['', ' --parts 3'])(
     await client.call('EXPIRE k 500');
     expect(await run('load k - --replace', lines(items.slice(1)))).toMatchObject(OK);
     await expectFuse(items.slice(1));
-    expect(await client.call('TTL k')).toBeGreaterThan(400);
+    expect(await client.call('TTL k')).toBe(500);
     write('rows', lines(items.slice(2)));
     const rebuild = ['rebuild', 'k', '--settle', 0, '--url', url, '--', 'cat', 'rows'];
     expect(await bloomery(rebuild, { cwd })).toMatchObject(OK);

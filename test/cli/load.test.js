@@ -3,6 +3,7 @@ import { lines, setUp } from '../support/cli.js';
 import { asRedisBloom, startInterceptor } from '../support/interceptor.js';
 import { numbered, seeded } from '../support/random.js';
 import { randomSequence } from '../support/sequences.js';
+import { manualClock } from '../support/server.js';
 
 const ITEMS = numbered('id', 200);
 const fastaOf = (seed, length) => `>r\n${randomSequence(seeded(seed), length)}\n`;
@@ -91,14 +92,14 @@ describe('--replace', { tags: ['exhaustive'] }, () => {
   });
 
   test('of a k-mer filter keeps its shape, and lets S follow a K that it no longer suits', async () => {
-    const { client, run } = await setUp();
+    const { client, run } = await setUp({}, { clock: manualClock() });
     await client.pipeline(['KMER.RESERVE k 0.001 9000 K 21 S 19 M 12 CANONICAL', 'EXPIRE k 5000']);
     expect((await run('kmer load k - --replace', fastaOf(1, 100))).code).toBe(0);
     const kept = { canonical: 1, capacity: 9000, error: '0.001' };
     expect(await client.map('KMER.INFO k')).toMatchObject({ ...kept, k: 21, s: 19, m: 12 });
     await run('kmer load k - --replace --k 18', fastaOf(1, 100));
     expect(await client.map('KMER.INFO k')).toMatchObject({ ...kept, k: 18, s: 15 });
-    expect(await client.call('TTL k')).toBeGreaterThan(4000);
+    expect(await client.call('TTL k')).toBe(5000);
   });
 });
 

@@ -11,7 +11,7 @@ import { startInterceptor } from '../support/interceptor.js';
 import { partKeysAt } from '../support/parts.js';
 import { bloomery } from '../support/process.js';
 import { numbered, range, seeded } from '../support/random.js';
-import { fixture, startServer } from '../support/server.js';
+import { fixture, manualClock, startServer } from '../support/server.js';
 
 const items = numbered('item', 3000);
 const OK = { code: 0, stderr: '' };
@@ -22,7 +22,7 @@ test.each([
 ])(
   '%s: load, check, rebuild, export, import and copy work on a filter with parts',
   async (prefix, flag) => {
-    const { client, run, write, url } = await setUp();
+    const { client, run, write, url } = await setUp({}, { clock: manualClock() });
     const expectWhole = async (key, parts, from = client) => {
       expect(await from.call(`${prefix}.MEXISTS ${key}`, items)).not.toContain(0);
       expect(await partKeysAt(from, key)).toHaveLength(parts);
@@ -36,7 +36,7 @@ test.each([
     expect((await run('rebuild k items.txt --settle 0')).code).toBe(0);
     await expectWhole('k', 6);
     expect(await client.map(`${prefix}.STATS k`)).toMatchObject({ error: '0.000001' });
-    expect(await client.call('TTL k')).toBeGreaterThan(900);
+    expect(await client.call('TTL k')).toBe(1000);
     expect((await run('info k')).stdout).toMatch(/3,000/);
 
     expect(await run('export k k.filter')).toMatchObject(OK);

@@ -1,11 +1,11 @@
 import { expect, test } from 'vitest';
 import { BIT_LAYOUTS } from '../support/filters.js';
 import { numbered } from '../support/random.js';
-import { dumpAll, expectTranscript, startServer } from '../support/server.js';
+import { dumpAll, expectTranscript, manualClock, startServer } from '../support/server.js';
 import { SAMPLE_FILTERS } from '../support/workload.js';
 
 test('our own options are checked strictly', async () => {
-  const { client } = await startServer();
+  const { client } = await startServer({}, { clock: manualClock() });
   await expectTranscript(
     client,
     `
@@ -94,7 +94,7 @@ test.each([
     (layout) => `BF.CREATE $ CAPACITY 100001 ERROR 0.0001 LAYOUT ${layout}`,
   ),
 ])('set operations on %s', async (template) => {
-  const { client } = await startServer();
+  const { client } = await startServer({}, { clock: manualClock() });
   const [left, both, right] = ['left', 'both', 'right'].map((name) => numbered(name, 500));
   await client.pipeline([
     ...['a', 'b', 'all'].map((key) => template.replace('$', key)),

@@ -153,7 +153,7 @@ test('a timed filter remembers for a window from the COMMIT, however long the re
 
 describe('a key that BEGIN creates', () => {
   test('takes adds, but nothing can read or copy it until the COMMIT', async () => {
-    const { client } = await startServer();
+    const { client } = await startServer({}, { clock: manualClock() });
     const [id] = await client.pipeline([
       'BF.REBUILD k BEGIN LAYOUT guava EX 50',
       'BF.ADD k a',

@@ -4,8 +4,8 @@ import { bloomery } from './process.js';
 import { startServer, temporaryDirectory } from './server.js';
 
 /** A server, a scratch directory, and a way to run the program against both. */
-export async function setUp(settings) {
-  const started = await startServer(settings);
+export async function setUp(settings, options) {
+  const started = await startServer(settings, options);
   const cwd = temporaryDirectory();
   const url = `redis://127.0.0.1:${started.port}`;
   const run = (line, input = '', to = url) =>
