@@ -11,12 +11,13 @@ import {
   expectTranscript,
   manualClock,
   startServer,
+  stopTime,
 } from '../support/server.js';
 import { STEP_BY_STEP } from '../support/slices.js';
 import { SAMPLE_FILTERS } from '../support/workload.js';
 
 test('TOUCH, OBJECT and CLIENT NO-TOUCH', async () => {
-  const clock = manualClock();
+  const clock = stopTime();
   const { client } = await startServer({}, { clock });
   await client.pipeline([...'abcde'].map((key) => `BF.ADD ${key} x`));
   clock.nowMs += 100_000;
@@ -155,16 +156,16 @@ test.each(['yes', 'no'])(
 
 test('LATENCY reports spikes, and a histogram of each command', async () => {
   const { client, server } = await startServer(
-    { 'latency-monitor-threshold': 1000 },
+    { 'latency-monitor-threshold': 100_000 },
     { clock: manualClock() },
   );
   await client.pipeline(['BF.ADD k x', 'BF.ADD k y', 'CONFIG GET port']);
-  for (const ms of [999, 1500, 1200]) server.latency.consider({ flags: [] }, ms);
+  for (const ms of [99_999, 150_000, 120_000]) server.latency.consider({ flags: [] }, ms);
   await expectTranscript(
     client,
     `
-    LATENCY LATEST           => [["command",1800000000,1500,1500]]
-    LATENCY HISTORY command  => [[1800000000,1500]]
+    LATENCY LATEST           => [["command",1800000000,150000,150000]]
+    LATENCY HISTORY command  => [[1800000000,150000]]
     LATENCY GRAPH command    => command: 1 spikes...
     LATENCY DOCTOR           => command: 1 spikes...
     LATENCY RESET            => 1

@@ -12,6 +12,7 @@ import {
   expectTranscript,
   fixture,
   startServer,
+  stopTime,
   temporaryDirectory,
 } from '../support/server.js';
 import { holdSlices, leaveWaiting, STEP_BY_STEP } from '../support/slices.js';
@@ -197,6 +198,7 @@ test('a fuse that replaces a NONSCALING Bloom filter takes adds, unlike one that
 });
 
 test('the swap waits for a replica that is still building, and writes reach that meanwhile', async () => {
+  const clock = stopTime();
   const primary = await startServer(STEP_BY_STEP);
   const { client, server } = primary;
   const replica = await startReplica(primary.port, STEP_BY_STEP);
@@ -206,11 +208,14 @@ test('the swap waits for a replica that is still building, and writes reach that
   const { replies } = await leaveWaiting(primary, `BF.REBUILD k COMMIT ${id}`);
   await expect.poll(() => draftAt(server).isSealed).toBe(true);
   // The primary is patient in proportion to its own time.
-  await sleep(1500);
+  clock.nowMs += 1500;
   resume();
   await expect.poll(() => draftAt(server)?.isBuilt).toBe(true);
   expect(await client.pipeline(['BF.ADD other a', 'WAIT 1 0'])).toEqual([1, 1]);
-  await sleep(100);
+  // Each time that the primary asks how the build is going, its stream grows by 37 bytes.
+  const offset = async () => Number((await client.info('replication')).master_repl_offset);
+  const before = await offset();
+  await expect.poll(offset).toBeGreaterThan(before + 5 * 37);
   expect(await client.map('BF.REBUILD k STATUS')).toMatchObject({ state: 'building' });
   resumeReplica();
   expect(await replies).toEqual(['OK']);
@@ -341,7 +346,7 @@ test.each(['', 'PARTS 3'])(
     for (const _ of range(ROUNDS)) {
       const [{ port, dir }, before] = [server, commits];
       const work = Promise.allSettled([addRows(server.client), rebuild(await connect(port))]);
-      await Promise.race([work, expect.poll(() => commits, { timeout: 20_000 }).not.toBe(before)]);
+      await Promise.race([work, expect.poll(() => commits).not.toBe(before)]);
       await sleep(below(300));
       await server.kill();
       for (const { reason } of await work) expect(reason.message).toBe('connection closed');

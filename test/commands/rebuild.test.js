@@ -10,6 +10,7 @@ import {
   fixture,
   manualClock,
   startServer,
+  stopTime,
   temporaryDirectory,
 } from '../support/server.js';
 import { stateOf } from '../support/state.js';
@@ -31,8 +32,7 @@ test.each([
 ])(
   'after %s, a rebuild gives the same kind of filter, with the export and the later adds',
   async (create) => {
-    const { client, server } = await startServer({}, { clock: manualClock() });
-    server.store.steadyMs = manualClock();
+    const { client } = await startServer({}, { clock: stopTime() });
     const family = create.slice(0, 2);
     const call = (line) => client.call(`${family}.${line}`);
     await client.pipeline([create, create.replace(' k ', ' model '), 'EXPIRE k 500']);
@@ -142,7 +142,7 @@ test('CF.ADDNX of one item, again and again, leaves one copy in the new filter',
 });
 
 test('a timed filter remembers for a window from the COMMIT, however long the rebuild took', async () => {
-  const clock = manualClock();
+  const clock = stopTime();
   const { client } = await startServer({}, { clock });
   const [, id] = await client.pipeline(['BF.CREATE k WINDOW 10', 'BF.REBUILD k BEGIN']);
   clock.nowMs += 100_000;

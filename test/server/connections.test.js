@@ -3,7 +3,7 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import { describe, expect, test } from 'vitest';
 import { connect, encode } from '../support/client.js';
 import { numbered } from '../support/random.js';
-import { startServer, temporaryDirectory } from '../support/server.js';
+import { startServer, stopTime, temporaryDirectory } from '../support/server.js';
 
 describe.each([
   ["Node's internals", true],
@@ -105,9 +105,13 @@ test('maxclients turns a client away until another leaves', async () => {
 });
 
 test('timeout closes an idle client, but not a monitor', async () => {
+  const clock = stopTime();
   const { client, port } = await startServer({ timeout: 1 });
+  const idle = await connect(port);
+  await idle.call('PING');
   await client.call('MONITOR');
-  await (await connect(port)).closed;
+  clock.nowMs += 1001;
+  await idle.closed;
   expect(await client.call('PING')).toBe('PONG');
 });
 

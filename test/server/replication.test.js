@@ -6,8 +6,14 @@ import { connect } from '../support/client.js';
 import { freePort } from '../support/process.js';
 import { numbered, range, seeded } from '../support/random.js';
 import { linkIs, startProxy, startReplica } from '../support/replication.js';
-import { dumpAll, expectTranscript, manualClock, startServer } from '../support/server.js';
-import { STEP_BY_STEP } from '../support/slices.js';
+import {
+  dumpAll,
+  expectTranscript,
+  manualClock,
+  startServer,
+  stopTime,
+} from '../support/server.js';
+import { leaveWaiting, STEP_BY_STEP } from '../support/slices.js';
 import { LARGE_FILTERS, randomLongRead, randomUnit, SAMPLE_FILTERS } from '../support/workload.js';
 
 async function expectEqual(primary, ...replicas) {
@@ -198,21 +204,31 @@ test('a replica hides an expired key, and leaves deleting it to its primary', as
 });
 
 test('WAIT and min-replicas-to-write count only replicas that have confirmed', async () => {
-  const primary = await startServer({ 'min-replicas-to-write': 1, 'min-replicas-max-lag': 1 });
+  const clock = stopTime();
+  const primary = await startServer({
+    'min-replicas-to-write': 1,
+    'min-replicas-max-lag': 1,
+    'repl-timeout': 100_000,
+  });
   expect(await primary.client.call('BF.ADD k x')).toMatch(/^-NOREPLICAS/);
   const proxy = await startProxy(primary.port);
-  await startReplica(proxy.port);
+  await startReplica(proxy.port, { 'repl-timeout': 100_000 });
   await expect.poll(() => primary.client.call('BF.ADD k x')).toBe(1);
   expect(await primary.client.pipeline(['WAIT 1 0', 'WAIT 2 50', 'PING'])).toEqual([1, 1, 'PONG']);
   proxy.stall();
   expect(await primary.client.pipeline(['BF.ADD k y', 'WAIT 1 50'])).toEqual([1, 0]);
 
-  const waiting = primary.client.call('WAIT 1 0');
-  const admin = await connect(primary.port);
+  const { replies } = await leaveWaiting(primary, 'BF.ADD k z', 'WAIT 1 0');
+  const admin = primary.client;
   for (const { near } of proxy.pairs) near.unpipe();
-  await expect.poll(() => admin.call('BF.ADD k x')).toMatch(/^-NOREPLICAS/);
+  // One last confirmation may still be on its way.
+  const addLater = () => {
+    clock.nowMs += 2000;
+    return admin.call('BF.ADD k x');
+  };
+  await expect.poll(addLater).toMatch(/^-NOREPLICAS/);
   await admin.call('REPLICAOF 127.0.0.1', await freePort());
-  expect(await waiting).toMatch(/^-UNBLOCKED/);
+  expect(await replies).toEqual([1, expect.stringMatching(/^-UNBLOCKED/)]);
 });
 
 test('a replica that falls too far behind is dropped, and comes back', {

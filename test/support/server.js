@@ -9,6 +9,9 @@ import { connect } from './client.js';
 /** The `no-native` project turns this off, for servers in this process and in others. */
 const { BLOOMERY_NATIVE_CALLS = 'yes' } = process.env;
 
+const monotonic = performance.now.bind(performance);
+let isTimeStopped = false;
+
 export const fixture = (name) => path.join(import.meta.dirname, '../fixtures', name);
 
 export function temporaryDirectory() {
@@ -26,7 +29,9 @@ export async function startServer(
   { file, ...options } = {},
 ) {
   const flags = flagsOf({ port: 0, loglevel: 'nothing', dir, ...settings });
-  const server = new Server(configure(file ? [file, ...flags] : flags, { BLOOMERY_NATIVE_CALLS }), {
+  // The native loop gives way to timers by the clock, so it would never let one fire.
+  const environment = { BLOOMERY_NATIVE_CALLS: isTimeStopped ? 'no' : BLOOMERY_NATIVE_CALLS };
+  const server = new Server(configure(file ? [file, ...flags] : flags, environment), {
     picksPort: true,
     ...options,
   });
@@ -48,6 +53,24 @@ export async function startServer(
 export function manualClock(nowMs = 1_800_000_000_000) {
   const clock = () => clock.nowMs;
   clock.nowMs = nowMs;
+  return clock;
+}
+
+/**
+ * A manual clock that also drives `performance.now()` in this process, and so leases, lags, idle
+ * times and the ageing of timed filters. Timers still fire. Call it before starting any server.
+ */
+export function stopTime() {
+  const clock = manualClock();
+  const originMs = clock.nowMs - Math.ceil(performance.now());
+  performance.now = () => clock.nowMs - originMs;
+  isTimeStopped = true;
+  onTestFinished(() => {
+    // Later tests share this process, so its time must not go back.
+    const aheadMs = performance.now() - monotonic();
+    performance.now = () => monotonic() + aheadMs;
+    isTimeStopped = false;
+  });
   return clock;
 }
 
