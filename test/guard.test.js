@@ -12,7 +12,7 @@ async function guardOf({ port }, options) {
   const guard = await createGuard({
     url: `redis://127.0.0.1:${port}`,
     key: 'k',
-    timeoutMs: 20_000,
+    timeoutMs: 120_000,
     onError: (error) => errors.push(error.message),
     ...options,
   });

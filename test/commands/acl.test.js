@@ -1,15 +1,15 @@
 import fs from 'node:fs';
 import path from 'node:path';
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, test } from 'vitest';
 import { COMMANDS } from '../../commands/table.ts';
 import { parsePartKey } from '../../filters/parts/names.ts';
-import { createMirror } from '../../index.ts';
 import { configure } from '../../server/config/sources.ts';
 import { randomCall } from '../support/calls.js';
 import { connect } from '../support/client.js';
+import { isUsable, mirrorOf } from '../support/mirrors.js';
 import { numbered, range, seeded } from '../support/random.js';
 import { linkIs, startReplica } from '../support/replication.js';
-import { expectTranscript, startServer, temporaryDirectory } from '../support/server.js';
+import { expectTranscript, startServer, stopTime, temporaryDirectory } from '../support/server.js';
 import { holdSlices, leaveWaiting, STEP_BY_STEP } from '../support/slices.js';
 import { SAMPLE_FILTERS } from '../support/workload.js';
 
@@ -214,22 +214,22 @@ test.each([
 });
 
 test('a mirror needs @lease to hold one, and without it delays no writer', async () => {
+  const clock = stopTime();
   const started = await startServer();
   await started.client.call('BF.ADD k x');
   const app = await signIn(started, '+@all -@dangerous ~k');
   expect(await app.call('MIRROR k')).toMatch(/^-NOPERM .* needs \+@lease/);
 
   await signIn(started, '+@read +@connection +@lease %R~k');
-  const mirror = await createMirror({
-    url: `redis://app:pw@127.0.0.1:${started.port}`,
-    key: 'k',
-    onError() {},
-  });
-  onTestFinished(() => mirror.close());
+  const url = `redis://app:pw@127.0.0.1:${started.port}`;
+  const { mirror, errors } = await mirrorOf(started, { url, leaseMs: 500 });
+  await isUsable(mirror);
   await started.client.call('BF.ADD k y');
   expect(['x', 'y', 'z'].map((item) => mirror.has(item))).toEqual([true, true, false]);
   await started.client.call('ACL SETUSER app -@lease');
-  await expect.poll(() => mirror.has('z')).toBe(true);
+  await expect.poll(() => errors).not.toEqual([]);
+  clock.nowMs += 500;
+  expect(mirror.has('z')).toBe(true);
 });
 
 test('a replica follows as a user, and gets a lease only with @lease', async () => {

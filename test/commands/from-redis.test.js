@@ -1,8 +1,8 @@
 // Commands that people bring from Redis and Valkey.
 
-import { expect, onTestFinished, test, vi } from 'vitest';
-import { createMirror } from '../../index.ts';
+import { expect, test, vi } from 'vitest';
 import { connect, encode } from '../support/client.js';
+import { isUsable, LONG, LONG_LEASES, mirrorOf } from '../support/mirrors.js';
 import { numbered } from '../support/random.js';
 import { startReplica } from '../support/replication.js';
 import {
@@ -68,10 +68,10 @@ test('CLIENT REPLY leaves out replies, and nothing else', async () => {
 });
 
 test('the reply to CLIENT REPLY ON waits for the mirrors to have the writes before it', async () => {
-  const { client, port } = await startServer();
+  const { client, port } = await startServer(LONG_LEASES);
   await client.call('BF.RESERVE k 0.001 1000');
-  const mirror = await createMirror({ url: `redis://127.0.0.1:${port}`, key: 'k' });
-  onTestFinished(() => mirror.close());
+  const { mirror } = await mirrorOf({ port }, LONG);
+  await isUsable(mirror);
   client.write('CLIENT REPLY OFF\r\nBF.ADD k x\r\n');
   await client.call('CLIENT REPLY ON');
   expect((await client.info()).lease_waits).toBe('1');
@@ -92,7 +92,7 @@ test.each(['MIRROR k', 'SYNC'])(
 );
 
 test('SWAPDB is seen by clients, watchers, mirrors, replicas and the log', async () => {
-  const { client, port, dir, stop } = await startServer({ save: '' });
+  const { client, port, dir, stop } = await startServer({ save: '', ...LONG_LEASES });
   const [watcher, replica] = [await connect(port), await startReplica(port)];
   await client.pipeline([
     ...SAMPLE_FILTERS,
@@ -101,8 +101,8 @@ test('SWAPDB is seen by clients, watchers, mirrors, replicas and the log', async
     'EXPIRE bloom 1000',
   ]);
   await client.pipeline(['SELECT 1', 'BF.ADD k new', 'BF.ADD only x', 'SELECT 0']);
-  const mirror = await createMirror({ url: `redis://127.0.0.1:${port}`, key: 'k', onError() {} });
-  onTestFinished(() => mirror.close());
+  const { mirror } = await mirrorOf({ port }, LONG);
+  await isUsable(mirror);
   await watcher.call('WATCH only');
   await expectTranscript(
     client,

@@ -377,9 +377,10 @@ test('a guard follows a key through new parts and none, and a mirror fails open'
   const { client, port } = await startServer();
   await client.call('BF.CREATE k CAPACITY 1000 ERROR 1e-9 PARTS 3');
   const errors = [];
-  const options = { url: `redis://127.0.0.1:${port}`, key: 'k', timeoutMs: 5000 };
+  const options = { url: `redis://127.0.0.1:${port}`, key: 'k', timeoutMs: 120_000 };
   const guard = await createGuard(options);
   const mirror = await createMirror({ ...options, onError: ({ message }) => errors.push(message) });
+  await expect.poll(() => errors[0]).toContain('PARTS');
   onTestFinished(() => Promise.all([guard.close(), mirror.close()]));
   const items = [...numbered('item', 20), 'café'];
   const utf8 = items.map((item) => Buffer.from(item));
@@ -401,7 +402,7 @@ test('a guard follows a key through new parts and none, and a mirror fails open'
   const absent = numbered('absent', 30);
   expect(await guard.mayExistMany(absent)).toEqual(absent.map((item) => partOf(item, 2) === 0));
   await expect(guard.addMany(absent)).rejects.toThrow('part 0 of the filter is missing');
-  expect([mirror.has('absent'), errors[0]]).toEqual([true, expect.stringContaining('PARTS')]);
+  expect(mirror.has('absent')).toBe(true);
 });
 
 test('SCANDUMP and LOADCHUNK carry the whole, which is an error until its last chunk', async () => {

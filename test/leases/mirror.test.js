@@ -1,14 +1,19 @@
 import { expect, test } from 'vitest';
 import { createMirror } from '../../index.ts';
 import { createCertificate } from '../support/certificates.js';
-import { isUsable, mirrorOf } from '../support/mirrors.js';
+import { isUsable, LONG, LONG_LEASES, mirrorOf } from '../support/mirrors.js';
 import { freePort } from '../support/process.js';
 import { numbered, range, seeded } from '../support/random.js';
 import { startProxy } from '../support/replication.js';
-import { backgroundSaveEnded, dumpAll, manualClock, startServer } from '../support/server.js';
+import {
+  backgroundSaveEnded,
+  dumpAll,
+  manualClock,
+  startServer,
+  stopTime,
+} from '../support/server.js';
 import { LARGE_FILTERS, randomUnit } from '../support/workload.js';
 
-const LONG = { leaseMs: 5000 };
 const asBooleans = (replies) => replies.map(Boolean);
 
 test.each([
@@ -21,7 +26,7 @@ test.each([
   'CF.RESERVE k 64 EXPANSION 2',
   'CF.CREATE k CAPACITY 20 ERROR 0.01',
 ])('after %s, a mirror agrees with the server as soon as each write returns', async (create) => {
-  const started = await startServer();
+  const started = await startServer(LONG_LEASES);
   const { client } = started;
   const family = create.slice(0, 2);
   await client.pipeline([create, [`${family}.INSERT`, 'k', 'ITEMS', ...numbered('id', 100)]]);
@@ -45,7 +50,7 @@ test.each([
 });
 
 test('a mirror follows a fuse through its build and later adds', async () => {
-  const started = await startServer();
+  const started = await startServer(LONG_LEASES);
   const { client } = started;
   const id = await client.call('BF.REBUILD k BEGIN LAYOUT fuse');
   const { mirror } = await mirrorOf(started, LONG);
@@ -62,7 +67,7 @@ test('amid every kind of write, and snapshots, mirrors never lack an item and en
   tags: ['exhaustive'],
 }, async () => {
   const random = seeded(1);
-  const started = await startServer();
+  const started = await startServer(LONG_LEASES);
   const { client, dir, stop } = started;
   const keys = ['b0', 'b1', 'b2', 'b3', 'c0', 'c1'];
   const mirrors = await Promise.all(
@@ -96,7 +101,7 @@ test('amid every kind of write, and snapshots, mirrors never lack an item and en
 test('a copy is of one moment, while deletes, a snapshot and another copy go on', {
   tags: ['exhaustive'],
 }, async () => {
-  const started = await startServer();
+  const started = await startServer(LONG_LEASES);
   const { client, server } = started;
   const ids = numbered('id', 20_000);
   await client.pipeline(['CF.RESERVE k 30000000', ['CF.INSERT', 'k', 'ITEMS', ...ids]]);
@@ -130,12 +135,12 @@ test('a copy is of one moment, while deletes, a snapshot and another copy go on'
 
 test('it gives true while there is no whole filter, and follows rebuilds, renames and expiry', async () => {
   const clock = manualClock();
-  const started = await startServer({}, { clock });
+  const started = await startServer(LONG_LEASES, { clock });
   const { client } = started;
   const { mirror, errors } = await mirrorOf(started, { ...LONG, normalize: String });
   const says = (expected) =>
     expect.poll(() => mirror.hasMany([1, 2, 3]).map(Number)).toEqual(expected);
-  expect(errors).toEqual([expect.stringContaining('does not exist')]);
+  await expect.poll(() => errors).toEqual([expect.stringContaining('does not exist')]);
   let id = await client.call('BF.REBUILD k BEGIN');
   await mirror.add(1);
   await expect.poll(() => errors.at(-1)).toContain('unfinished');
@@ -155,7 +160,7 @@ test('it gives true while there is no whole filter, and follows rebuilds, rename
 });
 
 test("a timed filter forgets by the server's clock", async () => {
-  const clock = manualClock();
+  const clock = stopTime();
   const started = await startServer({}, { clock });
   await started.client.pipeline(['BF.CREATE k WINDOW 10', 'BF.ADD k old']);
   const { mirror } = await mirrorOf(started);

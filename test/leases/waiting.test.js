@@ -5,7 +5,8 @@ import { expect, test } from 'vitest';
 import { connect } from '../support/client.js';
 import { isUsable, mirrorOf } from '../support/mirrors.js';
 import { startProxy, startReplica } from '../support/replication.js';
-import { dumpAll, fixture, startServer, temporaryDirectory } from '../support/server.js';
+import { dumpAll, fixture, startServer, stopTime, temporaryDirectory } from '../support/server.js';
+import { leaveWaiting } from '../support/slices.js';
 
 const MASTERDOWN = expect.stringMatching(/^-MASTERDOWN.*no lease/);
 const waiting = (client, count) =>
@@ -51,14 +52,18 @@ test('a stalled holder delays writers once, and has no lease again until it has 
 });
 
 test('a holder that asks for leases but confirms nothing gets no new one', async () => {
-  const { client, port } = await startServer();
+  const clock = stopTime();
+  const started = await startServer();
+  const { client, port } = started;
   await client.call('BF.ADD k a');
   const holder = await connect(port);
   holder.write('MIRROR k\r\n');
   while ((await holder.read())[0] !== 'WHOLE');
   holder.write('REPLCONF LEASE 200 TOKEN 1\r\n');
   expect((await holder.read()).slice(0, 3)).toEqual(['GRANT', '200', '1']);
-  await client.call('BF.ADD k b');
+  const { replies } = await leaveWaiting(started, 'BF.ADD k b');
+  clock.nowMs += 200;
+  await replies;
   holder.write('REPLCONF LEASE 5000 TOKEN 2\r\n');
   await client.call('BF.ADD k c');
   expect(await client.call('CLIENT LIST TYPE mirror')).toContain('lease-ms=0 lease-lag=2');
@@ -82,7 +87,7 @@ test('a closed connection does not end a lease, but close() gives it back', asyn
 test('max-lease-holders limits mirrors and replicas', async () => {
   const { port } = await startWithMirror({ 'max-lease-holders': 1 });
   const { mirror, errors } = await mirrorOf({ port });
-  expect(errors[0]).toContain('max-lease-holders');
+  await expect.poll(() => errors[0]).toContain('max-lease-holders');
   expect(mirror.has('z')).toBe(true);
   const { client } = await startReplica(port, { 'replica-lease-ms': 500 });
   expect(await client.call('BF.EXISTS k z')).toEqual(MASTERDOWN);

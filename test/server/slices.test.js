@@ -4,6 +4,7 @@ import { describe, expect, test, vi } from 'vitest';
 import { createMirror } from '../../index.ts';
 import { STEP_BYTES } from '../../kernel/index.ts';
 import { connect } from '../support/client.js';
+import { isUsable, LONG, LONG_LEASES, mirrorOf } from '../support/mirrors.js';
 import { numbered, range, seeded } from '../support/random.js';
 import { startReplica } from '../support/replication.js';
 import { randomSequence } from '../support/sequences.js';
@@ -358,10 +359,12 @@ describe('FLUSHALL ASYNC', () => {
       appendonly: 'no',
       save: '',
       ...STEP_BY_STEP,
+      ...LONG_LEASES,
     });
     await client.pipeline([...KEYS, 'BF.ADD k1 x']);
     const before = stateOf(server.store);
-    const mirror = await createMirror({ url: `redis://127.0.0.1:${port}`, key: 'k1' });
+    const { mirror } = await mirrorOf({ port }, { key: 'k1', ...LONG });
+    await isUsable(mirror);
     const watcher = await connect(port);
     await watcher.call('WATCH k2');
     await client.pipeline(['BGSAVE', 'FLUSHALL ASYNC', 'BF.ADD k3 new']);
