@@ -140,17 +140,21 @@ test('it takes TLS, a password and a database, and never falls back to database 
   });
   await client.pipeline(['AUTH p#w', 'BF.ADD k other', 'SELECT 2', 'BF.ADD k a']);
   const tls = { ca: cert };
-  const lookUp = async (password, database) => {
-    const { guard } = await guardOf(
-      {},
-      { url: `rediss://:${password}@127.0.0.1:${port}/${database}`, tls },
-    );
-    await new Promise((resolve) => setTimeout(resolve, 100));
-    return guard.mayExistMany(['a', 'z']);
-  };
-  expect(await lookUp('p%23w', 2)).toEqual([true, false]);
-  expect(await lookUp('wrong', 2)).toEqual([true, true]);
-  expect(await lookUp('p%23w', 99)).toEqual([true, true]);
+  const open = async (password, database) =>
+    (await guardOf({}, { url: `rediss://:${password}@127.0.0.1:${port}/${database}`, tls })).guard;
+  const connections = async () => Number((await client.info()).total_connections_received);
+  expect(await (await open('p%23w', 2)).mayExistMany(['a', 'z'])).toEqual([true, false]);
+  for (const [password, database] of [
+    ['wrong', 2],
+    ['p%23w', 99],
+  ]) {
+    const before = await connections();
+    const guard = await open(password, database);
+    // It is asked all the way through its first attempts to connect again.
+    do expect(await guard.mayExistMany(['a', 'z'])).toEqual([true, true]);
+    while ((await connections()) < before + 3);
+    await guard.close();
+  }
 });
 
 test('a bad item or a failing hook affects no other call, and close lets calls end', async () => {

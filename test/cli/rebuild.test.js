@@ -1,6 +1,6 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test } from 'vitest';
 import { lines, setUp } from '../support/cli.js';
+import { startInterceptor } from '../support/interceptor.js';
 import { launch, PROGRAM } from '../support/process.js';
 import { numbered } from '../support/random.js';
 
@@ -12,18 +12,28 @@ function rebuild({ url, cwd }, script, flags = '--settle 0') {
 
 const stateOf = async ({ client }) => (await client.map('BF.REBUILD k STATUS')).state;
 
+/** A timer may fire a little early, but a slow machine only makes it later. */
+const SETTLE = { flag: '--settle 1', leastMs: 950 };
+
 test('the export starts after the wait, and adds made since BEGIN are kept', async () => {
   const setup = await setUp();
   const { client, write } = setup;
   await client.call('BF.INSERT k CAPACITY 100 ERROR 0.005 NONSCALING ITEMS', numbered('gone', 90));
-  const running = rebuild(setup, 'cat rows.csv', '--settle 1.5 --column id');
-  await expect.poll(() => stateOf(setup)).toBe('building');
+  let begunAtMs;
+  const { url } = await startInterceptor(setup.port, ([, , step]) => {
+    if (step === 'BEGIN') begunAtMs = performance.now();
+  });
+  const script = 'echo started >&2; read line; cat rows.csv';
+  const running = rebuild({ ...setup, url }, script, `${SETTLE.flag} --column id`);
+  await running.printed(/started/);
+  expect(performance.now() - begunAtMs).toBeGreaterThan(SETTLE.leastMs);
   write('rows.csv', lines(['id', ...numbered('row', 120)]));
   await client.call('BF.ADD k meanwhile');
+  running.child.stdin.end();
   expect(await running.exited).toEqual({
     code: 0,
     stdout: 'rebuilt k from 120 items\n',
-    stderr: '',
+    stderr: 'started\n',
   });
   expect(await client.call('BF.MEXISTS k gone1 row1 meanwhile')).toEqual([0, 1, 1]);
   expect(await client.map('BF.INFO k')).toMatchObject({ Capacity: 135, 'Expansion rate': null });
@@ -88,11 +98,13 @@ test('a filter that can delete waits again after the export, so that late delete
 }, async () => {
   const setup = await setUp();
   await setup.client.pipeline(['BF.CREATE k LAYOUT counting', 'BF.ADD k a']);
-  const running = rebuild(setup, 'echo a', '--settle 1.5');
-  await expect.poll(async () => (await setup.client.map('BF.REBUILD k STATUS')).items).toBe(1);
-  await sleep(300);
-  await setup.client.call('BF.DEL k a');
-  expect((await running.exited).code).toBe(0);
+  const arrivedAtMs = {};
+  const { url } = await startInterceptor(setup.port, async ([, , step]) => {
+    arrivedAtMs[step] = performance.now();
+    if (step === 'COMMIT') await setup.client.call('BF.DEL k a');
+  });
+  expect((await rebuild({ ...setup, url }, 'echo a', SETTLE.flag).exited).code).toBe(0);
+  expect(arrivedAtMs.COMMIT - arrivedAtMs.ADD).toBeGreaterThan(SETTLE.leastMs);
   expect(await setup.client.call('BF.EXISTS k a')).toBe(1);
 });
 

@@ -73,11 +73,11 @@ class Load {
     return [['BF.MEXISTS', this.key, ...items], check];
   }
 
-  /** Resolves once adds are being acknowledged. */
+  /** Resolves once adds that were sent after this call are being acknowledged. */
   async resumed() {
-    await sleep(100);
-    const before = this.acknowledged.length;
-    await expect.poll(() => this.acknowledged.length).toBeGreaterThan(before + 10);
+    const first = this.#next;
+    const isLater = (item) => Number(item.slice('item'.length)) >= first;
+    await expect.poll(() => this.acknowledged.filter(isLater).length).toBeGreaterThan(10);
   }
 }
 

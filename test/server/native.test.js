@@ -2,7 +2,6 @@
 
 import fs from 'node:fs';
 import path from 'node:path';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { loadLinux } from '../../server/native/linux.ts';
 import { connect } from '../support/client.js';
@@ -12,8 +11,7 @@ import { startServer, temporaryDirectory } from '../support/server.js';
 const NATIVE = { 'native-calls': 'yes' };
 
 /** Keeps one request in flight until the server closes the connection. */
-async function keepBusy(port) {
-  const client = await connect(port);
+async function keepBusy(client) {
   try {
     for (;;) await client.call('BF.EXISTS k x');
   } catch {}
@@ -55,13 +53,14 @@ describe.runIf(typeof loadLinux() !== 'string')('with native calls', () => {
     await gone.call('PING');
     gone.socket.resetAndDestroy();
     for (let call = 0; call < 100; call++) await client.call('PING');
-    const states = [];
-    for (let look = 0; look < 50; look++) {
-      await sleep(7);
-      states.push(/\) (\w)/.exec(fs.readFileSync(`/proc/${child.pid}/stat`, 'latin1'))[1]);
-    }
-    // A server that spins is runnable at every look, however busy the machine is.
-    expect(states.filter((state) => state === 'S').length).toBeGreaterThan(10);
+    // A server that spins is runnable at nearly every look, however busy the machine is.
+    let asleepInARow = 0;
+    const look = () => {
+      const isAsleep = /\) S/.test(fs.readFileSync(`/proc/${child.pid}/stat`, 'latin1'));
+      asleepInARow = isAsleep ? asleepInARow + 1 : 0;
+      return asleepInARow;
+    };
+    await expect.poll(look, { interval: 7 }).toBeGreaterThan(10);
   });
 
   test('it gives way as soon as Node has input of its own', async () => {
@@ -75,7 +74,7 @@ describe.runIf(typeof loadLinux() !== 'string')('with native calls', () => {
 
   test('under load it accepts clients, expires keys, saves, and stops at a signal', async () => {
     const { client, port, kill } = await spawnServer(NATIVE);
-    const load = [keepBusy(port), keepBusy(port)];
+    const load = [await connect(port), await connect(port)].map(keepBusy);
     await client.pipeline(['BF.ADD brief x', 'PEXPIRE brief 50', 'BGSAVE']);
     await expect
       .poll(async () => (await connect(port)).info())
@@ -88,11 +87,13 @@ describe.runIf(typeof loadLinux() !== 'string')('with native calls', () => {
     const program = `
       import { pbkdf2 } from 'node:crypto';
       import { readFile } from 'node:fs/promises';
+      import { text } from 'node:stream/consumers';
       import { setImmediate, setTimeout } from 'node:timers/promises';
       import { promisify } from 'node:util';
       import { createServer } from './dist/index.js';
       const server = await createServer({ port: 0, dir: process.argv[1], loglevel: 'nothing' });
       console.log(server.port);
+      await text(process.stdin);
       for (let turn = 0; turn < 100; turn++) {
         await setTimeout(3);
         await readFile('package.json');
@@ -104,7 +105,9 @@ describe.runIf(typeof loadLinux() !== 'string')('with native calls', () => {
     const args = ['--input-type=module', '-e', program, temporaryDirectory()];
     const application = launch(process.execPath, args, { cwd: ROOT });
     await application.printed(/^\d+\n/);
-    await keepBusy(Number.parseInt(application.stdout, 10));
+    const client = await connect(Number.parseInt(application.stdout, 10));
+    application.child.stdin.end();
+    await keepBusy(client);
     expect(await application.exited).toMatchObject({
       code: 0,
       stdout: expect.stringContaining('ended'),
