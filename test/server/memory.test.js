@@ -1,6 +1,6 @@
 // What the process holds beyond its filters: unread replies, freed memory, and keys' objects.
 
-import { describe, expect, test } from 'vitest';
+import { describe, expect, test, vi } from 'vitest';
 import { Acknowledgements } from '../../engine/session/acknowledgements.ts';
 import { oldSpaceBytes } from '../../kernel/memory/object-limit.ts';
 import { ReplyWriter } from '../../protocol/reply-writer.ts';
@@ -74,6 +74,9 @@ describe('a long reply', () => {
   test('does not get its reader dropped as idle, or as a subscriber that is behind', async () => {
     const started = await startServer({ appendonly: 'no', timeout: 100 });
     const { client, server } = started;
+    // The server's own sweep, each second, would take the reader's progress for itself.
+    const sweep = server.clients.sweep.bind(server.clients);
+    vi.spyOn(server.clients, 'sweep').mockReturnValue();
     await client.call('BF.RESERVE k 0.01 30000000');
     const subscriber = await connect(started.port);
     await subscriber.pipeline(['HELLO 3', 'SUBSCRIBE news']);
@@ -84,12 +87,12 @@ describe('a long reply', () => {
     await client.call('PUBLISH news hello');
 
     const session = [...server.sessions].at(-1);
-    server.clients.sweep();
+    sweep();
     const unsentBytes = session.link.pendingOutputBytes;
     reader.socket.resume();
     await expect.poll(() => session.link.pendingOutputBytes).toBeLessThan(unsentBytes);
     session.activeAtMs -= 200_000;
-    server.clients.sweep();
+    sweep();
     expect([...server.sessions].map(({ link }) => link.isOpen)).toEqual([true, true, true]);
   });
 
@@ -179,5 +182,5 @@ test('under churn, resident memory stays within its bound, and falls after delet
     expect(await resident()).toBeLessThan(1.25 * limitBytes + 100e6);
     await client.pipeline(keys.filter((_, index) => index % 20 > 0).map((key) => `DEL ${key}`));
   }
-  await expect.poll(resident, { timeout: 20_000 }).toBeLessThan(limitBytes + 30e6);
+  await expect.poll(resident).toBeLessThan(limitBytes + 30e6);
 });

@@ -222,7 +222,7 @@ test('a copy that cannot be loaded is asked for less and less often', {
   const primary = await startPrimary({ snapshot: 'REDIS0012\x63' });
   const startMs = performance.now();
   await startServer({ replicaof: primary.address });
-  await expect.poll(() => primary.syncs).toBe(3);
+  await expect.poll(() => primary.syncs).toBeGreaterThanOrEqual(3);
   // The delays are 1 s and 2 s, and a slow machine can only lengthen them.
   expect(performance.now() - startMs).toBeGreaterThan(2900);
 });

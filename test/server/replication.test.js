@@ -5,7 +5,7 @@ import { createCertificate } from '../support/certificates.js';
 import { connect } from '../support/client.js';
 import { freePort } from '../support/process.js';
 import { numbered, range, seeded } from '../support/random.js';
-import { linkIs, startProxy, startReplica } from '../support/replication.js';
+import { linkIs, NO_PINGS, startProxy, startReplica } from '../support/replication.js';
 import {
   dumpAll,
   expectTranscript,
@@ -176,7 +176,7 @@ test('a break, even inside a transaction, resumes from the backlog; a long one t
 });
 
 test('after a promotion, the other replica and the old primary resume without a full copy', async () => {
-  const old = await startServer();
+  const old = await startServer(NO_PINGS);
   const [promoted, other] = [await startReplica(old.port), await startReplica(old.port)];
   expect(await old.client.pipeline(['CF.ADD k before', 'WAIT 2 0'])).toEqual([1, 2]);
   await expect

@@ -6,7 +6,7 @@ import { STEP_BYTES } from '../../kernel/index.ts';
 import { connect } from '../support/client.js';
 import { isUsable, LONG, LONG_LEASES, mirrorOf } from '../support/mirrors.js';
 import { numbered, range, seeded } from '../support/random.js';
-import { startReplica } from '../support/replication.js';
+import { NO_PINGS, startReplica } from '../support/replication.js';
 import { randomSequence } from '../support/sequences.js';
 import { backgroundSaveEnded, manualClock, startServer } from '../support/server.js';
 import { holdSlices, leaveWaiting, STEP_BY_STEP } from '../support/slices.js';
@@ -244,7 +244,7 @@ test('a message does not land inside a reply that is half written', async () => 
 });
 
 test('a replica applies a long write in slices, and counts it in its offset only at the end', async () => {
-  const primary = await startServer();
+  const primary = await startServer(NO_PINGS);
   await primary.client.pipeline([...BLOOMS, 'BF.ADD other x']);
   const replica = await startReplica(primary.port, STEP_BY_STEP);
   const { stream } = replica.server.replication;

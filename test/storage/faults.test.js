@@ -3,7 +3,7 @@ import path from 'node:path';
 import { afterEach, expect, test, vi } from 'vitest';
 import { spawnServer } from '../support/process.js';
 import { numbered } from '../support/random.js';
-import { backgroundSaveEnded, dumpAll, startServer } from '../support/server.js';
+import { backgroundSaveEnded, dumpAll, manualClock, startServer } from '../support/server.js';
 
 const MISCONF = expect.stringMatching(/^-MISCONF/);
 
@@ -17,9 +17,19 @@ function breakCall(name, code) {
   });
 }
 
-async function expectRecovery({ client, dir, stop }) {
+/** A failed save is tried again only once this server's clock has been moved. */
+async function startWithClock(settings) {
+  const clock = manualClock();
+  return { ...(await startServer(settings, { clock })), clock };
+}
+
+async function expectRecovery({ client, dir, stop, clock }) {
   vi.restoreAllMocks();
-  await expect.poll(() => client.call('BF.ADD k recovered')).toBe(1);
+  const addLater = () => {
+    clock.nowMs += 2000;
+    return client.call('BF.ADD k recovered');
+  };
+  await expect.poll(addLater).toBe(1);
   expect(await client.info()).toMatchObject({
     aof_last_write_status: 'ok',
     rdb_last_bgsave_status: 'ok',
@@ -35,10 +45,12 @@ test.each([
 ])(
   'after a failed %s no write is acknowledged, reads go on, and the server recovers',
   async (_, call, code) => {
-    const started = await startServer({ appendfsync: 'always', save: '' });
+    const started = await startWithClock({ appendfsync: 'always', save: '' });
     const { client } = started;
     await client.call('BF.ADD k kept');
     breakCall(call, code);
+    // Or else a snapshot in the background could mend the log at any moment.
+    breakCall('fdatasync', code);
     const replies = await client.pipeline([
       'BF.ADD k a',
       'BF.ADD k a',
@@ -63,8 +75,10 @@ test.each([
 );
 
 test('a failed background sync refuses writes until a snapshot has replaced the log', async () => {
-  const started = await startServer({ save: '' });
+  const started = await startWithClock({ save: '' });
   breakCall('fdatasync', 'EIO');
+  await started.client.call('BF.ADD k x');
+  started.clock.nowMs += 1000;
   await expect.poll(() => started.client.call('BF.ADD k x')).toEqual(MISCONF);
   await expectRecovery(started);
   expect(fs.existsSync(path.join(started.dir, 'dump.rdb'))).toBe(true);
@@ -73,7 +87,7 @@ test('a failed background sync refuses writes until a snapshot has replaced the 
 test.each(['writevSync', 'fdatasyncSync', 'renameSync'])(
   'when %s fails in a save, the last good snapshot stays and so does the server',
   async (call) => {
-    const started = await startServer({ appendonly: 'no' });
+    const started = await startWithClock({ appendonly: 'no' });
     const { client, dir } = started;
     await client.pipeline(['BF.ADD k saved', 'SAVE', 'BF.ADD k unsaved']);
     const good = fs.readFileSync(path.join(dir, 'dump.rdb'));
@@ -96,7 +110,7 @@ test.each(['writevSync', 'fdatasyncSync', 'renameSync'])(
 );
 
 test('a background save that fails frees what it held, and is tried again', async () => {
-  const started = await startServer();
+  const started = await startWithClock();
   const { client } = started;
   await client.call('BF.RESERVE large 0.01 5000000');
   const write = fs.writevSync;

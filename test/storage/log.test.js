@@ -25,7 +25,7 @@ test.each([1, 2, 3])(
   'replay restores the exact state whatever the settings have become (seed %i)',
   async (seed) => {
     const random = seeded(seed);
-    const { client, dir, stop } = await startServer({ maxmemory: '300kb' });
+    const { client, dir, stop } = await startServer({ maxmemory: '300kb', save: '' });
     await client.pipeline(range(500, () => randomUnit(random)).flat());
     const before = await dumpAll(client);
     stop();

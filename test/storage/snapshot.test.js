@@ -134,14 +134,15 @@ test('while loading, a lookup gets LOADING and a signal saves nothing', {
   tags: ['exhaustive'],
 }, async () => {
   const { client, dir, stop } = await startServer({ appendonly: 'no' });
-  await client.pipeline(['BF.RESERVE large 0.01 300000000', 'BF.ADD last x']);
+  await client.pipeline(['BF.RESERVE large 0.01 3000000', 'BF.ADD last x']);
   stop(true);
   const { ino, size } = fs.statSync(path.join(dir, 'dump.rdb'));
 
   const port = await freePort();
-  const loading = launch(process.execPath, [PROGRAM, '--port', port, '--dir', dir]);
-  let early;
-  while (!early) early = await connect(port).catch(() => undefined);
+  const hold = ['--import', new URL('../support/hold-loading.js', import.meta.url)];
+  const loading = launch(process.execPath, [...hold, PROGRAM, '--port', port, '--dir', dir]);
+  await loading.printed(/loading is held/);
+  const early = await connect(port);
   const [lookup, info] = await early.pipeline(['BF.EXISTS last x', 'INFO persistence']);
   expect(lookup).toEqual(expect.stringMatching(/^-LOADING/));
   expect(info).toEqual(expect.stringContaining('loading:1'));

@@ -3,6 +3,9 @@ import net from 'node:net';
 import { expect, onTestFinished } from 'vitest';
 import { startServer } from './server.js';
 
+/** A ping moves a primary's offset, at a moment that depends on the machine's speed. */
+export const NO_PINGS = { 'repl-ping-replica-period': 100_000 };
+
 export async function linkIs(status, client) {
   await expect.poll(async () => (await client.info('replication')).master_link_status).toBe(status);
 }
