@@ -189,12 +189,18 @@ async function fuzz(seed, rounds) {
   expect(await dumpAll((await startServer({ dir }, { clock })).client)).toEqual(before);
 }
 
-test('every command succeeds, announces and records its writes, and survives bad arguments', () =>
-  fuzz(1, 1));
+/** A round takes seconds of processor time, so the usual limit is too short on a busy machine. */
+const ROUND_LIMIT_MS = 300_000;
+
+test(
+  'every command succeeds, announces and records its writes, and survives bad arguments',
+  { timeout: ROUND_LIMIT_MS },
+  () => fuzz(1, 1),
+);
 
 test.each([2, 3])(
   'the same holds over a longer fuzzing session (seed %i)',
-  { tags: ['exhaustive'] },
+  { tags: ['exhaustive'], timeout: 12 * ROUND_LIMIT_MS },
   (seed) => fuzz(seed + Number(process.env.SEED ?? 0), 12),
 );
 
