@@ -37,7 +37,7 @@ export const loadchunk: Command = {
     } else {
       if (cursor !== HEADER_CURSOR) refuse(NOT_FOUND);
       bloomAccess.createFromHeader(session, (heap) =>
-        decoding(BAD_DATA, () => bloomFromHeader(data, heap)),
+        decoding(BAD_DATA, () => bloomFromHeader(data, heap, !session.isReplay)),
       );
     }
     reply.ok();

@@ -116,7 +116,7 @@ const restore: Command = {
     db.ensureRoomFor(key);
     const filter = yield* decodingInSteps(
       'ERR Bad data format',
-      decodePayload(payload, store.heap),
+      decodePayload(payload, store.heap, !session.isReplay),
     );
     if (isHead(filter)) refuseWithParts('RESTORE');
     const install = (): void => {

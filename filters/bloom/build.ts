@@ -29,8 +29,9 @@ export function buildBloom(state: NativeState, heap: Allocator): NativeBloom {
 }
 
 /** Takes RedisBloom's header or ours. Throws FormatError. */
-export function bloomFromHeader(header: Buffer, heap: Allocator): BloomChain {
-  if (!hasPreamble(header, NATIVE_BLOOM_TYPE)) return RedisBloom.fromHeader(header, heap);
+export function bloomFromHeader(header: Buffer, heap: Allocator, isFromClient = false): BloomChain {
+  if (!hasPreamble(header, NATIVE_BLOOM_TYPE))
+    return RedisBloom.fromHeader(header, heap, isFromClient);
   if (layoutInHeader(header) !== fuse) return buildBloom(decodeNativeState(header), heap);
   const state = decodeFuseState(header);
   return state.phase === 'built' ? new FuseFilter(state, heap) : new FuseDraft(state, heap);

@@ -1,6 +1,6 @@
 import { type Allocator, STEP_WORK } from '../../kernel/index.ts';
 import { checkFormat, UnsupportedError } from '../errors.ts';
-import { cappedSum } from '../headers/counts.ts';
+import { cappedSum, checkExactTotal, WRONG_TOTAL } from '../headers/counts.ts';
 import { Packed } from '../headers/packed.ts';
 import type { Layout } from '../layouts/layout.ts';
 import { redisClassic } from '../layouts/redis-classic.ts';
@@ -73,7 +73,7 @@ export class RedisBloom extends BloomChain<RedisShape> {
     );
   }
 
-  static fromHeader(header: Buffer, heap: Allocator): RedisBloom {
+  static fromHeader(header: Buffer, heap: Allocator, isFromClient = false): RedisBloom {
     const head = HEAD.unpack(header);
     checkLayerCount(head.layers);
     const layers = LAYER.unpackAll(header, HEAD.sizeBytes, head.layers).map((layer) => {
@@ -88,6 +88,13 @@ export class RedisBloom extends BloomChain<RedisShape> {
       return { shape: redisShape(layer), added: layer.items };
     });
     checkRedisBloom({ ...head, layers });
+    if (isFromClient)
+      checkExactTotal(
+        HEAD.exactField('items', header),
+        layers.map((_, at) =>
+          LAYER.exactField('items', header, HEAD.sizeBytes + at * LAYER.sizeBytes),
+        ),
+      );
     return new RedisBloom(blankLayers(layers, heap), head.options, head.expansion);
   }
 
@@ -158,5 +165,5 @@ export function checkRedisBloom({ items, options, expansion, layers }: RedisBloo
     );
   }
   const counted = cappedSum(layers.map((layer) => layer.added));
-  checkFormat(counted === items, "the layers' items do not add up to the filter's");
+  checkFormat(counted === items, WRONG_TOTAL);
 }

@@ -86,6 +86,15 @@ export class Packed<Name extends string> {
     return record;
   }
 
+  /** A 64-bit field of the record at `start`, neither rounded nor capped. */
+  exactField(name: Name, bytes: Buffer, start = 0): bigint {
+    const earlier = this.fields.slice(
+      0,
+      this.fields.findIndex(([other]) => other === name),
+    );
+    return bytes.readBigUInt64LE(earlier.reduce((at, [, codec]) => at + codec.sizeBytes, start));
+  }
+
   /** Unpacks the `count` records that fill `bytes` from `start` to the end. */
   unpackAll(bytes: Buffer, start: number, count: number): Record<Name, number>[] {
     checkFormat(

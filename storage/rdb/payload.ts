@@ -78,8 +78,8 @@ export function* hasValidChecksum(payload: Buffer): Steps<boolean> {
   return checksum === payload.readBigUInt64LE(payload.length - CHECKSUM_BYTES);
 }
 
-export function* decodePayload(payload: Buffer, heap: Heap): Steps<Filter> {
-  const { reader, skipper, type } = openPayload(payload);
+export function* decodePayload(payload: Buffer, heap: Heap, isFromClient = false): Steps<Filter> {
+  const { reader, skipper, type } = openPayload(payload, isFromClient);
   const value = yield* readValue(reader, skipper, type, heap);
   if (typeof value === 'string')
     throw new UnsupportedError(`the payload holds a ${value}, not a filter`);
@@ -96,10 +96,13 @@ export function holdsFilter(payload: Buffer): boolean {
 }
 
 /** Reads up to the value, past any metadata that a module has attached to the key. */
-function openPayload(payload: Buffer): { reader: RdbReader; skipper: Skipper; type: number } {
+function openPayload(
+  payload: Buffer,
+  isFromClient = false,
+): { reader: RdbReader; skipper: Skipper; type: number } {
   const source = Source.ofBuffer(payload.subarray(0, -TRAILER_BYTES));
   const first = source.byte();
-  const reader = new RdbReader(source);
+  const reader = new RdbReader(source, isFromClient);
   const skipper = new Skipper(
     reader,
     dialectOfPayload(payload.readUInt16LE(payload.length - TRAILER_BYTES)),

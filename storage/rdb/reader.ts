@@ -19,7 +19,11 @@ export interface OpenString {
 
 /** Reads the lengths, strings and module fields that RDB is made of. */
 export class RdbReader {
-  constructor(readonly source: Source) {}
+  constructor(
+    readonly source: Source,
+    /** What is stored already must go on loading, so a client's payload is checked more strictly. */
+    readonly isFromClient = false,
+  ) {}
 
   /** Rounded beyond 2^53, which no count can reach: only values that we skip get so large. */
   length(first = this.source.byte()): number {
@@ -60,10 +64,7 @@ export class RdbReader {
   }
 
   moduleType(): ModuleType {
-    const first = this.source.byte();
-    return decodeModuleType(
-      first === LENGTH_64 ? this.source.take(8).readBigUInt64BE() : BigInt(this.length(first)),
-    );
+    return decodeModuleType(this.exactLength());
   }
 
   expectField(tag: number): void {
@@ -81,12 +82,21 @@ export class RdbReader {
 
   /** A number of items or deletions, which is capped rather than refused. */
   countField(): number {
+    return cappedCount(Number(this.exactField()));
+  }
+
+  exactField(): bigint {
     this.expectField(Field.unsigned);
-    return cappedCount(this.length());
+    return this.exactLength();
   }
 
   doubleField(): number {
     this.expectField(Field.double);
     return this.source.take(8).readDoubleLE();
+  }
+
+  private exactLength(): bigint {
+    const first = this.source.byte();
+    return first === LENGTH_64 ? this.source.take(8).readBigUInt64BE() : BigInt(this.length(first));
   }
 }

@@ -6,6 +6,7 @@ import { type RedisShape, redisShape } from '../../filters/bloom/redis-sizing.ts
 import { REDIS_CUCKOO_TYPE, RedisCuckoo } from '../../filters/cuckoo/redis-cuckoo.ts';
 import { bucketsInLayer, checkRedisCuckoo } from '../../filters/cuckoo/redis-state.ts';
 import { checkFormat } from '../../filters/errors.ts';
+import { cappedCount, checkExactTotal } from '../../filters/headers/counts.ts';
 import type { ByteArray } from '../../kernel/index.ts';
 import type { Codec } from './codec.ts';
 
@@ -27,12 +28,13 @@ export const redisBloomCodec: Codec<RedisBloom> = {
   },
 
   *read(reader, arrayReader) {
-    const items = reader.countField();
+    const total = reader.exactField();
     const layerCount = reader.unsignedField();
     const options = reader.unsignedField();
     const expansion = reader.unsignedField();
     checkLayerCount(layerCount);
     const layers = new Array<Layer<RedisShape>>(layerCount);
+    const counts: bigint[] = [];
     for (let index = 0; index < layerCount; index++) {
       const capacity = reader.unsignedField();
       const errorRate = reader.doubleField();
@@ -50,9 +52,11 @@ export const redisBloomCodec: Codec<RedisBloom> = {
         log2Bits,
         sizeBytes: array.length,
       });
-      layers[index] = { shape, array, added: reader.countField() };
+      counts.push(reader.exactField());
+      layers[index] = { shape, array, added: cappedCount(Number(counts[index])) };
     }
-    checkRedisBloom({ items, options, expansion, layers });
+    checkRedisBloom({ items: cappedCount(Number(total)), options, expansion, layers });
+    if (reader.isFromClient) checkExactTotal(total, counts);
     return new RedisBloom(layers, options, expansion);
   },
 };
