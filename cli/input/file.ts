@@ -44,6 +44,8 @@ export class InputFile {
   readBytes = 0;
   /** What its readers have taken it for, from the outside in: "gzip", "utf-16le", "lines". */
   readonly understood = new Set<string>();
+  /** What its text is decoded from, and whether a byte-order mark says so, which --encoding cannot overrule. */
+  encoding = { name: 'utf-8', isMarked: false };
   /** What a place in it is called. */
   unit: 'line' | 'row' = 'line';
   private stream: Readable | undefined;

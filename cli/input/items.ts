@@ -69,7 +69,7 @@ async function* itemsOfText(
 
   file.understood.add('lines');
   if (!impliedFormat) warnIfRows(file, lines);
-  for await (const some of textLines(file, chunks)) {
+  for await (const some of textLines(file, chunks, options.given.length === 0)) {
     if (!impliedFormat && comment === undefined) requireOneColumn(file, some);
     if (!impliedFormat) warnIfEscaped(file, some);
     yield itemsOfLines(some, file, options);

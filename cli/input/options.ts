@@ -64,6 +64,8 @@ export interface InputOptions {
   readonly encoding: string | undefined;
   readonly spaces: Spaces;
   readonly isRaw: boolean;
+  /** The names of those in use, apart from --format and --raw. */
+  readonly given: readonly string[];
 }
 
 export function parseInputOptions(values: Values): InputOptions {
@@ -72,7 +74,10 @@ export function parseInputOptions(values: Values): InputOptions {
   const hasHeader = values['no-header'] === undefined;
   const isTable = !hasHeader || (column ?? delimiter ?? values.quotes) !== undefined;
   const impliedFormat = format ?? (field !== undefined ? 'json' : isTable ? 'csv' : undefined);
-  checkCombination(values, impliedFormat);
+  const given = Object.keys(INPUT_OPTIONS).filter(
+    (name) => values[name] !== undefined && name !== 'format' && name !== 'raw',
+  );
+  checkCombination(values, given, impliedFormat);
   if (!hasHeader && column !== undefined && !/^[1-9]\d*$/.test(column))
     fail(Exit.usage, `with --no-header, --column takes a number from 1, not "${column}"`);
   return {
@@ -88,13 +93,15 @@ export function parseInputOptions(values: Values): InputOptions {
     encoding: values.encoding,
     spaces: choice(values, 'spaces', SPACES),
     isRaw: values.raw !== undefined,
+    given,
   };
 }
 
-function checkCombination(values: Values, format: Format | undefined): void {
-  const given = Object.keys(INPUT_OPTIONS).filter(
-    (name) => values[name] !== undefined && name !== 'format' && name !== 'raw',
-  );
+function checkCombination(
+  values: Values,
+  given: readonly string[],
+  format: Format | undefined,
+): void {
   if (values.raw && (given.length > 0 || (format ?? 'lines') !== 'lines'))
     fail(Exit.usage, '--raw takes whole lines as they are, so it goes with no other input option');
   if (given.includes('column') && given.includes('field'))

@@ -1,6 +1,6 @@
-// Cuts text into lines, and checks it. An item with a stray byte would be "absent" for ever.
+// Cuts text into lines.
 
-import { isUtf8 } from 'node:buffer';
+import { TextChecker } from './bad-text.ts';
 import type { InputFile } from './file.ts';
 import { findLineFeeds, LF } from './line-feeds.ts';
 
@@ -8,7 +8,6 @@ const CR = 0x0d;
 export const MAX_LINE_BYTES = 16 * 1024 * 1024;
 export const LINE_END = /\r\n|\r|\n/g;
 const UTF8_MARK = Buffer.from('\ufeff');
-const REPLACEMENT = Buffer.from('\ufffd');
 /** Old Windows tools end a text file with this. */
 export const CONTROL_Z = 0x1a;
 
@@ -40,13 +39,16 @@ export async function* rawLines(
 export async function* textLines(
   file: InputFile,
   chunks: AsyncIterable<Buffer>,
+  optionsAllowRaw = false,
 ): AsyncGenerator<Lines> {
+  const checker = new TextChecker(file);
   let firstLine = 1;
   const tooLong = (): never => refuseLongLine(file, firstLine);
   for await (const written of cutAfter(keepingCrlfWhole(chunks), lastLineEnd, tooLong)) {
     let bytes = withLineFeeds(written);
     const asWritten = bytes === written ? undefined : written;
-    checkText(file, bytes, firstLine);
+    // --raw would leave a CR in each item.
+    checker.check(bytes, firstLine, optionsAllowRaw && asWritten === undefined);
     // Files that were joined have a mark at the start of each part.
     if (bytes.includes(UTF8_MARK)) bytes = Buffer.from(bytes.toString().replace(/^\ufeff+/gm, ''));
     if (bytes.at(-2) === CONTROL_Z)
@@ -82,30 +84,6 @@ export function withLineFeeds(bytes: Buffer): Buffer {
       converted[length++] = bytes[at] === CR ? LF : bytes[at];
   }
   return converted.subarray(0, length);
-}
-
-/** Refuses bytes that are not clean UTF-8, naming their line. */
-export function checkText(file: InputFile, bytes: Buffer, firstLine: number): void {
-  if (isClean(bytes)) return;
-  const lines = bytes
-    .toString('latin1')
-    .split('\n')
-    .map((line) => Buffer.from(line, 'latin1'));
-  const index = lines.findIndex((line) => !isClean(line));
-  const line = lines[index];
-  const cause = line.includes(0)
-    ? 'it holds a zero byte'
-    : isUtf8(line)
-      ? 'it holds a character that could not be decoded (U+FFFD)'
-      : 'it is not UTF-8';
-  file.refuse(
-    firstLine + index,
-    `${cause}. Name the file's encoding, as in --encoding windows-1252, or take lines as bytes with --raw`,
-  );
-}
-
-function isClean(bytes: Buffer): boolean {
-  return isUtf8(bytes) && !bytes.includes(0) && !bytes.includes(REPLACEMENT);
 }
 
 function lastLineEnd(chunk: Buffer): number {

@@ -1,16 +1,19 @@
 // Finds where each record ends in JSON that does not have one on each line: an array, or objects
 // that are spread over lines. JSON.parse then checks the record itself.
 
+import { TextChecker } from '../bad-text.ts';
 import type { InputFile } from '../file.ts';
 import { LF } from '../line-feeds.ts';
-import { CONTROL_Z, checkText, MAX_LINE_BYTES } from '../text.ts';
+import { CONTROL_Z, MAX_LINE_BYTES } from '../text.ts';
 
 const [QUOTE, BACKSLASH, COMMA, OPEN_LIST, CLOSE_LIST, OPEN_OBJECT, CLOSE_OBJECT] =
   Buffer.from('"\\,[]{}');
 /** What may lie between records. The bytes of a byte-order mark count too. */
 const IGNORED = new Set([...Buffer.from(' \t\r\n\ufeff'), CONTROL_Z]);
+const NOT_ASCII = /[\x80-\uffff]/;
 
 export class RecordSplitter {
+  private readonly checker: TextChecker;
   private line = 1;
   private isInArray = false;
   /** Where the current record starts, or 0 between records. */
@@ -25,7 +28,9 @@ export class RecordSplitter {
   constructor(
     private readonly file: InputFile,
     private readonly accept: (text: string, line: number) => void,
-  ) {}
+  ) {
+    this.checker = new TextChecker(file);
+  }
 
   split(chunk: Buffer): void {
     for (let at = 0; at < chunk.length; ) {
@@ -94,7 +99,7 @@ export class RecordSplitter {
   private emit(chunk: Buffer, start: number, end: number): void {
     const bytes = (): Buffer => Buffer.concat([...this.parts, chunk.subarray(start, end)]);
     const text = this.partBytes > 0 ? bytes().toString() : chunk.toString('utf8', start, end);
-    if (text.includes('\ufffd')) checkText(this.file, bytes(), this.recordLine);
+    if (NOT_ASCII.test(text)) this.checker.check(bytes(), this.recordLine);
     this.accept(text, this.recordLine);
     if (this.partBytes > 0) [this.parts, this.partBytes] = [[], 0];
     this.recordLine = 0;

@@ -1,3 +1,4 @@
+import { isUtf8 } from 'node:buffer';
 import fs from 'node:fs';
 import {
   type AsyncBuffer,
@@ -87,8 +88,12 @@ function converterOf({ path, element }: Column, file: InputFile, options: InputO
     );
   if (options.spaces !== 'trim') return convert;
   return (stored) => {
-    const text = Buffer.from(convert(stored), 'latin1').toString();
-    return trim(text) === text ? convert(stored) : Buffer.from(trim(text)).toString('latin1');
+    const item = convert(stored);
+    const bytes = Buffer.from(item, 'latin1');
+    // Decoding would turn the bytes that are not UTF-8 into U+FFFD.
+    if (!isUtf8(bytes)) return item.replace(/^[\t-\r ]+|(?<![\t-\r ])[\t-\r ]+$/g, '');
+    const text = bytes.toString();
+    return trim(text) === text ? item : Buffer.from(trim(text)).toString('latin1');
   };
 }
 
