@@ -1,7 +1,7 @@
 // Tells what a file is when no option says. Whole rows that are loaded as items are never found.
 
 import type { InputFile } from './file.ts';
-import type { Format } from './options.ts';
+import { type Format, type InputOptions, leavingOut } from './options.ts';
 import { show } from './show.ts';
 import { DELIMITERS, delimiterOfName, hasEscapes } from './table/delimiters.ts';
 import { type Lines, stringsOf } from './text.ts';
@@ -52,7 +52,7 @@ export function detectFormat(file: InputFile, lines: readonly string[]): Format 
 }
 
 /** For a file that is about to be read as whole lines, though nobody asked for that. */
-export function warnIfRows(file: InputFile, sampled: readonly string[]): void {
+export function warnIfRows(file: InputFile, sampled: readonly string[], inUse: InputOptions): void {
   const lines = sampled.filter((line) => !line.startsWith('#'));
   const rows = lines.length > 2 ? lines.slice(1) : lines;
   const listed = LISTS.find(([pattern]) => isTrueOfMost(rows, (line) => pattern.test(line)));
@@ -64,9 +64,15 @@ export function warnIfRows(file: InputFile, sampled: readonly string[]): void {
       ? listed?.[1]
       : `--delimiter ${delimiter === '\t' ? 'tab' : `'${delimiter}'`} and --column`;
   if (options === undefined) return;
+  const hasComments = lines.length < sampled.length && inUse.comment === undefined;
+  const more = options.includes('json')
+    ? leavingOut(inUse, 'json')
+    : hasComments && options.includes('--no-header')
+      ? " --comment '#'"
+      : '';
   file.warnings.add(
     'rows',
-    `${file.name}: each whole line is taken as one item, such as ${show(rows[0])}. For a part of it, give ${options}; if whole lines are meant, --format lines`,
+    `${file.name}: each whole line is taken as one item, such as ${show(rows[0])}. For a part of it, give ${options}${more}; if whole lines are meant, --format lines`,
   );
 }
 

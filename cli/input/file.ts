@@ -85,7 +85,7 @@ export class InputFile {
         this.understood.add('gzip');
         [head, chunks] = await peek(gunzip(chunks, READ_BYTES), MAGIC_BYTES);
       }
-      const foreign = foreignBinary(head);
+      const foreign = foreignBinary(head, this.extension);
       if (foreign) this.reject(`is ${foreign}`);
       yield* chunks;
     } catch (error) {

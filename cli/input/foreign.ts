@@ -2,10 +2,26 @@
 
 type Sign = readonly [pattern: RegExp, advice: string];
 
+const SPREADSHEET = 'a spreadsheet: save it as CSV in UTF-8, with its IDs formatted as text';
+const SPREADSHEET_EXTENSION = /^(xls[xmb]?|f?ods|numbers)$/;
+/** How the zip archives of Excel and OpenDocument workbooks start. */
+const FIRST_MEMBERS = [
+  '[Content_Types]',
+  '_rels/',
+  'docProps/',
+  'xl/',
+  'mimetypeapplication/vnd.oasis.opendocument.spreadsheet',
+];
+
+const hexOf = (text: string): string => Buffer.from(text).toString('hex');
+
 /** Matched against a file's first bytes, in hex. */
 const MAGIC_NUMBERS: readonly Sign[] = [
-  [/^504b0304/, 'a zip archive or an Excel workbook: save it as CSV, or pipe it from "unzip -p"'],
-  [/^d0cf11e0/, 'an Excel workbook: save it as CSV'],
+  [new RegExp(`^504b0304.{52}(${FIRST_MEMBERS.map(hexOf).join('|')})|^d0cf11e0`), SPREADSHEET],
+  [
+    /^504b0304/,
+    'a zip archive: pipe it from "unzip -p FILE MEMBER". If it is an Excel workbook, save it as CSV',
+  ],
   [/^28b52ffd|^5.2a4d18/, 'compressed with zstd: pipe it through zstdcat'],
   [/^fd377a58/, 'compressed with xz: pipe it through xzcat'],
   [/^425a683.(314159265359|177245385090)/, 'compressed with bzip2: pipe it through bzcat'],
@@ -21,7 +37,7 @@ const MAGIC_NUMBERS: readonly Sign[] = [
   ],
   [
     /^5047444d5001/,
-    'a pg_dump archive: restore it with pg_restore, and export with COPY ... TO STDOUT and --format pg',
+    'a pg_dump archive: restore it with pg_restore, and export with COPY (SELECT ...) TO STDOUT and --format pg',
   ],
   [/^5047434f50590aff/, "PostgreSQL's binary COPY: leave out FORMAT binary, and use --format pg"],
   [/^4f626a01/, 'an Avro file: pipe it from "avro-tools tojson FILE"'],
@@ -39,14 +55,15 @@ const TEXT_SIGNS: readonly Sign[] = [
   [/^-\[ RECORD 1 \]/, "psql's expanded display: export with psql --csv"],
   [
     /^(\+-+)+\+\n\|/,
-    'a table drawn by mysql, psql or sqlite3: export with mysql --batch and --format pg, psql --csv, or sqlite3 -csv -header',
+    'a table drawn by mysql, psql or sqlite3: export with mysql --batch --default-character-set=utf8mb4 and --format pg, psql --csv, or sqlite3 -csv -header',
   ],
   [/^┌─/, 'a table drawn by sqlite3 or DuckDB: export with -csv -header'],
   [/^.*\n-+( +-+)+ *\n/, "an aligned table, such as sqlite3's: export with sqlite3 -csv -header"],
   [
     /^(--\n)?-- (PostgreSQL database|MySQL|MariaDB) dump|^PRAGMA foreign_keys=|^INSERT INTO .* VALUES/,
-    `an SQL dump: restore it, and export the column, as with psql -At -c 'SELECT id FROM users'`,
+    `an SQL dump: restore it, and export the column, as with psql -c 'COPY (SELECT id FROM users) TO STDOUT' and --format pg`,
   ],
+  [/^<[\s\S]*(Excel\.Sheet|office:(spreadsheet|excel)|opendocument\.spreadsheet)/, SPREADSHEET],
   [
     /^<(\?xml |!doctype html|html[ >])/i,
     'XML or HTML: check that the download worked, or extract the items, as with xmllint --xpath',
@@ -54,13 +71,16 @@ const TEXT_SIGNS: readonly Sign[] = [
   [/^\{\\rtf1/, 'an RTF document: save it as plain text'],
 ];
 
-const adviceFor = (signs: readonly Sign[], start: string): string | undefined =>
-  signs.find(([pattern]) => pattern.test(start))?.[1];
-
-export function foreignBinary(head: Buffer): string | undefined {
-  return adviceFor(MAGIC_NUMBERS, head.toString('hex', 0, 512));
+/** Many programs save XML or HTML under a workbook's name, and it opens as one. */
+function adviceFor(signs: readonly Sign[], start: string, extension: string): string | undefined {
+  const advice = signs.find(([pattern]) => pattern.test(start))?.[1];
+  return advice && SPREADSHEET_EXTENSION.test(extension) ? SPREADSHEET : advice;
 }
 
-export function foreignText(lines: readonly string[]): string | undefined {
-  return adviceFor(TEXT_SIGNS, `${lines.slice(0, 5).join('\n')}\n`);
+export function foreignBinary(head: Buffer, extension: string): string | undefined {
+  return adviceFor(MAGIC_NUMBERS, head.toString('hex', 0, 512), extension);
+}
+
+export function foreignText(lines: readonly string[], extension: string): string | undefined {
+  return adviceFor(TEXT_SIGNS, `${lines.slice(0, 5).join('\n')}\n`, extension);
 }

@@ -7,7 +7,7 @@ import type { InputFile } from './file.ts';
 import { foreignText } from './foreign.ts';
 import { itemsOfLines } from './lines.ts';
 import { warnOfMangledIds } from './mangled.ts';
-import type { InputOptions } from './options.ts';
+import { type InputOptions, leavingOut } from './options.ts';
 import { takeSample } from './sample.ts';
 import { isBlank, withoutComment } from './spaces.ts';
 import { peek } from './streams.ts';
@@ -49,7 +49,7 @@ async function* itemsOfText(
   const lines = sample.lines
     .map((line) => (comment === undefined ? line : withoutComment(line, comment)))
     .filter((line) => !isBlank(line));
-  const foreign = options.format === 'lines' ? undefined : foreignText(lines);
+  const foreign = options.format === 'lines' ? undefined : foreignText(lines, file.extension);
   if (foreign) file.reject(`is ${foreign}`);
 
   const detected = detectFormat(file, lines);
@@ -59,16 +59,16 @@ async function* itemsOfText(
     detected === 'json' &&
     /^\s*[[{]/.test(lines[0])
   )
-    file.reject('is JSON: give --field, not --column');
+    file.reject(`is JSON: give --field${leavingOut(options, 'json')}`);
   if (!options.format && options.field !== undefined && detected === 'csv')
-    file.reject('is a table: give --column, not --field');
+    file.reject(`is a table: give --column${leavingOut(options, 'csv')}`);
   const format = impliedFormat ?? detected;
   if (format === 'json')
     return yield* (await import('./json/json.ts')).itemsOfJson(chunks, lines[0], file, options);
   if (format !== 'lines') return yield* itemsOfTable(chunks, file, options);
 
   file.understood.add('lines');
-  if (!impliedFormat) warnIfRows(file, lines);
+  if (!impliedFormat) warnIfRows(file, lines, options);
   for await (const some of textLines(file, chunks, options.given.length === 0)) {
     if (!impliedFormat && comment === undefined) requireOneColumn(file, some);
     if (!impliedFormat) warnIfEscaped(file, some);

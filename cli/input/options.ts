@@ -97,6 +97,12 @@ export function parseInputOptions(values: Values): InputOptions {
   };
 }
 
+/** Completes advice that leads to another format, by naming the options that must then go. */
+export function leavingOut({ given }: InputOptions, format: Format): string {
+  const stray = given.filter((name) => !APPLICABLE[format].includes(name));
+  return stray.length > 0 ? ` without ${stray.map((name) => `--${name}`).join(' or ')}` : '';
+}
+
 function checkCombination(
   values: Values,
   given: readonly string[],

@@ -72,7 +72,10 @@ export class Loader {
       refusal instanceof Error
         ? refusal.message
         : 'the filter is full, or one item is repeated more often than it can hold';
-    fail(Exit.failed, `it needs --replace with a larger --capacity: ${cause}`);
+    fail(
+      Exit.failed,
+      `it needs --replace with a larger --capacity, and all of its items, the earlier ones too: ${cause}`,
+    );
   }
 }
 

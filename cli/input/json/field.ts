@@ -18,6 +18,8 @@ export class FieldReader {
     private readonly field: string | undefined,
     private readonly skipsMissing: boolean,
     private readonly refuse: Refuse,
+    /** The advice for an object, if there is no field. */
+    private readonly forObjects = 'give --field NAME',
   ) {
     this.pattern = field === undefined ? undefined : patternFor(field);
   }
@@ -34,9 +36,7 @@ export class FieldReader {
     const record = this.parse(text);
     if (field === undefined) {
       if (isObject(record))
-        this.refuse(
-          `it is a JSON object, so say which --field to take: it has ${fieldsOf(record)}. For whole lines, give --format lines`,
-        );
+        this.refuse(`it is a JSON object, so ${this.forObjects}. It has ${fieldsOf(record)}`);
       return typeof record === 'number' ? text.trim() : this.scalar(record, 'it');
     }
     if (!isObject(record)) this.refuse('it is not a JSON object');
@@ -98,6 +98,15 @@ function fieldsOf(record: JsonObject, prefix = ''): string {
     isObject(value) ? Object.keys(value).map((inner) => `${key}.${inner}`) : [key],
   );
   const [list] = entries.find(([, value]) => Array.isArray(value) && isObject(value[0])) ?? [];
-  const advice = list && !prefix ? ` (jq -c '.${list}[]' gives the objects in that list)` : '';
+  const advice =
+    list && !prefix
+      ? ` (jq -c '${jqPathOf(list)}[]' gives the objects in that list; jq before 1.7 rounds long numbers)`
+      : '';
   return showNames(names.map((name) => prefix + name)) + advice;
+}
+
+/** For use between a shell's single quotes. */
+function jqPathOf(key: string): string {
+  if (/^[a-z_]\w*$/i.test(key)) return `.${key}`;
+  return `.[${JSON.stringify(key).replaceAll("'", '\\u0027')}]`;
 }

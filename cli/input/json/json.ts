@@ -1,6 +1,6 @@
 import { BatchBuilder, type ItemBatch } from '../batch.ts';
 import type { InputFile } from '../file.ts';
-import type { InputOptions } from '../options.ts';
+import { type InputOptions, leavingOut } from '../options.ts';
 import { show } from '../show.ts';
 import { isBlank, trim } from '../spaces.ts';
 import { keepingCrlfWhole, stringsOf, textLines, withLineFeeds } from '../text.ts';
@@ -12,12 +12,18 @@ export async function* itemsOfJson(
   chunks: AsyncGenerator<Buffer>,
   firstLine: string | undefined,
   file: InputFile,
-  { field, skipsMissing, spaces }: InputOptions,
+  options: InputOptions,
 ): AsyncGenerator<ItemBatch> {
+  const { field, skipsMissing, spaces } = options;
+  const kind = kindOf(trim(firstLine ?? ''));
+  const forObjects = `give --field NAME${leavingOut(options, 'json')}${kind === 'json lines' ? ', or --format lines for whole lines' : ''}`;
   const batch = new BatchBuilder(file);
   let recordLine = 0;
-  const reader = new FieldReader(field, skipsMissing, (problem) =>
-    file.refuse(recordLine, problem),
+  const reader = new FieldReader(
+    field,
+    skipsMissing,
+    (problem) => file.refuse(recordLine, problem),
+    forObjects,
   );
   const accept = (text: string, line: number): void => {
     recordLine = line;
@@ -25,7 +31,6 @@ export async function* itemsOfJson(
     batch.add(spaces === 'trim' ? trim(item) : item, line);
   };
 
-  const kind = kindOf(trim(firstLine ?? ''));
   file.understood.add(field === undefined ? kind : `${kind}, field ${show(field)}`);
   if (kind === 'json lines') {
     for await (const lines of textLines(file, chunks)) {

@@ -2,6 +2,7 @@
 
 import { type FileMetaData, parquetSchema, type SchemaElement, type SchemaTree } from 'hyparquet';
 import type { InputFile } from '../file.ts';
+import { type InputOptions, leavingOut } from '../options.ts';
 import { showNames } from '../show.ts';
 import { columnsNamed } from '../table/header.ts';
 
@@ -27,18 +28,21 @@ function repeats({ element }: SchemaTree): boolean {
   return element.repetition_type === 'REPEATED' || kind === 'LIST' || kind === 'MAP';
 }
 
-export function findColumn(
-  metadata: FileMetaData,
-  wanted: string | undefined,
-  file: InputFile,
-): Column {
+export function findColumn(metadata: FileMetaData, options: InputOptions, file: InputFile): Column {
+  const wanted = options.column ?? options.field;
+  const without = leavingOut(options, 'parquet');
   const root = parquetSchema(metadata);
   const leaves = leavesOf(root).sort((a, b) => a.length - b.length);
   const names = leaves.map((nodes) => nodes.map(({ element }) => element.name).join('.'));
   if (wanted === undefined && leaves.length !== 1)
-    file.reject(`is a Parquet file, so say which --column to take: it has ${showNames(names)}`);
+    file.reject(
+      `is a Parquet file, so say which --column to take${without}: it has ${showNames(names)}`,
+    );
   const [found, rival] = wanted === undefined ? [0] : columnsNamed(wanted, names);
-  if (found === undefined) file.reject(`has no column "${wanted}", only ${showNames(names)}`);
+  if (found === undefined)
+    file.reject(
+      `has no column "${wanted}", only ${showNames(names)}${without && `: name one${without}`}`,
+    );
   if (leaves[rival]?.length === leaves[found].length)
     file.reject(`has several columns named "${wanted}"`);
   const leaf = leaves[found].at(-1) as SchemaTree;

@@ -47,7 +47,7 @@ export async function* itemsOfParquet(
 async function* readColumn(file: InputFile, options: InputOptions): AsyncGenerator<ItemBatch> {
   const source = sourceOf(file);
   const metadata = await parquetMetadataAsync(source, { geoparquet: false });
-  const column = findColumn(metadata, options.column ?? options.field, file);
+  const column = findColumn(metadata, options, file);
   const convert = converterOf(column, file, options);
   const batch = new BatchBuilder(file, 'latin1');
   let [row, batchBytes] = [0, 0];

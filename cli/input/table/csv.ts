@@ -18,8 +18,8 @@ const ALL_PLAIN: Form[] = [];
 
 export interface CsvDialect extends Omit<RowShape, 'returnEndsRow'> {
   readonly quotes: InputOptions['quotes'];
-  /** Whether the file may really be in the pg format, where a backslash starts an escape. */
-  readonly mayBePg: boolean;
+  /** If the file may really be in the pg format, where a backslash starts an escape: the options for that. */
+  readonly asPg: string | undefined;
 }
 
 export class CsvSplitter implements Splitter {
@@ -68,10 +68,10 @@ export class CsvSplitter implements Splitter {
   valueOf(cells: readonly string[], column: number): string {
     const cell = cells[column];
     const form = this.forms[column] ?? 'plain';
-    const { delimiter, mayBePg, quotes } = this.dialect;
-    if (mayBePg && hasEscapes(cell))
+    const { delimiter, asPg, quotes } = this.dialect;
+    if (asPg && hasEscapes(cell))
       this.report.refuse(
-        `${show(cell)} has a backslash. Say which format is meant: --format pg reads escapes, as PostgreSQL and MySQL write them, and --format tsv keeps them`,
+        `${show(cell)} has a backslash. Say which format is meant: ${asPg} reads escapes, as PostgreSQL and MySQL write them, and --format tsv keeps them`,
       );
     if (form === 'loose') this.checkLoose(cell);
     else if (delimiter !== ',' && delimiter !== ';' && !quotes) this.compareForm(cell, form);

@@ -75,7 +75,7 @@ function warnOfDoubts(
     file.warn(
       'numbered column',
       header.line,
-      `this line is taken for the header, since it has a cell "${wanted}". For column number ${wanted}, give --no-header too`,
+      `this line is taken for the header, since it has a cell "${wanted}". To take a column by its position, give --no-header too, and count from 1`,
     );
   const rival = candidates.find(
     (row) =>
@@ -164,7 +164,9 @@ function refuseColumn(
   const start = header
     ? `Line ${header.line} is ${show(header.cells.join(header.delimiter))}, so its columns are ${namesOf(header)}. `
     : '';
+  // Column 1 of rows that were not cut would be the whole row.
+  const isUncut = header?.cells.length === 1;
   file.reject(
-    `has no column "${wanted}" ${found}. ${start}To take a column by its position, give --no-header and --column NUMBER`,
+    `has no column "${wanted}" ${found}. ${start}${isUncut ? 'If that line has several cells, name their --delimiter. Otherwise, to' : 'To'} take a column by its position, give --no-header and --column NUMBER`,
   );
 }

@@ -18,6 +18,8 @@ export class PgSplitter implements Splitter {
   constructor(
     private readonly delimiter: string,
     private readonly returnEndsRow: boolean,
+    /** The options that read the same values with no escapes. */
+    private readonly asUnescaped: string,
     private readonly report: RowReport,
   ) {}
 
@@ -75,7 +77,7 @@ export class PgSplitter implements Splitter {
   private unescaped(code: string, cell: string): string {
     if (/^0\d/.test(code))
       this.report.refuse(
-        `\\${code} is an octal number to PostgreSQL, but a zero byte and digits to MySQL: export this column as CSV`,
+        `\\${code} is an octal number to PostgreSQL, but a zero byte and digits to MySQL: export this column as CSV, and give --format csv`,
       );
     if (/^[0-7]/.test(code)) return String.fromCharCode(Number.parseInt(code, 8));
     if (code.length > 1) return String.fromCharCode(Number.parseInt(code.slice(1), 16));
@@ -83,7 +85,7 @@ export class PgSplitter implements Splitter {
     // Both would read \s as s, but neither writes it, so the file is of another kind.
     if (/\w/.test(code) && code !== this.delimiter)
       this.report.refuse(
-        `\\${code} in ${show(cell)} is no escape. If backslashes are ordinary characters, give --format tsv`,
+        `\\${code} in ${show(cell)} is no escape. If backslashes are ordinary characters, give ${this.asUnescaped}`,
       );
     return code;
   }

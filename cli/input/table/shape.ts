@@ -1,7 +1,7 @@
 // Works out, from the options and the first lines, how a table is to be read.
 
 import type { InputFile } from '../file.ts';
-import type { InputOptions } from '../options.ts';
+import { type InputOptions, leavingOut } from '../options.ts';
 import type { Sample } from '../sample.ts';
 import { show } from '../show.ts';
 import { isBlank } from '../spaces.ts';
@@ -58,10 +58,14 @@ export function shapeOf(sample: Sample, file: InputFile, options: InputOptions):
   const cut = chooseCut(cuts, file, column !== undefined);
   // COPY writes no header unless it is asked to.
   const isOnlyColumn = cut.width <= 1 && (!hasHeader || format === 'pg' || lines.every(isBlank));
-  if (column === undefined && !isOnlyColumn)
+  if (column === undefined && !isOnlyColumn) {
+    const choice = hasHeader
+      ? `it has ${namesOf(likelyHeader(firstLines))}. Without a header, give --no-header and --column NUMBER`
+      : `a number from 1 to ${cut.width}`;
     file.reject(
-      `is a table, so say which --column to take: it has ${namesOf(likelyHeader(firstLines))}. Without a header, give --no-header and --column NUMBER; for whole lines, --format lines`,
+      `is a table, so say which --column to take: ${choice}; for whole lines, --format lines${leavingOut(options, 'lines')}`,
     );
+  }
   return { ...cut, headerLine: 0, column: Number(column ?? 1) - 1, isPadded: false, returnEndsRow };
 }
 

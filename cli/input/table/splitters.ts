@@ -1,18 +1,23 @@
-import type { InputOptions } from '../options.ts';
+import { type InputOptions, leavingOut } from '../options.ts';
 import { CsvSplitter } from './csv.ts';
 import { PgSplitter } from './pg.ts';
 import type { RowReport, RowShape, Splitter } from './splitter.ts';
 import { WhitespaceSplitter } from './whitespace.ts';
 
-export function splitterFor(
-  shape: RowShape,
-  { format, comment, quotes, spaces }: InputOptions,
-  report: RowReport,
-): Splitter {
+export function splitterFor(shape: RowShape, options: InputOptions, report: RowReport): Splitter {
+  const { format, column, comment, quotes, spaces } = options;
   const { delimiter, width } = shape;
   if (delimiter === 'whitespace') return new WhitespaceSplitter(comment, report);
-  if (format === 'pg') return new PgSplitter(delimiter, shape.returnEndsRow, report);
+  if (format === 'pg') {
+    // Only the pg format needs no --column for a list of one value a line.
+    const unescaped =
+      column === undefined
+        ? `lines${leavingOut(options, 'lines')}, or for a table --format tsv and --column`
+        : 'tsv';
+    return new PgSplitter(delimiter, shape.returnEndsRow, `--format ${unescaped}`, report);
+  }
   const isPadded = spaces === undefined ? shape.isPadded : spaces === 'trim';
   const mayBePg = format === undefined && delimiter === '\t';
-  return new CsvSplitter({ delimiter, width, quotes, isPadded, mayBePg }, report);
+  const asPg = mayBePg ? `--format pg${leavingOut(options, 'pg')}` : undefined;
+  return new CsvSplitter({ delimiter, width, quotes, isPadded, asPg }, report);
 }

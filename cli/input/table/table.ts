@@ -99,7 +99,7 @@ class RowReader implements RowReport {
       cells.every((cell) => this.shape.cells?.includes(cell))
     )
       this.refuse(
-        'the header comes again, in another order: give the files one by one, not joined',
+        'the header comes again, in another order: name each file in the one command, without joining them',
       );
   }
 
