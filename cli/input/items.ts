@@ -5,6 +5,7 @@ import { detectFormat, requireOneColumn, warnIfEscaped, warnIfRows } from './det
 import { asUtf8 } from './encodings.ts';
 import type { InputFile } from './file.ts';
 import { foreignText } from './foreign.ts';
+import { HashLengths } from './hash-lengths.ts';
 import { itemsOfLines } from './lines.ts';
 import { warnOfMangledIds } from './mangled.ts';
 import { type InputOptions, leavingOut } from './options.ts';
@@ -18,6 +19,17 @@ import { rawLines, textLines } from './text.ts';
 const PARQUET_START = 'PAR1\x15';
 
 export async function* readItems(
+  file: InputFile,
+  options: InputOptions,
+): AsyncGenerator<ItemBatch> {
+  const lengths = new HashLengths();
+  for await (const batch of itemsOfAnyFormat(file, options)) {
+    lengths.check(batch);
+    yield batch;
+  }
+}
+
+async function* itemsOfAnyFormat(
   file: InputFile,
   options: InputOptions,
 ): AsyncGenerator<ItemBatch> {
