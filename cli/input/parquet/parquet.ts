@@ -17,6 +17,7 @@ import type { InputFile } from '../file.ts';
 import type { InputOptions } from '../options.ts';
 import { show } from '../show.ts';
 import { trim } from '../spaces.ts';
+import { withCheckedPages } from './checksums.ts';
 import { type Column, findColumn } from './column.ts';
 import { asLatin1, type Converter, converterFor, isUnsigned, typeNameOf } from './values.ts';
 
@@ -106,16 +107,18 @@ async function* valuesOf(
   const columns = group.columns.filter(
     ({ meta_data }) => meta_data?.path_in_schema.join('\0') === path.join('\0'),
   );
-  if (Number(columns[0]?.meta_data?.total_uncompressed_size) > MAX_PART_BYTES)
+  const stored = columns[0]?.meta_data;
+  if (Number(stored?.total_uncompressed_size) > MAX_PART_BYTES)
     throw new Error(`the column has over ${MAX_PART_BYTES} bytes in one row group`);
   const { num_rows } = group;
+  const file = stored && num_rows > 0 ? await withCheckedPages(source, stored) : source;
   const row_groups = [{ ...group, columns: columns.map((chunk) => widened(chunk, element)) }];
   const metadata = { version: 1, metadata_length: 0, schema: bareSchema, num_rows, row_groups };
   for (let rowStart = 0; rowStart < num_rows; rowStart += DECODED_ROWS) {
     const rowEnd = Math.min(rowStart + DECODED_ROWS, Number(num_rows));
     const pages: ColumnData[] = [];
     await parquetRead({
-      file: source,
+      file,
       metadata,
       rowStart,
       rowEnd,

@@ -68,3 +68,22 @@ test.each([
 ])('case %# is refused', async (contents, flags, message) => {
   await expect(itemsOf(contents, flags)).rejects.toThrow(message);
 });
+
+test.each(['crc-plain', 'crc-dictionary', 'crc-v2'])(
+  'a changed byte in %s is found',
+  async (name) => {
+    const file = written(name);
+    const ids = range(60, (id) => `user${id}`);
+    expect(await itemsOf(file)).toEqual(ids);
+    // In the first page, a later page and a later row group.
+    for (const id of ['user3', 'user25', 'user51']) {
+      const damaged = Buffer.from(file);
+      damaged[damaged.indexOf(id)] ^= 1;
+      await expect(itemsOf(damaged), id).rejects.toThrow(/damaged: .*does not match its checksum/);
+    }
+  },
+);
+
+test('checksums cover the compressed bytes', async () => {
+  expect(await itemsOf(written('crc-zstd'))).toEqual(range(60, (id) => `user${id}`));
+});
