@@ -5,9 +5,10 @@ import { printable } from '../text/printable.ts';
 const CLEAR_LINE = '\r\x1b[K';
 let showsBar = false;
 
-/** Writes a result, and waits while the reader is behind. */
+/** Writes a result, and waits while the reader is behind. Text is made printable; bytes are data. */
 export async function print(data: string | Uint8Array): Promise<void> {
-  if (!process.stdout.write(data)) await once(process.stdout, 'drain');
+  const shown = typeof data === 'string' ? data.replace(/[^\n]+/g, printable) : data;
+  if (!process.stdout.write(shown)) await once(process.stdout, 'drain');
 }
 
 export function note(message: string): void {

@@ -1,6 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import { createHash } from 'node:crypto';
 import { arrayBytes, type Family } from '../filters/filter.ts';
+import { isFuse } from '../filters/fuse/layers.ts';
 import { parsePartKey } from '../filters/parts/names.ts';
 import type { Steps } from '../kernel/index.ts';
 import { quote } from '../protocol/quoting.ts';
@@ -9,6 +10,8 @@ import type { Store } from '../storage/keyspace/store.ts';
 import { CONCERNS } from './concerns.ts';
 
 const SHOWN_KEY_BYTES = 256;
+/** Text that could be taken for a quoted key, or for a part. Its own quoted form matches too. */
+const LOOKS_SHOWN = /^".*\\x[89a-f]| \(part \d+, [\da-f]{6}\)/s;
 
 /** How one filter is doing, for the metrics, the status page, the log and `bloomery info`. */
 export interface FilterReport {
@@ -16,6 +19,8 @@ export interface FilterReport {
   /** As people see it. See `shownKey`. */
   readonly key: string;
   readonly family: Family;
+  /** What people call it. A fuse takes the Bloom family's commands, but is no Bloom filter. */
+  readonly kind: Family | 'fuse';
   readonly items: number;
   readonly capacity: number;
   readonly initialCapacity: number;
@@ -42,6 +47,7 @@ export function* reportOn(store: Store, db: number, entry: Entry): Steps<FilterR
     db,
     key: shownKey(entry.key),
     family: family as Family,
+    kind: isFuse(filter) ? 'fuse' : (family as Family),
     items: filter.liveItems ?? filter.items,
     capacity,
     initialCapacity: load.initialCapacity,
@@ -62,15 +68,17 @@ export function* reportOn(store: Store, db: number, entry: Entry): Steps<FilterR
 }
 
 /**
- * A key as Unicode text. One that is not UTF-8 is quoted as redis-cli would, and a long one is cut
- * and given a hash, so that different keys stay different. A part has the start of its generation.
+ * A key as Unicode text. A part has the start of its generation. So that different keys stay
+ * different, one that is not UTF-8, or looks like another's form, is quoted as redis-cli would, and
+ * a long one is cut and given a hash.
  */
 export function shownKey(key: string): string {
   const part = parsePartKey(key);
   if (part) return `${shownKey(part.key)} (part ${part.index}, ${part.generation.slice(0, 6)})`;
   const bytes = Buffer.from(key, 'latin1');
   const start = bytes.subarray(0, SHOWN_KEY_BYTES);
-  const text = isUtf8(bytes) ? start.toString() : quote(start.toString('latin1'));
+  const latin1 = start.toString('latin1');
+  const text = isUtf8(bytes) && !LOOKS_SHOWN.test(latin1) ? start.toString() : quote(latin1);
   if (start.length === bytes.length) return text;
   return `${text}…${createHash('sha256').update(bytes).digest('hex').slice(0, 12)}`;
 }

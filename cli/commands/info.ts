@@ -89,6 +89,8 @@ function reportOf(reply: Reply): FilterReport {
     db: number('db'),
     key: String(fields.key),
     family: String(fields.family) as Family,
+    // An older server gives no kind.
+    kind: String(fields.kind ?? fields.family) as FilterReport['kind'],
     items: number('items'),
     capacity: number('capacity'),
     initialCapacity: number('initial-capacity'),
@@ -116,7 +118,7 @@ function tableOf(reports: readonly FilterReport[]): string {
   const rows = reports.map((report) => ({
     Key: printable(report.key),
     Db: String(report.db),
-    Kind: report.family,
+    Kind: report.kind,
     ...cellsOf(report),
   }));
   if (rows.length === 0) return '';

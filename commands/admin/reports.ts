@@ -38,6 +38,7 @@ function replyFor(report: FilterReport): Value {
     hits: report.hits,
     'rebuilt-items': report.rebuiltItems ?? null,
     concerns: report.concerns,
+    kind: report.kind,
   };
 }
 

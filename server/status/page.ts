@@ -5,9 +5,8 @@ import type { Steps } from '../../kernel/index.ts';
 import type { FilterReport } from '../../reports/filter-report.ts';
 import type { Listing } from '../../reports/ranking.ts';
 import { formatCount } from '../../text/figures.ts';
-import { printable } from '../../text/printable.ts';
 import { infoOf, type StatusHost } from './host.ts';
-import { Html, html } from './html.ts';
+import { Html, html, verbatim } from './html.ts';
 import { SCRIPT, STYLE } from './page-assets.ts';
 import { cellsOf, countsOf, notesOf, type Topic, topicsOf } from './summary.ts';
 import { KEPT_SECONDS } from './traffic.ts';
@@ -46,7 +45,7 @@ export async function renderPage(
 <main>
 <section id="topics" data-live>${topicsOf(info).map(topicOf)}</section>
 <section id="traffic" data-live>${chartOf(host.traffic.samples)}</section>
-<form role="search"><h2>Filters</h2><input type="search" name="q" value="${search}" placeholder="Search by name" aria-label="Search by name" maxlength="64" autocomplete="off"></form>
+<form role="search"><h2>Filters</h2><input type="search" name="q" value="${verbatim(search)}" placeholder="Search by name" aria-label="Search by name" maxlength="64" autocomplete="off"></form>
 <section id="filters" data-live>
 <p class="quiet">${countsOf(filters.length, total, needingAttention)}</p>
 <table><thead><tr>${filters.length > 0 && ['Key', ...headings].map((heading) => html`<th scope="col">${heading}</th>`)}</tr></thead>
@@ -93,7 +92,7 @@ function rowOf(report: FilterReport): Html {
     return html`<td data-heading="${heading}">${text}${bar}</td>`;
   });
   return html`<tbody class="${report.concerns.length > 0 && 'bad'}">
-<tr><th scope="row"><bdi>${printable(report.key)}</bdi> <span class="quiet">${report.family}${report.db > 0 && `, database ${report.db}`}</span></th>${cells}</tr>
+<tr><th scope="row"><bdi>${report.key}</bdi> <span class="quiet">${report.kind}${report.db > 0 && `, database ${report.db}`}</span></th>${cells}</tr>
 ${notes.length > 0 && html`<tr><td class="notes" colspan="${cells.length + 1}">${notes.join(' ')}</td></tr>`}</tbody>
 `;
 }

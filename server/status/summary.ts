@@ -134,7 +134,7 @@ export function cellsOf(report: FilterReport): Record<string, string> {
     Items: formatCount(items),
     Full: fill < 10 ? `${Math.floor(100 * fill)}%` : `${formatCount(Math.floor(fill))}×`,
     Rate: formatTinyRate(estimatedRate),
-    Asked: askedRate === undefined ? '-' : formatPercent(askedRate),
+    'Target rate': askedRate === undefined ? '-' : formatPercent(askedRate),
     'Ruled out': lookups > 0 ? `${(100 * (1 - hits / lookups)).toFixed(1)}%` : '-',
     Layers: String(report.layers),
     Size: formatBytes(report.bytes),
