@@ -31,10 +31,6 @@ export class Double {
 /** Bytes of a reply that are produced only as fast as the client reads them. */
 export interface Deferred {
   readonly length: number;
-  /** The memory that it takes up while it waits. */
-  readonly heldBytes: number;
-  /** Whether it keeps in memory an array that no filter has any more. */
-  readonly keepsArrays: boolean;
   /** Each is valid until the next is asked for. */
   pieces(): Iterable<Uint8Array>;
   /** Must be called once it has been sent, or will not be. */

@@ -2,7 +2,8 @@ import { refuse } from '../../engine/arguments/errors.ts';
 import type { Command } from '../../engine/table/command.ts';
 import type { BloomChain } from '../../filters/bloom/chain.ts';
 import { compareBlooms, mergeBlooms } from '../../filters/bloom/set-operations.ts';
-import { borrowMarks, PRESENT } from '../../kernel/index.ts';
+import type { Spans, Steps } from '../../kernel/index.ts';
+import { borrowMarks, PRESENT, STEP_BYTES } from '../../kernel/index.ts';
 import {
   clearCommand,
   compareCommand,
@@ -10,6 +11,8 @@ import {
   mergeCommand,
 } from '../filters/family-commands.ts';
 import { bloomAccess } from './access.ts';
+
+const FILTERS_IN_ONE_GO = 32;
 
 const merge = mergeCommand(
   'bf.merge',
@@ -28,31 +31,37 @@ const match: Command = {
   arity: -2,
   flags: ['readonly', 'fast'],
   keys: { first: 3, last: -1, step: 2 },
-  run(session) {
-    const { args, reply, store } = session;
+  isLong: ({ args }) =>
+    args.count > 2 * FILTERS_IN_ONE_GO || (args.count / 2) * args.length(1) > STEP_BYTES,
+  *run(session) {
+    const { args, reply } = session;
     if (args.count > 2 + 2 * MAX_SOURCES)
       refuse(`ERR BF.MATCH takes at most ${MAX_SOURCES} filters`);
+    const lists: Record<'ALLOW' | 'DENY', BloomChain[]> = { ALLOW: [], DENY: [] };
+    for (let at = 2; at < args.count; at += 2) {
+      const list = args.keyword(at);
+      if ((list !== 'ALLOW' && list !== 'DENY') || at + 1 === args.count)
+        refuse('ERR expected ALLOW key or DENY key');
+      lists[list].push(bloomAccess.get(session, at + 1));
+    }
     const item = { bytes: args.bytes, bounds: args.bounds, count: 2 };
-    const marks = borrowMarks(args.count);
-    const reports = (filter: BloomChain): boolean => {
-      filter.lookUp(item, 1, marks);
-      return marks[1] === PRESENT;
-    };
-    // The clock is stopped, so that no filter expires between being found and being read.
-    store.atomically(() => {
-      const lists: Record<'ALLOW' | 'DENY', BloomChain[]> = { ALLOW: [], DENY: [] };
-      for (let at = 2; at < args.count; at += 2) {
-        const list = args.keyword(at);
-        if ((list !== 'ALLOW' && list !== 'DENY') || at + 1 === args.count)
-          refuse('ERR expected ALLOW key or DENY key');
-        lists[list].push(bloomAccess.get(session, at + 1));
-      }
-      reply.boolean(
-        !lists.DENY.some(reports) && (lists.ALLOW.length === 0 || lists.ALLOW.some(reports)),
-      );
-    });
+    const isDenied = yield* someReports(lists.DENY, item);
+    reply.boolean(
+      !isDenied && (lists.ALLOW.length === 0 || (yield* someReports(lists.ALLOW, item))),
+    );
   },
 };
+
+/** The item is the second of the spans. Each filter hashes it anew, in a step of its own. */
+function* someReports(filters: readonly BloomChain[], item: Spans): Steps<boolean> {
+  for (const filter of filters) {
+    const marks = borrowMarks(item.count);
+    filter.lookUp(item, 1, marks);
+    if (marks[1] === PRESENT) return true;
+    yield;
+  }
+  return false;
+}
 
 export const setCommands = [
   clearCommand('bf.clear', bloomAccess),

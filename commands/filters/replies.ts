@@ -2,9 +2,12 @@ import type { Session } from '../../engine/session/session.ts';
 import type { ArrayRange } from '../../filters/chunks/chunks.ts';
 import { CHANGED, REFUSED } from '../../kernel/index.ts';
 import type { ReplyWriter, Value } from '../../protocol/reply-writer.ts';
-import { type Encoding, FrozenReply } from '../../storage/snapshot/frozen-reply.ts';
+import { type Encoding, FrozenReply } from '../../storage/frozen/frozen-reply.ts';
 
 const LONGEST_COPIED_BYTES = 64 * 1024;
+/** Past this much of unsent replies, as in a transaction, only a copy that is smaller than a frozen reply is made. */
+const COPIED_TOTAL_BYTES = 1024 * 1024;
+const ALWAYS_COPIED_BYTES = 1024;
 
 /** For each mark from `start` up to `end`, writes whether it is CHANGED, or `error` if REFUSED. */
 export function replyToAdds(
@@ -35,12 +38,14 @@ export function replyWithLabels(reply: ReplyWriter, fields: [label: string, Valu
 
 /** Writes one bulk string of these contents as they are now. A long one is read as the client takes it. */
 export function replyWithArrays(
-  { reply, link }: Session,
+  { reply, frozen: account }: Session,
   contents: readonly (Buffer | ArrayRange)[],
   encoding?: Encoding,
 ): void {
-  const frozen = new FrozenReply(contents, () => link.flush(), encoding);
-  if (frozen.length > LONGEST_COPIED_BYTES) {
+  const frozen = new FrozenReply(contents, account, encoding);
+  const copiedBytes =
+    reply.position < COPIED_TOTAL_BYTES ? LONGEST_COPIED_BYTES : ALWAYS_COPIED_BYTES;
+  if (frozen.length > copiedBytes) {
     reply.bulkPart(frozen);
     return;
   }

@@ -1,6 +1,7 @@
 import type { Argument } from '../../protocol/command-writer.ts';
 import { ReplyWriter } from '../../protocol/reply-writer.ts';
 import { Request } from '../../protocol/request.ts';
+import { UndoAccount } from '../../storage/frozen/undo-account.ts';
 import type { Database } from '../../storage/keyspace/database.ts';
 import type { Entry } from '../../storage/keyspace/entry.ts';
 import type { Store } from '../../storage/keyspace/store.ts';
@@ -27,6 +28,8 @@ export class Session {
   /** Where messages that the client did not ask for go: `output`, unless that is half written. */
   pushes: ReplyWriter;
   readonly acknowledgements = new Acknowledgements();
+  /** Counts what writes make the server keep for this client's unread dumps. */
+  readonly frozen = new UndoAccount(() => this.link.flush());
   readonly store: Store;
   readonly settings: CommandSettings;
   db: Database;

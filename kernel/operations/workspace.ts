@@ -67,6 +67,7 @@ const windowBits = {
   hits: new Int32Array(BLOCK_WINDOWS / 32),
 };
 let latestSerial = 0;
+let largeHasher: WeakRef<Kernel> | undefined;
 
 /** A buffer to read sockets into. Items that lie here are hashed in place, and others are copied first. */
 export const receiveBuffer = Buffer.from(
@@ -214,14 +215,23 @@ function hashCopies(
 
   // One copy takes the items and whatever lies between them: far cheaper than a copy for each.
   const end = items.bounds[2 * (first + count) - 1];
-  const kernel = end - origin <= COPIED_BYTES ? hasher : new Kernel(end - origin);
+  const kernel = end - origin <= COPIED_BYTES ? hasher : largeHasherFor(end - origin);
   copyBytes(items.bytes, origin, end, kernel.bytes, PAYLOAD);
   copyInt32s(items.bounds, 2 * first, 2 * (first + count), kernel.scratch, BOUNDS_AT / 4);
   hash(kernel.functions, count, origin, seed);
 
-  if (kernel !== hasher) {
+  if (kernel !== hasher)
     copyInt32s(kernel.scratch, HASHES_AT / 4, HASHES_AT / 4 + HASH_INT32S, hashes, 0);
-    collectGarbageSoon(kernel.payloadBytes);
-  }
   return count;
+}
+
+/** A kernel for an item that `hasher` has no room for. It serves the next ones too, until it is collected. */
+function largeHasherFor(sizeBytes: number): Kernel {
+  const known = largeHasher?.deref();
+  if (known && known.payloadBytes >= sizeBytes) return known;
+  // Doubling keeps items of rising lengths from needing a kernel each.
+  const kernel = new Kernel(Math.max(sizeBytes, Math.min(2 * (known?.payloadBytes ?? 0), 2 ** 29)));
+  largeHasher = new WeakRef(kernel);
+  collectGarbageSoon(kernel.payloadBytes);
+  return kernel;
 }

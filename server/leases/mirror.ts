@@ -13,16 +13,16 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Session } from '../../engine/session/session.ts';
 import type { Filter } from '../../filters/filter.ts';
 import { type Argument, encodeCommand } from '../../protocol/command-writer.ts';
+import { CHUNK_BYTES, FrozenArray } from '../../storage/frozen/frozen-array.ts';
+import { UndoAccount } from '../../storage/frozen/undo-account.ts';
 import { type Commands, keptPartsOf, lengthOf } from '../../storage/recording.ts';
-import { CHUNK_BYTES, FrozenArray } from '../../storage/snapshot/frozen-array.ts';
-import { UndoPool } from '../../storage/snapshot/undo-pool.ts';
 import type { Connection } from '../net/connection.ts';
 import { Holder } from './holder.ts';
 
 /** A copy that is being sent. */
 interface Copying {
   readonly arrays: readonly FrozenArray[];
-  readonly pool: UndoPool;
+  readonly account: UndoAccount;
   /** The writes since it began. */
   readonly later: Buffer[];
   laterBytes: number;
@@ -56,8 +56,8 @@ export class Mirror extends Holder {
 
   /** The memory that its slowness is taking up. */
   get behindBytes(): number {
-    const { laterBytes = 0, pool } = this.copying ?? {};
-    return this.connection.pendingOutputBytes + laterBytes + (pool?.heldBytes ?? 0);
+    const { laterBytes = 0, account } = this.copying ?? {};
+    return this.connection.pendingOutputBytes + laterBytes + (account?.heldBytes ?? 0);
   }
 
   sendGrant(token: number, grantedMs: number): void {
@@ -92,9 +92,9 @@ export class Mirror extends Holder {
 
   /** Sends the filter as it is now, a chunk in each turn of the event loop. */
   async copy(filter: Filter): Promise<void> {
-    const pool = new UndoPool();
-    const arrays = filter.arrays.map((array) => new FrozenArray(array, pool));
-    const copying: Copying = { arrays, pool, later: [], laterBytes: 0, laterCount: 0 };
+    const account = new UndoAccount();
+    const arrays = filter.arrays.map((array) => new FrozenArray(array, account));
+    const copying: Copying = { arrays, account, later: [], laterBytes: 0, laterCount: 0 };
     Object.assign(this, { state: 'copying', copying });
     this.send(['COPY', filter.family, filter.header()]);
     const scratch = new Uint8Array(CHUNK_BYTES);

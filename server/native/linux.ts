@@ -77,7 +77,9 @@ function bind(koffi: Koffi): Linux {
 function bindNodeLoop(koffi: Koffi, library: ReturnType<Koffi['load']>): NodeLoop {
   const loop = library.func('uintptr_t uv_default_loop()')();
   const timeoutOf = library.func('int uv_backend_timeout(uintptr_t)');
-  const { _tickCallback: runTicks } = process as { _tickCallback?: () => void };
+  const { _tickCallback: found } = process as { _tickCallback?: () => void };
+  // Under --pending-deprecation it is wrapped in a function that warns, or throws.
+  const runTicks = found?.name === 'runNextTicks' ? found : undefined;
   return {
     fd: library.func('int uv_backend_fd(uintptr_t)')(loop),
     // If we cannot run its ticks, Node may have work at any time.

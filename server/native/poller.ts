@@ -102,6 +102,11 @@ export class Poller {
       this.takeTurn(0);
       if (this.wakesBeforeLeading > 0) this.wakesBeforeLeading--;
       else if (this.spareMs(wokeAtMs) > 0) this.lead(wokeAtMs);
+    } catch (error) {
+      // koffi would swallow it. From here it is an uncaught exception, as it is without koffi.
+      process.nextTick(() => {
+        throw error;
+      });
     } finally {
       this.replies.endTurns();
     }

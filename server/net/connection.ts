@@ -70,6 +70,14 @@ export class Connection implements Link {
     return this.transport.unsentBytes;
   }
 
+  get heldBytes(): number {
+    return this.transport.heldBytes + this.session.frozen.heldBytes;
+  }
+
+  get keepsArrays(): boolean {
+    return this.session.frozen.keptArrays > 0;
+  }
+
   get isOpen(): boolean {
     return this.state === 'open';
   }
@@ -92,7 +100,7 @@ export class Connection implements Link {
   }
 
   push(): void {
-    if (this.transport.heldBytes + this.session.pushes.length > MAX_PUSHED_BYTES) {
+    if (this.heldBytes + this.session.pushes.length > MAX_PUSHED_BYTES) {
       this.drop(`it is more than ${MAX_PUSHED_BYTES} bytes behind`);
     } else {
       this.flush();
@@ -219,9 +227,21 @@ export class Connection implements Link {
     this.state = 'closed';
     this.session.release();
     this.transport.handBack();
-    this.socket.setTimeout(LINGER_MS, () => this.destroy());
+    this.linger();
     if (this.transport.hasUnsent) this.transport.afterSending(() => this.socket.end());
     else this.socket.end();
+  }
+
+  /** Only what the peer reads counts as progress. What it sends does not keep the socket open. */
+  private linger(): void {
+    const { unsentBytes } = this.transport;
+    const timer = setTimeout(() => {
+      this.socket.off('close', cancel);
+      if (this.transport.unsentBytes < unsentBytes) this.linger();
+      else this.destroy();
+    }, LINGER_MS).unref();
+    const cancel = (): void => clearTimeout(timer);
+    this.socket.once('close', cancel);
   }
 
   drop(reason: string): void {

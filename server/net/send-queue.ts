@@ -1,17 +1,17 @@
 import type net from 'node:net';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { STEP_BYTES } from '../../kernel/index.ts';
-import type { Deferred, ReplyPart } from '../../protocol/reply-writer.ts';
+import type { ReplyPart } from '../../protocol/reply-writer.ts';
 
 const NOTHING = Buffer.alloc(0);
 
 /** Writes long output to a socket one piece at a time, each once the one before has left. */
 export class SendQueue {
   unsentBytes = 0;
+  /** Those of them that have been produced, and so take up memory. */
+  bufferBytes = 0;
   /** A function stands for the moment when all before it has left. */
   private items: (ReplyPart | (() => void))[] = [];
-  private readonly deferred = new Set<Deferred>();
-  private bufferBytes = 0;
   private bytesThisTurn = 0;
   private isSending = false;
 
@@ -21,22 +21,11 @@ export class SendQueue {
     return !this.isSending;
   }
 
-  get heldBytes(): number {
-    let bytes = this.bufferBytes;
-    for (const part of this.deferred) bytes += part.heldBytes;
-    return bytes;
-  }
-
-  get keepsArrays(): boolean {
-    return [...this.deferred].some((part) => part.keepsArrays);
-  }
-
   add(parts: readonly ReplyPart[]): void {
     for (const part of parts) {
       this.items.push(part);
       this.unsentBytes += part.length;
       if (Buffer.isBuffer(part)) this.bufferBytes += part.length;
-      else this.deferred.add(part);
     }
     if (!this.isSending) void this.sendAll();
   }
@@ -70,7 +59,7 @@ export class SendQueue {
       await this.write(piece);
     }
     this.countSent(leftBytes, isBuffer);
-    if (!isBuffer && this.deferred.delete(part)) part.release();
+    if (!isBuffer) part.release();
   }
 
   private countSent(sizeBytes: number, isBuffer: boolean): void {

@@ -117,11 +117,7 @@ export class Transport implements Reader {
 
   /** The memory that this takes up. */
   get heldBytes(): number {
-    return this.socket.writableLength + (this.queue?.heldBytes ?? 0);
-  }
-
-  get keepsArrays(): boolean {
-    return this.queue?.keepsArrays ?? false;
+    return this.socket.writableLength + (this.queue?.bufferBytes ?? 0);
   }
 
   get hasUnsent(): boolean {

@@ -11,7 +11,11 @@ const MAX_TOTAL_BYTES = 1024 * MIB;
 const MAXMEMORY_SHARE = 1 / 16;
 
 export interface SlowReader {
-  readonly transport: Pick<Transport, 'hasUnsent' | 'heldBytes' | 'keepsArrays'>;
+  readonly transport: Pick<Transport, 'hasUnsent'>;
+  /** The memory that its unread replies take up. */
+  readonly heldBytes: number;
+  /** Whether one of them is of an array that no filter has any more. */
+  readonly keepsArrays: boolean;
   /** It is dropped only after those that are not. */
   readonly isSpared: boolean;
   drop(reason: string): void;
@@ -41,10 +45,10 @@ export class UnreadReplies {
     if (readers.size === 0) return;
     let [totalBytes, largestBytes] = [0, 0];
     for (const reader of readers) {
-      const { hasUnsent, heldBytes } = reader.transport;
-      if (!hasUnsent) readers.delete(reader);
+      const { transport, heldBytes } = reader;
+      if (!transport.hasUnsent) readers.delete(reader);
       // Clearing a filter that is being read gives it new arrays, whatever the limit.
-      if (heap.usedBytes > heap.limitBytes && reader.transport.keepsArrays)
+      if (heap.usedBytes > heap.limitBytes && reader.keepsArrays)
         this.drop(reader, 'the old filter that it is still reading does not fit in maxmemory');
       totalBytes += heldBytes;
       largestBytes = Math.max(largestBytes, heldBytes);
@@ -58,13 +62,11 @@ export class UnreadReplies {
   }
 
   private shed(excessBytes: number): void {
-    const [, ...others] = [...this.readers].sort(
-      (a, b) => b.transport.heldBytes - a.transport.heldBytes,
-    );
+    const [, ...others] = [...this.readers].sort((a, b) => b.heldBytes - a.heldBytes);
     let leftBytes = excessBytes;
     for (const reader of others.sort((a, b) => Number(a.isSpared) - Number(b.isSpared))) {
       if (leftBytes <= 0) return;
-      leftBytes -= reader.transport.heldBytes;
+      leftBytes -= reader.heldBytes;
       this.drop(reader, 'clients have too many unread replies');
     }
   }

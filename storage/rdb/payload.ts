@@ -13,7 +13,7 @@ import {
   type Steps,
 } from '../../kernel/index.ts';
 import { Source } from '../disk/source.ts';
-import type { Encoding } from '../snapshot/frozen-reply.ts';
+import type { Encoding } from '../frozen/frozen-reply.ts';
 import { dialectOfPayload } from './dialect.ts';
 import { MODULE_VALUE, RedisOpcode, VERSION } from './format.ts';
 import { RdbReader } from './reader.ts';

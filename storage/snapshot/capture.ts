@@ -1,4 +1,6 @@
 import type { ByteArray } from '../../kernel/index.ts';
+import { CHUNK_BYTES, FrozenArray } from '../frozen/frozen-array.ts';
+import { UndoAccount } from '../frozen/undo-account.ts';
 import type { Entry } from '../keyspace/entry.ts';
 import { isStored } from '../keyspace/rebuild.ts';
 import type { Store } from '../keyspace/store.ts';
@@ -7,8 +9,6 @@ import { encodeMissing, MISSING_AUX } from '../rdb/missing-aux.ts';
 import { writeRebuild } from '../rdb/rebuild-codec.ts';
 import { writeFilter } from '../rdb/values.ts';
 import { RdbWriter } from '../rdb/writer.ts';
-import { CHUNK_BYTES, FrozenArray } from './frozen-array.ts';
-import { UndoPool } from './undo-pool.ts';
 
 /** A smaller array is cheaper to copy than to freeze. */
 const SMALLEST_FROZEN_BYTES = 16 * 1024;
@@ -23,7 +23,7 @@ export type Aux = Readonly<Record<string, string>>;
  * only a copy of the lists of entries: each is encoded when its turn comes, or just before it changes.
  */
 export class Capture extends RdbWriter {
-  readonly pool = new UndoPool();
+  readonly account = new UndoAccount();
   private readonly snapshotNumber: number;
   private readonly unvisited: Entry[][];
   /** Encoded, and waiting for their turn. */
@@ -87,7 +87,7 @@ export class Capture extends RdbWriter {
       return;
     }
     this.enqueueEncoded();
-    this.queue.push(new FrozenArray(array, this.pool));
+    this.queue.push(new FrozenArray(array, this.account));
   }
 
   private auxField(name: string, value: string): void {
@@ -97,7 +97,7 @@ export class Capture extends RdbWriter {
   }
 
   private enqueueEncoded(): void {
-    this.pool.count(this.sizeBytes);
+    this.account.count(this.sizeBytes);
     this.queue.push(this.take());
   }
 
@@ -110,7 +110,7 @@ export class Capture extends RdbWriter {
         if (part instanceof FrozenArray) {
           yield* part.chunks(scratch);
         } else {
-          this.pool.count(-part.length);
+          this.account.count(-part.length);
           yield part;
         }
         this.draining.pop();

@@ -56,16 +56,18 @@ export class Snapshot implements SnapshotHook {
   }
 
   repay(): boolean {
-    const { pool } = this.capture;
-    const isOver = pool.heldBytes > this.allowedBytes;
-    this.debtBytes = isOver ? this.debtBytes + REPAYMENT * (pool.totalBytes - this.billedBytes) : 0;
+    const { account } = this.capture;
+    const isOver = account.heldBytes > this.allowedBytes;
+    this.debtBytes = isOver
+      ? this.debtBytes + REPAYMENT * (account.totalBytes - this.billedBytes)
+      : 0;
     const owes = this.debtBytes > 0 && this.state === 'writing';
     if (owes) {
       const before = this.sizeBytes;
       this.step();
       this.debtBytes -= this.sizeBytes - before;
     }
-    this.billedBytes = pool.totalBytes;
+    this.billedBytes = account.totalBytes;
     return owes;
   }
 
@@ -106,11 +108,11 @@ export class Snapshot implements SnapshotHook {
   }
 
   private writeUntil(deadlineMs: number): void {
-    const { pool } = this.capture;
-    const before = pool.totalBytes;
+    const { account } = this.capture;
+    const before = account.totalBytes;
     while (this.step() && performance.now() < deadlineMs);
     // Writers are not charged for the memory that the snapshot used for its own encoding.
-    this.billedBytes += pool.totalBytes - before;
+    this.billedBytes += account.totalBytes - before;
   }
 
   /** Waits for the previous sync, and starts the next. */

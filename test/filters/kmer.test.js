@@ -4,8 +4,8 @@ import { KmerFilter } from '../../filters/kmer/kmer-filter.ts';
 import { planKmers } from '../../filters/kmer/sizing.ts';
 import { ALPHABETS, DNA, faultOf } from '../../filters/kmer/state.ts';
 import { Heap, runToEnd } from '../../kernel/index.ts';
-import { CHUNK_BYTES, FrozenArray } from '../../storage/snapshot/frozen-array.ts';
-import { UndoPool } from '../../storage/snapshot/undo-pool.ts';
+import { CHUNK_BYTES, FrozenArray } from '../../storage/frozen/frozen-array.ts';
+import { UndoAccount } from '../../storage/frozen/undo-account.ts';
 import { withSamplingError } from '../support/filters.js';
 import { getBit, kmerBits, setBit } from '../support/models.js';
 import { range, seeded } from '../support/random.js';
@@ -121,7 +121,7 @@ test('a filter of several segments finds its k-mers, and a snapshot sees none of
   expect(hitsOf(large, randomSequence(random, 3000))).toEqual('0'.repeat(2970));
 
   const small = new KmerFilter({ ...DEFAULTS, hashes: 2, shards: 100 }, heap);
-  const frozen = new FrozenArray(small.arrays[0], new UndoPool());
+  const frozen = new FrozenArray(small.arrays[0], new UndoAccount());
   runToEnd(small.add(spansOf([sequence]), 0));
   expect(Buffer.from(frozen.chunks(new Uint8Array(CHUNK_BYTES)).next().value)).toEqual(
     Buffer.alloc(3200),

@@ -5,8 +5,8 @@ import { describePlan } from '../../filters/bloom/plan.ts';
 import { releaseFilter } from '../../filters/filter.ts';
 import { layoutNamed } from '../../filters/layouts/index.ts';
 import { runToEnd } from '../../kernel/index.ts';
-import { CHUNK_BYTES, FrozenArray } from '../../storage/snapshot/frozen-array.ts';
-import { UndoPool } from '../../storage/snapshot/undo-pool.ts';
+import { CHUNK_BYTES, FrozenArray } from '../../storage/frozen/frozen-array.ts';
+import { UndoAccount } from '../../storage/frozen/undo-account.ts';
 import {
   addAll,
   BIT_LAYOUTS,
@@ -82,7 +82,7 @@ describe.each(BIT_LAYOUTS)('%s', (layout) => {
     const filter = createBloom({ layout, capacity: 600_000, stride: windowBytes(1) > 0 ? 3 : 0 });
     addAll(filter, manyItems(100_000));
     const before = bytesOf(filter.arrays[0]);
-    const frozen = new FrozenArray(filter.arrays[0], new UndoPool());
+    const frozen = new FrozenArray(filter.arrays[0], new UndoAccount());
     addAll(filter, manyItems(5000, FIRST_ABSENT));
     const chunks = Array.from(frozen.chunks(new Uint8Array(CHUNK_BYTES)), (chunk) =>
       Buffer.from(chunk),

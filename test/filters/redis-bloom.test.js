@@ -4,8 +4,8 @@ import { RedisBloom } from '../../filters/bloom/redis-bloom.ts';
 import { FormatError } from '../../filters/errors.ts';
 import { releaseFilter } from '../../filters/filter.ts';
 import { Heap } from '../../kernel/index.ts';
-import { CHUNK_BYTES, FrozenArray } from '../../storage/snapshot/frozen-array.ts';
-import { UndoPool } from '../../storage/snapshot/undo-pool.ts';
+import { CHUNK_BYTES, FrozenArray } from '../../storage/frozen/frozen-array.ts';
+import { UndoAccount } from '../../storage/frozen/undo-account.ts';
 import { BloomModel, classicBits } from '../support/models.js';
 import { numbered } from '../support/random.js';
 import { bytesOf, change, has } from '../support/spans.js';
@@ -65,7 +65,7 @@ test('batches also agree for items larger than the kernel takes at once, and for
 test('a snapshot sees none of the items that are added one by one after it began', () => {
   const filter = create({ capacity: 1000 });
   const before = bytesOf(filter.arrays[0]);
-  const frozen = new FrozenArray(filter.arrays[0], new UndoPool());
+  const frozen = new FrozenArray(filter.arrays[0], new UndoAccount());
   for (const item of numbered('item', 20)) expect(change(filter, 'add', [item])).toEqual([true]);
   const [chunk] = Array.from(frozen.chunks(new Uint8Array(CHUNK_BYTES)), (bytes) =>
     Buffer.from(bytes),

@@ -3,8 +3,8 @@ import path from 'node:path';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { Heap } from '../../kernel/index.ts';
-import { CHUNK_BYTES, FrozenArray } from '../../storage/snapshot/frozen-array.ts';
-import { UndoPool } from '../../storage/snapshot/undo-pool.ts';
+import { CHUNK_BYTES, FrozenArray } from '../../storage/frozen/frozen-array.ts';
+import { UndoAccount } from '../../storage/frozen/undo-account.ts';
 import { connect } from '../support/client.js';
 import { freePort, launch, PROGRAM } from '../support/process.js';
 import { numbered, range, seeded } from '../support/random.js';
@@ -48,8 +48,8 @@ test('a frozen array reads as it was, whatever is written between its chunks', {
         };
         apply(earlier);
         const expected = bytesOf(array);
-        const pool = new UndoPool();
-        const chunks = new FrozenArray(array, pool).chunks(new Uint8Array(CHUNK_BYTES));
+        const account = new UndoAccount();
+        const chunks = new FrozenArray(array, account).chunks(new Uint8Array(CHUNK_BYTES));
         const read = during.map((list, index) => {
           apply(list);
           if (isDeleted && index === 2) array.release();
@@ -57,7 +57,7 @@ test('a frozen array reads as it was, whatever is written between its chunks', {
         });
         expect(chunks.next().done).toBe(true);
         expect(Buffer.concat(read).equals(expected)).toBe(true);
-        expect(pool.heldBytes).toBe(0);
+        expect(account.heldBytes).toBe(0);
         if (!isDeleted) array.release();
         expect(heap.usedBytes).toBe(0);
       },
@@ -99,7 +99,7 @@ test('writers that outrun a snapshot must write part of it, so its memory stays 
   let mostHeldBytes = 0;
   for (let batch = 0; server.store.snapshot; batch++) {
     await client.call('BF.MADD k', numbered(`${batch}:`, 5000));
-    mostHeldBytes = Math.max(mostHeldBytes, snapshot.capture.pool.heldBytes);
+    mostHeldBytes = Math.max(mostHeldBytes, snapshot.capture.account.heldBytes);
     if (snapshot.sizeBytes > 5e7) break;
   }
   expect(snapshot.sizeBytes).toBeGreaterThan(5e7);

@@ -3,11 +3,11 @@ import { type FamilyTraits, familyOfType } from '../../../filters/families.ts';
 import type { Filter } from '../../../filters/filter.ts';
 import { isHead } from '../../../filters/parts/head.ts';
 import { type Argument, encodeCommand } from '../../../protocol/command-writer.ts';
+import { FrozenArray } from '../../../storage/frozen/frozen-array.ts';
+import type { UndoAccount } from '../../../storage/frozen/undo-account.ts';
 import type { Entry } from '../../../storage/keyspace/entry.ts';
 import { isStored } from '../../../storage/keyspace/rebuild.ts';
 import { encodeMissing } from '../../../storage/rdb/missing-aux.ts';
-import { FrozenArray } from '../../../storage/snapshot/frozen-array.ts';
-import type { UndoPool } from '../../../storage/snapshot/undo-pool.ts';
 
 /** Short enough for the receiver to apply in one go. */
 const CHUNK_BYTES = 128 * 1024;
@@ -22,7 +22,7 @@ export class FrozenKey {
   constructor(
     private readonly key: string,
     entry: Entry | undefined,
-    private readonly pool: UndoPool,
+    private readonly account: UndoAccount,
   ) {
     this.add('DEL', key);
     if (!entry) return;
@@ -65,7 +65,7 @@ export class FrozenKey {
     filter: Filter,
     commandFor: (at: number, chunk: Uint8Array) => Argument[],
   ): void {
-    const arrays = filter.arrays.map((array) => new FrozenArray(array, this.pool, CHUNK_BYTES));
+    const arrays = filter.arrays.map((array) => new FrozenArray(array, this.account));
     this.arrays.push(...arrays);
     this.steps.push(chunkCommands(arrays, commandFor));
   }

@@ -7,10 +7,12 @@ import { Decoder } from '../../../protocol/decoder.ts';
 import type { Request } from '../../../protocol/request.ts';
 import { slotOf, slotOfKey } from '../../../protocol/slots.ts';
 import type { SlotSet } from '../../../protocol/topology.ts';
+import { UndoAccount } from '../../../storage/frozen/undo-account.ts';
 import { Claim } from '../../../storage/keyspace/locks.ts';
 import { type Commands, partsOf } from '../../../storage/recording.ts';
-import { UndoPool } from '../../../storage/snapshot/undo-pool.ts';
+
 import type { ReplicationHost } from '../../replication/host.ts';
+
 import { FrozenKey } from './frozen-key.ts';
 import type { SlotStream } from './slot-stream.ts';
 
@@ -23,7 +25,7 @@ export class SlotCopier {
   /** Those writes. They wait for the copy that is being sent. */
   private backlog: Buffer[] = [];
   private backlogBytes = 0;
-  private readonly pool = new UndoPool();
+  private readonly account = new UndoAccount();
   private readonly decoder = new Decoder(Number.POSITIVE_INFINITY);
 
   constructor(
@@ -67,7 +69,7 @@ export class SlotCopier {
         this.sendBacklog();
         this.uncopied.delete(key);
         this.followed.add(key);
-        resolve(new FrozenKey(key, databases[0].get(key), this.pool));
+        resolve(new FrozenKey(key, databases[0].get(key), this.account));
       });
     });
     try {
@@ -95,7 +97,7 @@ export class SlotCopier {
       decoder.retain();
     }
     const { hardBytes } = this.host.settings['client-output-buffer-limit'];
-    if (hardBytes > 0 && this.backlogBytes + this.pool.heldBytes > hardBytes)
+    if (hardBytes > 0 && this.backlogBytes + this.account.heldBytes > hardBytes)
       this.stream.close(`the copy fell more than ${hardBytes} bytes behind the writes`);
   };
 

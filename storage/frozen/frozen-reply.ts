@@ -1,7 +1,7 @@
 import type { ArrayRange } from '../../filters/chunks/chunks.ts';
 import type { Deferred } from '../../protocol/reply-writer.ts';
 import { FrozenArray } from './frozen-array.ts';
-import { UndoPool } from './undo-pool.ts';
+import type { UndoAccount } from './undo-account.ts';
 
 /** A multiple of 8 and of 3, so that each piece can be turned into words or into base64 by itself. */
 const PIECE_BYTES = 48 * 1024;
@@ -19,31 +19,18 @@ export interface Encoding {
 export class FrozenReply implements Deferred {
   readonly length: number;
   private readonly contentBytes: number;
-  private readonly pool: UndoPool;
   private readonly contents: (Buffer | FrozenArray)[];
 
-  /** `onGrowth` is called when it has had to keep more. */
   constructor(
     contents: readonly (Buffer | ArrayRange)[],
-    onGrowth: () => void,
+    account: UndoAccount,
     private readonly encoding?: Encoding,
   ) {
-    this.pool = new UndoPool(onGrowth);
     this.contents = contents.map((part) =>
-      Buffer.isBuffer(part)
-        ? part
-        : new FrozenArray(part.array, this.pool, PIECE_BYTES, part.at, part.length),
+      Buffer.isBuffer(part) ? part : new FrozenArray(part.array, account, part.at, part.length),
     );
     this.contentBytes = contents.reduce((sum, part) => sum + part.length, 0);
     this.length = encoding?.encodedLength(this.contentBytes) ?? this.contentBytes;
-  }
-
-  get heldBytes(): number {
-    return this.pool.heldBytes;
-  }
-
-  get keepsArrays(): boolean {
-    return this.contents.some((part) => part instanceof FrozenArray && part.isAdopted);
   }
 
   pieces(): Generator<Uint8Array, void> {
