@@ -7,6 +7,8 @@ export type Reply = number | Buffer | null | ErrorReply | Reply[];
 export class ErrorReply extends Error {
   /** Such as MOVED or OOM. */
   readonly code: string = codeIn(this.message);
+  /** What follows the code. It is for people. */
+  readonly text: string = this.message.slice(this.code.length + 1);
 }
 
 /** The first word of an error reply. */

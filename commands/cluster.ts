@@ -2,11 +2,10 @@
 
 import { integerIn, refuse } from '../engine/arguments/errors.ts';
 import type { ClusterControl } from '../engine/session/host.ts';
-import type { Session } from '../engine/session/session.ts';
+import type { ServerCall } from '../engine/session/server-call.ts';
 import { ALWAYS, type Command, type Flag, type Group } from '../engine/table/command.ts';
 import { container } from '../engine/table/container.ts';
-import type { Head } from '../filters/parts/head.ts';
-import { inRanges, type Steps } from '../kernel/index.ts';
+import type { Steps } from '../kernel/index.ts';
 import type { InfoFields } from '../protocol/fields.ts';
 import type { Value } from '../protocol/reply-writer.ts';
 import { SLOTS, slotOfKey } from '../protocol/slots.ts';
@@ -17,12 +16,12 @@ import {
   runningNodes,
   type Shard,
 } from '../protocol/topology.ts';
-import { writeInSteps } from './filters/batches.ts';
+import { selectKeys } from '../storage/keyspace/pace.ts';
+import { replyWithKeys } from './keys/scan.ts';
 
 const FLAGS: Flag[] = ['loading', 'stale'];
-const STEP_KEYS = 1024;
 
-function clusterOf({ host }: Session): ClusterControl {
+function clusterOf({ host }: ServerCall): ClusterControl {
   return host.cluster ?? refuse('ERR This instance has cluster support disabled');
 }
 
@@ -31,15 +30,15 @@ function usableNodes({ primary, replicas, inSync }: Shard): ClusterNode[] {
   return primary ? [primary, ...replicas.filter(({ id }) => inSync.includes(id))] : [];
 }
 
-const slots: Command = {
+const slots: Command<ServerCall> = {
   name: 'cluster|slots',
   summary: 'Returns each range of slots, with its primary and its in-sync replicas.',
   arity: 2,
   flags: FLAGS,
-  run(session) {
-    const served = clusterOf(session).topology.shards.filter(({ primary }) => primary);
+  run(call) {
+    const served = clusterOf(call).topology.shards.filter(({ primary }) => primary);
     const ranges = served.flatMap((shard) => shard.ranges.map((range) => ({ range, shard })));
-    session.reply.value(
+    call.reply.value(
       ranges
         .sort((a, b) => a.range[0] - b.range[0])
         .map(({ range, shard }) => [
@@ -50,12 +49,12 @@ const slots: Command = {
   },
 };
 
-const shards: Command = {
+const shards: Command<ServerCall> = {
   name: 'cluster|shards',
   summary: 'Returns each shard, with its slots and its nodes.',
   arity: 2,
   flags: FLAGS,
-  run(session) {
+  run(call) {
     const describe = (shard: Shard, node: ClusterNode): Value => ({
       id: node.id,
       port: node.port,
@@ -66,8 +65,8 @@ const shards: Command = {
       'replication-offset': 0,
       health: usableNodes(shard).includes(node) ? 'online' : 'loading',
     });
-    session.reply.value(
-      clusterOf(session).topology.shards.map((shard) => ({
+    call.reply.value(
+      clusterOf(call).topology.shards.map((shard) => ({
         slots: shard.ranges.flat(),
         nodes: runningNodes(shard).map((node) => describe(shard, node)),
       })),
@@ -75,13 +74,13 @@ const shards: Command = {
   },
 };
 
-const nodes: Command = {
+const nodes: Command<ServerCall> = {
   name: 'cluster|nodes',
   summary: 'Returns a line for each running node.',
   arity: 2,
   flags: FLAGS,
-  run(session) {
-    const cluster = clusterOf(session);
+  run(call) {
+    const cluster = clusterOf(call);
     const lineOf = ({ primary, term, ranges }: Shard, node: ClusterNode): string => {
       const flags = `${node.id === cluster.id ? 'myself,' : ''}${node === primary ? 'master' : 'slave'}`;
       const [followed, owned] =
@@ -91,7 +90,7 @@ const nodes: Command = {
     const lines = cluster.topology.shards.flatMap((shard) =>
       runningNodes(shard).map((node) => lineOf(shard, node)),
     );
-    session.reply.verbatim(lines.join(''));
+    call.reply.verbatim(lines.join(''));
   },
 };
 
@@ -112,128 +111,125 @@ export function clusterFields({ topology, shard, isInTouch }: ClusterControl): I
   };
 }
 
-const info: Command = {
+const info: Command<ServerCall> = {
   name: 'cluster|info',
   summary: 'Returns whether this node is in touch with etcd, and how many slots are served.',
   arity: 2,
   flags: FLAGS,
-  run(session) {
-    const lines = Object.entries(clusterFields(clusterOf(session))).map(
+  run(call) {
+    const lines = Object.entries(clusterFields(clusterOf(call))).map(
       (field) => `${field.join(':')}\r\n`,
     );
-    session.reply.verbatim(lines.join(''));
+    call.reply.verbatim(lines.join(''));
   },
 };
 
-const myid: Command = {
+const myid: Command<ServerCall> = {
   name: 'cluster|myid',
   summary: "Returns this node's ID.",
   arity: 2,
   flags: ['stale'],
-  run: (session) => session.reply.bulkText(clusterOf(session).id),
+  run: (call) => call.reply.bulkText(clusterOf(call).id),
 };
 
-const keyslot: Command = {
+const keyslot: Command<ServerCall> = {
   name: 'cluster|keyslot',
   syntax: 'name',
   summary: "Returns a key's slot.",
   arity: 3,
   flags: FLAGS,
-  run(session) {
-    clusterOf(session);
-    session.reply.integer(slotOfKey(session.args.text(2)));
+  run(call) {
+    clusterOf(call);
+    call.reply.integer(slotOfKey(call.args.text(2)));
   },
 };
 
 /** There is no index by slot, since it would cost every key memory. */
-function* keysInSlot(session: Session, error: string): Steps<string[]> {
-  clusterOf(session);
-  const { args, db } = session;
+function* keysInSlot(call: ServerCall, error: string): Steps<string[]> {
+  clusterOf(call);
+  const { args, db } = call;
   const slot = integerIn(args, 2, 0, SLOTS - 1, error);
-  const entries = db.entries.slice();
-  const keys: string[] = [];
-  const select = (start: number, end: number): void => {
-    for (const entry of entries.slice(start, end))
-      if (slotOfKey(entry.key) === slot && db.isListed(entry)) keys.push(entry.key);
-  };
-  yield* inRanges(entries.length, select, STEP_KEYS);
-  return keys;
+  return yield* selectKeys(
+    db.entries.slice(),
+    (entry) => slotOfKey(entry.key) === slot && db.isListed(entry),
+  );
 }
 
-const countkeysinslot: Command = {
+const countkeysinslot: Command<ServerCall> = {
   name: 'cluster|countkeysinslot',
   syntax: 'slot:int',
   summary: 'Returns how many keys this node has in a slot.',
   arity: 3,
   flags: ['stale'],
   isLong: ALWAYS,
-  *run(session) {
-    session.reply.integer((yield* keysInSlot(session, 'ERR Invalid slot')).length);
+  *run(call) {
+    call.reply.integer((yield* keysInSlot(call, 'ERR Invalid slot')).length);
   },
 };
 
-const getkeysinslot: Command = {
+const getkeysinslot: Command<ServerCall> = {
   name: 'cluster|getkeysinslot',
   syntax: 'slot:int count:int',
   summary: 'Returns up to count of those keys.',
   arity: 4,
   flags: ['stale'],
   isLong: ALWAYS,
-  *run(session) {
-    const { args, reply } = session;
+  *run(call) {
+    const { args, reply } = call;
     const error = 'ERR Invalid slot or number of keys';
     const most = integerIn(args, 3, 0, Number.POSITIVE_INFINITY, error);
-    const keys = (yield* keysInSlot(session, error)).slice(0, most);
-    reply.array(keys.length);
-    yield* writeInSteps(0, keys.length, (start, end) => {
-      for (const key of keys.slice(start, end)) reply.bulkText(key);
-    });
+    const keys = (yield* keysInSlot(call, error)).slice(0, most);
+    yield* replyWithKeys(reply, keys);
   },
 };
 
-const parts: Command = {
+const parts: Command<ServerCall> = {
   name: 'cluster|parts',
   summary: 'Returns, for each filter with PARTS whose key is on this node, the slots of its parts.',
   arity: 2,
   flags: ['stale'],
   isLong: ALWAYS,
-  *run(session) {
-    clusterOf(session);
-    const heads = [...session.db.heads];
-    session.reply.array(heads.length);
-    for (const { filter } of heads) {
-      session.reply.value((filter as Head).state.tags.map(slotOfKey));
+  *run(call) {
+    clusterOf(call);
+    const heads = [...call.db.heads];
+    call.reply.array(heads.length);
+    for (const { head } of heads) {
+      call.reply.value(head.state.tags.map(slotOfKey));
       yield;
     }
   },
 };
 
-const importSlots: Command = {
+const importSlots: Command<ServerCall> = {
   name: 'cluster|import',
   syntax: '(move-id | END)',
   summary:
     'Used by a primary that is giving slots to this one, before and after it sends their keys.',
   arity: 3,
   flags: ['admin', 'no_multi'],
-  run(session) {
-    const { args, reply } = session;
-    if (args.keyword(2) === 'END') clusterOf(session).endImport(session);
-    else clusterOf(session).beginImport(session, args.excerpt(2));
+  run(call) {
+    const { args, reply } = call;
+    if (args.keyword(2) === 'END') clusterOf(call).endImport(call.session);
+    else clusterOf(call).beginImport(call.session, args.excerpt(2));
     reply.ok();
   },
 };
 
-function modeCommand(name: string, summary: string, readsFromReplica: boolean): Command {
+function modeCommand(
+  name: string,
+  summary: string,
+  readsFromReplica: boolean,
+): Command<ServerCall> {
   return {
     name,
     summary,
     arity: 1,
     flags: [...FLAGS, 'fast'],
     categories: ['connection'],
-    run(session) {
-      clusterOf(session);
-      session.editModes().readsFromReplica = readsFromReplica;
-      session.reply.ok();
+    run(call) {
+      clusterOf(call);
+      call.session.editModes().readsFromReplica = readsFromReplica;
+      call.reply.ok();
     },
   };
 }

@@ -6,18 +6,20 @@ import {
   refuse,
 } from '../engine/arguments/errors.ts';
 import { Options, parseRate } from '../engine/arguments/options.ts';
-import type { Session } from '../engine/session/session.ts';
-import { ALWAYS, type Command, FIRST_KEY, type Group } from '../engine/table/command.ts';
+import type { Call } from '../engine/call/call.ts';
+import { ALWAYS, type Command, type Group } from '../engine/table/command.ts';
+import { FIRST_KEY } from '../engine/table/keys.ts';
 import { MAX_CAPACITY } from '../filters/bloom/plan.ts';
 import { HEADER_CURSOR, writeChunk } from '../filters/chunks/chunks.ts';
+import { KMER } from '../filters/families.ts';
 import { isKmer, KmerFilter, STEP_LETTERS } from '../filters/kmer/kmer-filter.ts';
 import { planKmers } from '../filters/kmer/sizing.ts';
 import { ALPHABETS, longestWord, type Windowing } from '../filters/kmer/state.ts';
-import { MAX_K, MAX_SMERS, SHARD_BYTES } from '../kernel/index.ts';
+import { MAX_K, MAX_SMERS, runToEnd, SHARD_BYTES } from '../kernel/index.ts';
 import { Double } from '../protocol/reply-writer.ts';
 import type { Request } from '../protocol/request.ts';
 import { writeInSteps } from './filters/batches.ts';
-import { LOADCHUNK, replyWithChunk, SCANDUMP } from './filters/chunk-commands.ts';
+import { forecastHeader, LOADCHUNK, replyWithChunk, SCANDUMP } from './filters/chunk-commands.ts';
 import { clearCommand } from './filters/family-commands.ts';
 import { FilterAccess } from './filters/filter-access.ts';
 
@@ -25,7 +27,7 @@ const MIN_ERROR_RATE = 1e-9;
 const BAD_DATA = 'ERR received bad data';
 const access = new FilterAccess(isKmer, 'KMER.LOADCHUNK');
 
-const hasLongText = ({ args }: Session): boolean => args.sizeBytes > STEP_LETTERS;
+const hasLongText = ({ args }: Call): boolean => args.sizeBytes > STEP_LETTERS;
 
 const reserve: Command = {
   name: 'kmer.reserve',
@@ -36,23 +38,29 @@ const reserve: Command = {
   flags: ['write', 'denyoom'],
   keys: FIRST_KEY,
   isLong: ALWAYS,
-  *run(session) {
-    const { args, reply } = session;
-    const errorRate = parseRate(args, 2, 'the error rate', MIN_ERROR_RATE);
-    const capacity = integerIn(
-      args,
-      3,
-      1,
-      MAX_CAPACITY,
-      `ERR the capacity must be an integer from 1 to ${MAX_CAPACITY}`,
-    );
-    const windowing = parseWindowing(args);
-    access.requireUnused(session);
-    const shape = yield* planKmers(windowing, capacity, errorRate);
-    access.create(session, (heap) => new KmerFilter(shape, heap));
-    reply.ok();
+  forecast: ({ args }, forecast) =>
+    forecast.createIfMissing(args.text(1), (heap) => new KmerFilter(runToEnd(planOf(args)), heap)),
+  *run(call) {
+    const planning = planOf(call.args);
+    access.requireUnused(call);
+    const shape = yield* planning;
+    access.create(call, (heap) => new KmerFilter(shape, heap));
+    call.reply.ok();
   },
 };
+
+function planOf(args: Request): ReturnType<typeof planKmers> {
+  const errorRate = parseRate(args, 2, 'the error rate', MIN_ERROR_RATE);
+  const capacity = integerIn(
+    args,
+    3,
+    1,
+    MAX_CAPACITY,
+    `ERR the capacity must be an integer from 1 to ${MAX_CAPACITY}`,
+  );
+  const windowing = parseWindowing(args);
+  return planKmers(windowing, capacity, errorRate);
+}
 
 /** If S or M is not given, its default is derived from K. */
 function parseWindowing(args: Request): Windowing {
@@ -83,13 +91,13 @@ const add: Command = {
   flags: ['write', 'denyoom'],
   keys: FIRST_KEY,
   isLong: hasLongText,
-  *run(session) {
-    const filter = access.findForAdd(session)?.filter ?? refuse(NOT_FOUND);
-    const { kmers, added } = yield* filter.add(session.args, 2);
-    if (added > 0) session.recordRequest();
-    session.reply.array(kmers.length);
+  *run(call) {
+    const filter = access.findForAdd(call)?.filter ?? refuse(NOT_FOUND);
+    const { kmers, added } = yield* filter.add(call.args, 2);
+    if (added > 0) call.recordRequest();
+    call.reply.array(kmers.length);
     yield* writeInSteps(0, kmers.length, (start, end) => {
-      for (const count of kmers.subarray(start, end)) session.reply.integer(count);
+      for (const count of kmers.subarray(start, end)) call.reply.integer(count);
     });
   },
 };
@@ -102,9 +110,9 @@ const query: Command = {
   flags: ['readonly'],
   keys: FIRST_KEY,
   isLong: hasLongText,
-  *run(session) {
-    const { reply } = session;
-    const { kmers, hits } = yield* access.get(session).query(session.args, 2);
+  *run(call) {
+    const { reply } = call;
+    const { kmers, hits } = yield* access.get(call).query(call.args, 2);
     reply.array(kmers.length);
     yield* writeInSteps(0, kmers.length, (start, end) => {
       for (let index = start; index < end; index++) {
@@ -125,10 +133,10 @@ const hits: Command = {
   flags: ['readonly'],
   keys: FIRST_KEY,
   isLong: hasLongText,
-  *run(session) {
-    const text = yield* access.get(session).hitsOf(session.args.view(2));
-    if (session.isSliced) session.reply.bulkPart(text);
-    else session.reply.bulk(text);
+  *run(call) {
+    const text = yield* access.get(call).hitsOf(call.args.view(2));
+    if (call.isSliced) call.reply.bulkPart(text);
+    else call.reply.bulk(text);
   },
 };
 
@@ -140,8 +148,8 @@ const info: Command = {
   flags: ['readonly'],
   keys: FIRST_KEY,
   isLong: ALWAYS,
-  *run(session) {
-    const filter = access.inspect(session);
+  *run(call) {
+    const filter = access.inspect(call);
     const { k, s, m, alphabet, isCanonical, hashes, shards, capacity, errorRate } = filter.shape;
     const { fill, error } = yield* filter.estimate();
     const size = {
@@ -157,7 +165,7 @@ const info: Command = {
       fill: new Double(fill),
       'estimated-error': new Double(error),
     };
-    session.reply.value({
+    call.reply.value({
       k,
       s,
       m,
@@ -172,29 +180,30 @@ const info: Command = {
 const scandump: Command = {
   ...SCANDUMP,
   name: 'kmer.scandump',
-  run(session) {
-    const filter = access.get(session);
-    const cursor = session.args.integer(2) ?? refuse(NOT_AN_INTEGER);
-    if (!replyWithChunk(session, filter, cursor)) session.reply.value([0, '']);
+  run(call) {
+    const filter = access.get(call);
+    const cursor = call.args.integer(2) ?? refuse(NOT_AN_INTEGER);
+    if (!replyWithChunk(call, filter, cursor)) call.reply.value([0, '']);
   },
 };
 
 const loadchunk: Command = {
   ...LOADCHUNK,
   name: 'kmer.loadchunk',
-  *run(session) {
-    const { args, reply } = session;
+  forecast: forecastHeader(KMER),
+  *run(call) {
+    const { args, reply } = call;
     const cursor = args.integer(2) ?? refuse(NOT_AN_INTEGER);
     const data = args.view(3);
     if (cursor === HEADER_CURSOR) {
-      access.createFromHeader(session, (heap) =>
+      access.createFromHeader(call, (heap) =>
         decoding(BAD_DATA, () => KmerFilter.fromHeader(data, heap)),
       );
     } else {
-      const filter = access.findToOverwrite(session) ?? refuse(NOT_FOUND);
+      const filter = access.findToOverwrite(call) ?? refuse(NOT_FOUND);
       if ((yield* writeChunk(filter, cursor - data.length - 1, data)) !== 'written')
         refuse('ERR the chunk lies outside the filter');
-      session.recordRequest();
+      call.recordRequest();
     }
     reply.ok();
   },

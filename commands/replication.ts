@@ -1,14 +1,15 @@
-import { deny } from '../engine/access/checks.ts';
 import { integerIn, NOT_AN_INTEGER, refuse, SYNTAX_ERROR } from '../engine/arguments/errors.ts';
 import { Options } from '../engine/arguments/options.ts';
-import type { Session } from '../engine/session/session.ts';
-import { type Command, FIRST_KEY, type Group } from '../engine/table/command.ts';
+import { deny } from '../engine/session/denials.ts';
+import type { ServerCall } from '../engine/session/server-call.ts';
+import type { Command, Group } from '../engine/table/command.ts';
+import { FIRST_KEY } from '../engine/table/keys.ts';
 import { parseInteger } from '../protocol/numbers.ts';
 
 /** It goes into INFO, where a comma or a line break could forge a field. */
 const HOST_NAME = /^[\w.:%-]{1,255}$/;
 
-function replicaofCommand(name: string, summary: string): Command {
+function replicaofCommand(name: string, summary: string): Command<ServerCall> {
   return {
     name,
     syntax: '(host port:int | NO ONE)',
@@ -33,7 +34,7 @@ function replicaofCommand(name: string, summary: string): Command {
   };
 }
 
-const role: Command = {
+const role: Command<ServerCall> = {
   name: 'role',
   summary: 'Returns whether this is a primary or a replica, with its offset and its peers.',
   arity: 1,
@@ -42,7 +43,7 @@ const role: Command = {
   run: ({ host, reply }) => reply.value(host.replication.role()),
 };
 
-const wait: Command = {
+const wait: Command<ServerCall> = {
   name: 'wait',
   syntax: 'numreplicas:int timeout:int',
   summary:
@@ -50,31 +51,35 @@ const wait: Command = {
   arity: 3,
   flags: [],
   categories: ['connection', 'blocking'],
-  run(session) {
-    const { args, host } = session;
+  run(call) {
+    const { args, host } = call;
     if (host.replication.isReplica) refuse('ERR WAIT cannot be used with replica instances.');
     const wanted = args.integer(1) ?? refuse(NOT_AN_INTEGER);
     const timeoutMs = args.integer(2) ?? refuse('ERR timeout is not an integer or out of range');
     if (timeoutMs < 0) refuse('ERR timeout is negative');
-    host.replication.wait(session, wanted, timeoutMs);
+    host.replication.wait(call.session, wanted, timeoutMs);
   },
 };
 
-const replconf: Command = {
+const replconf: Command<ServerCall> = {
   name: 'replconf',
   syntax: '[option value]...',
   summary:
     'Used by replicas and mirrors, to introduce themselves, confirm what they have, and ask for leases.',
   arity: -1,
   flags: ['admin', 'loading', 'stale', 'no_multi'],
-  run(session) {
-    const { args, reply, announced } = session;
+  run(call) {
+    const {
+      args,
+      reply,
+      session: { announced },
+    } = call;
     if (args.count % 2 === 0) refuse(SYNTAX_ERROR);
     for (let at = 1; at < args.count; at += 2) {
       const [option, value] = [args.keyword(at), args.excerpt(at + 1, 256)];
       // None of these three gets a reply.
-      if (option === 'ACK') return acknowledge(session, parseInteger(value) ?? 0);
-      if (option === 'LEASE') return askForLease(session);
+      if (option === 'ACK') return acknowledge(call, parseInteger(value) ?? 0);
+      if (option === 'LEASE') return askForLease(call);
       if (option === 'GETACK') return;
       if (option === 'LISTENING-PORT')
         announced.port = integerIn(args, at + 1, 0, 65535, NOT_AN_INTEGER);
@@ -83,7 +88,7 @@ const replconf: Command = {
       else if (option === 'CAPA') announced.isBloomery ||= value === 'bloomery';
       else if (option === 'NODE') announced.nodeId = value;
       else if (option === 'SLOTS-REVISION') announced.slotsRevision = parseInteger(value);
-      else if (option === 'PRIMARY') requirePrimary(session, value);
+      else if (option === 'PRIMARY') requirePrimary(call, value);
       else if (option === 'RDB-ONLY')
         announced.wantsOnlyCopy = integerIn(args, at + 1, 0, 1, NOT_AN_INTEGER) === 1;
       else refuse(`ERR Unrecognized REPLCONF option: ${args.excerpt(at)}`);
@@ -93,76 +98,84 @@ const replconf: Command = {
 };
 
 /** Another node may have the address that the replica knows its primary by. */
-function requirePrimary({ host: { cluster } }: Session, id: string): void {
+function requirePrimary({ host: { cluster } }: ServerCall, id: string): void {
   if (cluster?.id !== id || !cluster.isServing) refuse("ERR this is not your shard's primary");
 }
 
 /** REPLCONF ACK position [BUILDING 1] */
-function acknowledge(session: Session, position: number): void {
-  const { args, host } = session;
-  host.replication.acknowledge(session, position, args.count > 3 && args.keyword(3) === 'BUILDING');
-  host.leases.acknowledge(session, position);
+function acknowledge(call: ServerCall, position: number): void {
+  const { args, host } = call;
+  host.replication.acknowledge(
+    call.session,
+    position,
+    args.count > 3 && args.keyword(3) === 'BUILDING',
+  );
+  host.leases.acknowledge(call.session, position);
   host.cluster?.reviewWaits();
 }
 
 /** REPLCONF LEASE milliseconds TOKEN number. The result goes into the stream. */
-function askForLease(session: Session): void {
-  const { args, host } = session;
-  if (!session.isStreamed || args.count !== 5)
+function askForLease(call: ServerCall): void {
+  const { args, host } = call;
+  if (!call.session.isStreamed || args.count !== 5)
     refuse('ERR only a replica or a mirror can hold a lease');
   const [wantedMs, token] = [2, 4].map((at) =>
     integerIn(args, at, 0, Number.MAX_SAFE_INTEGER, NOT_AN_INTEGER),
   );
-  host.leases.request(session, token, wantedMs);
+  host.leases.request(call.session, token, wantedMs);
 }
 
-const mirror: Command = {
+const mirror: Command<ServerCall> = {
   name: 'mirror',
   syntax: 'key [NOLEASE]',
   summary: 'Used by createMirror, to get a copy of one filter and then its writes.',
   arity: -2,
   flags: ['readonly', 'no_multi'],
   keys: FIRST_KEY,
-  run(session) {
-    const { args, host, user } = session;
-    requireNoStream(session);
+  run(call) {
+    const {
+      args,
+      host,
+      session: { user },
+    } = call;
+    requireNoStream(call);
     const isLeased = !new Options(args, 2, { NOLEASE: 'flag' }).has('NOLEASE');
     if (isLeased && !user.permissions.mayLease)
-      refuse(deny(session, { reason: 'lease', object: 'mirror' }));
-    host.leases.addMirror(session, args.text(1), isLeased);
-    session.stream = { command: 'mirror', key: args.text(1) };
+      refuse(deny(call.session, { reason: 'lease', object: 'mirror' }));
+    host.leases.addMirror(call.session, args.text(1), isLeased);
+    call.session.stream = { command: 'mirror', key: args.text(1) };
   },
 };
 
-const psync: Command = {
+const psync: Command<ServerCall> = {
   name: 'psync',
   syntax: 'replicationid offset:int',
   summary: 'Used by replicas, to resume the stream of writes or to get a full copy.',
   arity: -3,
   flags: ['admin', 'no_multi', 'stale'],
-  run(session) {
-    const { args, host } = session;
-    requireNoStream(session);
+  run(call) {
+    const { args, host } = call;
+    requireNoStream(call);
     const next = args.integer(2) ?? refuse(NOT_AN_INTEGER);
-    host.replication.serve(session, { streamId: args.excerpt(1), next });
-    session.stream = { command: 'psync' };
+    host.replication.serve(call.session, { streamId: args.excerpt(1), next });
+    call.session.stream = { command: 'psync' };
   },
 };
 
-const sync: Command = {
+const sync: Command<ServerCall> = {
   name: 'sync',
   summary:
     'Used by redis-cli --rdb, to get a snapshot. Without REPLCONF rdb-only, the stream of writes follows.',
   arity: 1,
   flags: ['admin', 'no_multi', 'stale'],
-  run(session) {
-    requireNoStream(session);
-    session.host.replication.serve(session);
-    session.stream = { command: 'sync' };
+  run(call) {
+    requireNoStream(call);
+    call.host.replication.serve(call.session);
+    call.session.stream = { command: 'sync' };
   },
 };
 
-function requireNoStream({ kind, stream, acknowledgements }: Session): void {
+function requireNoStream({ session: { kind, stream, acknowledgements } }: ServerCall): void {
   // A stream begins by sending the replies so far, and these may not leave yet.
   if (!acknowledgements.isEmpty)
     refuse('ERR read the replies to your writes before you start a stream');

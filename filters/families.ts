@@ -69,6 +69,6 @@ export function familyOfType(typeName: string): FamilyTraits | undefined {
 }
 
 /** Whether RedisBloom can hold the filter too. */
-export function isRedisKind({ typeName }: Filter): boolean {
+export function isRedisKind({ typeName }: { typeName: string }): boolean {
   return FAMILIES.some(({ redisType }) => redisType === typeName);
 }

@@ -6,8 +6,7 @@ export type Family = 'bloom' | 'cuckoo' | 'kmer';
 
 /** What every filter is, to the code that stores, copies and dumps it: a header and some arrays. */
 export interface Filter {
-  /** A filter with PARTS is a head, which holds no items, and an ordinary filter for each part. */
-  readonly family: Family | 'parted';
+  readonly family: Family;
   /** Nine characters: the reply to TYPE, and the module type in RDB files. */
   readonly typeName: string;
   readonly arrays: readonly ByteArray[];

@@ -54,23 +54,13 @@ export class Decoder {
   private isInline = false;
   /** The length of the bulk string that is arriving, or 0. */
   private awaitedBytes = 0;
-  /** See `giveBack`. */
-  private returned: Request | undefined = undefined;
 
   /** Commands that we wrote ourselves may have a few more arguments than a client's. */
   constructor(private readonly maxArguments = MAX_ARGUMENTS) {}
 
   /** Bytes received that belong to no decoded request yet. */
   get pendingBytes(): number {
-    const { input, returned } = this;
-    return (
-      input.end - input.start + (returned === undefined || this.isRepeat ? 0 : returned.sizeBytes)
-    );
-  }
-
-  /** Whether `request` is one that was given back. It cannot be merged with what follows. */
-  get isRepeat(): boolean {
-    return this.request === this.returned;
+    return this.input.end - this.input.start;
   }
 
   /** How long the unfinished request will be, with room for arguments four times as long as so far. */
@@ -95,7 +85,6 @@ export class Decoder {
 
   /** Decodes the next request into `request`. Returns false if it has not all arrived. */
   next(): boolean {
-    if (this.returned !== undefined && this.nextReturned(this.returned)) return true;
     const { input, request } = this;
     if (this.missingArguments === 0) {
       if (!this.readShortCount() && !this.begin()) return false;
@@ -118,19 +107,11 @@ export class Decoder {
   /** Gives the current request to the caller, who may keep it, and goes on with another. */
   takeRequest(): Request {
     const { input, request } = this;
-    if (!this.isRepeat) {
-      const keepsBuffer = request.sizeBytes > KEPT_BUFFER_BYTES && input.isInOwn;
-      if (keepsBuffer) input.giveUp();
-      request.detach(keepsBuffer);
-    }
-    this.returned = undefined;
+    const keepsBuffer = request.sizeBytes > KEPT_BUFFER_BYTES && input.isInOwn;
+    if (keepsBuffer) input.giveUp();
+    request.detach(keepsBuffer);
     this.request = new Request(this.views);
     return request;
-  }
-
-  /** Makes the request that was last taken the next one. */
-  giveBack(request: Request): void {
-    this.returned = request;
   }
 
   /** Whether `mergeFollowingCalls` may find a call to merge. */
@@ -151,13 +132,6 @@ export class Decoder {
     const wanted = Math.min(Math.floor(mostCalls), MAX_MERGED_CALLS) - 1;
     this.position = readLikeCalls(request, requestStart, position, input.end, wanted);
     input.start = this.position;
-  }
-
-  /** Returns false if it has had its turn. */
-  private nextReturned(returned: Request): boolean {
-    if (this.isRepeat) this.takeRequest();
-    else this.request = returned;
-    return this.isRepeat;
   }
 
   /** Fast path for the header of a request with 1 to 9 arguments, which is within every limit. */

@@ -63,6 +63,11 @@ export class ReplyWriter extends FrameWriter<Deferred> {
     super();
   }
 
+  /** An empty writer with the same protocol, whose errors are counted with this one's. */
+  fork(): ReplyWriter {
+    return Object.assign(new ReplyWriter(this.onError), { protocol: this.protocol });
+  }
+
   override reset(keptBytes: number): void {
     if (this.parts.length > 0) releaseParts(this.takeParts());
     if (this.bytes.length > keptBytes) this.views.forget();

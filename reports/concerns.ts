@@ -4,7 +4,7 @@ import { familyOfType } from '../filters/families.ts';
 import type { Load, QuickEstimate } from '../filters/filter.ts';
 import type { FuseLayers } from '../filters/fuse/layers.ts';
 import { isPartKey } from '../filters/parts/names.ts';
-import type { Entry } from '../storage/keyspace/entry.ts';
+import type { FilterEntry } from '../storage/keyspace/entry.ts';
 import { formatCount, formatPercent } from '../text/figures.ts';
 
 const MANY_LAYERS = 5;
@@ -13,7 +13,7 @@ const NEARLY_FULL = 0.9;
 const RATE_TOLERANCE = 1.1;
 
 interface Facts {
-  readonly entry: Entry;
+  readonly entry: FilterEntry;
   readonly load: Load;
   /** Missing where only the counts have been looked at. */
   readonly estimate?: QuickEstimate;
@@ -72,7 +72,7 @@ export const CONCERNS: readonly Concern[] = [
   {
     name: 'unfinished',
     isLogged: false,
-    applies: ({ entry }) => entry.rebuild?.isUnfinished ?? false,
+    applies: ({ entry }) => entry.rebuild?.isFirst ?? false,
     problem: () => 'Lookups fail until its first rebuild is committed.',
     advice: () => 'Run "bloomery rebuild" again.',
   },

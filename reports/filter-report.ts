@@ -5,7 +5,7 @@ import { isFuse } from '../filters/fuse/layers.ts';
 import { parsePartKey } from '../filters/parts/names.ts';
 import type { Steps } from '../kernel/index.ts';
 import { quote } from '../protocol/quoting.ts';
-import type { Entry } from '../storage/keyspace/entry.ts';
+import type { FilterEntry } from '../storage/keyspace/entry.ts';
 import type { Store } from '../storage/keyspace/store.ts';
 import { CONCERNS } from './concerns.ts';
 
@@ -36,7 +36,7 @@ export interface FilterReport {
   readonly concerns: readonly { name: string; problem: string; advice: string }[];
 }
 
-export function* reportOn(store: Store, db: number, entry: Entry): Steps<FilterReport> {
+export function* reportOn(store: Store, db: number, entry: FilterEntry): Steps<FilterReport> {
   const { filter } = entry;
   filter.observe?.(store.steadyMs());
   const estimate = yield* filter.estimateQuickly();
@@ -46,8 +46,8 @@ export function* reportOn(store: Store, db: number, entry: Entry): Steps<FilterR
   return {
     db,
     key: shownKey(entry.key),
-    family: family as Family,
-    kind: isFuse(filter) ? 'fuse' : (family as Family),
+    family,
+    kind: isFuse(filter) ? 'fuse' : family,
     items: filter.liveItems ?? filter.items,
     capacity,
     initialCapacity: load.initialCapacity,
@@ -58,7 +58,7 @@ export function* reportOn(store: Store, db: number, entry: Entry): Steps<FilterR
     estimatedRate: estimate.rate,
     lookups,
     hits,
-    rebuiltItems: rebuild && !rebuild.failure ? (rebuild.successor ?? filter).items : undefined,
+    rebuiltItems: rebuild?.target?.items,
     concerns: CONCERNS.filter(({ applies }) => applies(facts)).map(({ name, problem, advice }) => ({
       name,
       problem: problem(facts),

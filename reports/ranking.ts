@@ -2,16 +2,15 @@
 
 import { Access, type Permissions } from '../engine/access/permissions.ts';
 import { arrayBytes } from '../filters/filter.ts';
-import { isHead } from '../filters/parts/head.ts';
 import { parsePartKey } from '../filters/parts/names.ts';
 import type { Steps } from '../kernel/index.ts';
-import type { Entry } from '../storage/keyspace/entry.ts';
+import type { FilterEntry } from '../storage/keyspace/entry.ts';
+import { Pace } from '../storage/keyspace/pace.ts';
 import type { Store } from '../storage/keyspace/store.ts';
 import { bitOf, concernBits } from './concerns.ts';
 import { type FilterReport, reportOn } from './filter-report.ts';
 
 export const MAX_LISTED_FILTERS = 10_000;
-const STEP_KEYS = 512;
 
 export interface Query {
   /** Only the keys that these may read are seen. */
@@ -30,7 +29,7 @@ export interface Listing {
 
 interface Candidate {
   readonly db: number;
-  readonly entry: Entry;
+  readonly entry: FilterEntry;
   readonly urgency: number;
   readonly bytes: number;
 }
@@ -38,11 +37,12 @@ interface Candidate {
 export function* listFilters(store: Store, query: Query): Steps<Listing> {
   const { permissions, matches, order } = query;
   const best = new Best(query.count);
+  const pace = new Pace();
   let [total, needingAttention] = [0, 0];
   for (const database of store.databases) {
     // Entries only move down, so this misses none that stays.
     for (let slot = database.size - 1; slot >= 0; slot--) {
-      if (slot % STEP_KEYS === 0) yield;
+      if (pace.endsStep(database.entries[slot]?.key ?? '')) yield;
       const entry = database.entries[slot];
       if (
         !entry ||
@@ -51,7 +51,7 @@ export function* listFilters(store: Store, query: Query): Steps<Listing> {
       )
         continue;
       // Its parts are listed, each by the node that has it.
-      if (isHead(entry.filter) || !permissions.mayUseKey(entry.key, Access.read)) continue;
+      if (entry.head || !permissions.mayUseKey(entry.key, Access.read)) continue;
       entry.filter.observe?.(store.steadyMs());
       const concerns = concernBits({ entry, load: entry.filter.load });
       total++;

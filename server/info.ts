@@ -52,9 +52,7 @@ function serverSection(server: Server): InfoFields {
   return {
     redis_version: REDIS_VERSION,
     bloomery_version: VERSION,
-    bloomery_stream_origin: replication.follower?.applier.session.isFromRedis
-      ? 'redis'
-      : 'bloomery',
+    bloomery_stream_origin: replication.follower?.applier.isFromRedis ? 'redis' : 'bloomery',
     bloomery_started_empty: Number(replication.startedEmpty),
     bloomery_longest_lease_ms: leases.longestMs,
     bloomery_native_calls: Number(clients.poller !== undefined),
@@ -126,7 +124,7 @@ function persistenceSection({ persistence, settings, store }: Server): InfoField
     rdb_last_save_time: Math.floor(saver.lastSaveAtMs / 1000),
     rdb_last_bgsave_status: status(saver.failure),
     rdb_last_bgsave_time_sec: seconds(saver.lastDurationMs),
-    rdb_current_bgsave_time_sec: seconds(job && store.nowMs() - job.startedAtMs),
+    rdb_current_bgsave_time_sec: seconds(job && store.clock() - job.startedAtMs),
     rdb_saves: saver.saves,
     aof_enabled: Number(persistence.isLogging),
     aof_rewrite_in_progress: Number(job?.reason === 'BGREWRITEAOF' || job?.reason === 'log size'),

@@ -1,12 +1,12 @@
 import { randomBytes } from 'node:crypto';
 import { COMMANDS } from '../commands/table.ts';
-import { AccessLog } from '../engine/access/access-log.ts';
 import type { Users } from '../engine/access/users.ts';
 import { LatencyMonitor } from '../engine/observe/latency-monitor.ts';
 import { SlowLog } from '../engine/observe/slow-log.ts';
 import { Stats } from '../engine/observe/stats.ts';
+import { Repairs } from '../engine/parts/repair.ts';
 import { createReplayer } from '../engine/replayer.ts';
-import { Coordinator } from '../engine/run/on-parts.ts';
+import { AccessLog } from '../engine/session/access-log.ts';
 import { Channels } from '../engine/session/channels.ts';
 import type { Host } from '../engine/session/host.ts';
 import type { Session } from '../engine/session/session.ts';
@@ -68,8 +68,8 @@ export class Server implements Host {
   readonly traffic = new Traffic();
   readonly monitors = new Set<Session>();
   readonly channels = new Channels();
-  readonly parts = new Coordinator(this);
-  readonly peers: LazyRouter = new LazyRouter(() => [this, this.settings, this.clients.outbox]);
+  readonly repairs = new Repairs(this);
+  readonly peers: LazyRouter = new LazyRouter(this, () => [this.settings, this.clients.outbox]);
   readonly replication = new Replication(this);
   readonly info = infoSections(this);
   readonly runId = randomBytes(20).toString('hex');
@@ -98,7 +98,7 @@ export class Server implements Host {
     this.steadyAtStartMs = this.store.steadyMs();
     this.logger = createLogger(this.settings);
     this.slowLog = new SlowLog(this.settings);
-    this.latency = new LatencyMonitor(this.settings, () => this.store.nowMs());
+    this.latency = new LatencyMonitor(this.settings, this.store.clock);
     this.users = configuration.users;
     this.accessLog = new AccessLog(this.settings, this.stats);
     this.tracking = new Tracking(this, this.settings);

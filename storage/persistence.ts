@@ -146,7 +146,7 @@ export class Persistence {
 
   /** Call several times a second. */
   tick(): void {
-    const nowMs = this.store.nowMs();
+    const nowMs = this.store.clock();
     if (this.log.failure) this.log.write();
     this.reportLogState();
     if (
@@ -160,7 +160,7 @@ export class Persistence {
   }
 
   private dueReason(): SaveReason | undefined {
-    return this.saver.job ? undefined : (this.scheduled ?? this.reasonToSave(this.store.nowMs()));
+    return this.saver.job ? undefined : (this.scheduled ?? this.reasonToSave(this.store.clock()));
   }
 
   private readonly saveIfDue = (): void => {

@@ -28,14 +28,14 @@ export class Slicer {
   }
 
   resultOf<Result>(steps: Steps<Result>): Promise<Result> {
-    return new Promise((resolve, reject) => this.run(settle(steps, resolve, reject)));
+    return new Promise((resolve, reject) => this.run(reporting(steps, resolve, reject)));
   }
 
   /** The same as `resultOf`, for work that changes nothing, and so may be left half done. */
   inBackground<Result>(steps: Steps<Result>): Promise<Result> {
     return new Promise((resolve, reject) => {
-      const settling = settle(steps, resolve, reject);
-      const task: Task = (deadlineMs) => runUntil(deadlineMs, settling);
+      const reported = reporting(steps, resolve, reject);
+      const task: Task = (deadlineMs) => runUntil(deadlineMs, reported);
       this.optional.add(task);
       this.start(task);
     });
@@ -89,7 +89,7 @@ export function runUntil(deadlineMs: number, steps: Steps): boolean {
   return true;
 }
 
-function* settle<Result>(
+function* reporting<Result>(
   steps: Steps<Result>,
   resolve: (result: Result) => void,
   reject: (error: unknown) => void,

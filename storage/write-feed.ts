@@ -37,10 +37,6 @@ export class WriteFeed {
     return this.pending.position;
   }
 
-  get isInTransaction(): boolean {
-    return this.current.transaction !== 'none';
-  }
-
   /** Call after recording such a command. That write is not sent to Redis replicas. */
   noteWriteThatRedisLacks(): void {
     this.current.hasWriteThatRedisLacks = true;
@@ -129,12 +125,24 @@ export class WriteFeed {
     this.tap?.(database, command.name, items.text(1), current.since(start));
   }
 
-  beginTransaction(): void {
-    this.current.transaction = 'empty';
+  /** Records the writes of `work` as one transaction, unless they are part of a larger one. */
+  atomically(work: () => void): void {
+    const recording = this.beginTransaction();
+    try {
+      work();
+    } finally {
+      recording?.endTransaction();
+    }
   }
 
-  endTransaction(): void {
-    this.current.endTransaction();
+  /** The same as `atomically`. A call that pauses in it has a recording of its own. */
+  *atomicallyInSteps(steps: Steps): Steps {
+    const recording = this.beginTransaction();
+    try {
+      yield* steps;
+    } finally {
+      recording?.endTransaction();
+    }
   }
 
   /**
@@ -143,8 +151,8 @@ export class WriteFeed {
   cut(): void {
     // A REPLICAOF inside a transaction ends the part before it.
     if (this.pending.transaction === 'begun') {
-      this.endTransaction();
-      this.beginTransaction();
+      this.pending.endTransaction();
+      this.pending.transaction = 'empty';
     }
     this.flush();
     this.pending.database = -1;
@@ -156,6 +164,13 @@ export class WriteFeed {
     const commands = pending.parts.length > 0 ? pending.takeParts() : pending.view();
     for (const sink of this.sinks) sink(commands);
     pending.reset(2 * EARLY_FLUSH_BYTES);
+  }
+
+  /** Returns the recording that has begun one, or undefined if it was in one already. */
+  private beginTransaction(): Recording | undefined {
+    if (this.current.transaction !== 'none') return undefined;
+    this.current.transaction = 'empty';
+    return this.current;
   }
 
   /** Returns false if there is no sink to record the next command for. */

@@ -10,7 +10,7 @@ import { DRY_RUN, previewItems } from '../input/preview.ts';
 import { print, withProgress } from '../output.ts';
 import { Client, type Reply } from '../remote/client.ts';
 import { CONNECTION_OPTIONS } from '../remote/endpoint.ts';
-import { requireFamily, requireWhole } from '../remote/keys.ts';
+import { requireComplete, requireFamily } from '../remote/keys.ts';
 import { findParts, senderTo } from '../remote/parts.ts';
 import { pipelined } from '../remote/pipeline.ts';
 import type { Subcommand } from '../subcommand.ts';
@@ -35,7 +35,7 @@ export const check: Subcommand = {
     const family = await requireFamily(client, key);
     if (family.input === 'sequences')
       fail(Exit.failed, `${key} is a ${family.label} filter: use "bloomery kmer query"`);
-    await requireWhole(client, key);
+    await requireComplete(client, key);
 
     const remote = { client, key, family };
     const parts = await findParts(remote);

@@ -13,8 +13,8 @@ import {
   findFamily,
   type Key,
   refuseEmpty,
+  requireComplete,
   requireFamily,
-  requireWhole,
 } from '../remote/keys.ts';
 import { sendPieces } from '../remote/pieces.ts';
 import { warnIfOverfull } from '../remote/rate-check.ts';
@@ -53,7 +53,7 @@ export const kmerLoad: Subcommand = {
     const existing = await findFamily(client, key);
     if (existing && existing !== KMER)
       fail(Exit.failed, `${key} is a ${existing.name} filter, not a k-mer filter`);
-    if (existing && !values.replace) await requireWhole(client, key);
+    if (existing && !values.replace) await requireComplete(client, key);
     if (
       existing &&
       !values.replace &&
@@ -103,7 +103,7 @@ export const kmerQuery: Subcommand = {
     const client = await Client.connect(values, key);
     if ((await requireFamily(client, key)) !== KMER)
       fail(Exit.failed, `${key} is not a k-mer filter`);
-    await requireWhole(client, key);
+    await requireComplete(client, key);
     let [kmers, hits] = [0, 0];
     await sendPieces(client, 'KMER.QUERY', key, source, (replies, pieces) => {
       let rows = '';

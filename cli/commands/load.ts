@@ -18,7 +18,7 @@ import {
   findFamily,
   type Key,
   refuseEmpty,
-  requireWhole,
+  requireComplete,
 } from '../remote/keys.ts';
 import { Loader } from '../remote/loader.ts';
 import { warnIfOverfull } from '../remote/rate-check.ts';
@@ -76,7 +76,7 @@ export const load: Subcommand = {
       fail(Exit.failed, `${key} is a ${existing.label} filter: use "bloomery kmer load"`);
     if (values.cuckoo && existing === BLOOM && !values.replace)
       fail(Exit.failed, `${key} is a Bloom filter: --replace would swap it for a cuckoo filter`);
-    if (existing && !values.replace) await requireWhole(client, key);
+    if (existing && !values.replace) await requireComplete(client, key);
     const family = values.cuckoo
       ? CUCKOO
       : values.layout && values.replace

@@ -98,8 +98,7 @@ export const rebuild: Subcommand = {
         unfinished === 1
           ? `${key} stays unfinished, and takes adds: try again with --restart`
           : await job.abort(() => Client.connect(values, key));
-      if (error instanceof Error)
-        error.message = `${error.message.replace('COMMIT with FORCE', 'give --force').replace('full: begin another', 'full: give a larger --capacity')} (${outcome})`;
+      if (error instanceof Error) error.message += ` (${outcome})`;
       throw error;
     }
     if (source.emptyValues > 0) note(`${counted(source.emptyValues, 'row')} had no value to load`);

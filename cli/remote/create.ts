@@ -103,7 +103,7 @@ function planSuccessor(
   overrides: Overrides,
   parts: number | undefined,
   key: Key,
-): Filter {
+): Filter | Head {
   try {
     if (isHead(old)) return planHead(old.template, old.capacity, overrides, parts ?? old.parts);
     return parts

@@ -3,13 +3,13 @@
 
 import { type Chunk, HEADER_CURSOR, MAX_CHUNK_BYTES } from '../../filters/chunks/chunks.ts';
 import { arrayBytes, type Filter } from '../../filters/filter.ts';
-import { wholeCursor } from '../../filters/parts/cursors.ts';
-import { isHead } from '../../filters/parts/head.ts';
+import { partedCursor } from '../../filters/parts/cursors.ts';
+import { type Head, isHead } from '../../filters/parts/head.ts';
 import { movedTo } from '../../protocol/slots.ts';
 import { Exit, fail } from '../failure.ts';
 import { note } from '../output.ts';
 import { ServerError } from './client.ts';
-import { epochIn, hasParts, requireWhole } from './keys.ts';
+import { epochIn, hasParts, requireComplete } from './keys.ts';
 import { partsIn } from './parts.ts';
 import {
   chunkOf,
@@ -46,7 +46,7 @@ export async function readFilter(
     await sink.add({ cursor: HEADER_CURSOR, data: header });
     for (const [index, part] of (await partsIn(remote, filter)).entries()) {
       const partSink: ChunkSink = {
-        add: ({ cursor, data }) => sink.add({ cursor: wholeCursor(index, cursor), data }),
+        add: ({ cursor, data }) => sink.add({ cursor: partedCursor(index, cursor), data }),
         finish: async () => {},
         discard() {},
       };
@@ -101,10 +101,13 @@ export class FilterReader {
   private async *chunks(attempt: number): AsyncGenerator<Chunk> {
     const { client, key } = this.remote;
     this.isWatching = (await client.callIfPossible('WATCH', key)) !== undefined;
-    const [epoch, outline] = await Promise.all([
-      requireWhole(client, key),
+    const [epoch, found] = await Promise.all([
+      requireComplete(client, key),
       readOutline(this.remote),
     ]);
+    // The key has been given parts since it was looked at.
+    if (isHead(found.filter)) throw new ChangedError();
+    const outline = { ...found, filter: found.filter };
     const isSmall = arrayBytes(outline.filter) <= this.maxAtomicBytes;
     if (!outline.hasChunks) return yield* this.empty(outline);
     if (attempt > 1 && isSmall) return yield* await this.atOnce(outline, epoch !== undefined);
@@ -117,7 +120,7 @@ export class FilterReader {
     yield { cursor: HEADER_CURSOR, data: outline.header };
     yield* this.arrayChunks(outline.filter, witness);
     if (!witness && !(await this.wasWritten())) return;
-    if (epoch !== undefined && epoch === (await requireWhole(client, key))) return;
+    if (epoch !== undefined && epoch === (await requireComplete(client, key))) return;
     if (!witness?.sawOnlyAdds) throw new ChangedError();
     note(
       `${key} was being written, and ${client.address} cannot prove that those writes were all adds: if it was replaced meanwhile, the copy may lack items`,
@@ -147,7 +150,7 @@ export class FilterReader {
   }
 
   /** The header and the arrays, from one transaction. */
-  private async atOnce({ filter }: Outline, hasState: boolean): Promise<Chunk[]> {
+  private async atOnce({ filter }: Outline<Filter>, hasState: boolean): Promise<Chunk[]> {
     const { remote } = this;
     await this.wasWritten();
     const cursors = [0, ...cursorsOf(filter, this.chunkBytes)];
@@ -165,7 +168,7 @@ export class FilterReader {
     throw new ChangedError();
   }
 
-  private *empty({ header, filter }: Outline): Generator<Chunk> {
+  private *empty({ header, filter }: Outline<Filter>): Generator<Chunk> {
     yield { cursor: HEADER_CURSOR, data: header };
     const sizeBytes = arrayBytes(filter);
     for (let offset = 0; offset < sizeBytes; offset += MAX_CHUNK_BYTES) {
@@ -175,8 +178,8 @@ export class FilterReader {
   }
 }
 
-function layerSizes({ arrays }: Filter): string {
-  return arrays.map(({ length }) => length).join();
+function layerSizes(outline: Filter | Head): string {
+  return isHead(outline) ? '' : outline.arrays.map(({ length }) => length).join();
 }
 
 /** Every cursor that SCANDUMP returns for a filter. No chunk spans two layers. */

@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import { WILL_BE_FINISHED } from '../../engine/parts/repair.ts';
+import { codeIn } from '../../client/replies.ts';
 import { BLOOM, CUCKOO, type FamilyTraits, familyOfType } from '../../filters/families.ts';
 import { PARTED_TYPE } from '../../filters/parts/head.ts';
 import { parsePartKey } from '../../filters/parts/names.ts';
@@ -46,7 +46,7 @@ export async function requireFamily(client: Client, key: Key): Promise<FamilyTra
 }
 
 /** Refuses a filter that LOADCHUNK has not finished. Returns its epoch, if the server keeps one. */
-export async function requireWhole(client: Client, key: Key): Promise<number | undefined> {
+export async function requireComplete(client: Client, key: Key): Promise<number | undefined> {
   const reply = await client.callIfPossible('FILTERSTATE', key).catch((error: unknown) => {
     const part = parsePartKey(Buffer.from(key).toString('latin1'));
     if (part && error instanceof ServerError && error.reply === 'ERR not found')
@@ -108,9 +108,7 @@ export async function swapping<Result>(key: Key, step: Promise<Result>): Promise
     return await step;
   } catch (error) {
     const isRefused =
-      error instanceof ServerError &&
-      !error.reply.startsWith('CLUSTERDOWN') &&
-      !error.reply.endsWith(WILL_BE_FINISHED);
+      error instanceof ServerError && !['CLUSTERDOWN', 'PARTDOWN'].includes(codeIn(error.reply));
     if (isRefused || !(error instanceof Failure)) throw error;
     throw new UnknownOutcome(
       error.exitCode,

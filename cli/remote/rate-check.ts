@@ -3,6 +3,7 @@
 import { isBloom } from '../../filters/bloom/chain.ts';
 import { RedisCuckoo } from '../../filters/cuckoo/redis-cuckoo.ts';
 import { expectedRate } from '../../filters/layouts/layout.ts';
+import { isHead } from '../../filters/parts/head.ts';
 import { fieldsOf } from '../../protocol/fields.ts';
 import { formatCount, formatPercent } from '../../text/figures.ts';
 import { Failure } from '../failure.ts';
@@ -51,7 +52,7 @@ async function statsOf(remote: RemoteFilter): Promise<Record<string, Reply> | un
     const right = (1 - load * fullTableRate(bucketSize)) ** layers;
     return { error: fullTableRate(bucketSize), 'estimated-error': 1 - right };
   }
-  if (!isBloom(filter)) return undefined;
+  if (isHead(filter) || !isBloom(filter)) return undefined;
   const right = filter.layers.reduce(
     (chance, { shape, added }) => chance * (1 - expectedRate(filter.layout, added, shape)),
     1,

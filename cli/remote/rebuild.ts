@@ -1,17 +1,19 @@
 // A rebuild on the server, from its BEGIN to its COMMIT or ABORT.
 
 import { setTimeout as sleep } from 'node:timers/promises';
+import { codeIn } from '../../client/replies.ts';
 import { RollingBloom } from '../../filters/bloom/rolling-bloom.ts';
 import { RedisCuckoo } from '../../filters/cuckoo/redis-cuckoo.ts';
 import { CUCKOO } from '../../filters/families.ts';
 import type { Filter } from '../../filters/filter.ts';
 import { counting } from '../../filters/layouts/counting.ts';
-import { isHead } from '../../filters/parts/head.ts';
+import { type Head, isHead } from '../../filters/parts/head.ts';
 import { SLOTS_PER_ITEM } from '../../filters/successor.ts';
 import { fieldsOf } from '../../protocol/fields.ts';
 import { Exit, fail } from '../failure.ts';
 import type { ItemBatch } from '../input/batch.ts';
 import type { Argument, Client, Reply } from './client.ts';
+import { ServerError } from './client.ts';
 import { findParts, senderTo } from './parts.ts';
 import { pipelined } from './pipeline.ts';
 import type { RemoteFilter } from './scandump.ts';
@@ -24,8 +26,8 @@ const ABORT_TIMEOUT_MS = 5000;
 export const withRoomToGrow = (items: number): number => Math.ceil(ROOM_TO_GROW * items);
 
 /** Undefined if the old filter's own capacity is enough, or is what decides when it forgets. */
-export function capacityAfter(old: Filter, items: number): number | undefined {
-  const wanted = withRoomToGrow(Math.max(items, old.items));
+export function capacityAfter(old: Filter | Head, items: number): number | undefined {
+  const wanted = withRoomToGrow(Math.max(items, isHead(old) ? 0 : old.items));
   const fits = old.capacity / (old instanceof RedisCuckoo ? SLOTS_PER_ITEM : 1);
   const forgets = (isHead(old) ? old.template : old) instanceof RollingBloom;
   return wanted > fits && !forgets ? wanted : undefined;
@@ -72,11 +74,13 @@ export class RemoteRebuild {
         this.items += count;
         onProgress();
       },
-    );
+    ).catch((error) => this.explain(error));
   }
 
   async commit(isForced: boolean): Promise<void> {
-    await this.call('COMMIT', String(this.id), ...(isForced ? ['FORCE'] : []));
+    await this.call('COMMIT', String(this.id), ...(isForced ? ['FORCE'] : [])).catch((error) =>
+      this.explain(error, !isForced),
+    );
   }
 
   /** Returns what became of the rebuild, for a message. It connects anew, since the old connection may be lost or busy. */
@@ -92,6 +96,18 @@ export class RemoteRebuild {
     };
     const left = `the rebuild may still be under way: end it with ${command} ${remote.key} ABORT`;
     return Promise.race([aborting().catch(() => left), sleep(ABORT_TIMEOUT_MS, left)]);
+  }
+
+  /** The server's advice is for its own commands, so where the rebuild's state shows the cause, this gives ours. */
+  private async explain(error: unknown, mayBeTooFew = false): Promise<never> {
+    if (!(error instanceof ServerError && codeIn(error.reply) === 'ERR')) throw error;
+    const { id, reason, items, 'old-items': oldItems } = await this.status();
+    if (String(id) !== this.id) throw error;
+    if (reason !== null)
+      error.message = `the rebuild has failed, since ${reason}; if it needs more room, give a larger --capacity`;
+    else if (mayBeTooFew && Number(items) < Number(oldItems) / 2)
+      error.message = `the new filter has ${items} items, under half of the old one's ${oldItems}: if that is right, give --force`;
+    throw error;
   }
 
   private call(...args: Argument[]): Promise<Reply> {

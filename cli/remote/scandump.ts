@@ -17,10 +17,10 @@ export interface RemoteFilter {
   readonly family: FamilyTraits;
 }
 
-export interface Outline {
+export interface Outline<Type = Filter | Head> {
   readonly header: Buffer;
   /** All that the header says: a filter whose arrays have lengths, but no bytes. */
-  readonly filter: Filter;
+  readonly filter: Type;
   /** False if SCANDUMP gives nothing of it, and its arrays are all zeros. */
   readonly hasChunks: boolean;
 }
@@ -44,7 +44,7 @@ export async function readOutline(remote: RemoteFilter): Promise<Outline> {
   return { header, filter: outlineIn(header, remote), hasChunks: chunk !== undefined };
 }
 
-export function outlineIn(header: Uint8Array, { family }: RemoteFilter): Filter {
+export function outlineIn(header: Uint8Array, { family }: RemoteFilter): Filter | Head {
   const bytes = Buffer.from(header);
   return isHeadHeader(bytes) ? Head.fromHeader(bytes) : family.fromHeader(bytes, WITHOUT_BYTES);
 }

@@ -65,10 +65,10 @@ export class ServerSink implements ChunkSink {
 
   private async addToPart(
     parts: RemoteFilter[],
-    wholeCursor: number,
+    partedCursor: number,
     bytes: Buffer,
   ): Promise<void> {
-    const { part, cursor } = splitCursor(wholeCursor);
+    const { part, cursor } = splitCursor(partedCursor);
     checkFormat(parts[part] !== undefined, 'it has more parts than its header says');
     const { client, key, family } = parts[part];
     if (cursor === HEADER_CURSOR) await client.call('DEL', key);

@@ -3,6 +3,7 @@
 
 import { type Chunk, HEADER_CURSOR } from '../../filters/chunks/chunks.ts';
 import type { Filter } from '../../filters/filter.ts';
+import { isHead } from '../../filters/parts/head.ts';
 import { chunkOf, outlineIn, type RemoteFilter, readChunk, scanCommand } from './scandump.ts';
 
 export class Witness {
@@ -34,6 +35,7 @@ export class Witness {
     if (!header) return false;
     const [before, now] = [this.outline, outlineIn(header.data, this.remote)];
     return (
+      !isHead(now) &&
       now.typeName === before.typeName &&
       now.items >= before.items &&
       before.arrays.every(({ length }, layer) => now.arrays[layer]?.length === length)

@@ -1,9 +1,10 @@
 import { randomBytes } from 'node:crypto';
-import { denialOf, explain, isStillAllowed } from '../../engine/access/checks.ts';
+import { denialOf, explain } from '../../engine/access/checks.ts';
 import { RuleError } from '../../engine/access/permissions.ts';
 import { DEFAULT_USER, lineOf } from '../../engine/access/users.ts';
 import { integerIn, NOT_AN_INTEGER, refuse, wrongArity } from '../../engine/arguments/errors.ts';
-import type { Session } from '../../engine/session/session.ts';
+import { isStillAllowed } from '../../engine/session/denials.ts';
+import type { ServerCall } from '../../engine/session/server-call.ts';
 import { CATEGORIES, type Category } from '../../engine/table/categories.ts';
 import type { Command, Flag } from '../../engine/table/command.ts';
 import { container } from '../../engine/table/container.ts';
@@ -15,23 +16,23 @@ const MAX_RULES = 4096;
 const DEFAULT_LOG_ENTRIES = 10;
 
 /** Call after any change to the users. */
-function closeDisallowed({ host, link }: Session): void {
+function closeDisallowed({ host, session: { link } }: ServerCall): void {
   for (const client of [...host.sessions]) {
-    if (client.isReplay || isStillAllowed(client)) continue;
+    if (client.origin.isAccepted || isStillAllowed(client)) continue;
     if (client.link === link) link.end();
     else client.link.destroy();
   }
 }
 
-const setuser: Command = {
+const setuser: Command<ServerCall> = {
   name: 'acl|setuser',
   syntax: 'username [rule...]',
   summary: 'Creates or changes a user. It applies all of the rules, or none.',
   arity: -3,
   flags: ADMIN,
   hasSecrets: true,
-  run(session) {
-    const { args, host, reply } = session;
+  run(call) {
+    const { args, host, reply } = call;
     if (args.count > 3 + MAX_RULES) refuse(`ERR ACL SETUSER takes at most ${MAX_RULES} rules`);
     try {
       host.users.change(args.text(2), args.texts(3));
@@ -40,26 +41,26 @@ const setuser: Command = {
       refuse(`ERR Error in ACL SETUSER modifier '${error.rule.slice(0, 128)}': ${error.message}`);
     }
     reply.ok();
-    closeDisallowed(session);
+    closeDisallowed(call);
   },
 };
 
-const deluser: Command = {
+const deluser: Command<ServerCall> = {
   name: 'acl|deluser',
   syntax: 'username...',
   summary: 'Deletes users, and closes their connections. Returns how many there were.',
   arity: -3,
   flags: ADMIN,
-  run(session) {
-    const { args, host, reply } = session;
+  run(call) {
+    const { args, host, reply } = call;
     const names = args.texts(2);
     if (names.includes(DEFAULT_USER)) refuse("ERR The 'default' user cannot be removed");
     reply.integer(names.filter((name) => host.users.delete(name)).length);
-    closeDisallowed(session);
+    closeDisallowed(call);
   },
 };
 
-const getuser: Command = {
+const getuser: Command<ServerCall> = {
   name: 'acl|getuser',
   syntax: 'username',
   summary: "Returns a user's flags, password hashes and permissions.",
@@ -79,7 +80,7 @@ const getuser: Command = {
   },
 };
 
-const list: Command = {
+const list: Command<ServerCall> = {
   name: 'acl|list',
   summary: 'Returns each user, as a line of an ACL file.',
   arity: 2,
@@ -87,7 +88,7 @@ const list: Command = {
   run: ({ host, reply }) => reply.value(host.users.all.map(lineOf)),
 };
 
-const users: Command = {
+const users: Command<ServerCall> = {
   name: 'acl|users',
   summary: "Returns the users' names.",
   arity: 2,
@@ -95,15 +96,15 @@ const users: Command = {
   run: ({ host, reply }) => reply.value(host.users.all.map(({ name }) => name)),
 };
 
-const whoami: Command = {
+const whoami: Command<ServerCall> = {
   name: 'acl|whoami',
   summary: "Returns the name of this connection's user.",
   arity: 2,
   flags: OPEN,
-  run: ({ user, reply }) => reply.bulkText(user.name),
+  run: ({ reply, session: { user } }) => reply.bulkText(user.name),
 };
 
-const cat: Command = {
+const cat: Command<ServerCall> = {
   name: 'acl|cat',
   syntax: '[category]',
   summary: 'Returns the categories, or the commands in one.',
@@ -119,7 +120,7 @@ const cat: Command = {
   },
 };
 
-const dryrun: Command = {
+const dryrun: Command<ServerCall> = {
   name: 'acl|dryrun',
   syntax: 'username command [argument...]',
   summary: 'Returns OK if the user may make this call, and otherwise the reason. It runs nothing.',
@@ -141,7 +142,7 @@ const dryrun: Command = {
   },
 };
 
-const log: Command = {
+const log: Command<ServerCall> = {
   name: 'acl|log',
   syntax: '[count:int | RESET]',
   summary: 'Returns the latest denials and failed logins, 10 by default, or clears them.',
@@ -159,7 +160,7 @@ const log: Command = {
   },
 };
 
-const genpass: Command = {
+const genpass: Command<ServerCall> = {
   name: 'acl|genpass',
   syntax: '[bits:int]',
   summary: 'Returns a random password in hexadecimal, of 256 bits by default.',
@@ -174,19 +175,19 @@ const genpass: Command = {
   },
 };
 
-const load: Command = {
+const load: Command<ServerCall> = {
   name: 'acl|load',
   summary: 'Replaces the users with those of the aclfile, unless it has an error.',
   arity: 2,
   flags: ADMIN,
-  run(session) {
-    session.host.config.loadUsers();
-    session.reply.ok();
-    closeDisallowed(session);
+  run(call) {
+    call.host.config.loadUsers();
+    call.reply.ok();
+    closeDisallowed(call);
   },
 };
 
-const save: Command = {
+const save: Command<ServerCall> = {
   name: 'acl|save',
   summary: 'Writes the users to the aclfile.',
   arity: 2,

@@ -1,8 +1,9 @@
 import { refuse } from '../../engine/arguments/errors.ts';
 import { documentSyntax } from '../../engine/arguments/syntax.ts';
-import type { Session } from '../../engine/session/session.ts';
-import type { Command, Flag, KeyRange } from '../../engine/table/command.ts';
+import type { ServerCall } from '../../engine/session/server-call.ts';
+import type { Command, Flag } from '../../engine/table/command.ts';
 import { container } from '../../engine/table/container.ts';
+import type { KeyRange } from '../../engine/table/keys.ts';
 import type { CommandEntry } from '../../engine/table/registry.ts';
 import { Status, type Value } from '../../protocol/reply-writer.ts';
 
@@ -53,18 +54,18 @@ function document(commands: readonly CommandEntry[]): Value {
 }
 
 /** The commands named from argument 2 on, or all of them. */
-function requested({ args, host }: Session): readonly (CommandEntry | undefined)[] {
+function requested({ args, host }: ServerCall): readonly (CommandEntry | undefined)[] {
   if (args.count > 2 + MAX_NAMES) refuse(`ERR at most ${MAX_NAMES} commands can be named`);
   return args.count > 2
     ? args.texts(2).map((name) => host.commands.named(name))
     : host.commands.topLevel;
 }
 
-function replyWithInfo(session: Session): void {
-  session.reply.value(requested(session).map((command) => (command ? describe(command) : null)));
+function replyWithInfo(call: ServerCall): void {
+  call.reply.value(requested(call).map((command) => (command ? describe(command) : null)));
 }
 
-const count: Command = {
+const count: Command<ServerCall> = {
   name: 'command|count',
   summary: 'Returns how many commands there are.',
   arity: 2,
@@ -72,7 +73,7 @@ const count: Command = {
   run: ({ host, reply }) => reply.integer(host.commands.topLevel.length),
 };
 
-const list: Command = {
+const list: Command<ServerCall> = {
   name: 'command|list',
   summary: 'Returns the name of each command.',
   arity: 2,
@@ -80,7 +81,7 @@ const list: Command = {
   run: ({ host, reply }) => reply.value(host.commands.all.map(({ name }) => name)),
 };
 
-const info: Command = {
+const info: Command<ServerCall> = {
   name: 'command|info',
   syntax: '[command...]',
   summary: "Returns commands' arity, flags and key positions.",
@@ -89,17 +90,17 @@ const info: Command = {
   run: replyWithInfo,
 };
 
-const docs: Command = {
+const docs: Command<ServerCall> = {
   name: 'command|docs',
   syntax: '[command...]',
   summary: "Returns commands' summaries and arguments.",
   arity: -2,
   flags: FLAGS,
-  run: (session) =>
-    session.reply.value(document(requested(session).filter((command) => command !== undefined))),
+  run: (call) =>
+    call.reply.value(document(requested(call).filter((command) => command !== undefined))),
 };
 
-const getkeys: Command = {
+const getkeys: Command<ServerCall> = {
   name: 'command|getkeys',
   syntax: 'command [argument...]',
   summary: 'Returns the keys in a command.',
@@ -124,4 +125,4 @@ export const commandCommands = container(
     flags: FLAGS,
     run: replyWithInfo,
   },
-).map((command): Command => ({ ...command, categories: ['connection'] }));
+).map((command): Command<ServerCall> => ({ ...command, categories: ['connection'] }));

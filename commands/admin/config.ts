@@ -1,12 +1,13 @@
 import { refuse, SYNTAX_ERROR } from '../../engine/arguments/errors.ts';
 import { compileGlob } from '../../engine/arguments/glob.ts';
+import type { ServerCall } from '../../engine/session/server-call.ts';
 import type { Command, Flag } from '../../engine/table/command.ts';
 import { container } from '../../engine/table/container.ts';
 
 const FLAGS: Flag[] = ['admin', 'loading', 'stale'];
 const MAX_ARGUMENTS = 1024;
 
-const get: Command = {
+const get: Command<ServerCall> = {
   name: 'config|get',
   syntax: 'pattern:pattern...',
   summary: 'Returns the settings whose names match.',
@@ -23,7 +24,7 @@ const get: Command = {
   },
 };
 
-const set: Command = {
+const set: Command<ServerCall> = {
   name: 'config|set',
   syntax: '(name value)...',
   summary: 'Changes settings: all of them, or none.',
@@ -32,7 +33,7 @@ const set: Command = {
   hasSecrets: true,
   // It may take a snapshot, or change the server's role.
   usesAllKeys: 'reads',
-  run({ args, host, reply, isInExec }) {
+  run({ args, host, reply, session: { isInExec } }) {
     if (args.count % 2 !== 0 || args.count > MAX_ARGUMENTS) refuse(SYNTAX_ERROR);
     const changes: [string, string][] = [];
     for (let at = 2; at < args.count; at += 2)
@@ -47,7 +48,7 @@ const set: Command = {
   },
 };
 
-const rewrite: Command = {
+const rewrite: Command<ServerCall> = {
   name: 'config|rewrite',
   summary: 'Writes the current settings to the configuration file, keeping its comments.',
   arity: 2,
@@ -58,7 +59,7 @@ const rewrite: Command = {
   },
 };
 
-const resetstat: Command = {
+const resetstat: Command<ServerCall> = {
   name: 'config|resetstat',
   summary: 'Clears the counters of INFO.',
   arity: 2,

@@ -1,6 +1,7 @@
 import { refuse } from '../../engine/arguments/errors.ts';
 import type { LatencyEvent } from '../../engine/observe/latency-monitor.ts';
 import type { CommandStats } from '../../engine/observe/stats.ts';
+import type { ServerCall } from '../../engine/session/server-call.ts';
 import type { Command, Flag } from '../../engine/table/command.ts';
 import { container } from '../../engine/table/container.ts';
 import type { Value } from '../../protocol/reply-writer.ts';
@@ -9,7 +10,7 @@ const FLAGS: Flag[] = ['admin', 'loading', 'stale'];
 const MAX_NAMES = 1024;
 const GRAPH_COLUMNS = 50;
 
-const latest: Command = {
+const latest: Command<ServerCall> = {
   name: 'latency|latest',
   summary: "Returns each event's name, its latest spike's time and milliseconds, and its longest.",
   arity: 2,
@@ -24,7 +25,7 @@ const latest: Command = {
     ),
 };
 
-const history: Command = {
+const history: Command<ServerCall> = {
   name: 'latency|history',
   syntax: 'event',
   summary: "Returns the time and milliseconds of an event's latest 160 spikes.",
@@ -33,7 +34,7 @@ const history: Command = {
   run: ({ args, host, reply }) => reply.value(host.latency.events.get(args.text(2))?.samples ?? []),
 };
 
-const graph: Command = {
+const graph: Command<ServerCall> = {
   name: 'latency|graph',
   syntax: 'event',
   summary: 'Returns the same spikes as a chart in text.',
@@ -51,7 +52,7 @@ const graph: Command = {
   },
 };
 
-const doctor: Command = {
+const doctor: Command<ServerCall> = {
   name: 'latency|doctor',
   summary: 'Returns a summary of the spikes, for people.',
   arity: 2,
@@ -69,7 +70,7 @@ function summaryOf([name, { samples, longestMs }]: [string, LatencyEvent]): stri
   return `${name}: ${samples.length} spikes, ${meanMs} ms on average. The longest took ${longestMs} ms.\n`;
 }
 
-const reset: Command = {
+const reset: Command<ServerCall> = {
   name: 'latency|reset',
   syntax: '[event...]',
   summary: 'Forgets these events, or all. Returns how many there were.',
@@ -81,7 +82,7 @@ const reset: Command = {
   },
 };
 
-const histogram: Command = {
+const histogram: Command<ServerCall> = {
   name: 'latency|histogram',
   syntax: '[command...]',
   summary: 'Returns, for each command, how many calls took up to 1, 2, 4, ... microseconds.',

@@ -1,4 +1,5 @@
 import { integerIn, refuse, wrongArity } from '../../engine/arguments/errors.ts';
+import type { ServerCall } from '../../engine/session/server-call.ts';
 import type { Command, Flag } from '../../engine/table/command.ts';
 import { container } from '../../engine/table/container.ts';
 import type { InfoFields } from '../../protocol/fields.ts';
@@ -7,7 +8,7 @@ import { MODULES } from '../connection/handshake.ts';
 const ADMIN: Flag[] = ['admin', 'loading', 'stale'];
 const DEFAULT_SLOWLOG_ENTRIES = 10;
 
-const info: Command = {
+const info: Command<ServerCall> = {
   name: 'info',
   syntax: '[section...]',
   summary: 'Reports on the server. Command statistics come with "all" or "commandstats".',
@@ -34,7 +35,7 @@ function formatSection(title: string, fields: InfoFields): string {
   return `# ${title}\r\n${lines.join('')}`;
 }
 
-const time: Command = {
+const time: Command<ServerCall> = {
   name: 'time',
   summary: "Returns the server's clock, as seconds and microseconds.",
   arity: 1,
@@ -45,21 +46,21 @@ const time: Command = {
   },
 };
 
-const monitor: Command = {
+const monitor: Command<ServerCall> = {
   name: 'monitor',
   summary: 'Streams every command that the server runs.',
   arity: 1,
   flags: ADMIN,
-  run(session) {
-    if (session.isInExec) refuse("ERR MONITOR isn't allowed for DENY BLOCKING client");
-    if (session.isStreamed) refuse('ERR this connection is already streaming');
-    session.host.monitors.add(session);
-    session.stream = { command: 'monitor' };
-    session.reply.ok();
+  run(call) {
+    if (call.session.isInExec) refuse("ERR MONITOR isn't allowed for DENY BLOCKING client");
+    if (call.session.isStreamed) refuse('ERR this connection is already streaming');
+    call.host.monitors.add(call.session);
+    call.session.stream = { command: 'monitor' };
+    call.reply.ok();
   },
 };
 
-const slowlogCommands = container('slowlog', 'Reports the commands that ran longest.', [
+const slowlogCommands = container<ServerCall>('slowlog', 'Reports the commands that ran longest.', [
   {
     name: 'slowlog|get',
     syntax: '[count:int]',

@@ -1,8 +1,11 @@
 import { NOT_FOUND, refuse } from '../../engine/arguments/errors.ts';
 import { compileGlob } from '../../engine/arguments/glob.ts';
 import { Options } from '../../engine/arguments/options.ts';
+import { refuseWithParts } from '../../engine/parts/form.ts';
 import type { PeerReply } from '../../engine/parts/peers.ts';
-import { ALWAYS, type Command, FIRST_KEY } from '../../engine/table/command.ts';
+import type { ServerCall } from '../../engine/session/server-call.ts';
+import { ALWAYS, type Command } from '../../engine/table/command.ts';
+import { FIRST_KEY } from '../../engine/table/keys.ts';
 import { fieldsOf } from '../../protocol/fields.ts';
 import { Double, type Value } from '../../protocol/reply-writer.ts';
 import { type FilterReport, reportOn, shownKey } from '../../reports/filter-report.ts';
@@ -46,7 +49,7 @@ const OF_PARTS: Record<string, Rule> = {
   key: (_, { key }) => Buffer.from(shownKey(key)),
   items: SUM,
   capacity: CAPACITY,
-  'initial-capacity': (_, whole) => whole.requireHead().capacity,
+  'initial-capacity': (_, parted) => parted.requireHead().capacity,
   fill: MEAN,
   layers: MOST,
   bytes: SUM,
@@ -62,7 +65,7 @@ const OF_PARTS: Record<string, Rule> = {
   },
 };
 
-const filterhealth: Command = {
+const filterhealth: Command<ServerCall> = {
   name: 'filterhealth',
   syntax: 'key',
   summary:
@@ -73,18 +76,19 @@ const filterhealth: Command = {
   categories: ['keyspace'],
   isLong: ALWAYS,
   withParts: {
-    async run({ reply }, whole) {
-      reply.value(await combineFields(whole, 'FILTERHEALTH', OF_PARTS));
+    async run({ reply }, parted) {
+      reply.value(await combineFields(parted, 'FILTERHEALTH', OF_PARTS));
     },
   },
-  *run(session) {
-    const { args, db, store, reply } = session;
-    const entry = db.find(args, 1) ?? refuseIfPart(session, 1) ?? refuse(NOT_FOUND);
+  *run(call) {
+    const { args, db, store, reply } = call;
+    const entry = db.find(args, 1) ?? refuseIfPart(call, 1) ?? refuse(NOT_FOUND);
+    if (entry.head) refuseWithParts('FILTERHEALTH');
     reply.value(replyFor(yield* reportOn(store, db.index, entry)));
   },
 };
 
-const filterlist: Command = {
+const filterlist: Command<ServerCall> = {
   name: 'filterlist',
   syntax: '[MATCH pattern:pattern] [COUNT count:int]',
   summary:
@@ -93,7 +97,7 @@ const filterlist: Command = {
   flags: ['readonly'],
   categories: ['keyspace'],
   isLong: ALWAYS,
-  *run({ args, store, user, reply }) {
+  *run({ args, store, reply, session: { user } }) {
     const options = new Options(args, 1, { MATCH: 'value', COUNT: 'value' });
     const { filters, total, needingAttention } = yield* listFilters(store, {
       permissions: user.permissions,

@@ -1,5 +1,5 @@
 import { refuse, SYNTAX_ERROR } from '../../engine/arguments/errors.ts';
-import type { Session } from '../../engine/session/session.ts';
+import type { ServerCall } from '../../engine/session/server-call.ts';
 import type { Command } from '../../engine/table/command.ts';
 import { messageOf } from '../../storage/errors.ts';
 import type { SaveReason } from '../../storage/snapshot/saver.ts';
@@ -7,13 +7,18 @@ import type { SaveReason } from '../../storage/snapshot/saver.ts';
 const SAVE_IN_PROGRESS = 'ERR Background save already in progress';
 const SHUTDOWN_OPTIONS = ['NOSAVE', 'SAVE', 'NOW', 'FORCE'];
 
-const save: Command = {
+const save: Command<ServerCall> = {
   name: 'save',
   summary: 'Writes a snapshot. Every client waits until it is on disk.',
   arity: 1,
   flags: ['admin', 'no_multi', 'stale'],
   usesAllKeys: 'reads',
-  run({ persistence: { saver }, reply }) {
+  run({
+    reply,
+    session: {
+      persistence: { saver },
+    },
+  }) {
     if (saver.job?.reason === 'BGSAVE') refuse(SAVE_IN_PROGRESS);
     try {
       saver.save();
@@ -28,7 +33,10 @@ const save: Command = {
  * Starts a snapshot, replacing any that the server began by itself, or schedules one. Returns
  * "started" or "scheduled", for the reply.
  */
-function saveInBackground({ persistence, isInExec }: Session, reason: SaveReason): string {
+function saveInBackground(
+  { session: { persistence, isInExec } }: ServerCall,
+  reason: SaveReason,
+): string {
   const { saver } = persistence;
   // Inside EXEC, a snapshot would hold half of the transaction.
   if (isInExec || saver.job?.reason === 'BGSAVE') {
@@ -39,48 +47,53 @@ function saveInBackground({ persistence, isInExec }: Session, reason: SaveReason
   return 'started';
 }
 
-const bgsave: Command = {
+const bgsave: Command<ServerCall> = {
   name: 'bgsave',
   syntax: '[SCHEDULE]',
   summary: 'Writes a snapshot of the current data in the background.',
   arity: -1,
   flags: ['admin', 'stale'],
   usesAllKeys: 'reads',
-  run(session) {
-    const { args, persistence, reply } = session;
+  run(call) {
+    const {
+      args,
+      reply,
+      session: { persistence },
+    } = call;
     if (args.count > 2 || (args.count === 2 && args.keyword(1) !== 'SCHEDULE'))
       refuse(SYNTAX_ERROR);
     if (persistence.saver.job?.reason === 'BGSAVE') refuse(SAVE_IN_PROGRESS);
-    reply.status(`Background saving ${saveInBackground(session, 'BGSAVE')}`);
+    reply.status(`Background saving ${saveInBackground(call, 'BGSAVE')}`);
   },
 };
 
-const bgrewriteaof: Command = {
+const bgrewriteaof: Command<ServerCall> = {
   name: 'bgrewriteaof',
   summary: 'Writes a snapshot in the background, then discards the log that it covers.',
   arity: 1,
   flags: ['admin', 'stale'],
   usesAllKeys: 'reads',
-  run(session) {
-    if (session.persistence.saver.job?.reason === 'BGREWRITEAOF') {
+  run(call) {
+    if (call.session.persistence.saver.job?.reason === 'BGREWRITEAOF') {
       refuse('ERR Background append only file rewriting already in progress');
     }
-    session.reply.status(
-      `Background append only file rewriting ${saveInBackground(session, 'BGREWRITEAOF')}`,
+    call.reply.status(
+      `Background append only file rewriting ${saveInBackground(call, 'BGREWRITEAOF')}`,
     );
   },
 };
 
-const lastsave: Command = {
+const lastsave: Command<ServerCall> = {
   name: 'lastsave',
   summary: 'Returns the Unix time of the last snapshot.',
   arity: 1,
   flags: ['stale', 'fast'],
   categories: ['admin', 'dangerous'],
-  run: ({ persistence, reply }) => reply.integer(Math.floor(persistence.saver.lastSaveAtMs / 1000)),
+  run: ({ reply, session: { persistence } }) =>
+    reply.integer(Math.floor(persistence.saver.lastSaveAtMs / 1000)),
 };
 
-const shutdown: Command = {
+const shutdown: Command<ServerCall> = {
   name: 'shutdown',
   syntax: '[NOSAVE | SAVE] [NOW] [FORCE]',
   summary:

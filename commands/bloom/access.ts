@@ -1,6 +1,6 @@
 import { decoding } from '../../engine/arguments/errors.ts';
-import type { CommandSettings } from '../../engine/session/host.ts';
-import type { Session } from '../../engine/session/session.ts';
+import type { Call } from '../../engine/call/call.ts';
+import type { CommandSettings } from '../../engine/call/settings.ts';
 import { buildBloom } from '../../filters/bloom/build.ts';
 import { type BloomChain, isBloom } from '../../filters/bloom/chain.ts';
 import { planBloom } from '../../filters/bloom/plan.ts';
@@ -8,7 +8,7 @@ import { RedisBloom, type RedisBloomOptions } from '../../filters/bloom/redis-bl
 import { MAX_ERROR_RATE } from '../../filters/bloom/redis-sizing.ts';
 import { classic } from '../../filters/layouts/classic.ts';
 import { layoutNamed } from '../../filters/layouts/index.ts';
-import type { Heap } from '../../kernel/index.ts';
+import type { Allocator } from '../../kernel/index.ts';
 import { FilterAccess } from '../filters/filter-access.ts';
 
 export const bloomAccess = new FilterAccess(isBloom, 'BF.LOADCHUNK');
@@ -25,18 +25,13 @@ export function defaultOptions(settings: CommandSettings): RedisBloomOptions {
   };
 }
 
-export function createBloom(session: Session, options: RedisBloomOptions): BloomChain {
-  return bloomAccess.create(session, (heap) => buildDefaultBloom(session, options, heap));
-}
-
 /** A filter for RedisBloom's commands: one of its own kind, unless `bf-default-layout` is set. */
 export function buildDefaultBloom(
-  { isReplay, settings }: Session,
+  { settings }: Call,
   options: RedisBloomOptions,
-  heap: Heap,
+  heap: Allocator,
 ): BloomChain {
-  // In a replay, such a command can only come from a Redis primary, which created a classic filter.
-  const layout = (!isReplay && layoutNamed(settings['bf-default-layout'])) || classic;
+  const layout = layoutNamed(settings['bf-default-layout']) ?? classic;
   if (layout === classic)
     return decoding('ERR could not create filter', () => RedisBloom.create(options, heap));
   const mode = options.nonScaling || options.expansion === 0 ? 'refuse' : 'grow';

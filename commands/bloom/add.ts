@@ -6,25 +6,23 @@ import {
   refuse,
   wrongArity,
 } from '../../engine/arguments/errors.ts';
-import type { Session } from '../../engine/session/session.ts';
-import { type Command, FIRST_KEY, type Outcome } from '../../engine/table/command.ts';
-import { refuseWithParts } from '../../engine/table/form.ts';
+import type { Call } from '../../engine/call/call.ts';
+import { refuseWithParts } from '../../engine/parts/form.ts';
+import type { Command, Outcome } from '../../engine/table/command.ts';
+import { FIRST_KEY } from '../../engine/table/keys.ts';
 import type { BloomChain } from '../../filters/bloom/chain.ts';
 import type { RedisBloomOptions } from '../../filters/bloom/redis-bloom.ts';
 import { MAX_CAPACITY, MAX_EXPANSION } from '../../filters/bloom/redis-sizing.ts';
 import type { Refusal } from '../../filters/filter.ts';
 import { REFUSED, type Steps } from '../../kernel/index.ts';
 import type { Request } from '../../protocol/request.ts';
-import { addsInStep, inSteps, marksFor, passesStep, writeInSteps } from '../filters/batches.ts';
-import { noteRefusal } from '../filters/filter-access.ts';
+import { type Addition, addItems, forecastAdd } from '../filters/add-items.ts';
+import { addsInStep, isLongFor, writeInSteps } from '../filters/batches.ts';
 import { replyToAdds } from '../filters/replies.ts';
 import { itemForm } from '../parts/items.ts';
-import { refuseLateAdd } from '../rebuild/building.ts';
-import { addDuringRebuild } from '../rebuild/filling.ts';
-import { bloomAccess, createBloom, defaultOptions, RECORDED } from './access.ts';
-import { runAcrossKeys } from './across-keys.ts';
-import { age } from './ageing.ts';
-import { bloomRebuilds } from './rebuild.ts';
+import { bloomAccess, buildDefaultBloom, defaultOptions, RECORDED } from './access.ts';
+import { ACROSS_KEYS } from './across-keys.ts';
+import { bloomFamily } from './rebuild.ts';
 import { validateScaling } from './scaling.ts';
 
 const ERRORS: Record<Refusal, string> = {
@@ -38,10 +36,17 @@ const VALIDATES = 'VALIDATESCALETO';
 const MOST_OPTION_ARGUMENTS = 12;
 
 const TO_PARTS = { ...RECORDED, lane: 'writes', lastError: ERRORS.full } as const;
-const hasManyAdds = passesStep(addsInStep);
+const hasManyAdds = isLongFor(addsInStep);
 
-interface Insert {
-  readonly firstItem: number;
+const ONE_BY_ONE: Addition<BloomChain> = {
+  first: 2,
+  build: (call, heap) => buildDefaultBloom(call, defaultOptions(call.settings), heap),
+  reply: ({ args, reply }, first, marks, refusal) =>
+    replyToAdds(reply, marks, first, args.count, refusal && ERRORS[refusal]),
+};
+const TOGETHER: Addition<BloomChain> = { ...ONE_BY_ONE, reply: replyWithArray };
+
+interface Insert extends Addition<BloomChain> {
   readonly options: RedisBloomOptions | 'nocreate';
   readonly scalesTo: number | undefined;
 }
@@ -54,9 +59,10 @@ export const add: Command = {
   flags: ['write', 'denyoom'],
   keys: FIRST_KEY,
   mergedCalls: addsInStep,
-  runWithNeighbours: runAcrossKeys,
+  batch: ACROSS_KEYS,
   withParts: itemForm({ ...TO_PARTS, isArray: false }),
-  run: (session) => addItems(session, 2, false),
+  forecast: (call, forecast) => forecastAdd(call, forecast, ONE_BY_ONE),
+  run: (call) => addItems(call, bloomFamily, ONE_BY_ONE),
 };
 
 export const madd: Command = {
@@ -68,7 +74,8 @@ export const madd: Command = {
   keys: FIRST_KEY,
   isLong: hasManyAdds,
   withParts: itemForm({ ...TO_PARTS, isArray: true }),
-  run: (session) => addItems(session, 2, true),
+  forecast: add.forecast,
+  run: (call) => addItems(call, bloomFamily, TOGETHER),
 };
 
 export const insert: Command = {
@@ -80,20 +87,21 @@ export const insert: Command = {
   arity: -4,
   flags: ['write', 'denyoom'],
   keys: FIRST_KEY,
-  isLong: (session) => hasManyAdds(session) || validatesScaling(session.args),
+  isLong: (call) => hasManyAdds(call) || validatesScaling(call.args),
   withParts: itemForm({
     ...TO_PARTS,
     isArray: true,
-    firstItem(session) {
-      const { firstItem, scalesTo } = parseInsert(session);
-      return scalesTo === undefined ? firstItem : refuseWithParts(VALIDATES);
+    firstItem(call) {
+      const { first, scalesTo } = parseInsert(call);
+      return scalesTo === undefined ? first : refuseWithParts(VALIDATES);
     },
   }),
-  run(session) {
-    const parsed = parseInsert(session);
+  forecast: (call, forecast) => forecastAdd(call, forecast, parseInsert(call)),
+  run(call) {
+    const parsed = parseInsert(call);
     return parsed.scalesTo === undefined
-      ? addItems(session, parsed.firstItem, true, parsed.options)
-      : session.store.atomicallyInSteps(validateAndAdd(session, parsed, parsed.scalesTo));
+      ? addItems(call, bloomFamily, parsed)
+      : call.store.writes.atomicallyInSteps(validateAndAdd(call, parsed, parsed.scalesTo));
   },
 };
 
@@ -103,95 +111,29 @@ function validatesScaling(args: Request): boolean {
   return false;
 }
 
-function* validateAndAdd(
-  session: Session,
-  { firstItem, options }: Insert,
-  scalesTo: number,
-): Steps {
-  const subject = bloomAccess.findEntry(session)?.filter ?? options;
-  yield* validateScaling(session, subject === 'nocreate' ? refuse(NOT_FOUND) : subject, scalesTo);
-  yield* addItems(session, firstItem, true, options) ?? [];
+function* validateAndAdd(call: Call, parsed: Insert, scalesTo: number): Steps {
+  const subject = bloomAccess.findEntry(call)?.filter ?? parsed.options;
+  yield* validateScaling(call, subject === 'nocreate' ? refuse(NOT_FOUND) : subject, scalesTo);
+  yield* addItems(call, bloomFamily, parsed) ?? [];
 }
 
-function addItems(
-  session: Session,
-  first: number,
-  isArray: boolean,
-  options?: RedisBloomOptions | 'nocreate',
-): Outcome {
-  const entry = bloomAccess.findForAdd(session);
-  if (entry?.rebuild) refuseLateAdd(session, entry);
-  const filter =
-    entry?.filter ??
-    (options === 'nocreate'
-      ? refuse(NOT_FOUND)
-      : createBloom(session, options ?? defaultOptions(session.settings)));
-  const marks = marksFor(session);
-  if (entry?.rebuild === undefined && !session.isSliced)
-    return addAtOnce(session, filter, first, isArray, marks);
-  const addToKey = addInSteps(session, filter, first, isArray, marks);
-  return entry?.rebuild
-    ? addDuringRebuild(session, bloomRebuilds, entry, { first, marks, addToKey })
-    : addToKey;
-}
-
-/** The same as `addInSteps`. Most adds are short, and steps would double the cost of a lone one. */
-function addAtOnce(
-  session: Session,
-  filter: BloomChain,
-  first: number,
-  isArray: boolean,
-  marks: Uint8Array,
-): void {
-  const { args, reply, store, db } = session;
-  age(session, filter);
-  const refusal = filter.add(args, first, marks);
-  store.writes.recordChanged(db.index, RECORDED, args, first, marks);
-  if (refusal) noteRefusal(session);
-  const end = isArray ? beginArray(session, first, marks, refusal) : args.count;
-  replyToAdds(reply, marks, first, end, refusal && ERRORS[refusal]);
-}
-
-/** Adds, records and replies. */
-function* addInSteps(
-  session: Session,
-  filter: BloomChain,
-  first: number,
-  isArray: boolean,
-  marks: Uint8Array,
-): Steps {
-  const { args, reply, store, db } = session;
-  age(session, filter);
-  let refusal: Refusal | undefined;
-  yield* inSteps(
-    args,
-    first,
-    () => filter.addWork,
-    (items, start) => {
-      refusal = filter.add(items, start, marks) ?? refusal;
-    },
-  );
-  yield* store.writes.recordChangedInSteps(db.index, RECORDED, args, first, marks);
-  if (refusal) noteRefusal(session);
-  const error = refusal && ERRORS[refusal];
-  const end = isArray ? beginArray(session, first, marks, refusal) : args.count;
-  yield* writeInSteps(first, end, (from, to) => replyToAdds(reply, marks, from, to, error));
-}
-
-/** Returns where its items end. RedisBloom ends an array at the first that a full filter refuses. */
-function beginArray(
-  { args, reply }: Session,
+/** RedisBloom ends the array at the first item that a full filter refuses. */
+function replyWithArray(
+  { args, reply, isSliced }: Call,
   first: number,
   marks: Uint8Array,
   refusal: Refusal | undefined,
-): number {
+): Outcome {
   const end = refusal === 'full' ? marks.indexOf(REFUSED, first) + 1 : args.count;
+  const error = refusal && ERRORS[refusal];
   reply.array(end - first);
-  return end;
+  return isSliced
+    ? writeInSteps(first, end, (from, to) => replyToAdds(reply, marks, from, to, error))
+    : replyToAdds(reply, marks, first, end, error);
 }
 
 /** RedisBloom tells these options apart by a letter or two, and so must we. */
-function parseInsert({ args, settings }: Session): Insert {
+function parseInsert({ args, settings }: Call): Insert {
   const options = { ...defaultOptions(settings) };
   let creates = true;
   let scalesTo: number | undefined;
@@ -218,6 +160,11 @@ function parseInsert({ args, settings }: Session): Insert {
     }
     if (isAtEnd()) break;
   }
-  const firstItem = isAtEnd() ? args.count : next();
-  return { firstItem, options: creates ? options : 'nocreate', scalesTo };
+  return {
+    first: isAtEnd() ? args.count : next(),
+    build: creates ? (call, heap) => buildDefaultBloom(call, options, heap) : undefined,
+    reply: replyWithArray,
+    options: creates ? options : 'nocreate',
+    scalesTo,
+  };
 }

@@ -3,7 +3,13 @@ import type { Command } from '../../engine/table/command.ts';
 import { bloomFromHeader } from '../../filters/bloom/build.ts';
 import { HEADER_CURSOR, writeChunk } from '../../filters/chunks/chunks.ts';
 import { BLOOM } from '../../filters/families.ts';
-import { LOADCHUNK, recordChunk, replyWithChunk, SCANDUMP } from '../filters/chunk-commands.ts';
+import {
+  forecastHeader,
+  LOADCHUNK,
+  recordChunk,
+  replyWithChunk,
+  SCANDUMP,
+} from '../filters/chunk-commands.ts';
 import { loadchunkForm } from '../parts/chunks.ts';
 import { bloomAccess } from './access.ts';
 
@@ -12,10 +18,10 @@ const BAD_DATA = 'ERR received bad data';
 export const scandump: Command = {
   ...SCANDUMP,
   name: 'bf.scandump',
-  run(session) {
-    const filter = bloomAccess.get(session);
-    const cursor = session.args.integer(2) ?? refuse('Second argument must be numeric');
-    if (!replyWithChunk(session, filter, cursor)) session.reply.value([0, '']);
+  run(call) {
+    const filter = bloomAccess.get(call);
+    const cursor = call.args.integer(2) ?? refuse('Second argument must be numeric');
+    if (!replyWithChunk(call, filter, cursor)) call.reply.value([0, '']);
   },
 };
 
@@ -23,21 +29,22 @@ export const loadchunk: Command = {
   ...LOADCHUNK,
   name: 'bf.loadchunk',
   withParts: loadchunkForm(BLOOM),
-  *run(session) {
-    const { args, reply } = session;
+  forecast: forecastHeader(BLOOM),
+  *run(call) {
+    const { args, reply } = call;
     const cursor = args.integer(2) ?? refuse('ERR Second argument must be numeric');
     const data = args.view(3);
-    const filter = bloomAccess.findToOverwrite(session);
+    const filter = bloomAccess.findToOverwrite(call);
     if (filter) {
       if (cursor <= 0 || cursor < data.length) refuse(BAD_DATA);
       const outcome = yield* writeChunk(filter, cursor - data.length - 1, data);
       if (outcome === 'outside') refuse('ERR invalid offset - no link found');
       if (outcome === 'overrun') refuse('ERR invalid chunk - Too big for current filter');
-      recordChunk(session);
+      recordChunk(call);
     } else {
       if (cursor !== HEADER_CURSOR) refuse(NOT_FOUND);
-      bloomAccess.createFromHeader(session, (heap) =>
-        decoding(BAD_DATA, () => bloomFromHeader(data, heap, !session.isReplay)),
+      bloomAccess.createFromHeader(call, (heap) =>
+        decoding(BAD_DATA, () => bloomFromHeader(data, heap, !call.origin.isAccepted)),
       );
     }
     reply.ok();

@@ -1,11 +1,12 @@
 import { NOT_FOUND, refuse } from '../../engine/arguments/errors.ts';
-import { type Command, FIRST_KEY } from '../../engine/table/command.ts';
+import type { Command } from '../../engine/table/command.ts';
+import { FIRST_KEY } from '../../engine/table/keys.ts';
 import type { BloomChain } from '../../filters/bloom/chain.ts';
 import { CountingBloom } from '../../filters/bloom/counting-bloom.ts';
 import { borrowMarks, CHANGED } from '../../kernel/index.ts';
-import { deletesInStep, marksFor, passesStep, writeInSteps } from '../filters/batches.ts';
+import { deletesInStep, isLongFor, marksFor, writeInSteps } from '../filters/batches.ts';
+import { deleteItems } from '../filters/filling.ts';
 import { countForm, itemForm } from '../parts/items.ts';
-import { deleteItems } from '../rebuild/filling.ts';
 import { bloomAccess } from './access.ts';
 
 function asCounting(filter: BloomChain): CountingBloom {
@@ -22,14 +23,14 @@ const del: Command = {
   arity: -3,
   flags: ['write'],
   keys: FIRST_KEY,
-  isLong: passesStep(deletesInStep),
+  isLong: isLongFor(deletesInStep),
   withParts: itemForm({ name: 'BF.DEL', lane: 'writes', isArray: true }),
-  *run(session) {
-    const { args, reply, store, db } = session;
-    const marks = marksFor(session);
+  *run(call) {
+    const { args, reply, store, db } = call;
+    const marks = marksFor(call);
     yield* deleteItems(
-      session,
-      asCounting(bloomAccess.findForWrite(session) ?? refuse(NOT_FOUND)),
+      call,
+      asCounting(bloomAccess.findForWrite(call) ?? refuse(NOT_FOUND)),
       marks,
     );
     yield* store.writes.recordChangedInSteps(
@@ -54,9 +55,9 @@ const count: Command = {
   keys: FIRST_KEY,
   mergedCalls: deletesInStep,
   withParts: countForm('BF.COUNT'),
-  run(session) {
-    const { args, reply } = session;
-    const filter = bloomAccess.findUnlessStrict(session);
+  run(call) {
+    const { args, reply } = call;
+    const filter = bloomAccess.findUnlessStrict(call);
     for (const copies of filter
       ? asCounting(filter).count(args, 2, borrowMarks(args.count))
       : Array(args.calls).fill(0))

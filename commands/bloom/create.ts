@@ -1,7 +1,8 @@
 import { refuse } from '../../engine/arguments/errors.ts';
 import { Options } from '../../engine/arguments/options.ts';
-import type { Session } from '../../engine/session/session.ts';
-import { type Command, FIRST_KEY } from '../../engine/table/command.ts';
+import type { Call } from '../../engine/call/call.ts';
+import type { Command } from '../../engine/table/command.ts';
+import { FIRST_KEY } from '../../engine/table/keys.ts';
 import { buildBloom } from '../../filters/bloom/build.ts';
 import type { Mode } from '../../filters/bloom/native-state.ts';
 import {
@@ -65,10 +66,14 @@ export const create: Command = {
   flags: ['write', 'denyoom'],
   keys: FIRST_KEY,
   withParts: createForm(BLOOM, planParts),
-  run(session) {
-    const { request, expirySeconds } = parseRequest(session, 2);
-    const state = planBloom(request, session.store.steadyMs());
-    createWithExpiry(session, bloomAccess, expirySeconds, (heap) => buildBloom(state, heap));
+  forecast: (call, forecast) =>
+    forecast.createIfMissing(call.args.text(1), (heap) =>
+      buildBloom(planBloom(parseRequest(call, 2).request), heap),
+    ),
+  run(call) {
+    const { request, expirySeconds } = parseRequest(call, 2);
+    const state = planBloom(request, call.store.steadyMs());
+    createWithExpiry(call, bloomAccess, expirySeconds, (heap) => buildBloom(state, heap));
   },
 };
 
@@ -79,14 +84,14 @@ export const plan: Command = {
     'Returns the bits, hashes, bytes and error at capacity that BF.CREATE, or a rebuild as a fuse, would give, and allocates nothing.',
   arity: -1,
   flags: ['loading', 'stale'],
-  run(session) {
-    const { request, parts } = parseRequest(session, 1);
+  run(call) {
+    const { request, parts } = parseRequest(call, 1);
     const copies = parts ?? 1;
     const { bits, hashes, bytes, error } =
       request.layout === fuse
         ? describeFuse(request, Math.ceil(request.capacity / copies))
         : describePlan(planBloom(sizedForPart(request, copies)));
-    session.reply.value({
+    call.reply.value({
       bits: copies * bits,
       hashes,
       bytes: copies * bytes,
@@ -95,9 +100,9 @@ export const plan: Command = {
   },
 };
 
-export function planParts(session: Session, first: number, end: number): PartsPlan {
-  const { request, parts = 1, expirySeconds } = parseRequest(session, first, end);
-  const state = planBloom(sizedForPart(request, parts), session.store.steadyMs());
+export function planParts(call: Call, first: number, end: number): PartsPlan {
+  const { request, parts = 1, expirySeconds } = parseRequest(call, first, end);
+  const state = planBloom(sizedForPart(request, parts), call.store.steadyMs());
   const template = templateOf(buildBloom(state, WITHOUT_BYTES));
   return { parts, capacity: request.capacity, template, expirySeconds };
 }
@@ -149,7 +154,7 @@ export function parseOptions(
 }
 
 export function parseRequest(
-  { args, settings }: Session,
+  { args, settings }: Call,
   first: number,
   end = args.count,
 ): { request: BloomRequest } & KeyOptions {

@@ -1,11 +1,14 @@
 import { ITEM_EXISTS, refuse } from '../../engine/arguments/errors.ts';
 import { Options } from '../../engine/arguments/options.ts';
-import { type Command, FIRST_KEY } from '../../engine/table/command.ts';
+import type { Command } from '../../engine/table/command.ts';
+import { FIRST_KEY } from '../../engine/table/keys.ts';
 import { FormatError } from '../../filters/errors.ts';
 import { type ExchangeFormat, exportedRange, importFilter } from '../../filters/exchange/format.ts';
 import { exchangeFormatNamed } from '../../filters/exchange/index.ts';
 import { arrayBytes } from '../../filters/filter.ts';
+import { chargedBytes } from '../../kernel/index.ts';
 import type { Request } from '../../protocol/request.ts';
+import { keyBytes } from '../../storage/keyspace/entry.ts';
 import { isLargeRequest } from '../filters/batches.ts';
 import { replyWithArrays } from '../filters/replies.ts';
 import { bloomAccess } from './access.ts';
@@ -28,12 +31,17 @@ const importCommand: Command = {
   flags: ['write', 'denyoom'],
   keys: FIRST_KEY,
   isLong: isLargeRequest,
-  *run(session) {
-    const { args, db, store, reply } = session;
+  forecast({ args }, forecast) {
+    if (args.count === 4 && forecast.has(args.text(1))) return;
+    const { bits } = formatOf(args).decode(args.view(3));
+    forecast.create(args.text(1), keyBytes(args.text(1)) + chargedBytes(Math.ceil(bits / 8)));
+  },
+  *run(call) {
+    const { args, db, store, reply } = call;
     const key = args.text(1);
     const format = formatOf(args);
     const replaces = new Options(args, 4, { REPLACE: 'flag' }).has('REPLACE');
-    if (!replaces && bloomAccess.find(session)) refuse(ITEM_EXISTS);
+    if (!replaces && bloomAccess.find(call)) refuse(ITEM_EXISTS);
     if (!db.get(key)) db.ensureRoomFor(key);
     try {
       db.set(key, yield* importFilter(format, args.view(3), store.heap));
@@ -42,7 +50,7 @@ const importCommand: Command = {
         refuse(`ERR invalid ${format.layout.name} filter: ${error.message}`);
       throw error;
     }
-    session.recordRequest();
+    call.recordRequest();
     reply.ok();
   },
 };
@@ -54,15 +62,16 @@ const exportCommand: Command = {
   arity: 3,
   flags: ['readonly'],
   keys: FIRST_KEY,
-  run(session) {
-    const format = formatOf(session.args);
-    const filter = bloomAccess.get(session);
+  forecast: ({ args }, forecast) => forecast.dump(args.text(1)),
+  run(call) {
+    const format = formatOf(call.args);
+    const filter = bloomAccess.get(call);
     if (arrayBytes(filter) > MAX_EXPORT_BYTES)
       refuse(
         `ERR the filter passes ${MAX_EXPORT_BYTES} bytes: use BF.SCANDUMP, or "bloomery export"`,
       );
     const { shape } = filter.layers[0];
-    replyWithArrays(session, [exportedRange(format, filter)], {
+    replyWithArrays(call, [exportedRange(format, filter)], {
       encodedLength: () => format.encodedLength(shape),
       encode: (pieces) => format.encode(shape, pieces),
     });

@@ -2,7 +2,7 @@ import type { Group } from '../../engine/table/command.ts';
 import { lookupCommands } from '../filters/lookup-commands.ts';
 import { rebuildCommand } from '../rebuild/command.ts';
 import { bloomAccess } from './access.ts';
-import { runAcrossKeys } from './across-keys.ts';
+import { ACROSS_KEYS } from './across-keys.ts';
 import { add, insert, madd } from './add.ts';
 import { advance } from './ageing.ts';
 import { loadchunk, scandump } from './chunks.ts';
@@ -10,7 +10,7 @@ import { countingCommands } from './counting.ts';
 import { create, plan } from './create.ts';
 import { exchangeCommands } from './exchange.ts';
 import { card, debug, info } from './info.ts';
-import { bloomRebuilds } from './rebuild.ts';
+import { bloomFamily } from './rebuild.ts';
 import { reserve } from './reserve.ts';
 import { setCommands } from './sets.ts';
 import { stats } from './stats.ts';
@@ -23,7 +23,7 @@ export const bloomGroup: Group = {
     add,
     madd,
     insert,
-    ...lookupCommands({ one: 'bf.exists', many: 'bf.mexists' }, bloomAccess, runAcrossKeys),
+    ...lookupCommands({ one: 'bf.exists', many: 'bf.mexists' }, bloomAccess, ACROSS_KEYS),
     info,
     card,
     debug,
@@ -31,7 +31,7 @@ export const bloomGroup: Group = {
     loadchunk,
     create,
     plan,
-    rebuildCommand('bf.rebuild', bloomRebuilds),
+    rebuildCommand('bf.rebuild', bloomFamily),
     stats,
     ...setCommands,
     ...countingCommands,

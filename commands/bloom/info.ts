@@ -1,8 +1,9 @@
 import { refuse, wrongArity } from '../../engine/arguments/errors.ts';
-import type { Whole } from '../../engine/parts/parted-filter.ts';
-import type { Session } from '../../engine/session/session.ts';
-import { type Command, FIRST_KEY } from '../../engine/table/command.ts';
-import { refuseWithParts } from '../../engine/table/form.ts';
+import type { Call } from '../../engine/call/call.ts';
+import { refuseWithParts } from '../../engine/parts/form.ts';
+import type { PartedFilter } from '../../engine/parts/parted-filter.ts';
+import type { Command } from '../../engine/table/command.ts';
+import { FIRST_KEY } from '../../engine/table/keys.ts';
 import type { BloomChain } from '../../filters/bloom/chain.ts';
 import { arrayBytes } from '../../filters/filter.ts';
 import { isFuse } from '../../filters/fuse/layers.ts';
@@ -41,48 +42,48 @@ export const info: Command = {
   keys: FIRST_KEY,
   isLong: ({ args }) => args.count === 3 && args.keyword(2) === 'MAXSCALEDCAPACITY',
   withParts: { run: infoOfParts },
-  *run(session) {
-    const fields = fieldsAskedFor(session);
-    const filter = bloomAccess.inspect(session);
-    if (fields.length === 0) yield* replyAsValkey(session, filter);
+  *run(call) {
+    const fields = fieldsAskedFor(call);
+    const filter = bloomAccess.inspect(call);
+    if (fields.length === 0) yield* replyAsValkey(call, filter);
     else
       replyWithFields(
-        session,
+        call,
         fields.map(({ label, of }) => [label, of(filter)]),
       );
   },
 };
 
-async function infoOfParts(session: Session, whole: Whole): Promise<void> {
-  const fields = fieldsAskedFor(session);
-  if (session.args.count === 3 && session.args.keyword(2) === 'MAXSCALEDCAPACITY')
+async function infoOfParts(call: Call, parted: PartedFilter): Promise<void> {
+  const fields = fieldsAskedFor(call);
+  if (call.args.count === 3 && call.args.keyword(2) === 'MAXSCALEDCAPACITY')
     refuseWithParts('MAXSCALEDCAPACITY');
   if (fields.length === 0)
-    return runToEnd(replyAsValkey(session, whole.requireHead().template as BloomChain));
-  const values = await combineFields(whole, 'BF.INFO', {
+    return runToEnd(replyAsValkey(call, parted.requireHead().template as BloomChain));
+  const values = await combineFields(parted, 'BF.INFO', {
     Capacity: CAPACITY,
     Size: SUM,
     'Number of filters': MOST,
     'Number of items inserted': SUM,
   });
   replyWithFields(
-    session,
+    call,
     fields.map(({ label }) => [label, values[label]]),
   );
 }
 
-function fieldsAskedFor({ args }: Session): typeof FIELDS {
+function fieldsAskedFor({ args }: Call): typeof FIELDS {
   if (args.count > 3) refuse(wrongArity('bf.info'));
   return FIELDS.filter(({ keyword }) => args.count === 2 || keyword === args.keyword(2));
 }
 
-function replyWithFields({ reply }: Session, fields: [label: string, Value][]): void {
+function replyWithFields({ reply }: Call, fields: [label: string, Value][]): void {
   if (fields.length === 1 && reply.protocol === 2) reply.value([fields[0][1]]);
   else replyWithLabels(reply, fields);
 }
 
 /** Valkey gives a field alone, not in an array or a map. */
-function* replyAsValkey({ args, store, reply }: Session, filter: BloomChain): Steps {
+function* replyAsValkey({ args, store, reply }: Call, filter: BloomChain): Steps {
   const field = args.keyword(2);
   const grows = filter.growth !== undefined;
   if (field === 'ERROR') reply.double(filter.errorRate);
@@ -100,9 +101,9 @@ export const card: Command = {
   flags: ['readonly', 'fast'],
   keys: FIRST_KEY,
   withParts: sumForm('BF.CARD'),
-  run(session) {
-    const filter = bloomAccess.findUnlessStrict(session);
-    session.reply.integer(filter?.liveItems ?? 0);
+  run(call) {
+    const filter = bloomAccess.findUnlessStrict(call);
+    call.reply.integer(filter?.liveItems ?? 0);
   },
 };
 
@@ -113,8 +114,8 @@ export const debug: Command = {
   arity: 2,
   flags: ['readonly', 'fast'],
   keys: FIRST_KEY,
-  run(session) {
-    const filter = bloomAccess.inspect(session);
+  run(call) {
+    const filter = bloomAccess.inspect(call);
     const layers = filter.layers.map(
       ({ shape, added }) =>
         `bytes:${shape.sizeBytes} bits:${8 * shape.sizeBytes} hashes:${shape.hashes} hashwidth:64 ` +
@@ -125,7 +126,7 @@ export const debug: Command = {
           field.join(':'),
         )
       : undefined;
-    session.reply.value([
+    call.reply.value([
       `size:${filter.liveItems}`,
       ...(fused ? [`fuse ${fused.join(' ')}`] : []),
       ...layers,

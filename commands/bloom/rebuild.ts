@@ -6,22 +6,30 @@ import { fuse } from '../../filters/layouts/fuse.ts';
 import { templateOf } from '../../filters/parts/head.ts';
 import { successorOf } from '../../filters/successor.ts';
 import { WITHOUT_BYTES } from '../../kernel/index.ts';
-import { forShare, type Rebuildable } from '../rebuild/family.ts';
-import { bloomAccess, defaultOptions } from './access.ts';
+import { forShare, type ItemFamily } from '../filters/family.ts';
+import { refuseLateAdd } from '../rebuild/building.ts';
+import { bloomAccess, defaultOptions, RECORDED } from './access.ts';
+import { age } from './ageing.ts';
 import { parseOptions, parseRequest, planParts, SYNTAX } from './create.ts';
 
-export const bloomRebuilds: Rebuildable<BloomChain> = {
+export const bloomFamily: ItemFamily<BloomChain> = {
   command: 'BF.REBUILD',
   access: bloomAccess,
   storesCopies: false,
   optionSyntax: SYNTAX,
   traits: BLOOM,
-  add: (_, filter, { items, first, marks }) => filter.add(items, first, marks),
+  recordedAdd: RECORDED,
+  add: (_, filter, items, first, marks) => filter.add(items, first, marks),
 
-  planParts(session, first, end) {
-    const { request, parts = 1 } = parseRequest(session, first, end);
-    if (request.layout !== fuse) return planParts(session, first, end);
-    const { build, expirySeconds } = this.plan(session, first, end, undefined);
+  beforeAdd(call, filter, entry) {
+    if (entry?.rebuild) refuseLateAdd(call, entry);
+    age(call, filter);
+  },
+
+  planParts(call, first, end) {
+    const { request, parts = 1 } = parseRequest(call, first, end);
+    if (request.layout !== fuse) return planParts(call, first, end);
+    const { build, expirySeconds } = this.plan(call, first, end, undefined);
     return {
       parts,
       capacity: request.capacity,
@@ -30,11 +38,11 @@ export const bloomRebuilds: Rebuildable<BloomChain> = {
     };
   },
 
-  plan(session, first, end, old, share) {
-    const { given, parts, expirySeconds } = parseOptions(session.args, first, end);
+  plan(call, first, end, old, share) {
+    const { given, parts, expirySeconds } = parseOptions(call.args, first, end);
     if (!old) {
       // A new key starts from the filter that BF.ADD would create.
-      const { layout, capacity } = parseRequest(session, first, end).request;
+      const { layout, capacity } = parseRequest(call, first, end).request;
       Object.assign(given, { layout, capacity });
     }
     const overrides = { ...forShare(given, share), family: 'bloom' } as const;
@@ -44,7 +52,7 @@ export const bloomRebuilds: Rebuildable<BloomChain> = {
       expirySeconds,
       build: (heap) =>
         decoding('ERR could not create filter', () => {
-          const model = old ?? RedisBloom.create(defaultOptions(session.settings), WITHOUT_BYTES);
+          const model = old ?? RedisBloom.create(defaultOptions(call.settings), WITHOUT_BYTES);
           return successorOf(model, overrides, heap) as BloomChain;
         }),
     };

@@ -1,10 +1,11 @@
 import { refuse, wrongArity } from '../../engine/arguments/errors.ts';
-import type { Session } from '../../engine/session/session.ts';
-import { type Command, FIRST_KEY } from '../../engine/table/command.ts';
+import type { Call } from '../../engine/call/call.ts';
+import type { Command } from '../../engine/table/command.ts';
+import { FIRST_KEY } from '../../engine/table/keys.ts';
 import type { RedisBloomOptions } from '../../filters/bloom/redis-bloom.ts';
 import { MAX_CAPACITY, MAX_EXPANSION } from '../../filters/bloom/redis-sizing.ts';
 import { reserveForm } from '../parts/lifecycle.ts';
-import { createBloom, defaultOptions } from './access.ts';
+import { bloomAccess, buildDefaultBloom, defaultOptions } from './access.ts';
 
 const MAX_ARGUMENTS = 7;
 const FIRST_OPTION = 4;
@@ -17,14 +18,19 @@ export const reserve: Command = {
   flags: ['write', 'denyoom'],
   keys: FIRST_KEY,
   withParts: reserveForm,
-  run(session) {
-    createBloom(session, parseOptions(session));
-    session.reply.ok();
+  forecast: (call, forecast) =>
+    forecast.createIfMissing(call.args.text(1), (heap) =>
+      buildDefaultBloom(call, parseOptions(call), heap),
+    ),
+  run(call) {
+    const options = parseOptions(call);
+    bloomAccess.create(call, (heap) => buildDefaultBloom(call, options, heap));
+    call.reply.ok();
   },
 };
 
 /** As in RedisBloom, unknown arguments are ignored, and errors are checked in the same order. */
-function parseOptions({ args, settings }: Session): RedisBloomOptions {
+function parseOptions({ args, settings }: Call): RedisBloomOptions {
   if (args.count > MAX_ARGUMENTS) refuse(wrongArity('bf.reserve'));
   const errorRate = args.double(2) ?? refuse('ERR bad error rate');
   if (errorRate <= 0 || errorRate >= 1)

@@ -1,7 +1,7 @@
 // How far a filter can grow, for Valkey's MAXSCALEDCAPACITY and VALIDATESCALETO.
 
 import { refuse } from '../../engine/arguments/errors.ts';
-import type { Session } from '../../engine/session/session.ts';
+import type { Call } from '../../engine/call/call.ts';
 import type { BloomChain } from '../../filters/bloom/chain.ts';
 import type { RedisBloomOptions } from '../../filters/bloom/redis-bloom.ts';
 import { releaseFilter } from '../../filters/filter.ts';
@@ -38,13 +38,13 @@ export function freeBytesOf({ limitBytes, usedBytes }: Heap): number {
 
 /** Refuses unless the key's filter, or else one made with these options, can grow to `wanted` items. */
 export function* validateScaling(
-  session: Session,
+  call: Call,
   subject: BloomChain | RedisBloomOptions,
   wanted: number,
 ): Steps {
-  const { args, store } = session;
+  const { args, store } = call;
   const isNew = !('layers' in subject);
-  const filter = isNew ? buildDefaultBloom(session, subject, store.heap) : subject;
+  const filter = isNew ? buildDefaultBloom(call, subject, store.heap) : subject;
   const freeBytes = freeBytesOf(store.heap) - (isNew ? keyBytes(args.text(1)) : 0);
   // Only its shape is needed.
   if (isNew) releaseFilter(filter);

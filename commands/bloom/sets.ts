@@ -18,7 +18,7 @@ const merge = mergeCommand(
   'bf.merge',
   'Replaces the destination with the union or intersection of the sources, of which it may be one.',
   bloomAccess,
-  ['UNION', 'INTERSECT'] as const,
+  { operations: ['UNION', 'INTERSECT'] as const, mergesInPlace: true },
   ({ store }, operation, sources, destination) =>
     mergeBlooms(operation, sources, store.heap, destination),
 );
@@ -33,8 +33,8 @@ const match: Command = {
   keys: { first: 3, last: -1, step: 2 },
   isLong: ({ args }) =>
     args.count > 2 * FILTERS_IN_ONE_GO || (args.count / 2) * args.length(1) > STEP_BYTES,
-  *run(session) {
-    const { args, reply } = session;
+  *run(call) {
+    const { args, reply } = call;
     if (args.count > 2 + 2 * MAX_SOURCES)
       refuse(`ERR BF.MATCH takes at most ${MAX_SOURCES} filters`);
     const lists: Record<'ALLOW' | 'DENY', BloomChain[]> = { ALLOW: [], DENY: [] };
@@ -42,7 +42,7 @@ const match: Command = {
       const list = args.keyword(at);
       if ((list !== 'ALLOW' && list !== 'DENY') || at + 1 === args.count)
         refuse('ERR expected ALLOW key or DENY key');
-      lists[list].push(bloomAccess.get(session, at + 1));
+      lists[list].push(bloomAccess.get(call, at + 1));
     }
     const item = { bytes: args.bytes, bounds: args.bounds, count: 2 };
     const isDenied = yield* someReports(lists.DENY, item);

@@ -1,4 +1,5 @@
-import { ALWAYS, type Command, FIRST_KEY } from '../../engine/table/command.ts';
+import { ALWAYS, type Command } from '../../engine/table/command.ts';
+import { FIRST_KEY } from '../../engine/table/keys.ts';
 import { estimate } from '../../filters/bloom/estimates.ts';
 import { NativeBloom } from '../../filters/bloom/native-bloom.ts';
 import { arrayBytes } from '../../filters/filter.ts';
@@ -40,12 +41,12 @@ export const stats: Command = {
     'fused-items': SUM,
     'fingerprint-bits': MEAN,
   }),
-  *run(session) {
-    const filter = bloomAccess.inspect(session);
+  *run(call) {
+    const filter = bloomAccess.inspect(call);
     const spec = filter instanceof NativeBloom ? filter.spec : undefined;
     const { hashes, stride } = filter.layers[filter.layers.length - 1].shape;
     const estimated = yield* estimate(filter);
-    session.reply.value({
+    call.reply.value({
       layout: filter.layout.name,
       mode: MODE_NAMES[spec?.mode ?? (filter.growth === undefined ? 'refuse' : 'grow')],
       window: (spec?.windowMs ?? 0) / 1000,

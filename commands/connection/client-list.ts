@@ -1,5 +1,6 @@
 import { integerIn, refuse, SYNTAX_ERROR } from '../../engine/arguments/errors.ts';
 import { describeClient, FLAG_LETTERS, secondsSince } from '../../engine/session/description.ts';
+import type { ServerCall } from '../../engine/session/server-call.ts';
 import type { Session } from '../../engine/session/session.ts';
 import type { Command } from '../../engine/table/command.ts';
 import type { Request } from '../../protocol/request.ts';
@@ -13,15 +14,15 @@ function ofKind(args: Request, index: number): Selector {
   return (client) => client.kind === kind;
 }
 
-const info: Command = {
+const info: Command<ServerCall> = {
   name: 'client|info',
   summary: 'Describes this connection.',
   arity: 2,
   flags: ['loading', 'stale'],
-  run: (session) => session.reply.verbatim(describeClient(session)),
+  run: (call) => call.reply.verbatim(describeClient(call.session)),
 };
 
-const list: Command = {
+const list: Command<ServerCall> = {
   name: 'client|list',
   syntax: '[TYPE (NORMAL | MASTER | REPLICA | MIRROR | PUBSUB) | ID id:int...]',
   summary: 'Describes each connection.',
@@ -43,17 +44,17 @@ const list: Command = {
   },
 };
 
-const kill: Command = {
+const kill: Command<ServerCall> = {
   name: 'client|kill',
   syntax:
     '[address] [ID id:int] [TYPE type] [ADDR address] [LADDR address] [USER username] [MAXAGE seconds:int] [SKIPME (YES | NO)]',
   summary: 'Closes the connection at an address, or those that match every filter.',
   arity: -3,
   flags: ['admin', 'loading', 'stale'],
-  run(session) {
-    const { args, host, reply } = session;
+  run(call) {
+    const { args, host, reply } = call;
     const isOldForm = args.count === 3;
-    const selectors = isOldForm ? [killFilter(session, 'ADDR', 2)] : parseKillFilters(session);
+    const selectors = isOldForm ? [killFilter(call, 'ADDR', 2)] : parseKillFilters(call);
     const victims = [...host.sessions].filter((client) =>
       selectors.every((selects) => selects(client)),
     );
@@ -61,23 +62,23 @@ const kill: Command = {
     else if (victims.length > 0) reply.ok();
     else refuse('ERR No such client');
     for (const { link } of victims) {
-      if (link === session.link) link.end();
+      if (link === call.session.link) link.end();
       else link.destroy();
     }
   },
 };
 
-function parseKillFilters(session: Session): Selector[] {
-  const { args } = session;
+function parseKillFilters(call: ServerCall): Selector[] {
+  const { args } = call;
   if (args.count % 2 !== 0) refuse(SYNTAX_ERROR);
-  const filters = new Map<string, Selector>([['SKIPME', (client) => client !== session]]);
+  const filters = new Map<string, Selector>([['SKIPME', (client) => client !== call.session]]);
   for (let at = 2; at < args.count; at += 2)
-    filters.set(args.keyword(at), killFilter(session, args.keyword(at), at + 1));
+    filters.set(args.keyword(at), killFilter(call, args.keyword(at), at + 1));
   return [...filters.values()];
 }
 
-function killFilter(session: Session, name: string, index: number): Selector {
-  const { args } = session;
+function killFilter(call: ServerCall, name: string, index: number): Selector {
+  const { args } = call;
   const text = args.excerpt(index);
   switch (name) {
     case 'ID': {
@@ -107,12 +108,12 @@ function killFilter(session: Session, name: string, index: number): Selector {
     case 'LADDR':
       return (client) => client.link.localAddress === text;
     case 'USER': {
-      const user = session.host.users.get(args.text(index)) ?? refuse(`ERR No such user '${text}'`);
+      const user = call.host.users.get(args.text(index)) ?? refuse(`ERR No such user '${text}'`);
       return (client) => client.user === user;
     }
     case 'SKIPME':
       if (!/^(yes|no)$/i.test(text)) refuse(SYNTAX_ERROR);
-      return (client) => client !== session || text.toLowerCase() === 'no';
+      return (client) => client !== call.session || text.toLowerCase() === 'no';
     default:
       return refuse(SYNTAX_ERROR);
   }

@@ -1,5 +1,6 @@
 import { refuse, SYNTAX_ERROR } from '../../engine/arguments/errors.ts';
 import type { ReplyMode } from '../../engine/session/modes.ts';
+import type { ServerCall } from '../../engine/session/server-call.ts';
 import type { Command, Flag } from '../../engine/table/command.ts';
 import type { Request } from '../../protocol/request.ts';
 
@@ -16,47 +17,48 @@ export function parseLabel(args: Request, index: number, what: string): string {
     : refuse(`ERR ${what} cannot contain spaces, newlines or special characters.`);
 }
 
-const id: Command = {
+const id: Command<ServerCall> = {
   name: 'client|id',
   summary: "Returns this connection's id.",
   arity: 2,
   flags: FLAGS,
-  run: (session) => session.reply.integer(session.id),
+  run: (call) => call.reply.integer(call.session.id),
 };
 
-const getname: Command = {
+const getname: Command<ServerCall> = {
   name: 'client|getname',
   summary: "Returns this connection's name.",
   arity: 2,
   flags: FLAGS,
-  run: ({ reply, name }) => reply.value(name || null),
+  run: ({ reply, session: { name } }) => reply.value(name || null),
 };
 
-const setname: Command = {
+const setname: Command<ServerCall> = {
   name: 'client|setname',
   syntax: 'name',
   summary: 'Names this connection.',
   arity: 3,
   flags: FLAGS,
-  run(session) {
-    session.name = parseLabel(session.args, 2, 'Client names');
-    session.reply.ok();
+  run(call) {
+    call.session.name = parseLabel(call.args, 2, 'Client names');
+    call.reply.ok();
   },
 };
 
-const setinfo: Command = {
+const setinfo: Command<ServerCall> = {
   name: 'client|setinfo',
   syntax: '(LIB-NAME name | LIB-VER version)',
   summary: "Records the client library's name or version.",
   arity: 4,
   flags: FLAGS,
-  run(session) {
-    const { args } = session;
+  run(call) {
+    const { args } = call;
     const attribute = args.keyword(2);
-    if (attribute === 'LIB-NAME') session.libraryName = parseLabel(args, 3, args.text(2));
-    else if (attribute === 'LIB-VER') session.libraryVersion = parseLabel(args, 3, args.text(2));
+    if (attribute === 'LIB-NAME') call.session.libraryName = parseLabel(args, 3, args.text(2));
+    else if (attribute === 'LIB-VER')
+      call.session.libraryVersion = parseLabel(args, 3, args.text(2));
     else refuse(`ERR Unrecognized option '${args.excerpt(2)}'`);
-    session.reply.ok();
+    call.reply.ok();
   },
 };
 
@@ -66,31 +68,36 @@ const REPLY_MODES = new Map<string, ReplyMode>([
   ['SKIP', 'skips next'],
 ]);
 
-const replyCommand: Command = {
+const replyCommand: Command<ServerCall> = {
   name: 'client|reply',
   syntax: '(ON | OFF | SKIP)',
   summary: 'Turns replies on or off, or skips the next one. Errors are left out too.',
   arity: 3,
   flags: [...FLAGS, 'no_multi'],
-  run(session) {
-    const mode = REPLY_MODES.get(session.args.keyword(2)) ?? refuse(SYNTAX_ERROR);
-    session.editModes().setReplyMode(mode);
-    session.reply.ok();
+  run(call) {
+    const mode = REPLY_MODES.get(call.args.keyword(2)) ?? refuse(SYNTAX_ERROR);
+    call.session.editModes().setReplyMode(mode);
+    // The new mode applies to this reply too.
+    call.session.reply.ok();
   },
 };
 
-function switchCommand(name: string, mode: 'isNoTouch' | 'isNoEvict', summary: string): Command {
+function switchCommand(
+  name: string,
+  mode: 'isNoTouch' | 'isNoEvict',
+  summary: string,
+): Command<ServerCall> {
   return {
     name,
     syntax: '(ON | OFF)',
     summary,
     arity: 3,
     flags: mode === 'isNoEvict' ? ['admin', ...FLAGS] : FLAGS,
-    run(session) {
-      const word = session.args.keyword(2);
+    run(call) {
+      const word = call.args.keyword(2);
       if (word !== 'ON' && word !== 'OFF') refuse(SYNTAX_ERROR);
-      session.editModes()[mode] = word === 'ON';
-      session.reply.ok();
+      call.session.editModes()[mode] = word === 'ON';
+      call.reply.ok();
     },
   };
 }

@@ -1,14 +1,15 @@
 import { refuse, wrongArity } from '../../engine/arguments/errors.ts';
+import type { ServerCall } from '../../engine/session/server-call.ts';
 import type { Command } from '../../engine/table/command.ts';
 
-const ping: Command = {
+const ping: Command<ServerCall> = {
   name: 'ping',
   syntax: '[message]',
   summary:
     'Returns PONG, or the message. It fails when lookups would: while loading, and on a replica without its primary.',
   arity: -1,
   flags: ['fast'],
-  run({ args, reply, kind }) {
+  run({ args, reply, session: { kind } }) {
     if (args.count > 2) refuse(wrongArity('ping'));
     if (kind === 'pubsub' && reply.protocol === 2)
       reply.value(['pong', args.count === 2 ? args.view(1) : '']);
@@ -17,7 +18,7 @@ const ping: Command = {
   },
 };
 
-const echo: Command = {
+const echo: Command<ServerCall> = {
   name: 'echo',
   syntax: 'message',
   summary: 'Returns the message.',

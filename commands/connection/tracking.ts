@@ -1,4 +1,5 @@
 import { integerIn, NOT_AN_INTEGER, refuse, SYNTAX_ERROR } from '../../engine/arguments/errors.ts';
+import type { ServerCall } from '../../engine/session/server-call.ts';
 import type { Session } from '../../engine/session/session.ts';
 import type { TrackingOptions } from '../../engine/session/tracker.ts';
 import type { Command, Flag } from '../../engine/table/command.ts';
@@ -7,20 +8,20 @@ const FLAGS: Flag[] = ['loading', 'stale'];
 const MAX_PREFIXES = 64;
 const MAX_PREFIX_BYTES = 1024;
 
-const tracking: Command = {
+const tracking: Command<ServerCall> = {
   name: 'client|tracking',
   syntax: '(ON | OFF) [REDIRECT id:int] [PREFIX prefix]... [BCAST] [OPTIN | OPTOUT] [NOLOOP]',
   summary: 'Has the server say when a key that this client has read may have changed.',
   arity: -3,
   flags: FLAGS,
-  run(session) {
-    const { args, host, reply } = session;
-    const options = parseOptions(session);
+  run(call) {
+    const { args, host, reply } = call;
+    const options = parseOptions(call);
     if (args.keyword(2) === 'OFF') {
-      host.tracking.stop(session);
+      host.tracking.stop(call.session);
     } else if (args.keyword(2) === 'ON') {
-      const combined = combine(session.modes?.tracker?.options, options);
-      host.tracking.start(session, combined, receiverOf(session, options.redirectId));
+      const combined = combine(call.session.modes?.tracker?.options, options);
+      host.tracking.start(call.session, combined, receiverOf(call, options.redirectId));
     } else {
       refuse(SYNTAX_ERROR);
     }
@@ -28,7 +29,7 @@ const tracking: Command = {
   },
 };
 
-function parseOptions({ args }: Session): TrackingOptions {
+function parseOptions({ args }: ServerCall): TrackingOptions {
   const words = new Set<string>();
   const prefixes: string[] = [];
   let redirectId = 0;
@@ -88,24 +89,24 @@ function combine(old: TrackingOptions | undefined, wanted: TrackingOptions): Tra
   return { ...wanted, prefixes };
 }
 
-function receiverOf(session: Session, redirectId: number): Session {
-  if (redirectId === 0) return session;
+function receiverOf(call: ServerCall, redirectId: number): Session {
+  if (redirectId === 0) return call.session;
   const receiver =
-    [...session.host.sessions].find(({ id, isReplay }) => id === redirectId && !isReplay) ??
+    [...call.host.sessions].find(({ id, origin }) => id === redirectId && !origin.isAccepted) ??
     refuse('ERR The client ID you want redirect to does not exist');
   // Otherwise one user could have another's connection dropped for unread messages.
-  if (receiver.user !== session.user)
+  if (receiver.user !== call.session.user)
     refuse('ERR invalidations can go only to a client of the same user');
   return receiver;
 }
 
-const caching: Command = {
+const caching: Command<ServerCall> = {
   name: 'client|caching',
   syntax: '(YES | NO)',
   summary: "Under OPTIN or OPTOUT, says whether the next command's keys are tracked.",
   arity: 3,
   flags: FLAGS,
-  run({ args, modes, reply }) {
+  run({ args, reply, session: { modes } }) {
     const tracker = modes?.tracker;
     if (!tracker?.options.choice)
       refuse(
@@ -122,20 +123,20 @@ const caching: Command = {
   },
 };
 
-const getredir: Command = {
+const getredir: Command<ServerCall> = {
   name: 'client|getredir',
   summary: 'Returns the ID that invalidations go to: 0 for this client, and -1 without tracking.',
   arity: 2,
   flags: FLAGS,
-  run: ({ modes, reply }) => reply.integer(modes?.tracker?.options.redirectId ?? -1),
+  run: ({ reply, session: { modes } }) => reply.integer(modes?.tracker?.options.redirectId ?? -1),
 };
 
-const trackinginfo: Command = {
+const trackinginfo: Command<ServerCall> = {
   name: 'client|trackinginfo',
   summary: "Returns this client's tracking options.",
   arity: 2,
   flags: FLAGS,
-  run({ modes, reply }) {
+  run({ reply, session: { modes } }) {
     const tracker = modes?.tracker;
     const { prefixes, choice, ignoresOwnWrites, redirectId = -1 } = tracker?.options ?? {};
     const flags = [

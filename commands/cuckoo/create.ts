@@ -1,7 +1,8 @@
 import { refuse } from '../../engine/arguments/errors.ts';
 import { Options } from '../../engine/arguments/options.ts';
-import type { Session } from '../../engine/session/session.ts';
-import { type Command, FIRST_KEY } from '../../engine/table/command.ts';
+import type { Call } from '../../engine/call/call.ts';
+import type { Command } from '../../engine/table/command.ts';
+import { FIRST_KEY } from '../../engine/table/keys.ts';
 import { MAX_CAPACITY, MIN_ERROR_RATE } from '../../filters/bloom/plan.ts';
 import { NativeCuckoo } from '../../filters/cuckoo/native-cuckoo.ts';
 import {
@@ -38,11 +39,16 @@ export const create: Command = {
   flags: ['write', 'denyoom'],
   keys: FIRST_KEY,
   withParts: createForm(CUCKOO, planParts),
-  run(session) {
-    const given = parseOptions(session.args, 2);
+  forecast: ({ args }, forecast) =>
+    forecast.createIfMissing(
+      args.text(1),
+      (heap) => new NativeCuckoo(planCuckoo(withDefaults(parseOptions(args, 2))), heap),
+    ),
+  run(call) {
+    const given = parseOptions(call.args, 2);
     const state = planCuckoo(withDefaults(given));
     createWithExpiry(
-      session,
+      call,
       cuckooAccess,
       given.expirySeconds,
       (heap) => new NativeCuckoo(state, heap),
@@ -50,7 +56,7 @@ export const create: Command = {
   },
 };
 
-export function planParts({ args }: Session, first: number, end: number): PartsPlan {
+export function planParts({ args }: Call, first: number, end: number): PartsPlan {
   const { parts = 1, expirySeconds, ...given } = parseOptions(args, first, end);
   const options = withDefaults(given);
   const part = new NativeCuckoo(planCuckoo(sizedForPart(options, parts)), WITHOUT_BYTES);

@@ -7,7 +7,7 @@ import { create } from './create.ts';
 import { compact, del, mdel } from './delete.ts';
 import { count, debug, info } from './info.ts';
 import { insertCommands } from './insert.ts';
-import { cuckooRebuilds } from './rebuild.ts';
+import { cuckooFamily } from './rebuild.ts';
 import { reserve } from './reserve.ts';
 import { setCommands } from './sets.ts';
 import { stats } from './stats.ts';
@@ -28,7 +28,7 @@ export const cuckooGroup: Group = {
     scandump,
     loadchunk,
     create,
-    rebuildCommand('cf.rebuild', cuckooRebuilds),
+    rebuildCommand('cf.rebuild', cuckooFamily),
     stats,
     ...setCommands,
   ],

@@ -1,4 +1,5 @@
-import { type Command, FIRST_KEY } from '../../engine/table/command.ts';
+import type { Command } from '../../engine/table/command.ts';
+import { FIRST_KEY } from '../../engine/table/keys.ts';
 import { arrayBytes } from '../../filters/filter.ts';
 import { borrowMarks } from '../../kernel/index.ts';
 import { deletesInStep } from '../filters/batches.ts';
@@ -20,10 +21,10 @@ export const count: Command = {
   keys: FIRST_KEY,
   mergedCalls: deletesInStep,
   withParts: countForm('CF.COUNT'),
-  run(session) {
-    const { args, reply } = session;
+  run(call) {
+    const { args, reply } = call;
     const counts =
-      cuckooAccess.findForLookup(session)?.count(args, 2, borrowMarks(args.count)) ??
+      cuckooAccess.findForLookup(call)?.count(args, 2, borrowMarks(args.count)) ??
       Array(args.calls).fill(0);
     for (const copies of counts) reply.integer(copies);
   },
@@ -37,8 +38,8 @@ export const info: Command = {
   flags: ['readonly', 'fast'],
   keys: FIRST_KEY,
   withParts: {
-    async run({ reply }, whole) {
-      const fields = await combineFields(whole, 'CF.INFO', {
+    async run({ reply }, parted) {
+      const fields = await combineFields(parted, 'CF.INFO', {
         Size: SUM,
         'Number of buckets': SUM,
         'Number of filters': MOST,
@@ -48,8 +49,8 @@ export const info: Command = {
       replyWithLabels(reply, Object.entries(fields));
     },
   },
-  run(session) {
-    const filter = cuckooAccess.inspect(session);
+  run(call) {
+    const filter = cuckooAccess.inspect(call);
     const fields = Object.entries({
       Size: FILTER_BYTES + LAYER_BYTES * filter.arrays.length + arrayBytes(filter),
       'Number of buckets': filter.buckets,
@@ -60,7 +61,7 @@ export const info: Command = {
       'Expansion rate': filter.expansion,
       'Max iterations': filter.maxIterations,
     });
-    replyWithLabels(session.reply, fields);
+    replyWithLabels(call.reply, fields);
   },
 };
 
@@ -71,10 +72,10 @@ export const debug: Command = {
   arity: 2,
   flags: ['readonly', 'fast'],
   keys: FIRST_KEY,
-  run(session) {
+  run(call) {
     const { bucketSize, buckets, items, deletions, arrays, maxIterations, expansion } =
-      cuckooAccess.inspect(session);
-    session.reply.bulkText(
+      cuckooAccess.inspect(call);
+    call.reply.bulkText(
       `bktsize:${bucketSize} buckets:${buckets} items:${items} deletes:${deletions} ` +
         `filters:${arrays.length} max_iterations:${maxIterations} expansion:${expansion}`,
     );

@@ -1,24 +1,24 @@
-import { NOT_FOUND, OUT_OF_MEMORY, refuse, wrongArity } from '../../engine/arguments/errors.ts';
-import type { Session } from '../../engine/session/session.ts';
-import { type Command, FIRST_KEY } from '../../engine/table/command.ts';
+import { OUT_OF_MEMORY, refuse, wrongArity } from '../../engine/arguments/errors.ts';
+import type { Call } from '../../engine/call/call.ts';
+import type { Command } from '../../engine/table/command.ts';
+import { FIRST_KEY } from '../../engine/table/keys.ts';
 import type { CuckooChain } from '../../filters/cuckoo/chain.ts';
+import { RedisCuckoo } from '../../filters/cuckoo/redis-cuckoo.ts';
 import { MAX_CAPACITY } from '../../filters/cuckoo/redis-state.ts';
 import type { Refusal } from '../../filters/filter.ts';
-import { CHANGED, REFUSED, type Steps } from '../../kernel/index.ts';
+import { type Allocator, CHANGED, REFUSED } from '../../kernel/index.ts';
 import type { ReplyWriter } from '../../protocol/reply-writer.ts';
-import { addsInStep, inSteps, marksFor, passesStep, writeInSteps } from '../filters/batches.ts';
-import { noteRefusal } from '../filters/filter-access.ts';
+import { type Addition, addItems, forecastAdd } from '../filters/add-items.ts';
+import { addsInStep, isLongFor, writeInSteps } from '../filters/batches.ts';
 import { replyToAdds } from '../filters/replies.ts';
-import { type ItemCommand, itemForm } from '../parts/items.ts';
-import { addDuringRebuild } from '../rebuild/filling.ts';
-import { createCuckoo, cuckooAccess, defaultOptions, maxLayersFor } from './access.ts';
-import { cuckooRebuilds } from './rebuild.ts';
+import { itemForm, type ShareCommand } from '../parts/items.ts';
+import { AT_LAYER_LIMIT, defaultOptions, RECORDED } from './access.ts';
+import { cuckooFamily } from './rebuild.ts';
 
-const RECORDED = { name: 'CF.INSERT', options: ['NOCREATE', 'ITEMS'] };
 const ERRORS: Record<Refusal, string> = {
   full: 'Filter is full',
   'out of memory': OUT_OF_MEMORY,
-  'cannot grow': 'Maximum expansions reached',
+  'cannot grow': AT_LAYER_LIMIT,
 };
 
 export const insertCommands: Command[] = [
@@ -37,6 +37,14 @@ export const insertCommands: Command[] = [
 ];
 
 function addCommand(name: string, unlessPresent: boolean, summary: string): Command {
+  const addition: Addition<CuckooChain> = {
+    first: 2,
+    unlessPresent,
+    isItemPerCall: true,
+    build: ({ settings }, heap) => RedisCuckoo.create(defaultOptions(settings), heap),
+    reply: ({ args, reply }, first, marks, refusal) =>
+      replyToAdds(reply, marks, first, args.count, refusal && ERRORS[refusal]),
+  };
   return {
     name,
     syntax: 'key item',
@@ -50,13 +58,8 @@ function addCommand(name: string, unlessPresent: boolean, summary: string): Comm
       isArray: false,
       write: (reply, result) => (result < 0 ? reply.error(ERRORS.full) : reply.boolean(result > 0)),
     }),
-    *run(session) {
-      const { args, reply } = session;
-      const marks = marksFor(session);
-      const plan = { first: 2, creates: true, unlessPresent, isItemPerCall: true };
-      const refusal = yield* insertItems(session, plan, marks);
-      replyToAdds(reply, marks, 2, args.count, refusal && ERRORS[refusal]);
-    },
+    forecast: (call, forecast) => forecastAdd(call, forecast, addition),
+    run: (call) => addItems(call, cuckooFamily, addition),
   };
 }
 
@@ -68,30 +71,31 @@ function insertCommand(name: string, unlessPresent: boolean, summary: string): C
     arity: -4,
     flags: ['write', 'denyoom'],
     keys: FIRST_KEY,
-    isLong: passesStep(addsInStep),
+    isLong: isLongFor(addsInStep),
     withParts: itemForm({
       ...toParts(unlessPresent),
       isArray: true,
-      firstItem: (session) => parseInsert(session, name, unlessPresent).first,
+      firstItem: (call) => parseInsert(call, unlessPresent).first,
       write: (reply, result) => writeResult(reply, result, unlessPresent),
     }),
-    *run(session) {
-      const { args, reply } = session;
-      const marks = marksFor(session);
-      const plan = parseInsert(session, name, unlessPresent);
-      const refusal = yield* insertItems(session, plan, marks);
-      reply.array(args.count - plan.first);
-      yield* writeInSteps(plan.first, args.count, (start, end) => {
-        if (refusal === undefined && !unlessPresent) {
-          reply.booleans(marks, start, end, CHANGED);
-          return;
-        }
-        for (const mark of marks.subarray(start, end)) {
-          if (mark === REFUSED && refusal === 'out of memory') reply.error(OUT_OF_MEMORY);
-          else writeResult(reply, mark === REFUSED ? -1 : Number(mark === CHANGED), unlessPresent);
-        }
-      });
-    },
+    forecast: (call, forecast) => forecastAdd(call, forecast, parseInsert(call, unlessPresent)),
+    run: (call) => addItems(call, cuckooFamily, parseInsert(call, unlessPresent)),
+  };
+}
+
+function arrayReply(unlessPresent: boolean): Addition<CuckooChain>['reply'] {
+  return ({ args, reply }, first, marks, refusal) => {
+    reply.array(args.count - first);
+    return writeInSteps(first, args.count, (start, end) => {
+      if (refusal === undefined && !unlessPresent) {
+        reply.booleans(marks, start, end, CHANGED);
+        return;
+      }
+      for (const mark of marks.subarray(start, end)) {
+        if (mark === REFUSED && refusal === 'out of memory') reply.error(OUT_OF_MEMORY);
+        else writeResult(reply, mark === REFUSED ? -1 : Number(mark === CHANGED), unlessPresent);
+      }
+    });
   };
 }
 
@@ -100,67 +104,17 @@ function writeResult(reply: ReplyWriter, result: number, unlessPresent: boolean)
   else reply.integer(result);
 }
 
-function toParts(unlessPresent: boolean): ItemCommand {
+function toParts(unlessPresent: boolean): ShareCommand {
   return { ...RECORDED, name: unlessPresent ? 'CF.INSERTNX' : 'CF.INSERT', lane: 'writes' };
-}
-
-interface InsertPlan {
-  readonly first: number;
-  readonly creates: boolean;
-  readonly capacity?: number;
-  readonly unlessPresent: boolean;
-  readonly isItemPerCall: boolean;
-}
-
-/** Inserts and records. Returns why the first refused item was. */
-function* insertItems(
-  session: Session,
-  plan: InsertPlan,
-  marks: Uint8Array,
-): Steps<Refusal | undefined> {
-  const { args, store, db } = session;
-  const { first, unlessPresent, isItemPerCall } = plan;
-  const entry = cuckooAccess.findForAdd(session);
-  const filter = entry?.filter ?? create(session, plan);
-  const options = { unlessPresent, maxLayers: maxLayersFor(session), isItemPerCall };
-  if (filter.isAtLayerLimit(options.maxLayers)) {
-    noteRefusal(session);
-    refuse(ERRORS['cannot grow']);
-  }
-  let refusal: Refusal | undefined;
-  function* addToKey(): Steps {
-    yield* inSteps(
-      args,
-      first,
-      () => filter.addWork,
-      (items, start) => {
-        const refused = filter.insert(items, start, marks, options);
-        refusal ??= refused;
-      },
-    );
-    yield* store.writes.recordChangedInSteps(db.index, RECORDED, args, first, marks);
-  }
-  yield* entry?.rebuild
-    ? addDuringRebuild(session, cuckooRebuilds, entry, { first, marks, addToKey: addToKey() })
-    : addToKey();
-  if (refusal) noteRefusal(session);
-  return refusal;
-}
-
-function create(session: Session, { creates, capacity }: InsertPlan): CuckooChain {
-  if (!creates) refuse(NOT_FOUND);
-  const defaults = defaultOptions(session.settings);
-  return createCuckoo(session, { ...defaults, capacity: capacity ?? defaults.capacity });
 }
 
 /** RedisBloom tells these options apart by their first letter, and so must we. */
 function parseInsert(
-  { args, settings }: Session,
-  name: string,
+  { args, settings, name }: Call,
   unlessPresent: boolean,
-): InsertPlan {
+): Addition<CuckooChain> {
   let creates = true;
-  let capacity: number | undefined;
+  let capacity = settings['cf-initial-size'];
   let at = 2;
   const next = (): number => (++at < args.count ? at : refuse(wrongArity(name)));
   for (let letter = args.keyword(at)[0]; letter !== 'I'; letter = args.keyword(next())[0]) {
@@ -175,5 +129,12 @@ function parseInsert(
       refuse('Unknown argument received');
     }
   }
-  return { first: next(), creates, capacity, unlessPresent, isItemPerCall: false };
+  const build = (_: Call, heap: Allocator): CuckooChain =>
+    RedisCuckoo.create({ ...defaultOptions(settings), capacity }, heap);
+  return {
+    first: next(),
+    unlessPresent,
+    build: creates ? build : undefined,
+    reply: arrayReply(unlessPresent),
+  };
 }

@@ -1,15 +1,16 @@
-import { decoding } from '../../engine/arguments/errors.ts';
+import { decoding, refuse } from '../../engine/arguments/errors.ts';
 import type { CuckooChain } from '../../filters/cuckoo/chain.ts';
 import { DEFAULT_EXPANSION } from '../../filters/cuckoo/native-state.ts';
 import { RedisCuckoo } from '../../filters/cuckoo/redis-cuckoo.ts';
 import { CUCKOO } from '../../filters/families.ts';
 import { successorOf } from '../../filters/successor.ts';
 import { WITHOUT_BYTES } from '../../kernel/index.ts';
-import { forShare, type Rebuildable } from '../rebuild/family.ts';
-import { cuckooAccess, defaultOptions, maxLayersFor } from './access.ts';
+import { forShare, type ItemFamily } from '../filters/family.ts';
+import { noteRefusal } from '../filters/filter-access.ts';
+import { AT_LAYER_LIMIT, cuckooAccess, defaultOptions, RECORDED } from './access.ts';
 import { parseOptions, planParts } from './create.ts';
 
-export const cuckooRebuilds: Rebuildable<CuckooChain> = {
+export const cuckooFamily: ItemFamily<CuckooChain> = {
   command: 'CF.REBUILD',
   access: cuckooAccess,
   storesCopies: true,
@@ -18,9 +19,17 @@ export const cuckooRebuilds: Rebuildable<CuckooChain> = {
   traits: CUCKOO,
   planParts,
 
-  add(session, filter, { items, first, marks, unlessPresent }) {
-    const maxLayers = maxLayersFor(session);
-    return filter.insert(items, first, marks, { unlessPresent, maxLayers, isItemPerCall: false });
+  recordedAdd: RECORDED,
+
+  beforeAdd(call, filter) {
+    if (!filter.isAtLayerLimit(call.settings['cf-max-expansions'])) return;
+    noteRefusal(call);
+    refuse(AT_LAYER_LIMIT);
+  },
+
+  add({ settings }, filter, items, first, marks, { unlessPresent = false, isItemPerCall = false }) {
+    const maxLayers = settings['cf-max-expansions'];
+    return filter.insert(items, first, marks, { unlessPresent, maxLayers, isItemPerCall });
   },
 
   plan({ args, settings }, first, end, old, share) {

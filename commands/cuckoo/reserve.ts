@@ -1,5 +1,8 @@
 import { refuse, wrongArity } from '../../engine/arguments/errors.ts';
-import { type Command, FIRST_KEY } from '../../engine/table/command.ts';
+import type { Call } from '../../engine/call/call.ts';
+import type { Command } from '../../engine/table/command.ts';
+import { FIRST_KEY } from '../../engine/table/keys.ts';
+import { RedisCuckoo, type RedisCuckooOptions } from '../../filters/cuckoo/redis-cuckoo.ts';
 import {
   MAX_BUCKET_SIZE,
   MAX_CAPACITY,
@@ -8,7 +11,7 @@ import {
 } from '../../filters/cuckoo/redis-state.ts';
 import type { Request } from '../../protocol/request.ts';
 import { reserveForm } from '../parts/lifecycle.ts';
-import { createCuckoo, defaultOptions } from './access.ts';
+import { cuckooAccess, defaultOptions } from './access.ts';
 
 export const reserve: Command = {
   name: 'cf.reserve',
@@ -19,23 +22,31 @@ export const reserve: Command = {
   flags: ['write', 'denyoom'],
   keys: FIRST_KEY,
   withParts: reserveForm,
-  run(session) {
-    const { args } = session;
-    if (args.count % 2 === 0) refuse(wrongArity('cf.reserve'));
-    const defaults = defaultOptions(session.settings);
-    const options = {
-      capacity: args.integer(2) ?? refuse('Bad capacity'),
-      maxIterations: option(args, 'MAXITERATIONS', 1, MAX_ITERATIONS) ?? defaults.maxIterations,
-      bucketSize: option(args, 'BUCKETSIZE', 1, MAX_BUCKET_SIZE) ?? defaults.bucketSize,
-      expansion: option(args, 'EXPANSION', 0, MAX_EXPANSION) ?? defaults.expansion,
-    };
-    if (options.capacity < 2 * options.bucketSize || options.capacity > MAX_CAPACITY) {
-      refuse(`Capacity must be in the range [2 * BUCKETSIZE, ${MAX_CAPACITY}]`);
-    }
-    createCuckoo(session, options);
-    session.reply.ok();
+  forecast: (call, forecast) =>
+    forecast.createIfMissing(call.args.text(1), (heap) =>
+      RedisCuckoo.create(parseOptions(call), heap),
+    ),
+  run(call) {
+    const options = parseOptions(call);
+    cuckooAccess.create(call, (heap) => RedisCuckoo.create(options, heap));
+    call.reply.ok();
   },
 };
+
+function parseOptions({ args, settings }: Call): RedisCuckooOptions {
+  if (args.count % 2 === 0) refuse(wrongArity('cf.reserve'));
+  const defaults = defaultOptions(settings);
+  const options = {
+    capacity: args.integer(2) ?? refuse('Bad capacity'),
+    maxIterations: option(args, 'MAXITERATIONS', 1, MAX_ITERATIONS) ?? defaults.maxIterations,
+    bucketSize: option(args, 'BUCKETSIZE', 1, MAX_BUCKET_SIZE) ?? defaults.bucketSize,
+    expansion: option(args, 'EXPANSION', 0, MAX_EXPANSION) ?? defaults.expansion,
+  };
+  if (options.capacity < 2 * options.bucketSize || options.capacity > MAX_CAPACITY) {
+    refuse(`Capacity must be in the range [2 * BUCKETSIZE, ${MAX_CAPACITY}]`);
+  }
+  return options;
+}
 
 function option(args: Request, keyword: string, min: number, max: number): number | undefined {
   const at = args.indexOf(keyword, 3);

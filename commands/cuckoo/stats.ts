@@ -1,4 +1,5 @@
-import { ALWAYS, type Command, FIRST_KEY } from '../../engine/table/command.ts';
+import { ALWAYS, type Command } from '../../engine/table/command.ts';
+import { FIRST_KEY } from '../../engine/table/keys.ts';
 import { estimateCuckoo } from '../../filters/cuckoo/estimates.ts';
 import { NativeCuckoo } from '../../filters/cuckoo/native-cuckoo.ts';
 import { arrayBytes } from '../../filters/filter.ts';
@@ -27,10 +28,10 @@ export const stats: Command = {
     load: MEAN,
     'estimated-error': MEAN,
   }),
-  *run(session) {
-    const filter = cuckooAccess.inspect(session);
+  *run(call) {
+    const filter = cuckooAccess.inspect(call);
     const { slots, load, error } = yield* estimateCuckoo(filter);
-    session.reply.value({
+    call.reply.value({
       'fingerprint-bits': filter.tables[filter.layers - 1].width,
       'bucket-size': filter.bucketSize,
       slots,

@@ -1,6 +1,6 @@
 // A command's items are taken a step at a time, so that a batch of any size can run in slices.
 
-import type { Session } from '../../engine/session/session.ts';
+import type { Call } from '../../engine/call/call.ts';
 import type { Outcome } from '../../engine/table/command.ts';
 import type { ItemFilter } from '../../filters/filter.ts';
 import {
@@ -13,6 +13,7 @@ import {
 } from '../../kernel/index.ts';
 import { MAX_TEXT_BYTES } from '../../protocol/limits.ts';
 import type { Entry } from '../../storage/keyspace/entry.ts';
+import { secondFilterOf } from '../../storage/keyspace/rebuild.ts';
 
 /** The filter that an add creates may be one that grows with every few items. */
 const NEW_FILTER_WORK = STEP_WORK / 64;
@@ -24,39 +25,36 @@ const STEPS_IN_ONE_GO = 4;
 export const DELETE_COST = 4;
 
 /** For `isLong` and `mergedCalls`: the entry of the first argument, in whatever state it is. */
-export function peek({ args, db }: Session): Entry | undefined {
+export function peek({ args, db }: Call): Entry | undefined {
   return args.length(1) <= MAX_TEXT_BYTES ? db.find(args, 1) : undefined;
 }
 
-/** How many of the running command's items can be looked up in one step. */
-export function lookupsInStep(session: Session): number {
-  return STEP_WORK / ((peek(session)?.filter as ItemFilter | undefined)?.lookupWork ?? 1);
+/** How many of the call's items can be looked up in one step. */
+export function lookupsInStep(call: Call): number {
+  return STEP_WORK / ((peek(call)?.filter as ItemFilter | undefined)?.lookupWork ?? 1);
 }
 
-export function deletesInStep(session: Session): number {
-  return lookupsInStep(session) / DELETE_COST;
+export function deletesInStep(call: Call): number {
+  return lookupsInStep(call) / DELETE_COST;
 }
 
-export function addsInStep(session: Session): number {
-  const entry = peek(session);
+export function addsInStep(call: Call): number {
+  const entry = peek(call);
   const work = (entry?.filter as ItemFilter | undefined)?.addWork ?? NEW_FILTER_WORK;
-  return STEP_WORK / (work + (entry?.rebuild?.successor?.addWork ?? 0));
+  return STEP_WORK / (work + (secondFilterOf(entry?.rebuild)?.addWork ?? 0));
 }
 
-/** An `isLong` for a command with a list of items. */
-export function passesStep(
-  itemsInStep: (session: Session) => number,
-): (session: Session) => boolean {
-  return (session) =>
-    session.args.count > STEPS_IN_ONE_GO * itemsInStep(session) || isLargeRequest(session);
+/** An `isLong` for a command with a list of items, from how many of them make one step. */
+export function isLongFor(itemsInStep: (call: Call) => number): (call: Call) => boolean {
+  return (call) => call.args.count > STEPS_IN_ONE_GO * itemsInStep(call) || isLargeRequest(call);
 }
 
-export function isLargeRequest({ args }: Session): boolean {
+export function isLargeRequest({ args }: Call): boolean {
   return args.sizeBytes > STEP_BYTES;
 }
 
 /** A mark for each argument, in an array that lasts for as long as the command. */
-export function marksFor({ args, isSliced }: Session): Uint8Array {
+export function marksFor({ args, isSliced }: Call): Uint8Array {
   return isSliced ? new Uint8Array(args.count) : borrowMarks(args.count);
 }
 

@@ -1,6 +1,8 @@
-import type { Session } from '../../engine/session/session.ts';
-import { type Command, FIRST_KEY } from '../../engine/table/command.ts';
+import type { Call } from '../../engine/call/call.ts';
+import type { Command } from '../../engine/table/command.ts';
+import { FIRST_KEY } from '../../engine/table/keys.ts';
 import { HEADER_CURSOR, locateChunk } from '../../filters/chunks/chunks.ts';
+import type { FamilyTraits } from '../../filters/families.ts';
 import type { Filter } from '../../filters/filter.ts';
 import { scandumpForm } from '../parts/chunks.ts';
 import { isLargeRequest } from './batches.ts';
@@ -15,6 +17,7 @@ export const SCANDUMP: Omit<Command, 'name' | 'run'> = {
   flags: ['readonly', 'fast'],
   keys: FIRST_KEY,
   withParts: scandumpForm,
+  forecast: ({ args }, forecast) => forecast.dump(args.text(1)),
 };
 
 export const LOADCHUNK: Omit<Command, 'name' | 'run'> = {
@@ -26,9 +29,17 @@ export const LOADCHUNK: Omit<Command, 'name' | 'run'> = {
   isLong: isLargeRequest,
 };
 
+/** The `forecast` of a family's LOADCHUNK. */
+export function forecastHeader({ fromHeader }: FamilyTraits): Command['forecast'] {
+  return ({ args }, forecast) => {
+    if (args.integer(2) === HEADER_CURSOR)
+      forecast.createIfMissing(args.text(1), (allocator) => fromHeader(args.view(3), allocator));
+  };
+}
+
 /** Writes the reply to SCANDUMP. Returns false, and writes nothing, past the end. */
-export function replyWithChunk(session: Session, filter: Filter, cursor: number): boolean {
-  const { reply } = session;
+export function replyWithChunk(call: Call, filter: Filter, cursor: number): boolean {
+  const { reply } = call;
   if (cursor === 0) {
     reply.value([HEADER_CURSOR, filter.header()]);
     return true;
@@ -37,13 +48,13 @@ export function replyWithChunk(session: Session, filter: Filter, cursor: number)
   if (!chunk) return false;
   reply.array(2);
   reply.integer(cursor + chunk.length);
-  replyWithArrays(session, [chunk]);
+  replyWithArrays(call, [chunk]);
   return true;
 }
 
 /** Call once the running LOADCHUNK has written its chunk. */
-export function recordChunk(session: Session): void {
-  session.recordRequest();
-  const entry = session.db.find(session.args, 1);
-  if (entry) session.db.afterOverwrite(entry, 'a chunk was loaded into the filter');
+export function recordChunk(call: Call): void {
+  call.recordRequest();
+  const entry = call.db.find(call.args, 1);
+  if (entry) call.db.afterOverwrite(entry, 'a chunk was loaded into the filter');
 }

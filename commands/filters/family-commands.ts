@@ -1,12 +1,13 @@
 // Commands that work the same way for more than one family of filters.
 
 import { NOT_FOUND, refuse } from '../../engine/arguments/errors.ts';
-import type { Session } from '../../engine/session/session.ts';
-import { ALWAYS, type Command, FIRST_KEY, TWO_KEYS } from '../../engine/table/command.ts';
+import type { Call } from '../../engine/call/call.ts';
+import { ALWAYS, type Command } from '../../engine/table/command.ts';
+import { FIRST_KEY, TWO_KEYS } from '../../engine/table/keys.ts';
 import { type Filter, markAllMissing } from '../../filters/filter.ts';
 import type { Relation } from '../../filters/relation.ts';
-import type { Heap, Steps } from '../../kernel/index.ts';
-import type { Entry } from '../../storage/keyspace/entry.ts';
+import type { Allocator, Heap, Steps } from '../../kernel/index.ts';
+import type { FilterEntry } from '../../storage/keyspace/entry.ts';
 import { clearForm } from '../parts/lifecycle.ts';
 import type { FilterAccess } from './filter-access.ts';
 import { recordReplacement } from './for-redis.ts';
@@ -17,19 +18,19 @@ export const MAX_SECONDS = 2 ** 32;
 
 /** Creates a filter and sets the expiry from its EX option, as one transaction. */
 export function createWithExpiry<Type extends Filter>(
-  session: Session,
+  call: Call,
   access: FilterAccess<Type>,
   seconds: number | undefined,
-  build: (heap: Heap) => Type,
+  build: (heap: Allocator) => Type,
 ): void {
-  const { args, db, store, reply } = session;
+  const { args, db, store, reply } = call;
   const key = args.text(1);
-  store.atomically(() => {
-    access.create(session, build);
+  store.writes.atomically(() => {
+    access.create(call, build);
     const entry = db.get(key);
     if (!entry || seconds === undefined) return;
-    db.setExpiry(entry, BigInt(store.nowMs() + 1000 * seconds));
-    session.record('PEXPIREAT', key, entry.expiresAtMs as bigint);
+    db.setExpiry(entry, BigInt(call.nowMs + 1000 * seconds));
+    call.record('PEXPIREAT', key, entry.expiresAtMs as bigint);
   });
   reply.ok();
 }
@@ -47,14 +48,14 @@ export function clearCommand<Type extends Filter & { clear(): void }>(
     keys: FIRST_KEY,
     isLong: ALWAYS,
     withParts: clearForm,
-    *run(session) {
-      const { args, db, reply } = session;
-      const filter = access.findToOverwrite(session) ?? refuse(NOT_FOUND);
+    *run(call) {
+      const { args, db, reply } = call;
+      const filter = access.findToOverwrite(call) ?? refuse(NOT_FOUND);
       filter.clear();
       filter.missing = undefined;
-      const entry = db.find(args, 1) as Entry;
+      const entry = db.find(args, 1) as FilterEntry;
       db.afterOverwrite(entry, 'the filter was cleared');
-      yield* recordReplacement(session, db, entry);
+      yield* recordReplacement(call, db, entry);
       reply.ok();
     },
   };
@@ -74,9 +75,9 @@ export function compareCommand<Type extends Filter>(
     flags: ['readonly'],
     keys: TWO_KEYS,
     isLong: ALWAYS,
-    *run(session) {
-      const [a, b] = [access.get(session, 1), access.get(session, 2)];
-      session.reply.value({ ...(yield* compare(a, b, session.store.heap)) });
+    *run(call) {
+      const [a, b] = [access.get(call, 1), access.get(call, 2)];
+      call.reply.value({ ...(yield* compare(a, b, call.store.heap)) });
     },
   };
 }
@@ -85,10 +86,10 @@ export function mergeCommand<Type extends Filter, Operation extends string>(
   name: string,
   summary: string,
   access: FilterAccess<Type>,
-  operations: readonly Operation[],
-  /** May change `destination` in place and return it, if that is among the sources. */
+  { operations, mergesInPlace }: { operations: readonly Operation[]; mergesInPlace: boolean },
+  /** If it `mergesInPlace`, it changes and returns a `destination` that is among the sources. */
   merge: (
-    session: Session,
+    call: Call,
     operation: Operation,
     sources: Type[],
     destination: Type | undefined,
@@ -102,23 +103,31 @@ export function mergeCommand<Type extends Filter, Operation extends string>(
     flags: ['write', 'denyoom'],
     keys: { first: 2, last: -1, written: 2 },
     isLong: ({ args }) => args.count <= 3 + MAX_SOURCES,
-    *run(session) {
-      const { args, db, reply } = session;
+    forecast({ args }, forecast) {
+      const [key, ...sourceKeys] = args.texts(2);
+      if (mergesInPlace && sourceKeys.includes(key)) return;
+      forecast.create(
+        key,
+        sourceKeys.reduce((most, source) => Math.max(most, forecast.sizeOf(source) ?? 0), 0),
+      );
+    },
+    *run(call) {
+      const { args, db, reply } = call;
       const operation =
         operations.find((known) => known === args.keyword(1)) ??
         refuse(`ERR the operation must be ${operations.join(' or ')}`);
       if (args.count > 3 + MAX_SOURCES) refuse(`ERR a merge takes at most ${MAX_SOURCES} sources`);
       const [key, ...sourceKeys] = args.texts(2);
-      const sources = sourceKeys.map((_, source) => access.get(session, 3 + source));
-      const destination = access.findToOverwrite(session, 2);
+      const sources = sourceKeys.map((_, source) => access.get(call, 3 + source));
+      const destination = access.findToOverwrite(call, 2);
       if (!destination) db.ensureRoomFor(key);
-      const result = yield* merge(session, operation, sources, destination);
+      const result = yield* merge(call, operation, sources, destination);
       if (sources.some(({ missing }) => missing)) markAllMissing(result);
       if (result !== destination)
         db.set(key, result, sourceKeys.includes(key) ? db.get(key)?.expiresAtMs : undefined);
-      const entry = db.get(key) as Entry;
+      const entry = db.get(key) as FilterEntry;
       db.afterOverwrite(entry, 'the filter was merged into');
-      yield* recordReplacement(session, db, entry);
+      yield* recordReplacement(call, db, entry);
       reply.ok();
     },
   };

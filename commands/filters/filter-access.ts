@@ -5,15 +5,14 @@ import {
   refuse,
   WRONG_TYPE,
 } from '../../engine/arguments/errors.ts';
-import type { Session } from '../../engine/session/session.ts';
+import type { Call } from '../../engine/call/call.ts';
+import { REDIS_PRIMARY } from '../../engine/call/origin.ts';
 import { HEADER_CURSOR } from '../../filters/chunks/chunks.ts';
 import { missingBytes } from '../../filters/chunks/missing.ts';
 import { type Filter, markAllMissing } from '../../filters/filter.ts';
 import { isPartKey, parsePartKey } from '../../filters/parts/names.ts';
-import type { Heap } from '../../kernel/index.ts';
-import type { Entry } from '../../storage/keyspace/entry.ts';
-
-export type EntryOf<Type extends Filter> = Entry & { readonly filter: Type };
+import type { Allocator } from '../../kernel/index.ts';
+import type { Entry, FilterEntry } from '../../storage/keyspace/entry.ts';
 
 /** How the commands of one family reach their filters. The key is the first argument, unless an `index` is given. */
 export class FilterAccess<Type extends Filter> {
@@ -24,44 +23,44 @@ export class FilterAccess<Type extends Filter> {
   ) {}
 
   /** The filter to read, or undefined if the key is missing. */
-  find(session: Session, index = 1): Type | undefined {
-    const entry = this.ofThisFamily(read(session, index));
-    if (entry) requireReadable(session, entry);
+  find(call: Call, index = 1): Type | undefined {
+    const entry = this.ofThisFamily(read(call, index));
+    if (entry) requireReadable(call, entry);
     return entry?.filter;
   }
 
   /** For commands that describe a filter, and say nothing about any item. */
-  inspect(session: Session): Type {
-    return this.ofThisFamily(read(session, 1))?.filter ?? refuse(NOT_FOUND);
+  inspect(call: Call): Type {
+    return this.ofThisFamily(read(call, 1))?.filter ?? refuse(NOT_FOUND);
   }
 
-  get(session: Session, index = 1): Type {
-    return this.find(session, index) ?? refuse(NOT_FOUND);
+  get(call: Call, index = 1): Type {
+    return this.find(call, index) ?? refuse(NOT_FOUND);
   }
 
   /** The same as `find`, but with `bf-strict` a missing key is an error. */
-  findUnlessStrict(session: Session): Type | undefined {
-    return session.settings['bf-strict'] ? this.get(session) : this.find(session);
+  findUnlessStrict(call: Call): Type | undefined {
+    return call.settings['bf-strict'] ? this.get(call) : this.find(call);
   }
 
   /**
    * For lookups, which treat a missing or wrong-typed key as an empty filter unless `bf-strict` is
    * set.
    */
-  findForLookup(session: Session): Type | undefined {
-    if (session.settings['bf-strict']) return this.get(session);
-    const entry = read(session, 1);
-    if (entry === undefined) return undefined;
+  findForLookup(call: Call): Type | undefined {
+    if (call.settings['bf-strict']) return this.get(call);
+    const entry = read(call, 1);
+    if (entry?.filter === undefined) return undefined;
     requireFinished(entry);
-    if (entry.filter.missing !== undefined) requireWhole(session, entry.filter);
+    if (entry.filter.missing !== undefined) requireComplete(call, entry.filter);
     return this.holds(entry.filter) ? entry.filter : undefined;
   }
 
   /** The filter to change, or undefined if the key is missing. */
-  findForWrite(session: Session, index = 1): Type | undefined {
-    const filter = this.findToOverwrite(session, index);
-    if (filter) requireWhole(session, filter);
-    else refuseIfPart(session, index);
+  findForWrite(call: Call, index = 1): Type | undefined {
+    const filter = this.findToOverwrite(call, index);
+    if (filter) requireComplete(call, filter);
+    else refuseIfPart(call, index);
     return filter;
   }
 
@@ -69,19 +68,19 @@ export class FilterAccess<Type extends Filter> {
    * The same as `findForWrite`, for a command that only adds. If adds only set bits, the epoch
    * stays the same, so an export in progress remains valid.
    */
-  findForAdd(session: Session): EntryOf<Type> | undefined {
-    const entry = this.findEntry(session, 1);
-    if (!entry) return refuseIfPart(session, 1);
-    requireWhole(session, entry.filter);
-    if (entry.filter.addsOnlySetBits) session.db.beforeGain(entry);
-    else session.db.beforeChange(entry);
+  findForAdd(call: Call): FilterEntry<Type> | undefined {
+    const entry = this.findEntry(call, 1);
+    if (!entry) return refuseIfPart(call, 1);
+    requireComplete(call, entry.filter);
+    if (entry.filter.addsOnlySetBits) call.db.beforeGain(entry);
+    else call.db.beforeChange(entry);
     return entry;
   }
 
   /** The same as `findForWrite`, for a command that does not depend on what the filter holds. */
-  findToOverwrite(session: Session, index = 1): Type | undefined {
-    const entry = this.findEntry(session, index);
-    if (entry) session.db.beforeChange(entry);
+  findToOverwrite(call: Call, index = 1): Type | undefined {
+    const entry = this.findEntry(call, index);
+    if (entry) call.db.beforeChange(entry);
     return entry?.filter;
   }
 
@@ -89,9 +88,9 @@ export class FilterAccess<Type extends Filter> {
    * Creates an empty filter at an unused key. It is recorded by its header, so replay needs no
    * defaults.
    */
-  create(session: Session, build: (heap: Heap) => Type): Type {
-    refuseIfPart(session, 1);
-    return this.add(session, build, this.loadCommand);
+  create(call: Call, build: (heap: Allocator) => Type): Type {
+    refuseIfPart(call, 1);
+    return this.add(call, build, this.loadCommand);
   }
 
   /**
@@ -100,56 +99,57 @@ export class FilterAccess<Type extends Filter> {
    * case to tell them apart. Redis and older replicas accept both spellings, but would reject a new
    * command or option.
    */
-  createFromHeader(session: Session, build: (heap: Heap) => Type): void {
-    const { args, isReplay, isFromRedis } = session;
-    if (isReplay && !isFromRedis && args.text(0) === this.loadCommand) this.create(session, build);
-    else markAllMissing(this.add(session, build, this.loadCommand.toLowerCase()));
+  createFromHeader(call: Call, build: (heap: Allocator) => Type): void {
+    const { args, origin } = call;
+    if (origin.isAccepted && origin !== REDIS_PRIMARY && args.text(0) === this.loadCommand)
+      this.create(call, build);
+    else markAllMissing(this.add(call, build, this.loadCommand.toLowerCase()));
   }
 
   /** The key's entry, whatever state it is in. The caller announces any change. */
-  findEntry(session: Session, index = 1): EntryOf<Type> | undefined {
-    const entry = session.db.find(session.args, index);
-    if (entry) session.touch(entry);
+  findEntry(call: Call, index = 1): FilterEntry<Type> | undefined {
+    const entry = call.db.find(call.args, index);
+    if (entry) call.touch(entry);
     return this.ofThisFamily(entry);
   }
 
-  requireUnused({ db, args }: Session): void {
+  requireUnused({ db, args }: Call): void {
     const taken = db.get(args.text(1));
-    if (taken) refuse(this.holds(taken.filter) ? ITEM_EXISTS : WRONG_TYPE);
+    if (taken) refuse(taken.filter && this.holds(taken.filter) ? ITEM_EXISTS : WRONG_TYPE);
   }
 
-  private add(session: Session, build: (heap: Heap) => Type, recordedAs: string): Type {
-    const { db, store, args } = session;
+  private add(call: Call, build: (heap: Allocator) => Type, recordedAs: string): Type {
+    const { db, store, args } = call;
     const key = args.text(1);
-    this.requireUnused(session);
+    this.requireUnused(call);
     db.ensureRoomFor(key);
     const filter = build(store.heap);
     db.set(key, filter);
-    session.record(recordedAs, key, HEADER_CURSOR, filter.header());
+    call.record(recordedAs, key, HEADER_CURSOR, filter.header());
     return filter;
   }
 
-  private ofThisFamily(entry: Entry | undefined): EntryOf<Type> | undefined {
-    if (entry && !this.holds(entry.filter)) refuse(WRONG_TYPE);
-    return entry as EntryOf<Type> | undefined;
+  private ofThisFamily(entry: Entry | undefined): FilterEntry<Type> | undefined {
+    if (entry && (entry.head || !this.holds(entry.filter))) refuse(WRONG_TYPE);
+    return entry as FilterEntry<Type> | undefined;
   }
 }
 
 /** Notes that the command's filter has refused an item, for the reports on it. */
-export function noteRefusal({ db, args }: Session): void {
+export function noteRefusal({ db, args }: Call): void {
   const entry = db.find(args, 1);
-  if (entry) entry.edit().refusedAtItems = entry.filter.items;
+  if (entry?.filter) entry.edit().refusedAtItems = entry.filter.items;
 }
 
 /** Refuses a filter whose contents may lack items. */
-export function requireReadable(session: Session, entry: Entry): void {
+export function requireReadable(call: Call, entry: FilterEntry): void {
   requireFinished(entry);
-  requireWhole(session, entry.filter);
+  requireComplete(call, entry.filter);
 }
 
 /** Refuses a filter that REBUILD has created and not committed. */
 export function requireFinished({ rebuild }: Entry): void {
-  if (rebuild === undefined || !rebuild.isUnfinished) return;
+  if (rebuild === undefined || !rebuild.isFirst) return;
   refuse(
     rebuild.failure === undefined
       ? BUILDING
@@ -158,8 +158,8 @@ export function requireFinished({ rebuild }: Entry): void {
 }
 
 /** With `bf-strict`, or for a part, refuses a filter that LOADCHUNK has begun and not finished. */
-export function requireWhole({ settings, isReplay, args }: Session, { missing }: Filter): void {
-  if (missing === undefined || isReplay) return;
+export function requireComplete({ settings, origin, args }: Call, { missing }: Filter): void {
+  if (missing === undefined || origin.isAccepted) return;
   if (!settings['bf-strict'] && !isPartKey(args.excerpt(1))) return;
   refuse(
     `INCOMPLETE the filter lacks ${missingBytes(missing)} bytes: send the rest of its chunks with LOADCHUNK, or delete it`,
@@ -167,21 +167,18 @@ export function requireWhole({ settings, isReplay, args }: Session, { missing }:
 }
 
 /** Call for a missing key. A missing part is no empty one, and an add must not create it. */
-export function refuseIfPart({ args, isReplay }: Session, index: number): undefined {
+export function refuseIfPart({ args, origin }: Call, index: number): undefined {
   const part = args.bytes[args.start(index)] === 0 ? parsePartKey(args.excerpt(index)) : undefined;
-  if (part && !isReplay) refuse(`PARTDOWN part ${part.index} of the filter is missing`);
+  if (part && !origin.isAccepted) refuse(`PARTDOWN part ${part.index} of the filter is missing`);
   return undefined;
 }
 
-function read(session: Session, index: number): Entry | undefined {
-  const { db, host, store, args } = session;
+function read(call: Call, index: number): Entry | undefined {
+  const { db, store, args } = call;
   const entry = db.find(args, index);
-  if (entry === undefined) {
-    host.stats.keyspaceMisses += args.calls;
-    return refuseIfPart(session, index);
-  }
-  host.stats.keyspaceHits += args.calls;
-  session.touch(entry);
-  entry.filter.observe?.(store.steadyMs());
+  call.countRead(entry !== undefined);
+  if (entry === undefined) return refuseIfPart(call, index);
+  call.touch(entry);
+  entry.filter?.observe?.(store.steadyMs());
   return entry;
 }

@@ -3,13 +3,13 @@
 // costs more, so at other times they are recorded unchanged, and a Redis replica that needs that
 // part of the stream gets a full copy instead.
 
-import type { Session } from '../../engine/session/session.ts';
+import type { Call } from '../../engine/call/call.ts';
 import type { Outcome } from '../../engine/table/command.ts';
 import { isRedisKind } from '../../filters/families.ts';
 import { arrayBytes, type Filter } from '../../filters/filter.ts';
 import type { Steps } from '../../kernel/index.ts';
 import type { Database } from '../../storage/keyspace/database.ts';
-import type { Entry } from '../../storage/keyspace/entry.ts';
+import type { FilterEntry } from '../../storage/keyspace/entry.ts';
 import { encodePayload } from '../../storage/rdb/payload.ts';
 
 /** Half of what a replica may fall behind by default. */
@@ -24,24 +24,24 @@ interface Forms {
 }
 
 /** Records a write to `filter` in the form that suits the replicas. */
-export function* recordEitherForm({ store }: Session, filter: Filter, forms: Forms): Steps {
+export function* recordEitherForm({ store }: Call, filter: Filter, forms: Forms): Steps {
   const { writes } = store;
   const fits = writes.pendingBytes + forms.forRedisBytes <= MAX_PENDING_BYTES;
   // A RESTORE payload cannot say that its filter is incomplete.
   if (writes.isFollowedByRedis && isRedisKind(filter) && fits && !filter.missing) {
-    yield* store.atomicallyInSteps(forms.forRedis());
+    yield* store.writes.atomicallyInSteps(forms.forRedis());
   } else {
     yield* forms.own() ?? [];
     if (isRedisKind(filter)) writes.noteWriteThatRedisLacks();
   }
 }
 
-/** Records the running command, which has replaced the contents of one entry. */
-export function recordReplacement(session: Session, { index }: Database, entry: Entry): Steps {
+/** Records the call, which has replaced the contents of one entry. */
+export function recordReplacement(call: Call, { index }: Database, entry: FilterEntry): Steps {
   const { key, filter, expiresAtMs } = entry;
-  const { writes } = session.store;
-  return recordEitherForm(session, filter, {
-    own: () => session.recordRequest(),
+  const { writes } = call.store;
+  return recordEitherForm(call, filter, {
+    own: () => call.recordRequest(),
     *forRedis() {
       writes.record(index, ['RESTORE', key, 0, yield* encodePayload(filter), 'REPLACE']);
       if (expiresAtMs !== undefined) writes.record(index, ['PEXPIREAT', key, expiresAtMs]);

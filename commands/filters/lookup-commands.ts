@@ -1,16 +1,17 @@
-import type { Session } from '../../engine/session/session.ts';
-import { type Command, FIRST_KEY } from '../../engine/table/command.ts';
+import type { Call } from '../../engine/call/call.ts';
+import type { Batch, Command } from '../../engine/table/command.ts';
+import { FIRST_KEY } from '../../engine/table/keys.ts';
 import type { ItemFilter } from '../../filters/filter.ts';
 import { ABSENT, borrowMarks, PRESENT, type Spans } from '../../kernel/index.ts';
 import { itemForm } from '../parts/items.ts';
-import { inSteps, lookupsInStep, marksFor, passesStep } from './batches.ts';
+import { inSteps, isLongFor, lookupsInStep, marksFor } from './batches.ts';
 import type { FilterAccess } from './filter-access.ts';
 
 /** EXISTS and MEXISTS, which are the same for Bloom and cuckoo filters. */
 export function lookupCommands<Type extends ItemFilter>(
   names: { readonly one: string; readonly many: string },
   access: FilterAccess<Type>,
-  runWithNeighbours?: Command['runWithNeighbours'],
+  batch?: Batch,
 ): Command[] {
   const toParts = { name: names.many, lane: 'lookups' } as const;
   return [
@@ -22,9 +23,9 @@ export function lookupCommands<Type extends ItemFilter>(
       flags: ['readonly', 'fast'],
       keys: FIRST_KEY,
       mergedCalls: lookupsInStep,
-      runWithNeighbours,
+      batch,
       withParts: itemForm({ ...toParts, isArray: false }),
-      run: (session) => replyToLookups(session, access.findForLookup(session)),
+      run: (call) => replyToLookups(call, access.findForLookup(call)),
     },
     {
       name: names.many,
@@ -33,19 +34,19 @@ export function lookupCommands<Type extends ItemFilter>(
       arity: -3,
       flags: ['readonly', 'fast'],
       keys: FIRST_KEY,
-      isLong: passesStep(lookupsInStep),
+      isLong: isLongFor(lookupsInStep),
       withParts: itemForm({ ...toParts, isArray: true }),
-      run(session) {
-        const { args, reply, isSliced } = session;
-        const filter = access.findForLookup(session);
+      run(call) {
+        const { args, reply, isSliced } = call;
+        const filter = access.findForLookup(call);
         reply.array(args.count - 2);
-        if (!isSliced) return replyToLookups(session, filter);
-        const marks = marksFor(session);
+        if (!isSliced) return replyToLookups(call, filter);
+        const marks = marksFor(call);
         return inSteps(
           args,
           2,
           () => filter?.lookupWork ?? 1,
-          (items, start) => replyToLookups(session, filter, items, start, marks),
+          (items, start) => replyToLookups(call, filter, items, start, marks),
         );
       },
     },
@@ -54,7 +55,7 @@ export function lookupCommands<Type extends ItemFilter>(
 
 /** Writes a boolean for each item from `first` on: whether the filter may hold it. */
 function replyToLookups(
-  { args, reply }: Session,
+  { args, reply }: Call,
   filter: ItemFilter | undefined,
   items: Spans = args,
   first = 2,

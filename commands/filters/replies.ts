@@ -1,4 +1,4 @@
-import type { Session } from '../../engine/session/session.ts';
+import type { Call } from '../../engine/call/call.ts';
 import type { ArrayRange } from '../../filters/chunks/chunks.ts';
 import { CHANGED, REFUSED } from '../../kernel/index.ts';
 import type { ReplyWriter, Value } from '../../protocol/reply-writer.ts';
@@ -38,7 +38,7 @@ export function replyWithLabels(reply: ReplyWriter, fields: [label: string, Valu
 
 /** Writes one bulk string of these contents as they are now. A long one is read as the client takes it. */
 export function replyWithArrays(
-  { reply, frozen: account }: Session,
+  { reply, frozen: account }: Call,
   contents: readonly (Buffer | ArrayRange)[],
   encoding?: Encoding,
 ): void {

@@ -1,6 +1,7 @@
 import { refuse, SYNTAX_ERROR } from '../../engine/arguments/errors.ts';
-import type { Session } from '../../engine/session/session.ts';
-import { ALL_KEYS, type Command } from '../../engine/table/command.ts';
+import type { ServerCall } from '../../engine/session/server-call.ts';
+import type { Command } from '../../engine/table/command.ts';
+import { ALL_KEYS } from '../../engine/table/keys.ts';
 import type { Database } from '../../storage/keyspace/database.ts';
 import { deleteForm, FLUSH_WHILE_IMPORTING, flushForm } from '../parts/lifecycle.ts';
 
@@ -13,8 +14,11 @@ function deleteCommand(name: string, summary: string): Command {
     flags: name === 'unlink' ? ['write', 'fast'] : ['write'],
     keys: ALL_KEYS,
     withParts: deleteForm,
-    run(session) {
-      const { args, db, reply } = session;
+    forecast({ args }, forecast) {
+      for (const key of args.texts(1)) forecast.remove(key);
+    },
+    run(call) {
+      const { args, db, reply } = call;
       let deleted = 0;
       for (const key of args.texts(1)) {
         const entry = db.get(key);
@@ -22,7 +26,7 @@ function deleteCommand(name: string, summary: string): Command {
         db.remove(entry);
         deleted++;
       }
-      if (deleted > 0) session.recordRequest();
+      if (deleted > 0) call.recordRequest();
       reply.integer(deleted);
     },
   };
@@ -31,8 +35,8 @@ function deleteCommand(name: string, summary: string): Command {
 function flushCommand(
   name: string,
   summary: string,
-  scope: (session: Session) => Pick<Database, 'size' | 'clear'>,
-): Command {
+  scope: (selected: Database, all: readonly Database[]) => readonly Database[],
+): Command<ServerCall> {
   return {
     name,
     syntax: '[ASYNC | SYNC]',
@@ -42,19 +46,20 @@ function flushCommand(
     categories: ['keyspace', 'dangerous'],
     usesAllKeys: 'writes',
     withParts: flushForm,
-    run(session) {
-      const { args, reply, store, link, isReplay } = session;
+    forecast({ store: { databases } }, forecast) {
+      for (const { index } of scope(databases[forecast.selected], databases)) forecast.flush(index);
+    },
+    run(call) {
+      const { args, db, reply, store, session, origin } = call;
       if (args.count > 2 || (args.count === 2 && !['ASYNC', 'SYNC'].includes(args.keyword(1))))
         refuse(SYNTAX_ERROR);
-      if (session.host.cluster?.isImporting) refuse(FLUSH_WHILE_IMPORTING);
-      const keys = scope(session);
-      if (keys.size > 0) {
-        keys.clear();
-        session.recordRequest();
-      }
+      if (call.host.cluster?.isImporting) refuse(FLUSH_WHILE_IMPORTING);
+      const databases = scope(db, store.databases).filter(({ size }) => size > 0);
+      for (const database of databases) database.clear();
+      if (databases.length > 0) call.recordRequest();
       reply.ok();
-      const isAsync = isReplay || (args.count === 2 && args.keyword(1) === 'ASYNC');
-      if (!isAsync && store.discards.size > 0) store.discards.afterRelease(link.wait());
+      const isAsync = origin.isAccepted || (args.count === 2 && args.keyword(1) === 'ASYNC');
+      if (!isAsync && store.discards.size > 0) store.discards.afterRelease(session.link.wait());
     },
   };
 }
@@ -65,11 +70,11 @@ export const deleteCommands = [
   flushCommand(
     'flushdb',
     'Deletes every key of the database. With ASYNC, it returns before their memory is free.',
-    ({ db }) => db,
+    (selected) => [selected],
   ),
   flushCommand(
     'flushall',
     'Deletes every key of every database. With ASYNC, it returns before their memory is free.',
-    ({ store }) => store,
+    (_, all) => all,
   ),
 ];

@@ -6,24 +6,29 @@ import {
   refuse,
   SYNTAX_ERROR,
 } from '../../engine/arguments/errors.ts';
-import { ALWAYS, type Command, FIRST_KEY } from '../../engine/table/command.ts';
-import { HEAD_ONLY, refuseWithParts } from '../../engine/table/form.ts';
+import { HEAD_ONLY, refuseWithParts } from '../../engine/parts/form.ts';
+import { ALWAYS, type Command } from '../../engine/table/command.ts';
+import { FIRST_KEY } from '../../engine/table/keys.ts';
 import { missingBytes } from '../../filters/chunks/missing.ts';
 import { arrayBytes } from '../../filters/filter.ts';
 import { type Head, isHead } from '../../filters/parts/head.ts';
 import { partKeysOf } from '../../filters/parts/names.ts';
+import { chargedBytes } from '../../kernel/index.ts';
 import { MAX_BULK_BYTES } from '../../protocol/limits.ts';
 import type { Value } from '../../protocol/reply-writer.ts';
 import type { Request } from '../../protocol/request.ts';
+import { keyBytes } from '../../storage/keyspace/entry.ts';
 import { decodeMissing } from '../../storage/rdb/missing-aux.ts';
 import {
   decodePayload,
   hasValidChecksum,
+  payloadArrayBytes,
   payloadContents,
   WITH_CHECKSUM,
 } from '../../storage/rdb/payload.ts';
 import { requireReadable } from '../filters/filter-access.ts';
 import { replyWithArrays } from '../filters/replies.ts';
+import { askRemoteParts, epochOfParts } from '../parts/epoch.ts';
 import { applyExpiry, MILLISECONDS, parseExpiry, UNIX_MILLISECONDS } from './expiry.ts';
 
 const dump: Command = {
@@ -33,17 +38,18 @@ const dump: Command = {
   arity: 2,
   flags: ['readonly'],
   keys: FIRST_KEY,
-  run(session) {
-    const { args, db, reply } = session;
+  forecast: ({ args }, forecast) => forecast.dump(args.text(1)),
+  run(call) {
+    const { args, db, reply } = call;
     const entry = db.get(args.text(1));
-    if (entry) requireReadable(session, entry);
+    if (entry?.filter) requireReadable(call, entry);
     const filter = entry?.filter;
     if (filter && arrayBytes(filter) >= MAX_BULK_BYTES) {
       refuse(
         `ERR the filter passes the ${MAX_BULK_BYTES} bytes that RESTORE can take: use SCANDUMP`,
       );
     }
-    if (filter) replyWithArrays(session, payloadContents(filter), WITH_CHECKSUM);
+    if (filter) replyWithArrays(call, payloadContents(filter), WITH_CHECKSUM);
     else reply.null();
   },
 };
@@ -57,12 +63,14 @@ const filterstate: Command = {
   flags: ['readonly', 'fast'],
   keys: { ...FIRST_KEY, access: 'describes' },
   withParts: HEAD_ONLY,
-  run({ args, db, store, reply }) {
+  prepare: askRemoteParts,
+  run(call) {
+    const { args, db, store, reply } = call;
     const entry = db.find(args, 1) ?? refuse(NOT_FOUND);
     reply.value({
-      'missing-bytes': missingBytes(entry.filter.missing),
-      epoch: store.epochOf(entry),
-      ...(isHead(entry.filter) && describeParts(entry.key, entry.filter)),
+      'missing-bytes': missingBytes(entry.filter?.missing),
+      epoch: entry.head ? epochOfParts(call, entry) : store.epochOf(entry),
+      ...(entry.head && describeParts(entry.key, entry.head)),
     });
   },
 };
@@ -75,13 +83,14 @@ const filtermissing: Command = {
   arity: 3,
   flags: ['write'],
   keys: FIRST_KEY,
-  run(session) {
-    const { args, db, reply, isReplay } = session;
-    if (!isReplay) refuse('ERR FILTERMISSING is only for the log and for replicas');
-    const entry = db.find(args, 1) ?? refuse(NOT_FOUND);
+  run(call) {
+    const { args, db, reply, origin } = call;
+    if (!origin.isAccepted) refuse('ERR FILTERMISSING is only for the log and for replicas');
+    const entry = db.find(args, 1);
+    if (!entry?.filter) refuse(NOT_FOUND);
     db.beforeChange(entry);
     entry.filter.missing = decoding('ERR bad ranges', () => decodeMissing(args.text(2)));
-    session.recordRequest();
+    call.recordRequest();
     reply.ok();
   },
 };
@@ -101,14 +110,19 @@ const restore: Command = {
   keys: FIRST_KEY,
   // Even a short payload can be compressed from a long array.
   isLong: ALWAYS,
-  *run(session) {
-    const { args, db, reply, store } = session;
+  forecast({ args }, forecast) {
+    const key = args.text(1);
+    if (parseRestoreOptions(args).replaces || !forecast.has(key))
+      forecast.create(key, keyBytes(key) + chargedBytes(payloadArrayBytes(args.view(3))));
+  },
+  *run(call) {
+    const { args, db, reply, store } = call;
     const { replaces, isAbsolute } = parseRestoreOptions(args);
     const key = args.text(1);
     if (db.get(key) && !replaces) refuse('BUSYKEY Target key name already exists.');
     const ttl = args.integer(2) ?? refuse(NOT_AN_INTEGER);
     if (ttl < 0) refuse('ERR Invalid TTL value, must be >= 0');
-    const expiresAtMs = parseExpiry(session, 2, isAbsolute ? UNIX_MILLISECONDS : MILLISECONDS);
+    const expiresAtMs = parseExpiry(call, 2, isAbsolute ? UNIX_MILLISECONDS : MILLISECONDS);
     const payload = args.view(3);
     if (!(yield* hasValidChecksum(payload)))
       refuse('ERR DUMP payload version or checksum are wrong');
@@ -116,16 +130,16 @@ const restore: Command = {
     db.ensureRoomFor(key);
     const filter = yield* decodingInSteps(
       'ERR Bad data format',
-      decodePayload(payload, store.heap, !session.isReplay),
+      decodePayload(payload, store.heap, !call.origin.isAccepted),
     );
     if (isHead(filter)) refuseWithParts('RESTORE');
     const install = (): void => {
       const entry = db.set(key, filter);
-      session.record('RESTORE', key, 0, payload, 'REPLACE');
-      if (ttl > 0) applyExpiry(session, entry, expiresAtMs);
+      call.record('RESTORE', key, 0, payload, 'REPLACE');
+      if (ttl > 0) applyExpiry(call, entry, expiresAtMs);
     };
     // A replica runs a transaction in one go, so there is one only where it is needed.
-    if (ttl > 0) store.atomically(install);
+    if (ttl > 0) store.writes.atomically(install);
     else install();
     reply.ok();
   },

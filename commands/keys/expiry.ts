@@ -1,8 +1,8 @@
 import { NOT_AN_INTEGER, refuse } from '../../engine/arguments/errors.ts';
-import type { Session } from '../../engine/session/session.ts';
-import { type Command, FIRST_KEY } from '../../engine/table/command.ts';
-import { HEAD_ONLY } from '../../engine/table/form.ts';
-import { isHead } from '../../filters/parts/head.ts';
+import type { Call } from '../../engine/call/call.ts';
+import { HEAD_ONLY } from '../../engine/parts/form.ts';
+import type { Command } from '../../engine/table/command.ts';
+import { FIRST_KEY } from '../../engine/table/keys.ts';
 import { MAX_INT64, MIN_INT64, parseInt64 } from '../../protocol/numbers.ts';
 import type { Request } from '../../protocol/request.ts';
 import type { Entry } from '../../storage/keyspace/entry.ts';
@@ -34,29 +34,25 @@ const CONDITIONS: Record<string, Condition> = {
 };
 
 /** The absolute time that the argument at `index` stands for. */
-export function parseExpiry(
-  session: Session,
-  index: number,
-  { unitMs, isRelative } = SECONDS,
-): bigint {
-  const value = parseInt64(session.args.excerpt(index)) ?? refuse(NOT_AN_INTEGER);
-  const timeMs = value * unitMs + (isRelative ? BigInt(session.store.nowMs()) : 0n);
+export function parseExpiry(call: Call, index: number, { unitMs, isRelative } = SECONDS): bigint {
+  const value = parseInt64(call.args.excerpt(index)) ?? refuse(NOT_AN_INTEGER);
+  const timeMs = value * unitMs + (isRelative ? BigInt(call.nowMs) : 0n);
   if (timeMs > MAX_INT64 || value * unitMs < MIN_INT64) {
-    refuse(`ERR invalid expire time in '${session.commandName}' command`);
+    refuse(`ERR invalid expire time in '${call.name}' command`);
   }
   return timeMs;
 }
 
 /** Sets an expiry, or deletes the key if that time has passed, and records which. */
-export function applyExpiry(session: Session, entry: Entry, timeMs: bigint): void {
+export function applyExpiry(call: Call, entry: Entry, timeMs: bigint): void {
   // A replay never deletes here: the key was alive when this was recorded, and its DEL is recorded
   // separately. A head is deleted along with its parts, by whoever next finds it expired.
-  if (timeMs <= session.store.nowMs() && !session.isReplay && !isHead(entry.filter)) {
-    session.db.remove(entry);
-    session.record('DEL', entry.key);
+  if (timeMs <= call.nowMs && !call.origin.isAccepted && !entry.head) {
+    call.db.remove(entry);
+    call.record('DEL', entry.key);
   } else {
-    session.db.setExpiry(entry, timeMs);
-    session.record('PEXPIREAT', entry.key, timeMs);
+    call.db.setExpiry(entry, timeMs);
+    call.record('PEXPIREAT', entry.key, timeMs);
   }
 }
 
@@ -83,14 +79,14 @@ function expireCommand(name: string, scale: Scale): Command {
     flags: ['write', 'fast'],
     keys: FIRST_KEY,
     withParts: HEAD_ONLY,
-    run(session) {
-      const { args, db, reply } = session;
+    run(call) {
+      const { args, db, reply } = call;
       const conditions = parseConditions(args);
-      const timeMs = parseExpiry(session, 2, scale);
+      const timeMs = parseExpiry(call, 2, scale);
       const entry = db.get(args.text(1));
       const applies =
         entry !== undefined && conditions.every((holds) => holds(entry.expiresAtMs, timeMs));
-      if (applies) applyExpiry(session, entry, timeMs);
+      if (applies) applyExpiry(call, entry, timeMs);
       reply.integer(Number(applies));
     },
   };
@@ -105,10 +101,10 @@ function ttlCommand(name: string, { unitMs, isRelative, unit }: Scale): Command 
     flags: ['readonly', 'fast'],
     keys: FIRST_KEY,
     withParts: HEAD_ONLY,
-    run({ args, db, reply, store }) {
+    run({ args, db, reply, nowMs }) {
       const entry = db.get(args.text(1));
       if (entry?.expiresAtMs === undefined) return reply.integer(entry ? -1 : -2);
-      const timeMs = entry.expiresAtMs - (isRelative ? BigInt(store.nowMs()) : 0n);
+      const timeMs = entry.expiresAtMs - (isRelative ? BigInt(nowMs) : 0n);
       return reply.integer(timeMs < 0n ? 0 : (timeMs + unitMs / 2n) / unitMs);
     },
   };
@@ -122,14 +118,14 @@ const persist: Command = {
   flags: ['write', 'fast'],
   keys: FIRST_KEY,
   withParts: HEAD_ONLY,
-  run(session) {
-    const entry = session.db.get(session.args.text(1));
+  run(call) {
+    const entry = call.db.get(call.args.text(1));
     const expires = entry?.expiresAtMs !== undefined;
     if (expires) {
-      session.db.setExpiry(entry, undefined);
-      session.recordRequest();
+      call.db.setExpiry(entry, undefined);
+      call.recordRequest();
     }
-    session.reply.integer(Number(expires));
+    call.reply.integer(Number(expires));
   },
 };
 

@@ -1,10 +1,10 @@
 import { integerIn, NOT_AN_INTEGER, refuse, SYNTAX_ERROR } from '../../engine/arguments/errors.ts';
-import { ALL_KEYS, type Command, FIRST_KEY, type KeyRange } from '../../engine/table/command.ts';
+import { HEAD_ONLY } from '../../engine/parts/form.ts';
+import type { Command } from '../../engine/table/command.ts';
 import { container } from '../../engine/table/container.ts';
-import { HEAD_ONLY } from '../../engine/table/form.ts';
-import { chargedBytes } from '../../kernel/index.ts';
+import { ALL_KEYS, FIRST_KEY, type KeyRange } from '../../engine/table/keys.ts';
 import type { Value } from '../../protocol/reply-writer.ts';
-import { type Entry, entryBytes } from '../../storage/keyspace/entry.ts';
+import { type Entry, usedBytes } from '../../storage/keyspace/entry.ts';
 import type { Store } from '../../storage/keyspace/store.ts';
 import { refuseIfPart } from '../filters/filter-access.ts';
 import { sumForm } from '../parts/figures.ts';
@@ -30,7 +30,7 @@ const type: Command = {
   flags: ['readonly', 'fast'],
   keys: { ...FIRST_KEY, access: 'describes' },
   withParts: HEAD_ONLY,
-  run: ({ args, db, reply }) => reply.status(db.get(args.text(1))?.filter.typeName ?? 'none'),
+  run: ({ args, db, reply }) => reply.status(db.get(args.text(1))?.contents.typeName ?? 'none'),
 };
 
 const dbsize: Command = {
@@ -50,20 +50,15 @@ const memoryUsage: Command = {
   keys: DESCRIBED_SECOND,
   categories: [],
   withParts: sumForm('MEMORY', 'USAGE'),
-  run(session) {
-    const { args, db, reply } = session;
+  run(call) {
+    const { args, db, reply } = call;
     for (let at = 3; at < args.count; at += 2) {
       if (args.keyword(at) !== 'SAMPLES' || at + 1 === args.count) refuse(SYNTAX_ERROR);
       if (args.integer(at + 1) === undefined) refuse(NOT_AN_INTEGER);
       integerIn(args, at + 1, 0, Number.POSITIVE_INFINITY, SYNTAX_ERROR);
     }
-    const entry = db.get(args.text(2)) ?? refuseIfPart(session, 2);
-    reply.value(
-      entry?.filter.arrays.reduce(
-        (sum, array) => sum + chargedBytes(array.length),
-        entryBytes(entry),
-      ) ?? null,
-    );
+    const entry = db.get(args.text(2)) ?? refuseIfPart(call, 2);
+    reply.value(entry ? usedBytes(entry) : null);
   },
 };
 

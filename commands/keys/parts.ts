@@ -7,13 +7,14 @@ import {
   refuse,
   wrongArity,
 } from '../../engine/arguments/errors.ts';
-import type { Session } from '../../engine/session/session.ts';
-import { type Command, FIRST_KEY } from '../../engine/table/command.ts';
-import { UNCHECKED } from '../../engine/table/form.ts';
+import type { Call } from '../../engine/call/call.ts';
+import { UNCHECKED } from '../../engine/parts/form.ts';
+import type { Command } from '../../engine/table/command.ts';
+import { FIRST_KEY } from '../../engine/table/keys.ts';
 import { HEADER_CURSOR } from '../../filters/chunks/chunks.ts';
 import { FAMILIES } from '../../filters/families.ts';
 import { hasPreamble } from '../../filters/headers/native-header.ts';
-import { Head, isHead } from '../../filters/parts/head.ts';
+import { Head } from '../../filters/parts/head.ts';
 import { isPartKey } from '../../filters/parts/names.ts';
 import type { Entry } from '../../storage/keyspace/entry.ts';
 import { applyExpiry, parseExpiry, UNIX_MILLISECONDS } from './expiry.ts';
@@ -33,20 +34,20 @@ export const filterparts: Command = {
   flags: ['write', 'denyoom', 'admin'],
   keys: FIRST_KEY,
   withParts: UNCHECKED,
-  run(session) {
-    const { args, isInternal, isReplay } = session;
+  run(call) {
+    const { args, origin } = call;
     const step =
       STEPS.get(args.keyword(2)) ??
-      (isInternal || isReplay ? OWN_STEPS.get(args.keyword(2)) : undefined) ??
+      (origin.isInternal ? OWN_STEPS.get(args.keyword(2)) : undefined) ??
       refuse(`ERR unknown step '${args.excerpt(2)}'`);
-    if (args.count < 4 && step !== removeHead) refuse(wrongArity(session.commandName));
-    step(session);
+    if (args.count < 4 && step !== removeHead) refuse(wrongArity(call.name));
+    step(call);
   },
 };
 
 /** It leaves a part that exists as it is, so it can be repeated. */
-function createPart(session: Session): void {
-  const { args, db, store, reply } = session;
+function createPart(call: Call): void {
+  const { args, db, store, reply } = call;
   const [key, header] = [args.text(1), args.view(3)];
   if (!isPartKey(key)) refuse('ERR that is not the key of a part');
   if (!db.get(key)) {
@@ -55,65 +56,63 @@ function createPart(session: Session): void {
       const family =
         FAMILIES.find(({ nativeType }) => hasPreamble(header, nativeType)) ?? refuse(BAD_HEADER);
       db.set(key, family.fromHeader(header, store.heap));
-      session.record(`${family.prefix}.LOADCHUNK`, key, HEADER_CURSOR, header);
+      call.record(`${family.prefix}.LOADCHUNK`, key, HEADER_CURSOR, header);
     });
   }
   reply.ok();
 }
 
-/** Dispatch has already refused it if this node takes no writes. */
-function ready({ args, store, reply }: Session): void {
+/** Admission has already refused it if this node takes no writes. */
+function ready({ args, store, reply }: Call): void {
   const spareBytes = args.integer(3) ?? refuse(NOT_AN_INTEGER);
   if (spareBytes > 0) store.heap.ensureRoom(0, spareBytes);
   reply.ok();
 }
 
 /** The key only picks the slot, since the head may have been renamed within that. */
-function uses({ args, db, reply }: Session): void {
+function uses({ args, db, reply }: Call): void {
   const generation = args.text(3);
-  const hasIt = ({ filter }: Entry): boolean =>
-    isHead(filter) &&
-    [filter.state.generation, filter.state.retired?.generation].includes(generation);
+  const hasIt = ({ head }: Entry): boolean => head?.generations.includes(generation) ?? false;
   const entry = db.get(args.text(1));
   reply.integer(Number((entry && hasIt(entry)) || [...db.heads].some(hasIt)));
 }
 
 /** NEW header [unix-time-milliseconds] */
-function newHead(session: Session): void {
-  const { args, db, store } = session;
+function newHead(call: Call): void {
+  const { args, db, store } = call;
   const key = args.text(1);
   if (db.get(key)) refuse(ITEM_EXISTS);
   db.ensureRoomFor(key);
-  store.atomically(() => {
-    const entry = storeHead(session, undefined);
-    if (args.count > 4) applyExpiry(session, entry, parseExpiry(session, 4, UNIX_MILLISECONDS));
+  store.writes.atomically(() => {
+    const entry = storeHead(call, undefined);
+    if (args.count > 4) applyExpiry(call, entry, parseExpiry(call, 4, UNIX_MILLISECONDS));
   });
 }
 
-function setHead(session: Session): void {
-  const old = session.db.get(session.args.text(1));
-  if (!session.isReplay && !(old && isHead(old.filter))) refuse('TRYAGAIN the key has changed');
-  storeHead(session, old?.expiresAtMs);
+function setHead(call: Call): void {
+  const old = call.db.get(call.args.text(1));
+  if (!call.origin.isAccepted && !old?.head) refuse('TRYAGAIN the key has changed');
+  storeHead(call, old?.expiresAtMs);
 }
 
-function storeHead(session: Session, expiresAtMs: bigint | undefined): Entry {
-  const { args, db, reply } = session;
+function storeHead(call: Call, expiresAtMs: bigint | undefined): Entry {
+  const { args, db, reply } = call;
   const [key, header] = [args.text(1), args.view(3)];
   const entry = db.set(
     key,
     decoding(BAD_HEADER, () => Head.fromHeader(header)),
     expiresAtMs,
   );
-  session.record('FILTERPARTS', key, 'SET', header);
+  call.record('FILTERPARTS', key, 'SET', header);
   reply.ok();
   return entry;
 }
 
-function removeHead(session: Session): void {
-  const entry = session.db.get(session.args.text(1));
-  if (entry && isHead(entry.filter)) {
-    session.db.remove(entry);
-    session.record('DEL', entry.key);
+function removeHead(call: Call): void {
+  const entry = call.db.get(call.args.text(1));
+  if (entry?.head) {
+    call.db.remove(entry);
+    call.record('DEL', entry.key);
   }
-  session.reply.ok();
+  call.reply.ok();
 }

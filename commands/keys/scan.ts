@@ -1,19 +1,20 @@
 import { randomInt } from 'node:crypto';
 import { NOT_AN_INTEGER, refuse, SYNTAX_ERROR } from '../../engine/arguments/errors.ts';
 import { compileGlob } from '../../engine/arguments/glob.ts';
-import type { Session } from '../../engine/session/session.ts';
+import type { Call } from '../../engine/call/call.ts';
 import type { Command } from '../../engine/table/command.ts';
-import { inRanges, type Steps } from '../../kernel/index.ts';
+import { ALWAYS } from '../../engine/table/command.ts';
+import type { Steps } from '../../kernel/index.ts';
+import type { ReplyWriter } from '../../protocol/reply-writer.ts';
 import type { Entry } from '../../storage/keyspace/entry.ts';
+import { Pace, selectKeys } from '../../storage/keyspace/pace.ts';
 import { TYPE_NAMES } from '../../storage/rdb/values.ts';
-import { writeInSteps } from '../filters/batches.ts';
 
 const DEFAULT_COUNT = 10;
 const MAX_CURSOR = 2 ** 64;
 /** Types that tools ask for, and that simply match nothing here. */
 const REDIS_TYPES = ['string', 'list', 'set', 'zset', 'hash', 'stream'];
 const RANDOM_TRIES = 100;
-const STEP_KEYS = 1024;
 
 const keys: Command = {
   name: 'keys',
@@ -22,10 +23,12 @@ const keys: Command = {
   arity: 2,
   flags: ['readonly'],
   categories: ['keyspace', 'dangerous'],
-  isLong: hasManyKeys,
-  *run(session) {
-    const matches = compileGlob(session.args.text(1));
-    yield* replyWithKeys(session, session.db.entries.slice(), ({ key }) => matches(key));
+  isLong: ALWAYS,
+  *run(call) {
+    const matches = compileGlob(call.args.text(1));
+    const { db, reply } = call;
+    const isWanted = (entry: Entry): boolean => matches(entry.key) && db.isListed(entry);
+    yield* replyWithKeys(reply, yield* selectKeys(db.entries.slice(), isWanted));
   },
 };
 
@@ -36,48 +39,35 @@ const scan: Command = {
     'Iterates over the keys, COUNT at a time. A key that exists throughout is returned at least once.',
   arity: -2,
   flags: ['readonly'],
-  isLong: hasManyKeys,
-  *run(session) {
-    const { args, db, reply } = session;
+  isLong: ALWAYS,
+  *run(call) {
+    const { args, db, reply } = call;
     const cursor = /^\d+$/.test(args.excerpt(1)) ? Number(args.excerpt(1)) : Number.NaN;
     if (!(cursor <= MAX_CURSOR)) refuse('ERR invalid cursor');
-    const { count, matches, type } = parseScanOptions(session);
+    const { count, matches, type } = parseScanOptions(call);
     // The cursor is the slot that the walk, which goes downwards, has reached.
     const top = cursor === 0 ? db.size : Math.min(cursor, db.size);
     const bottom = Math.max(0, top - count);
     reply.array(2);
     reply.bulkText(String(bottom));
-    yield* replyWithKeys(
-      session,
-      db.entries.slice(bottom, top),
-      ({ key, filter }) => matches(key) && (!type || filter.typeName.toLowerCase() === type),
-    );
+    const isWanted = (entry: Entry): boolean =>
+      matches(entry.key) &&
+      (!type || entry.contents.typeName.toLowerCase() === type) &&
+      db.isListed(entry);
+    yield* replyWithKeys(reply, yield* selectKeys(db.entries.slice(bottom, top), isWanted));
   },
 };
 
-function hasManyKeys({ db }: Session): boolean {
-  return db.size > STEP_KEYS;
+export function* replyWithKeys(reply: ReplyWriter, keys: readonly string[]): Steps {
+  const pace = new Pace();
+  reply.array(keys.length);
+  for (const key of keys) {
+    reply.bulkText(key);
+    if (pace.endsStep(key)) yield;
+  }
 }
 
-/** Writes an array of the keys that are wanted. It overwrites the list. */
-function* replyWithKeys(
-  { db, reply }: Session,
-  entries: Entry[],
-  isWanted: (entry: Entry) => boolean,
-): Steps {
-  let found = 0;
-  const select = (start: number, end: number): void => {
-    for (const entry of entries.slice(start, end))
-      if (isWanted(entry) && db.isListed(entry)) entries[found++] = entry;
-  };
-  yield* inRanges(entries.length, select, STEP_KEYS);
-  reply.array(found);
-  yield* writeInSteps(0, found, (start, end) => {
-    for (const { key } of entries.slice(start, end)) reply.bulkText(key);
-  });
-}
-
-function parseScanOptions({ args }: Session): {
+function parseScanOptions({ args }: Call): {
   count: number;
   matches(key: string): boolean;
   type: string;

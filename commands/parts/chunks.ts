@@ -9,10 +9,10 @@ import {
   refuse,
   WRONG_TYPE,
 } from '../../engine/arguments/errors.ts';
-import type { PartedForm } from '../../engine/table/form.ts';
+import type { PartedForm } from '../../engine/parts/form.ts';
 import { HEADER_CURSOR } from '../../filters/chunks/chunks.ts';
 import type { FamilyTraits } from '../../filters/families.ts';
-import { splitCursor, wholeCursor } from '../../filters/parts/cursors.ts';
+import { partedCursor, splitCursor } from '../../filters/parts/cursors.ts';
 import { Head, PARTED_TYPE } from '../../filters/parts/head.ts';
 import type { Request } from '../../protocol/request.ts';
 import { createHead } from './lifecycle.ts';
@@ -20,20 +20,18 @@ import { createHead } from './lifecycle.ts';
 const MAX_CURSOR = Number.MAX_SAFE_INTEGER;
 
 export const scandumpForm: PartedForm = {
-  async run({ args, reply }, whole) {
+  async run({ args, reply }, parted) {
     const given = integerIn(args, 2, 0, MAX_CURSOR, NOT_AN_INTEGER);
-    const head = whole.requireHead();
+    const head = parted.requireHead();
     if (given === 0) {
       if (head.state.rebuild?.isUnfinished) refuse(BUILDING);
       return reply.value([HEADER_CURSOR, head.with({ rebuild: undefined }).header()]);
     }
     const start = given === HEADER_CURSOR ? { part: 0, cursor: 0 } : splitCursor(given);
-    for (let { part, cursor } = start; whole.parts[part]; [part, cursor] = [part + 1, 0]) {
-      const [[next, data]] = (await whole.callEach(
-        (key) => [`${head.traits.prefix}.SCANDUMP`, key, cursor],
-        { parts: [whole.parts[part]] },
-      )) as [number, Buffer][];
-      if (next !== 0) return reply.value([wholeCursor(part, next), data]);
+    for (let { part, cursor } = start; parted.parts[part]; [part, cursor] = [part + 1, 0]) {
+      const scan = [`${head.traits.prefix}.SCANDUMP`, parted.parts[part].key, cursor];
+      const [next, data] = (await parted.callOne(parted.parts[part], scan)) as [number, Buffer];
+      if (next !== 0) return reply.value([partedCursor(part, next), data]);
     }
     return reply.value([0, '']);
   },
@@ -44,17 +42,17 @@ export function loadchunkForm(traits: FamilyTraits): PartedForm {
   return {
     takes: ({ args }) => isHeadChunk(args),
     changesHead: isHeadChunk,
-    async run(session, whole) {
-      const { args, reply } = session;
+    async run(call, parted) {
+      const { args, reply } = call;
       if (isHeadChunk(args)) {
         const head = decoding('ERR received bad data', () => Head.fromHeader(args.view(3)));
         if (head.traits !== traits) refuse(WRONG_TYPE);
-        if (whole.head) refuse(ITEM_EXISTS);
-        await createHead(session, whole, traits, { ...head.state, parts: head.parts });
+        if (parted.head) refuse(ITEM_EXISTS);
+        await createHead(call, parted, traits, { ...head.state, parts: head.parts });
       } else {
         const { part, cursor } = splitCursor(integerIn(args, 2, 1, MAX_CURSOR, NOT_AN_INTEGER));
-        const parts = [whole.parts[part] ?? refuse('ERR the chunk lies outside the filter')];
-        await whole.callEach((key) => [args.text(0), key, cursor, args.view(3)], { parts });
+        const target = parted.parts[part] ?? refuse('ERR the chunk lies outside the filter');
+        await parted.callOne(target, [args.text(0), target.key, cursor, args.view(3)]);
       }
       reply.ok();
     },

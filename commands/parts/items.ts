@@ -3,29 +3,29 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { commandWithShare, scatterOverParts } from '../../client/scatter.ts';
 import { refuse } from '../../engine/arguments/errors.ts';
-import type { Whole } from '../../engine/parts/parted-filter.ts';
+import type { Call } from '../../engine/call/call.ts';
+import type { PartedForm } from '../../engine/parts/form.ts';
+import type { PartedFilter } from '../../engine/parts/parted-filter.ts';
 import type { Lane, PeerReply } from '../../engine/parts/peers.ts';
-import type { Session } from '../../engine/session/session.ts';
-import type { PartedForm } from '../../engine/table/form.ts';
 import { STEP_BYTES } from '../../kernel/index.ts';
-import { ReplyWriter } from '../../protocol/reply-writer.ts';
+import type { ReplyWriter } from '../../protocol/reply-writer.ts';
 import type { Request } from '../../protocol/request.ts';
 
 /** A longer batch goes in rounds, and other clients are served between them. */
 const ROUND_ITEMS = 8192;
 
 /** The command that takes a part's share of the items: its name, the part's key, these options, and the items. */
-export interface ItemCommand {
+export interface ShareCommand {
   readonly name: string;
   readonly options?: readonly string[];
   readonly lane: Lane;
 }
 
-interface ItemForm extends ItemCommand {
+interface ItemForm extends ShareCommand {
   /** Whether the results are an array. Otherwise each item is a call of its own. */
   readonly isArray: boolean;
   /** The position of the first item. It throws if the options before that are wrong. */
-  firstItem?(session: Session): number;
+  firstItem?(call: Call): number;
   /** Writes one item's result, where that is not a boolean. */
   write?(reply: ReplyWriter, result: number): void;
   /** An array ends with the first item that gets this error. */
@@ -36,13 +36,12 @@ export function itemForm(form: ItemForm): PartedForm {
   const { isArray, lastError, write = (reply, result) => reply.boolean(result === 1) } = form;
   return {
     mergesCalls: !isArray,
-    async run(session, whole) {
-      const { args, host } = session;
+    async run(call, parted) {
+      const { args } = call;
       // Nothing goes to the client until every part has replied.
-      const results = new ReplyWriter((message) => host.stats.countError(message));
-      results.protocol = session.reply.protocol;
+      const results = call.reply.fork();
       let count = 0;
-      await scatter(whole, form, args, form.firstItem?.(session) ?? 2, (round) => {
+      await scatter(parted, form, args, form.firstItem?.(call) ?? 2, (round) => {
         for (const result of round) {
           count++;
           if (result instanceof Error) results.error(result.message);
@@ -51,8 +50,8 @@ export function itemForm(form: ItemForm): PartedForm {
         }
         return true;
       });
-      if (isArray) session.reply.array(count);
-      session.reply.raw(results.view());
+      if (isArray) call.reply.array(count);
+      call.reply.raw(results.view());
     },
   };
 }
@@ -65,8 +64,8 @@ export function countForm(name: string): PartedForm {
 
 /** Gives `accept` each round's results, by item, until it returns false. Throws if a part fails. */
 export async function scatter(
-  whole: Whole,
-  command: ItemCommand,
+  parted: PartedFilter,
+  command: ShareCommand,
   args: Request,
   first: number,
   accept: (results: PeerReply[]) => boolean,
@@ -75,25 +74,29 @@ export async function scatter(
     if (start > first) await nextTurn();
     let count = Math.min(args.count - start, ROUND_ITEMS);
     while (count > 1 && args.end(start + count - 1) - args.start(start) > STEP_BYTES) count >>= 1;
-    if (!accept(await sendRound(whole, command, args, start, start + count))) return;
+    if (!accept(await sendRound(parted, command, args, start, start + count))) return;
     start += count;
   }
 }
 
 function sendRound(
-  whole: Whole,
-  { name, options = [], lane }: ItemCommand,
+  parted: PartedFilter,
+  { name, options = [], lane }: ShareCommand,
   args: Request,
   start: number,
   end: number,
 ): Promise<PeerReply[]> {
-  const { parts } = whole;
+  const { parts } = parted;
   const items = { bytes: args.bytes, bounds: args.bounds, count: end };
   return scatterOverParts<PeerReply>(items, start, parts.length, async (shares) => {
     const replies = await Promise.all(
       shares.map((share) => {
         const part = parts[share.part];
-        return whole.send(part, commandWithShare([name, part.key, ...options], items, share), lane);
+        return parted.send(
+          part,
+          commandWithShare([name, part.key, ...options], items, share),
+          lane,
+        );
       }),
     );
     for (const reply of replies) if (reply instanceof Error) refuse(reply.message);

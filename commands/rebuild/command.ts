@@ -1,20 +1,29 @@
 // BF.REBUILD and CF.REBUILD, as clients use them.
 
 import { refuse, wrongArity } from '../../engine/arguments/errors.ts';
-import type { Session } from '../../engine/session/session.ts';
-import { type Command, FIRST_KEY } from '../../engine/table/command.ts';
+import type { Call } from '../../engine/call/call.ts';
+import type { Forecast } from '../../engine/call/forecast.ts';
+import { PartedFilter } from '../../engine/parts/parted-filter.ts';
+import type { Peers } from '../../engine/parts/peers.ts';
+import type { Command } from '../../engine/table/command.ts';
+import { FIRST_KEY } from '../../engine/table/keys.ts';
 import { arrayBytes, type Filter, type ItemFilter } from '../../filters/filter.ts';
 import { isDraft } from '../../filters/fuse/draft.ts';
-import { isHead } from '../../filters/parts/head.ts';
 import { isPartKey } from '../../filters/parts/names.ts';
 import type { Steps } from '../../kernel/index.ts';
-import type { Entry } from '../../storage/keyspace/entry.ts';
-import type { Rebuild } from '../../storage/keyspace/rebuild.ts';
-import { addsInStep, passesStep, peek } from '../filters/batches.ts';
+import { WITHOUT_BYTES } from '../../kernel/index.ts';
+import { addsInStep, isLongFor, peek } from '../filters/batches.ts';
+import type { ItemFamily } from '../filters/family.ts';
+import { fill, recordStep } from '../filters/filling.ts';
 import { buildEverywhere, buildNow, draftOf, refuseLateAdd } from './building.ts';
-import type { Rebuildable } from './family.ts';
-import { fill, recordStep } from './filling.ts';
-import { findRebuilding, findUnderWay, type Step, start, swap } from './lifecycle.ts';
+import {
+  findRebuilding,
+  findUnderWay,
+  type Step,
+  start,
+  swap,
+  type UnderWay,
+} from './lifecycle.ts';
 import { prepareParts, rebuildForm } from './parted.ts';
 import { RECORDED_STEPS, replayStart } from './recorded.ts';
 import {
@@ -36,13 +45,13 @@ const STEPS = new Map<string, Step>(
   Object.entries({ BEGIN: begin, ADD: add, COMMIT: commit, ABORT: abort, STATUS: status }),
 );
 
-const hasManyItems = passesStep(addsInStep);
+const hasManyItems = isLongFor(addsInStep);
 /** The steps by which one node drives the parts of a filter. BUILD does all of a COMMIT but the swap. */
 const PART_STEPS = new Map<string, Step>(Object.entries({ START: replayStart, BUILD: build }));
 
 export function rebuildCommand<Type extends ItemFilter>(
   name: string,
-  family: Rebuildable<Type>,
+  family: ItemFamily<Type>,
 ): Command {
   return {
     name,
@@ -53,138 +62,149 @@ export function rebuildCommand<Type extends ItemFilter>(
     flags: ['write', 'denyoom'],
     keys: FIRST_KEY,
     onlyReads: (args) => args.count > 2 && args.keyword(2) === 'STATUS',
-    isLong: (session) => hasManyItems(session) || needsBuilding(session),
-    prepare: (session) => prepareCommit(session, family),
+    isLong: (call) => hasManyItems(call) || needsBuilding(call),
+    prepare: (call, peers) => prepareCommit(call, peers, family),
+    forecast: (call, forecast) => forecastBegin(call, forecast, family),
     withParts: rebuildForm(family),
-    run(session) {
-      const { args, store, isReplay, isInternal } = session;
+    run(call) {
+      const { args, store, origin } = call;
       const name = args.keyword(2);
       const step =
         STEPS.get(name) ??
-        (isReplay || isInternal ? RECORDED_STEPS.get(name) : undefined) ??
+        (origin.isInternal ? RECORDED_STEPS.get(name) : undefined) ??
         (isPartKey(args.excerpt(1)) ? PART_STEPS.get(name) : undefined) ??
         refuse(unknownStep(args));
       // A replica runs a transaction in one go, which a swap that must finish a build is too long for.
-      if (BUILDING_STEPS.includes(name)) return step(session, family);
-      // The clock is stopped, so that the key does not expire halfway.
-      return store.atomicallyInSteps(runStep(step, session, family));
+      if (BUILDING_STEPS.includes(name)) return step(call, family);
+      return store.writes.atomicallyInSteps(runStep(step, call, family));
     },
   };
 }
 
 function* runStep<Type extends ItemFilter>(
   step: Step,
-  session: Session,
-  family: Rebuildable<Type>,
+  call: Call,
+  family: ItemFamily<Type>,
 ): Steps {
-  yield* step(session, family) ?? [];
+  yield* step(call, family) ?? [];
 }
 
-function begin<Type extends ItemFilter>(session: Session, family: Rebuildable<Type>): void {
-  const { args, db, store, reply } = session;
-  const old = family.access.findEntry(session);
+function begin<Type extends ItemFilter>(call: Call, family: ItemFamily<Type>): void {
+  const { args, db, store, reply } = call;
+  const old = family.access.findEntry(call);
   const restarts = restartsIn(args);
-  if (old?.rebuild && old.rebuild.failure === undefined && !restarts) refuse(UNDER_WAY);
+  if (old?.rebuild?.state === 'building' && !restarts) refuse(UNDER_WAY);
   if (store.writes.isFollowedByRedis)
     refuse('ERR a replica is Redis or an older Bloomery, which cannot follow a rebuild');
-  const plan = family.plan(session, FIRST, args.count - Number(restarts), old?.filter);
+  const plan = family.plan(call, FIRST, args.count - Number(restarts), old?.filter);
   const { expirySeconds } = plan;
   if (old && expirySeconds !== undefined) refuse(ONLY_FOR_NEW_KEY);
   if (!old) db.ensureRoomFor(args.text(1));
 
-  const [id, startedAtMs] = [newRebuildId(), store.nowMs()];
+  const [id, startedAtMs] = [newRebuildId(), call.nowMs];
   const successor = plan.build(store.heap);
-  const entry = start(session, old, successor, id, startedAtMs);
-  recordStep(session, family.command, 'START', id, startedAtMs, successor.header());
+  const entry = start(call, old, successor, id, startedAtMs);
+  recordStep(call, family.command, 'START', id, startedAtMs, successor.header());
   if (expirySeconds !== undefined) {
     db.setExpiry(entry, BigInt(startedAtMs + 1000 * expirySeconds));
-    session.record('PEXPIREAT', entry.key, entry.expiresAtMs as bigint);
+    call.record('PEXPIREAT', entry.key, entry.expiresAtMs as bigint);
   }
   reply.value(id);
 }
 
-function* add<Type extends ItemFilter>(session: Session, family: Rebuildable<Type>): Steps {
-  if (session.args.count < FIRST + 2) refuse(wrongArity(session.commandName));
-  const entry = findUnderWay(session, family);
-  refuseLateAdd(session, entry);
-  // The key's epoch stays, since an export of it is not disturbed, or is refused anyway.
-  session.db.beforeGain(entry);
-  yield* fill(session, family, entry, FIRST + 1);
-  requireAlive(entry.rebuild.failure);
-  session.reply.ok();
+function forecastBegin<Type extends ItemFilter>(
+  call: Call,
+  forecast: Forecast,
+  family: ItemFamily<Type>,
+): void {
+  const { args } = call;
+  if (args.keyword(2) !== 'BEGIN') return;
+  const key = args.text(1);
+  const old = forecast.storedFilter(key);
+  const model = old && family.access.holds(old) ? old : undefined;
+  const plan = family.plan(call, FIRST, args.count - Number(restartsIn(args)), model);
+  if (forecast.has(key)) forecast.allocate(arrayBytes(plan.build(WITHOUT_BYTES)));
+  else forecast.createIfMissing(key, plan.build);
 }
 
-function needsBuilding(session: Session): boolean {
-  return (
-    draftOf(peek(session))?.isBuilt === false && BUILDING_STEPS.includes(session.args.keyword(2))
-  );
+function* add<Type extends ItemFilter>(call: Call, family: ItemFamily<Type>): Steps {
+  if (call.args.count < FIRST + 2) refuse(wrongArity(call.name));
+  const entry = findUnderWay(call, family);
+  refuseLateAdd(call, entry);
+  // The key's epoch stays, since an export of it is not disturbed, or is refused anyway.
+  call.db.beforeGain(entry);
+  yield* fill(call, family, entry, FIRST + 1);
+  requireAlive(entry.rebuild.failure);
+  call.reply.ok();
+}
+
+function needsBuilding(call: Call): boolean {
+  return draftOf(peek(call))?.isBuilt === false && BUILDING_STEPS.includes(call.args.keyword(2));
 }
 
 /** Seals and builds a fuse, unless the COMMIT is going to be refused anyway. */
 function prepareCommit<Type extends ItemFilter>(
-  session: Session,
-  family: Rebuildable<Type>,
+  call: Call,
+  peers: Peers,
+  family: ItemFamily<Type>,
 ): Promise<void> | undefined {
-  const { args, db, host } = session;
-  const entry = peek(session);
-  if (entry && isHead(entry.filter)) return prepareParts(session, family);
+  const { args, db } = call;
+  const entry = peek(call);
+  if (entry?.head) return prepareParts(call, new PartedFilter(peers, db, entry.key), family);
   const draft = draftOf(entry);
-  if (!draft || !needsBuilding(session) || args.keyword(2) === 'SWAP') return undefined;
+  if (!draft || !needsBuilding(call) || args.keyword(2) === 'SWAP') return undefined;
   return (async () => {
-    const { key, rebuild } = checkCommit(session, family);
-    await host.parts.wholeAt(db, key).callHere(family.command, key, 'SEAL', rebuild.id);
-    if (draft === draftOf(db.get(key))) await buildEverywhere(session, draft);
+    const { key, rebuild } = checkCommit(call, family);
+    await new PartedFilter(peers, db, key).callHere([family.command, key, 'SEAL', rebuild.id]);
+    if (draft === draftOf(db.get(key))) await buildEverywhere(call, peers, draft);
   })();
 }
 
-function checkCommit<Type extends ItemFilter>(
-  session: Session,
-  family: Rebuildable<Type>,
-): Entry & { rebuild: Rebuild } {
-  const { args, store } = session;
+function checkCommit<Type extends ItemFilter>(call: Call, family: ItemFamily<Type>): UnderWay {
+  const { args, store } = call;
   const isForced = isForcedIn(args);
-  const entry = findUnderWay(session, family);
+  const entry = findUnderWay(call, family);
   entry.filter.observe?.(store.steadyMs());
-  const [items, oldItems] = [entry.rebuild.successor ?? entry.filter, entry.filter].map(itemsIn);
+  const [items, oldItems] = [entry.rebuild.target, entry.filter].map(itemsIn);
   if (!isForced) requireEnoughItems(items, oldItems);
   return entry;
 }
 
-function* commit<Type extends ItemFilter>(session: Session, family: Rebuildable<Type>): Steps {
-  const entry = checkCommit(session, family);
+function* commit<Type extends ItemFilter>(call: Call, family: ItemFamily<Type>): Steps {
+  const entry = checkCommit(call, family);
   // Only a build tells how many of a fuse's items are different.
-  if (yield* buildNow(session, family.command, entry)) checkCommit(session, family);
-  swap(session, family, entry, session.store.steadyMs());
+  if (yield* buildNow(call, family.command, entry)) checkCommit(call, family);
+  swap(call, family, entry, call.store.steadyMs());
 }
 
-function* build<Type extends ItemFilter>(session: Session, family: Rebuildable<Type>): Steps {
-  yield* buildNow(session, family.command, checkCommit(session, family));
-  session.reply.ok();
+function* build<Type extends ItemFilter>(call: Call, family: ItemFamily<Type>): Steps {
+  yield* buildNow(call, family.command, checkCommit(call, family));
+  call.reply.ok();
 }
 
-function abort<Type extends ItemFilter>(session: Session, family: Rebuildable<Type>): void {
-  const { args, db, isReplay, reply } = session;
-  if (args.count > FIRST + 1) refuse(wrongArity(session.commandName));
+function abort<Type extends ItemFilter>(call: Call, family: ItemFamily<Type>): void {
+  const { args, db, origin, reply } = call;
+  if (args.count > FIRST + 1) refuse(wrongArity(call.name));
   // A replay may start from a snapshot, which leaves out a rebuild that had failed.
-  const entry = isReplay ? family.access.findEntry(session) : findRebuilding(session, family);
-  if (entry?.rebuild?.isUnfinished) db.remove(entry);
+  const entry = origin.isAccepted ? family.access.findEntry(call) : findRebuilding(call, family);
+  if (entry?.rebuild?.isFirst) db.remove(entry);
   else if (entry) db.setRebuild(entry, undefined);
-  recordStep(session, family.command, 'ABORT');
+  recordStep(call, family.command, 'ABORT');
   reply.ok();
 }
 
-function status<Type extends ItemFilter>(session: Session, family: Rebuildable<Type>): void {
-  if (session.args.count > FIRST) refuse(wrongArity(session.commandName));
-  const entry = family.access.findEntry(session);
+function status<Type extends ItemFilter>(call: Call, family: ItemFamily<Type>): void {
+  if (call.args.count > FIRST) refuse(wrongArity(call.name));
+  const entry = family.access.findEntry(call);
   const rebuild = entry?.rebuild;
-  const [live, next] = rebuild?.isUnfinished
+  const [live, next] = rebuild?.isFirst
     ? [undefined, entry?.filter]
-    : [entry?.filter, rebuild?.successor];
-  session.reply.value({
-    state: !rebuild ? 'none' : rebuild.failure === undefined ? 'building' : 'failed',
+    : [entry?.filter, rebuild?.target];
+  call.reply.value({
+    state: rebuild?.state ?? 'none',
     id: rebuild?.id ?? null,
     reason: rebuild?.failure ?? null,
-    unfinished: Number(rebuild?.isUnfinished ?? false),
+    unfinished: Number(rebuild?.isFirst ?? false),
     'started-at-ms': rebuild?.startedAtMs ?? null,
     items: next ? (isDraft(next) ? next.liveItems : next.items) : 0,
     capacity: next ? next.capacity : 0,

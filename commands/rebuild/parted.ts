@@ -2,10 +2,10 @@
 // on its own adds, whichever way they came.
 
 import { refuse, wrongArity } from '../../engine/arguments/errors.ts';
-import type { Whole } from '../../engine/parts/parted-filter.ts';
-import { drop, finishing, NO_SUCH_REBUILD, swapParts } from '../../engine/parts/repair.ts';
-import type { Session } from '../../engine/session/session.ts';
-import type { PartedForm } from '../../engine/table/form.ts';
+import type { Call } from '../../engine/call/call.ts';
+import type { PartedForm } from '../../engine/parts/form.ts';
+import type { PartedFilter } from '../../engine/parts/parted-filter.ts';
+import { abortParts, drop, finishing, swapParts } from '../../engine/parts/repair.ts';
 import type { ItemFilter } from '../../filters/filter.ts';
 import { isFuse } from '../../filters/fuse/layers.ts';
 import {
@@ -17,9 +17,9 @@ import {
 import { type Predecessor, successorOf } from '../../filters/successor.ts';
 import { WITHOUT_BYTES } from '../../kernel/index.ts';
 import { fieldsOf } from '../../protocol/fields.ts';
+import type { ItemFamily } from '../filters/family.ts';
 import { scatter } from '../parts/items.ts';
 import { createHead, hasPartsOption, undoingOnFailure } from '../parts/lifecycle.ts';
-import type { Rebuildable } from './family.ts';
 import {
   FIRST,
   isForcedIn,
@@ -35,71 +35,71 @@ import {
   WRONG_ID,
 } from './rules.ts';
 
-type Family = Rebuildable<ItemFilter>;
-type Step = (session: Session, whole: Whole, family: Family) => Promise<void>;
+type Family = ItemFamily<ItemFilter>;
+type Step = (call: Call, parted: PartedFilter, family: Family) => Promise<void>;
 
 const STEPS = new Map<string, Step>(
   Object.entries({ BEGIN: begin, ADD: add, COMMIT: commit, ABORT: abort, STATUS: status }),
 );
 
-export function rebuildForm<Type extends ItemFilter>(family: Rebuildable<Type>): PartedForm {
+export function rebuildForm<Type extends ItemFilter>(family: ItemFamily<Type>): PartedForm {
   return {
     takes: ({ args }) =>
       args.length(2) === 'BEGIN'.length &&
       args.keyword(2) === 'BEGIN' &&
       hasPartsOption(args, FIRST),
     changesHead: (args) => !['ADD', 'STATUS'].includes(args.keyword(2)),
-    async run(session, whole) {
-      const step = STEPS.get(session.args.keyword(2)) ?? refuse(unknownStep(session.args));
-      await step(session, whole, family as unknown as Family);
+    async run(call, parted) {
+      const step = STEPS.get(call.args.keyword(2)) ?? refuse(unknownStep(call.args));
+      await step(call, parted, family as unknown as Family);
     },
   };
 }
 
-async function begin(session: Session, whole: Whole, family: Family): Promise<void> {
-  const { args, store, reply } = session;
+async function begin(call: Call, parted: PartedFilter, family: Family): Promise<void> {
+  const { args, reply } = call;
   const [id, end] = [newRebuildId(), args.count - Number(restartsIn(args))];
   const startParts = async ({ template }: PartedSize): Promise<void> => {
     // The empty part of a fuse is not what a rebuild fills, but its successor is.
     const empty = fromTemplate(family.traits, template);
     const successor = successorOf(empty, { family: empty.family }, WITHOUT_BYTES);
-    const start = ['START', id, store.nowMs(), successor.header()];
-    await whole.callEach((part) => [family.command, part, ...start]);
+    const start = ['START', id, call.nowMs, successor.header()];
+    await parted.callEach((part) => [family.command, part, ...start]);
   };
-  const { head } = whole;
+  const { head } = parted;
   if (head) {
-    const { state, oldItems } = await statusOf(whole, family);
+    const { state, oldItems } = await statusOf(parted, family);
     if (state === 'building' && !restartsIn(args)) refuse(UNDER_WAY);
-    const size = planSuccessor(session, whole, family, end, oldItems);
+    const size = planSuccessor(call, parted, family, end, oldItems);
     const isUnfinished = head.state.rebuild?.isUnfinished ?? false;
-    await whole.change({ rebuild: { ...size, id, isUnfinished, isCommitted: false } });
+    await parted.change({ rebuild: { ...size, id, isUnfinished, isCommitted: false } });
     await startParts(size).catch(async (error: unknown) => {
       // The parts that did start would keep the memory of their new filters.
-      if (!isUnfinished) await abortParts(whole, family, id).catch(() => {});
+      if (!isUnfinished) await abortParts(parted, id).catch(() => {});
       throw error;
     });
   } else {
-    if (whole.db.get(whole.key))
+    if (parted.db.get(parted.key))
       refuse('ERR a rebuild cannot give PARTS to a filter: use "bloomery load --replace --parts"');
-    const plan = family.planParts(session, FIRST, end);
+    const plan = family.planParts(call, FIRST, end);
     const { capacity, template } = plan;
     const rebuild = { capacity, template, id, isUnfinished: true, isCommitted: false };
-    await createHead(session, whole, family.traits, plan, { rebuild });
-    await undoingOnFailure(whole, () => startParts(plan));
+    await createHead(call, parted, family.traits, plan, { rebuild });
+    await undoingOnFailure(parted, () => startParts(plan));
   }
   reply.value(id);
 }
 
 function planSuccessor(
-  session: Session,
-  whole: Whole,
+  call: Call,
+  parted: PartedFilter,
   family: Family,
   end: number,
   oldItems: readonly number[],
 ): PartedSize {
-  const head = whole.requireHead();
+  const head = parted.requireHead();
   const { parts, template: old } = head;
-  const plan = family.plan(session, FIRST, end, old, { parts, items: Math.max(...oldItems) });
+  const plan = family.plan(call, FIRST, end, old, { parts, items: Math.max(...oldItems) });
   if (plan.expirySeconds !== undefined) refuse(ONLY_FOR_NEW_KEY);
   if ((plan.parts ?? parts) !== parts)
     refuse(
@@ -111,81 +111,80 @@ function planSuccessor(
   return { capacity, template: templateOf(part) };
 }
 
-async function add(session: Session, whole: Whole, { command }: Family): Promise<void> {
-  const { args, reply } = session;
-  if (args.count < FIRST + 2) refuse(wrongArity(session.commandName));
-  const options = ['ADD', rebuildOf(session, whole).id];
-  await scatter(whole, { name: command, options, lane: 'writes' }, args, FIRST + 1, () => true);
+async function add(call: Call, parted: PartedFilter, { command }: Family): Promise<void> {
+  const { args, reply } = call;
+  if (args.count < FIRST + 2) refuse(wrongArity(call.name));
+  const options = ['ADD', rebuildOf(call, parted).id];
+  await scatter(parted, { name: command, options, lane: 'writes' }, args, FIRST + 1, () => true);
   reply.ok();
 }
 
-function buildsFuse(whole: Whole, { template }: PartedRebuild): boolean {
-  return isFuse(fromTemplate(whole.requireHead().traits, template));
+function buildsFuse(parted: PartedFilter, { template }: PartedRebuild): boolean {
+  return isFuse(fromTemplate(parted.requireHead().traits, template));
 }
 
 /** Builds every part of a fuse before any is swapped, so that running out of memory changes nothing. */
 export function prepareParts<Type extends ItemFilter>(
-  session: Session,
-  family: Rebuildable<Type>,
+  call: Call,
+  parted: PartedFilter,
+  family: ItemFamily<Type>,
 ): Promise<void> | undefined {
-  const { args, db, host } = session;
-  const whole = host.parts.wholeAt(db, args.text(1));
-  const { traits, state, hasWorkLeft } = whole.requireHead();
+  const { args } = call;
+  const { traits, state, hasWorkLeft } = parted.requireHead();
   if (args.keyword(2) !== 'COMMIT' || !state.rebuild || hasWorkLeft || traits !== family.traits)
     return undefined;
-  if (!buildsFuse(whole, state.rebuild)) return undefined;
-  return checkCommit(session, whole, family as unknown as Family).then(async ({ id }) => {
-    await whole.callEach((part) => [family.command, part, 'BUILD', id, 'FORCE'], {
+  if (!buildsFuse(parted, state.rebuild)) return undefined;
+  return checkCommit(call, parted, family as unknown as Family).then(async ({ id }) => {
+    await parted.callEach((part) => [family.command, part, 'BUILD', id, 'FORCE'], {
       lane: 'builds',
     });
   });
 }
 
-async function commit(session: Session, whole: Whole, family: Family): Promise<void> {
-  const rebuild = await checkCommit(session, whole, family);
-  await whole.requireReady();
-  await whole.change({ rebuild: { ...rebuild, isCommitted: true } });
-  await finishing(whole, swapParts(whole, rebuild));
-  session.reply.ok();
+async function commit(call: Call, parted: PartedFilter, family: Family): Promise<void> {
+  const rebuild = await checkCommit(call, parted, family);
+  await parted.requireReady();
+  await parted.change({ rebuild: { ...rebuild, isCommitted: true } });
+  await finishing(parted, swapParts(parted, rebuild));
+  call.reply.ok();
 }
 
-async function checkCommit(session: Session, whole: Whole, family: Family): Promise<PartedRebuild> {
-  const { args } = session;
-  if (args.count === FIRST) refuse(wrongArity(session.commandName));
+async function checkCommit(
+  call: Call,
+  parted: PartedFilter,
+  family: Family,
+): Promise<PartedRebuild> {
+  const { args } = call;
+  if (args.count === FIRST) refuse(wrongArity(call.name));
   const isForced = isForcedIn(args);
-  const rebuild = rebuildOf(session, whole);
-  const { reason, items, 'old-items': oldItems } = await statusOf(whole, family);
+  const rebuild = rebuildOf(call, parted);
+  const { reason, items, 'old-items': oldItems } = await statusOf(parted, family);
   requireAlive(reason ?? undefined);
   if (!isForced) requireEnoughItems(items, oldItems);
   return rebuild;
 }
 
-async function abort(session: Session, whole: Whole, family: Family): Promise<void> {
-  if (session.args.count > FIRST + 1) refuse(wrongArity(session.commandName));
-  const { id, isUnfinished } = rebuildOf(session, whole);
-  await whole.requireReady();
-  await (isUnfinished ? finishing(whole, drop(whole)) : abortParts(whole, family, id));
-  session.reply.ok();
+async function abort(call: Call, parted: PartedFilter): Promise<void> {
+  if (call.args.count > FIRST + 1) refuse(wrongArity(call.name));
+  const { id, isUnfinished } = rebuildOf(call, parted);
+  await parted.requireReady();
+  await (isUnfinished ? finishing(parted, drop(parted)) : abortParts(parted, id));
+  call.reply.ok();
 }
 
-async function abortParts(whole: Whole, { command }: Family, id: string): Promise<void> {
-  await whole.callEach((part) => [command, part, 'ABORT', id], { harmless: NO_SUCH_REBUILD });
-  await whole.change({ rebuild: undefined });
-}
-
-async function status(session: Session, whole: Whole, family: Family): Promise<void> {
-  if (session.args.count > FIRST) refuse(wrongArity(session.commandName));
-  const { oldItems: _, ...fields } = await statusOf(whole, family);
-  session.reply.value(fields);
+async function status(call: Call, parted: PartedFilter, family: Family): Promise<void> {
+  if (call.args.count > FIRST) refuse(wrongArity(call.name));
+  const { oldItems: _, ...fields } = await statusOf(parted, family);
+  call.reply.value(fields);
 }
 
 /** The rebuild has failed if any part's has, or if a part has none. `oldItems` is by part. */
 async function statusOf(
-  whole: Whole,
+  parted: PartedFilter,
   { command }: Family,
 ): Promise<Status & { oldItems: number[] }> {
-  const { rebuild } = whole.requireHead().state;
-  const parts = (await whole.callEach((part) => [command, part, 'STATUS'])).map(fieldsOf);
+  const { rebuild } = parted.requireHead().state;
+  const parts = (await parted.callEach((part) => [command, part, 'STATUS'])).map(fieldsOf);
   const own = parts.filter(({ id }) => String(id) === rebuild?.id);
   const sum = (name: string, of = own): number =>
     of.reduce((total, fields) => total + Number(fields[name]), 0);
@@ -201,7 +200,7 @@ async function statusOf(
     unfinished: Number(rebuild?.isUnfinished ?? false),
     'started-at-ms': own.length > 0 ? Number(own[0]['started-at-ms']) : null,
     items: sum('items'),
-    capacity: rebuild && buildsFuse(whole, rebuild) ? sum('capacity') : (rebuild?.capacity ?? 0),
+    capacity: rebuild && buildsFuse(parted, rebuild) ? sum('capacity') : (rebuild?.capacity ?? 0),
     bytes: sum('bytes'),
     'old-items': sum('old-items', parts),
     oldItems: parts.map((fields) => Number(fields['old-items'])),
@@ -209,7 +208,7 @@ async function statusOf(
 }
 
 /** The key's rebuild, if that has the ID which the command may give. */
-function rebuildOf({ args }: Session, whole: Whole): PartedRebuild {
-  const rebuild = whole.requireHead().state.rebuild ?? refuse(NO_REBUILD);
+function rebuildOf({ args }: Call, parted: PartedFilter): PartedRebuild {
+  const rebuild = parted.requireHead().state.rebuild ?? refuse(NO_REBUILD);
   return args.count === FIRST || args.text(FIRST) === rebuild.id ? rebuild : refuse(WRONG_ID);
 }

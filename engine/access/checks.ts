@@ -2,8 +2,7 @@
 
 import { MAX_TEXT_BYTES } from '../../protocol/limits.ts';
 import type { Request } from '../../protocol/request.ts';
-import type { Session } from '../session/session.ts';
-import { type KeyRange, lastPosition } from '../table/command.ts';
+import { type KeyRange, positionsIn } from '../table/keys.ts';
 import type { CommandEntry } from '../table/registry.ts';
 import { Access, type Permissions } from './permissions.ts';
 
@@ -20,25 +19,23 @@ export function denialOf(
   const { keys, channels } = entry;
   if (!permissions.mayRun(entry) && !entry.command.flags.includes('no_auth'))
     return { reason: 'command', object: entry.name };
-  if (keys && !permissions.hasAllKeys) {
-    for (let at = keys.first; at <= lastPosition(keys, args); at += keys.step ?? 1) {
-      const needed = accessAt(keys, entry.isWrite, at);
-      if (args.length(at) > MAX_TEXT_BYTES || !permissions.mayUseKey(args.text(at), needed))
-        return { reason: 'key', object: args.excerpt(at) };
-    }
+  for (const at of keys && !permissions.hasAllKeys ? positionsIn(keys, args) : []) {
+    const needed = accessAt(entry, at);
+    if (args.length(at) > MAX_TEXT_BYTES || !permissions.mayUseKey(args.text(at), needed))
+      return { reason: 'key', object: args.excerpt(at) };
   }
-  if (!channels) return undefined;
-  for (let at = channels.first; at <= lastPosition(channels, args); at++) {
+  for (const at of positionsIn(channels, args)) {
     if (args.length(at) > MAX_TEXT_BYTES || !permissions.mayUseChannel(args.text(at)))
       return { reason: 'channel', object: args.excerpt(at) };
   }
   return undefined;
 }
 
-function accessAt({ first, written, access }: KeyRange, isWrite: boolean, at: number): number {
+function accessAt(entry: CommandEntry, at: number): number {
+  const { first, access } = entry.keys as KeyRange;
   if (access === 'describes') return Access.either;
   if (access === 'moves' && at === first) return Access.both;
-  return isWrite && (written ?? at) === at ? Access.write : Access.read;
+  return entry.writesKeyAt(at) ? Access.write : Access.read;
 }
 
 /** Unless `namesObject`, a key or a channel is left out, as Redis leaves it out of errors. */
@@ -49,24 +46,4 @@ export function explain({ reason, object }: Denial, user: string, namesObject = 
   return namesObject
     ? `User ${user} has no permissions to access the '${object}' ${reason}`
     : `No permissions to access a ${reason}`;
-}
-
-/** Logs a denial, and returns its error reply. */
-export function deny(session: Session, denial: Denial): string {
-  session.host.accessLog.add(denial, session.user.name, session);
-  const prefix = session.isInExec
-    ? 'ACLs rules changed between the moment the transaction was accumulated and the EXEC call. ' +
-      'This command is no longer allowed for the following reason: '
-    : '';
-  return `NOPERM ${prefix}${explain(denial, session.user.name)}`;
-}
-
-/** Whether the session's user still exists, and may have all that the session is sent unasked. */
-export function isStillAllowed({ user, host, channels, stream }: Session): boolean {
-  const { permissions } = user;
-  if (host.users.get(user.name) !== user) return false;
-  if (stream && !permissions.mayRun(host.commands.named(stream.command) as CommandEntry))
-    return false;
-  if (stream?.key !== undefined && !permissions.mayUseKey(stream.key, Access.read)) return false;
-  return [...channels].every((channel) => permissions.mayUseChannel(channel));
 }

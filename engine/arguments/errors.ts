@@ -1,5 +1,6 @@
-import { FormatError, UnsupportedError } from '../../filters/errors.ts';
+import { FormatError, OptionError, UnsupportedError } from '../../filters/errors.ts';
 import type { Steps } from '../../kernel/index.ts';
+import { MemoryLimitError, OutOfMemoryError } from '../../kernel/index.ts';
 import { ReplyError } from '../../protocol/errors.ts';
 import type { Request } from '../../protocol/request.ts';
 
@@ -10,6 +11,7 @@ export const NOT_AN_INTEGER = 'ERR value is not an integer or out of range';
 export const NOT_FOUND = 'ERR not found';
 export const ITEM_EXISTS = 'ERR item exists';
 export const BLOOM_FULL = 'ERR non scaling filter is full';
+export const LOADING = 'LOADING Redis is loading the dataset in memory';
 export const BUILDING = 'BUILDING the filter cannot be read until its first REBUILD is committed';
 
 export function refuse(message: string): never {
@@ -18,6 +20,19 @@ export function refuse(message: string): never {
 
 export function wrongArity(commandName: string): string {
   return `ERR wrong number of arguments for '${commandName}' command`;
+}
+
+export function transactionDiscarded(cause: string): string {
+  return `EXECABORT Transaction discarded because of: ${cause.replace(/^ERR /, '')}`;
+}
+
+/** The error reply for what a command threw. A bug is thrown again. */
+export function replyFor(error: unknown): string {
+  if (error instanceof ReplyError) return error.message;
+  if (error instanceof OptionError) return `ERR ${error.message}`;
+  if (error instanceof MemoryLimitError) return OUT_OF_MEMORY;
+  if (error instanceof OutOfMemoryError) return `OOM ${error.message}`;
+  throw error;
 }
 
 /** The integer at `index`, which must lie from `min` to `max`. */

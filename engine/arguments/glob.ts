@@ -1,6 +1,6 @@
 import { refuse } from './errors.ts';
 
-/** Matching costs at most the pattern's length times the text's. */
+/** Matching costs one operation for each character of the text and each 32 of the pattern. */
 export const MAX_PATTERN_BYTES = 1024;
 
 const STAR = undefined;
@@ -18,7 +18,7 @@ export function compileGlob(pattern: string): (text: string) => boolean {
   const rest = [...pattern];
   const elements: Element[] = [];
   while (rest.length > 0) elements.push(takeElement(rest));
-  return (text) => matches(elements, text);
+  return matcherOf(elements);
 }
 
 function takeElement(rest: string[]): Element {
@@ -43,27 +43,44 @@ function takeClass(rest: string[]): Element {
   return (char) => ranges.some(([low, high]) => char >= low && char <= high) !== isNegated;
 }
 
-/** Only the latest star is ever retried: whatever an earlier one could take, this one can. */
-function matches(elements: readonly Element[], text: string): boolean {
-  let element = 0;
-  let at = 0;
-  let afterStar = -1;
-  let starEnd = 0;
-  while (at < text.length) {
-    const accepts = elements[element];
-    if (element < elements.length && accepts === STAR) {
-      afterStar = ++element;
-      if (afterStar === elements.length) return true;
-      starEnd = at;
-    } else if (accepts?.(text[at])) {
-      element++;
-      at++;
-    } else if (afterStar >= 0) {
-      element = afterStar;
-      at = ++starEnd;
-    } else {
-      return false;
-    }
+/**
+ * Follows every way to match at once (Baeza-Yates and Gonnet's shift-and). Bit `i` of the state says
+ * that the text so far can match the first `i` elements that are not stars.
+ */
+function matcherOf(elements: readonly Element[]): (text: string) => boolean {
+  const tests = elements.filter((element) => element !== STAR);
+  const newBits = (): Int32Array => new Int32Array((tests.length >> 5) + 1);
+  const set = (bits: Int32Array, bit: number): void => {
+    bits[bit >> 5] |= 1 << bit;
+  };
+  // A star lets a bit stay set, whatever the character.
+  const stays = newBits();
+  let matched = 0;
+  for (const element of elements) {
+    if (element === STAR) set(stays, matched);
+    else matched++;
   }
-  return elements.slice(element).every((rest) => rest === STAR);
+  const advancesBy: Int32Array[] = [];
+  const advancesOf = (code: number): Int32Array => {
+    advancesBy[code] = newBits();
+    for (const [at, test] of tests.entries())
+      if (test(String.fromCharCode(code))) set(advancesBy[code], at + 1);
+    return advancesBy[code];
+  };
+  const state = newBits();
+  return (text) => {
+    state.fill(0)[0] = 1;
+    for (let at = 0, alive = 1; at < text.length && alive !== 0; at++) {
+      const code = text.charCodeAt(at);
+      const advances = advancesBy[code] ?? advancesOf(code);
+      alive = 0;
+      for (let word = 0, carry = 0; word < state.length; word++) {
+        const bits = state[word];
+        state[word] = (((bits << 1) | carry) & advances[word]) | (bits & stays[word]);
+        alive |= state[word];
+        carry = bits >>> 31;
+      }
+    }
+    return (state[matched >> 5] & (1 << matched)) !== 0;
+  };
 }

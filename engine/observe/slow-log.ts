@@ -1,6 +1,6 @@
 import type { Value } from '../../protocol/reply-writer.ts';
 import type { Request } from '../../protocol/request.ts';
-import type { Session } from '../session/session.ts';
+import type { Call } from '../call/call.ts';
 import type { Command } from '../table/command.ts';
 
 const MAX_ARGUMENTS = 32;
@@ -10,6 +10,11 @@ export const REDACTED = '(redacted)';
 export interface SlowLogSettings {
   readonly 'slowlog-log-slower-than': number;
   readonly 'slowlog-max-len': number;
+}
+
+interface Caller {
+  readonly name: string;
+  readonly link: { readonly address: string };
 }
 
 /** The latest commands that ran longer than a threshold. */
@@ -33,20 +38,21 @@ export class SlowLog {
    * Logs the request if it was slow. Merged pipelined calls each count for an equal share of its
    * time.
    */
-  consider(session: Session, command: Command, args: Request, durationMs: number): void {
+  consider(call: Call, command: Command, client: Caller, durationMs: number): void {
+    const { args } = call;
     const durationUs = (durationMs * 1000) / args.calls;
     if (!this.takes(durationUs)) return;
-    const time = Math.floor(session.store.nowMs() / 1000);
+    const time = Math.floor(call.nowMs / 1000);
     const limit = this.settings['slowlog-max-len'];
-    for (let call = Math.max(0, args.calls - limit); call < args.calls; call++) {
-      const texts = abridge(command, args, call);
+    for (let merged = Math.max(0, args.calls - limit); merged < args.calls; merged++) {
+      const texts = abridge(command, args, merged);
       this.entries.push([
         this.nextId++,
         time,
         Math.round(durationUs),
         texts,
-        session.link.address,
-        session.name,
+        client.link.address,
+        client.name,
       ]);
     }
     if (this.entries.length > 2 * limit) this.entries = this.newest(limit).reverse();

@@ -1,4 +1,5 @@
-import { type Head, isHead } from '../../filters/parts/head.ts';
+import { ErrorReply } from '../../client/replies.ts';
+import type { Head } from '../../filters/parts/head.ts';
 import { type PartSet, partKeysOf } from '../../filters/parts/names.ts';
 import { type Argument, encodeCommand } from '../../protocol/command-writer.ts';
 import { slotOfKey } from '../../protocol/slots.ts';
@@ -7,7 +8,7 @@ import { refuse } from '../arguments/errors.ts';
 import type { Lane, PeerReply, Peers } from './peers.ts';
 
 /** These say that the part's node could not run the command, whatever that was. */
-const UNAVAILABLE = /^(CLUSTERDOWN|MOVED|LOADING|NOAUTH|NOPERM|WRONGPASS|DENIED)\b/;
+const UNAVAILABLE = ['CLUSTERDOWN', 'MOVED', 'LOADING', 'NOAUTH', 'NOPERM', 'WRONGPASS', 'DENIED'];
 
 export interface Part {
   readonly index: number;
@@ -18,7 +19,7 @@ export interface Part {
 const partsOfHead = new WeakMap<Head, Part[]>();
 
 /** The filter with parts at one key, and the calls that reach them. Its methods throw ReplyError. */
-export class Whole {
+export class PartedFilter {
   constructor(
     readonly peers: Peers,
     readonly db: Database,
@@ -26,11 +27,15 @@ export class Whole {
   ) {}
 
   get head(): Head | undefined {
-    const filter = this.db.get(this.key)?.filter;
-    return filter && isHead(filter) ? filter : undefined;
+    return this.db.get(this.key)?.head;
   }
 
-  /** Only a flush, or a new role for this server, takes a head from under a command. */
+  /** The same for another key of the database. */
+  at(key: string): PartedFilter {
+    return new PartedFilter(this.peers, this.db, key);
+  }
+
+  /** Only a new role for this server takes away a head that a call has claimed. */
   requireHead(): Head {
     return this.head ?? refuse('TRYAGAIN the key was removed while the command ran');
   }
@@ -52,22 +57,27 @@ export class Whole {
   /** An error reply is returned. */
   async send(part: Part, command: Buffer, lane: Lane): Promise<PeerReply> {
     const reply = await this.peers.call(this.db.index, part.slot, command, lane);
-    if (!(reply instanceof Error) || !UNAVAILABLE.test(reply.message)) return reply;
+    if (!(reply instanceof Error) || !UNAVAILABLE.includes(reply.code)) return reply;
     // Clients repeat a command after CLUSTERDOWN, and other parts may have run their share of this one.
-    const cause = reply.message.replace(/^CLUSTERDOWN /, '');
-    return new Error(`PARTDOWN part ${part.index} of the filter is unavailable: ${cause}`);
+    const cause = reply.code === 'CLUSTERDOWN' ? reply.text : reply.message;
+    return new ErrorReply(`PARTDOWN part ${part.index} of the filter is unavailable: ${cause}`);
   }
 
-  /** Sends a command to each part at once. It throws the first error that is not `harmless`, once all have replied. */
+  /** Throws an error reply. */
+  async callOne(part: Part, args: readonly Argument[]): Promise<PeerReply> {
+    return (await this.callEach(() => args, { parts: [part] }))[0];
+  }
+
+  /** Sends a command to each part at once. Once all have replied, it throws the first unexpected error. */
   async callEach(
-    commandFor: (partKey: string, index: number) => Argument[],
-    { parts = this.parts, lane = 'long', harmless }: CallOptions = {},
+    commandFor: (partKey: string, index: number) => readonly Argument[],
+    { parts = this.parts, lane = 'long', isExpected }: CallOptions = {},
   ): Promise<PeerReply[]> {
     const replies = await Promise.all(
       parts.map((part) => this.send(part, encodeCommand(commandFor(part.key, part.index)), lane)),
     );
-    for (const reply of replies)
-      if (reply instanceof Error && !harmless?.test(reply.message)) refuse(reply.message);
+    for (const [at, reply] of replies.entries())
+      if (reply instanceof Error && !(await isExpected?.(reply, parts[at]))) refuse(reply.message);
     return replies;
   }
 
@@ -80,19 +90,25 @@ export class Whole {
   }
 
   /** Runs a command on this server. */
-  async callHere(...args: Argument[]): Promise<PeerReply> {
+  async callHere(args: readonly Argument[]): Promise<PeerReply> {
     const reply = await this.peers.callHere(this.db.index, encodeCommand(args));
     return reply instanceof Error ? refuse(reply.message) : reply;
   }
 
   /** Stores the head's next state. Once this returns, no crash or failover can undo that. */
   async change(changes: Partial<Head['state']>): Promise<void> {
-    await this.callHere('FILTERPARTS', this.key, 'SET', this.requireHead().with(changes).header());
+    await this.callHere([
+      'FILTERPARTS',
+      this.key,
+      'SET',
+      this.requireHead().with(changes).header(),
+    ]);
   }
 }
 
 interface CallOptions {
   readonly parts?: readonly Part[];
   readonly lane?: Lane;
-  readonly harmless?: RegExp;
+  /** Whether the caller expects this error, and deals with it. */
+  isExpected?(error: ErrorReply, part: Part): Promise<boolean> | boolean;
 }

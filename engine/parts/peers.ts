@@ -1,14 +1,19 @@
-// How a node runs commands on parts, wherever they are.
+// What a call may ask of other servers, and how it runs commands on parts, wherever they are.
 
 import type { Reply } from '../../client/replies.ts';
+import type { Topology } from '../../protocol/topology.ts';
 
-/** An error is returned, and not thrown. One that came from a node is an `ErrorReply`. */
-export type PeerReply = Reply | Error;
+/** An error is returned, and not thrown. */
+export type PeerReply = Reply;
 
 /** Each has its own connection to a node, so that a lookup never waits behind a write or long work. */
 export type Lane = 'lookups' | 'writes' | 'long' | 'builds';
 
 export interface Peers {
+  /** Undefined on a single server. */
+  readonly cluster: { readonly topology: Topology; readonly isImporting: boolean } | undefined;
+  /** Resolves once every replica has built the fuses that it has been sent, or after that long. */
+  awaitBuilds(limitMs: number): Promise<void>;
   /** Runs an encoded command on the primary that has the slot. If that is unreachable, the reply is an error. */
   call(database: number, slot: number, command: Buffer, lane: Lane): Promise<PeerReply>;
   /** Runs it on this server. Like a client's, a write returns once it cannot be lost. */

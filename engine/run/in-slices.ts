@@ -1,105 +1,91 @@
-// A command that runs in slices. It looks atomic because it holds its keys, sees one time
-// throughout, and passes on its writes and its reply only at its end.
+// A call that runs in slices looks atomic: it holds its keys, sees one time throughout, and passes on
+// its writes and its reply only at its end.
 
-import { performance } from 'node:perf_hooks';
 import { collectGarbageSoon, STEP_BYTES, type Steps } from '../../kernel/index.ts';
-import { ReplyWriter } from '../../protocol/reply-writer.ts';
-import { ANY_DATABASE, type Claim } from '../../storage/keyspace/locks.ts';
+import { ANY_DATABASE, type KeyUse } from '../../storage/keyspace/locks.ts';
 import { Recording } from '../../storage/recording.ts';
-import type { Session } from '../session/session.ts';
-import type { CommandEntry } from '../table/registry.ts';
-import { account, replyFor } from './at-once.ts';
+import type { ServerCall } from '../session/server-call.ts';
+import { account } from '../stages/account.ts';
+import { record } from '../stages/record.ts';
+import { replyWithError } from './at-once.ts';
 
-/** Starts the session's command, whose claim has been granted. `end` is given the error of any bug. */
-export function startJob(
-  session: Session,
-  command: CommandEntry,
-  claim: Claim,
-  end: (error?: unknown) => void,
-): void {
-  const job = new Job(session, command, claim);
-  session.store.slicer.start((deadlineMs) => {
-    let failure: unknown;
+/** The call's claim on its keys has been granted. */
+export function runInSlices(call: ServerCall): void {
+  const end = call.suspend();
+  const job = new Job(call);
+  call.store.slicer.start((deadlineMs) => {
+    let bug: unknown;
     try {
       if (!job.runUntil(deadlineMs)) return false;
     } catch (error) {
-      failure = error;
+      bug = error;
     }
     job.finish();
-    end(failure);
+    end(bug);
     return true;
   });
 }
 
 class Job {
   private readonly recording = new Recording(true);
-  private readonly steps: Steps;
-  private readonly startedAtMs: number;
+  private readonly steps = this.work();
+  private readonly written: readonly KeyUse[];
   private readonly replyStart: number;
+  private readonly errorsBefore: number;
   private durationMs = 0;
   private slices = 0;
-  private errors = 0;
 
-  constructor(
-    private readonly session: Session,
-    private readonly command: CommandEntry,
-    private readonly claim: Claim,
-  ) {
-    const { store, reply } = session;
-    this.startedAtMs = store.nowMs();
+  constructor(private readonly call: ServerCall) {
+    const { session, reply, keyClaim } = call;
+    this.written = keyClaim?.uses.filter(({ writes }) => writes) ?? [];
     this.replyStart = reply.position;
-    this.steps = this.work();
-    session.isSliced = true;
-    session.pushes = Object.assign(new ReplyWriter(), { protocol: reply.protocol });
+    this.errorsBefore = session.errorReplies;
+    session.pushes = reply.fork();
+    // Whenever it first needs the time, that is the time of its start.
+    void call.nowMs;
   }
 
-  /** Returns whether the command has ended. */
+  /** Returns whether the call has ended. */
   runUntil(deadlineMs: number): boolean {
-    const { host, store, isReplay } = this.session;
-    const { expiry } = store;
-    const [startMs, errorsBefore] = [performance.now(), host.stats.errorCount];
-    store.stoppedAtMs = this.startedAtMs;
+    const { store } = this.call;
+    const [outer, startMs] = [store.call, performance.now()];
+    store.call = this.call;
     store.writes.divert(this.recording);
-    if (isReplay) store.expiry = 'ignore';
-    if (this.command.isWrite) host.leases.writer = this.session;
     try {
-      if (this.slices++ === 0) this.expireKeys();
-      else this.announceWrites();
+      if (this.slices++ > 0) this.announceWrites();
       return this.stepUntil(deadlineMs);
     } finally {
-      Object.assign(store, { stoppedAtMs: undefined, expiry });
+      store.call = outer;
       store.writes.divert();
-      host.leases.writer = undefined;
       this.durationMs += performance.now() - startMs;
-      this.errors += host.stats.errorCount - errorsBefore;
     }
   }
 
   finish(): void {
-    const { session, command } = this;
-    const { args, output, store, pushes } = session;
-    store.writes.commit(this.recording);
-    if (command.isWrite) session.noteWrites(this.replyStart, 1);
-    output.raw(pushes.view());
-    Object.assign(session, { isSliced: false, pushes: output });
-    account(session, command, args, this.durationMs, this.errors);
+    const { call } = this;
+    const { session, args } = call;
+    call.store.writes.commit(this.recording);
+    record(call, this.replyStart, args.calls);
+    session.output.raw(session.pushes.view());
+    session.pushes = session.output;
+    account(call, this.durationMs, session.errorReplies - this.errorsBefore);
     if (args.sizeBytes > STEP_BYTES) collectGarbageSoon(args.sizeBytes);
   }
 
   private *work(): Steps {
+    this.expireKeys();
     try {
-      const steps = this.command.run(this.session);
-      if (steps) yield* steps;
+      yield* this.call.command.run(this.call) ?? [];
     } catch (error) {
-      this.session.reply.error(replyFor(error));
+      replyWithError(this.call, error);
     }
   }
 
   private stepUntil(deadlineMs: number): boolean {
-    const { reply, store } = this.session;
+    const { reply, store, writes } = this.call;
     do {
       // A writer must not change arrays faster than a snapshot can save what they held.
-      if (this.command.isWrite && store.snapshot?.repay()) continue;
+      if (writes && store.snapshot?.catchUp()) continue;
       if (this.steps.next().done) return true;
       if (reply.length >= STEP_BYTES) reply.seal();
     } while (performance.now() < deadlineMs);
@@ -108,9 +94,8 @@ class Job {
 
   /** A key that is held does not expire, so one that had expired by the start is deleted here. */
   private expireKeys(): void {
-    const { databases } = this.session.store;
-    for (const { database, key, writes } of this.claim.uses) {
-      if (!writes) continue;
+    const { databases } = this.call.store;
+    for (const { database, key } of this.written) {
       for (const each of database === ANY_DATABASE ? databases : [databases[database]])
         each.expireIfDue(key);
     }
@@ -118,9 +103,9 @@ class Job {
 
   /** Between two slices, INFO may have added up the filters, or a mirror connected. */
   private announceWrites(): void {
-    const { db } = this.session;
-    for (const { database, key, writes } of this.claim.uses) {
-      const entry = writes && database === db.index && db.get(key);
+    const { db } = this.call;
+    for (const { database, key } of this.written) {
+      const entry = database === db.index && db.get(key);
       if (entry) db.beforeGain(entry);
     }
   }

@@ -7,14 +7,15 @@ import type { Topology } from '../../protocol/topology.ts';
 import type { Store } from '../../storage/keyspace/store.ts';
 import type { Logger } from '../../storage/logger.ts';
 import type { Persistence } from '../../storage/persistence.ts';
-import type { AccessLog } from '../access/access-log.ts';
 import type { Users } from '../access/users.ts';
+import type { CommandSettings } from '../call/settings.ts';
 import type { LatencyMonitor } from '../observe/latency-monitor.ts';
 import type { SlowLog } from '../observe/slow-log.ts';
 import type { Stats } from '../observe/stats.ts';
 import type { Peers } from '../parts/peers.ts';
-import type { Coordinator } from '../run/on-parts.ts';
+import type { Repairs } from '../parts/repair.ts';
 import type { Registry } from '../table/registry.ts';
+import type { AccessLog } from './access-log.ts';
 import type { Channels } from './channels.ts';
 import type { Session } from './session.ts';
 import type { Tracking } from './tracking.ts';
@@ -22,19 +23,6 @@ import type { Tracking } from './tracking.ts';
 /** The Redis whose behaviour we follow. Clients gate features on this. */
 export const REDIS_VERSION = '7.4.0';
 export const REDISBLOOM_VERSION = 80800;
-
-export interface CommandSettings {
-  readonly 'bf-strict': boolean;
-  readonly 'bf-default-layout': string;
-  readonly 'bf-error-rate': number;
-  readonly 'bf-initial-size': number;
-  readonly 'bf-expansion-factor': number;
-  readonly 'cf-initial-size': number;
-  readonly 'cf-bucket-size': number;
-  readonly 'cf-max-iterations': number;
-  readonly 'cf-expansion-factor': number;
-  readonly 'cf-max-expansions': number;
-}
 
 /** Settings as CONFIG sees them: latin1 text. Its methods throw ReplyError. */
 export interface ConfigAccess {
@@ -67,7 +55,7 @@ export interface ReplicationControl {
   /** Turns a client into a replica. Without a place to resume from, it is one that speaks SYNC. */
   serve(session: Session, from?: StreamPlace): void;
   acknowledge(session: Session, offset: number, isBuilding: boolean): void;
-  /** Resolves once every replica has built the fuses that it has been sent, or after that long. */
+  /** See `Peers.awaitBuilds`. */
   awaitBuilds(limitMs: number): Promise<void>;
   /** Writes the reply to WAIT, now or later. */
   wait(session: Session, replicas: number, timeoutMs: number): void;
@@ -78,8 +66,6 @@ export interface ReplicationControl {
 export interface LeaseControl {
   /** Whether the reply to a write may have to wait. */
   readonly isActive: boolean;
-  /** The session whose write is running. */
-  writer: Session | undefined;
   /** Makes the session's link wait for any holder that may lack its writes. */
   holdReplies(session: Session): void;
   /** Turns a client into a mirror of one key. Writers wait only for one that `isLeased`. */
@@ -138,7 +124,7 @@ export interface Host {
   readonly persistence: Persistence | undefined;
   readonly replication: ReplicationControl;
   readonly leases: LeaseControl;
-  readonly parts: Coordinator;
+  readonly repairs: Repairs;
   readonly peers: Peers;
   readonly channels: Channels;
   readonly logger: Logger;
@@ -159,6 +145,9 @@ export interface Host {
   shutDown(options: { save?: boolean; force?: boolean }): void;
 }
 
+/** Takes the error of a bug, if there was one. */
+export type EndWait = (bug?: unknown) => void;
+
 /** A session's connection to its client. */
 export interface Link {
   readonly address: string;
@@ -178,9 +167,9 @@ export interface Link {
   readonly isWaiting: boolean;
   /**
    * The one way to wait. None of the link's commands run, and no reply leaves unless it
-   * `sendsReplies`, until the result is called. That takes the error of a bug, if there was one.
+   * `sendsReplies`, until the result is called.
    */
-  wait(options?: { sendsReplies: boolean }): (error?: unknown) => void;
+  wait(options?: { sendsReplies: boolean }): EndWait;
   /** Sends the replies so far, and then hangs up. */
   end(): void;
   destroy(): void;

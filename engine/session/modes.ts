@@ -1,4 +1,4 @@
-import { ReplyWriter } from '../../protocol/reply-writer.ts';
+import type { ReplyWriter } from '../../protocol/reply-writer.ts';
 import type { Session } from './session.ts';
 import type { Tracker } from './tracker.ts';
 
@@ -14,7 +14,7 @@ export class Modes {
   private readonly unsent: ReplyWriter;
 
   constructor(private readonly session: Session) {
-    this.unsent = new ReplyWriter((message) => session.host.stats.countError(message));
+    this.unsent = session.output.fork();
   }
 
   /** For CLIENT LIST. */
@@ -25,11 +25,6 @@ export class Modes {
       (this.isNoTouch ? 'T' : '') +
       (this.readsFromReplica ? 'r' : '')
     );
-  }
-
-  /** Whether each command must be dispatched by itself, or merged only with its like. */
-  get needsDispatch(): boolean {
-    return this.tracker !== undefined || this.replyMode !== 'on';
   }
 
   setReplyMode(mode: ReplyMode): void {

@@ -1,26 +1,21 @@
-import type { Argument } from '../../protocol/command-writer.ts';
 import { ReplyWriter } from '../../protocol/reply-writer.ts';
-import { Request } from '../../protocol/request.ts';
 import { UndoAccount } from '../../storage/frozen/undo-account.ts';
 import type { Database } from '../../storage/keyspace/database.ts';
-import type { Entry } from '../../storage/keyspace/entry.ts';
 import type { Store } from '../../storage/keyspace/store.ts';
 import type { Persistence } from '../../storage/persistence.ts';
 import type { User } from '../access/users.ts';
-import { refuse } from '../arguments/errors.ts';
+import { LOADING, refuse } from '../arguments/errors.ts';
+import { CLIENT, type Origin } from '../call/origin.ts';
+import { type CommandSettings, settingsForAccepted } from '../call/settings.ts';
 import { Acknowledgements } from './acknowledgements.ts';
-import type { CommandSettings, Host, Link } from './host.ts';
+import type { Host, Link } from './host.ts';
 import { Modes } from './modes.ts';
 import { type Transaction, WatchList } from './transaction.ts';
 
 const KEPT_REPLY_BYTES = 1024 * 1024;
 
-export const LOADING = 'LOADING Redis is loading the dataset in memory';
-
-/** The state of one client, which is also all that a running command can reach. */
+/** The state of one client, which lasts from call to call. */
 export class Session {
-  /** The arguments of the running command. */
-  args = new Request();
   /** What the client is sent. */
   readonly output: ReplyWriter;
   /** Where replies go: `output`, unless CLIENT REPLY has turned them off. */
@@ -31,7 +26,8 @@ export class Session {
   /** Counts what writes make the server keep for this client's unread dumps. */
   readonly frozen = new UndoAccount(() => this.link.flush());
   readonly store: Store;
-  readonly settings: CommandSettings;
+  settings: CommandSettings;
+  origin = CLIENT;
   db: Database;
 
   kind: 'normal' | 'master' | 'replica' | 'mirror' | 'pubsub' = 'normal';
@@ -45,14 +41,10 @@ export class Session {
   /** The command, and its key, that made the server stream to this client. */
   stream: { readonly command: string; readonly key?: string } | undefined = undefined;
   transaction: Transaction | undefined = undefined;
-  /** Whether the running command is part of an EXEC. */
+  /** Whether the running call is part of an EXEC. */
   isInExec = false;
-  /** Whether the running command may pause, so that others run before its next step. */
-  isSliced = false;
-  /** Whether a replay's commands are as clients typed them to Redis, rather than as Bloomery records them. */
-  isFromRedis = false;
-  /** Whether it is the server's own way to heads and parts, which needs no permission. */
-  isInternal = false;
+  /** How many errors it has been sent. */
+  errorReplies = 0;
   readonly watched = new WatchList();
   readonly channels = new Set<string>();
   /** What a replica says of itself: where it is, that it is not Redis, that it is a backup, or which node it is. */
@@ -73,18 +65,26 @@ export class Session {
     readonly host: Host,
     readonly link: Link,
     readonly id: number,
-    /** Its writes were accepted elsewhere or earlier, so nothing may refuse them now. */
-    public isReplay = false,
+    origin = CLIENT,
     onError = (message: string): void => host.stats.countError(message),
   ) {
-    this.output = new ReplyWriter(onError);
+    this.output = new ReplyWriter((message) => {
+      this.errorReplies++;
+      onError(message);
+    });
     this.reply = this.output;
     this.pushes = this.output;
     this.store = host.store;
     this.settings = host.settings;
     this.db = host.store.databases[0];
     this.user = host.users.default;
-    this.isAuthenticated = isReplay || host.users.isOpen;
+    this.isAuthenticated = origin.isInternal || host.users.isOpen;
+    this.setOrigin(origin);
+  }
+
+  /** Whether its running call is one that runs in slices. */
+  get isSliced(): boolean {
+    return this.pushes !== this.output;
   }
 
   get needsAuthentication(): boolean {
@@ -100,32 +100,16 @@ export class Session {
     return this.host.persistence ?? refuse(LOADING);
   }
 
+  setOrigin(origin: Origin): void {
+    const { settings } = this.host;
+    this.origin = origin;
+    this.settings = origin.isAccepted ? settingsForAccepted(settings) : settings;
+  }
+
   /** For changing the modes. */
   editModes(): Modes {
     this.modes ??= new Modes(this);
     return this.modes;
-  }
-
-  /** Notes that a key has been used, for OBJECT IDLETIME. */
-  touch(entry: Entry): void {
-    if (!this.modes?.isNoTouch) entry.usedAtSeconds = this.store.seconds;
-  }
-
-  /** Notes that the replies since `start` are to writes. Even if they are off, later ones wait for those. */
-  noteWrites(start: number, replies: number): void {
-    const { output, acknowledgements } = this;
-    if (this.reply === output) acknowledgements.note(start, output.position, replies);
-    else acknowledgements.note(output.position, output.position, 0);
-  }
-
-  /** Records a write for the log and the replicas. */
-  record(...args: Argument[]): void {
-    this.store.writes.record(this.db.index, args);
-  }
-
-  /** Records the running command as it came. */
-  recordRequest(): void {
-    this.store.writes.recordRequest(this.db.index, this.args);
   }
 
   /** Drops the replies, for a session that has no client to read them. */

@@ -2,7 +2,7 @@ import { isPartKey } from '../../filters/parts/names.ts';
 import { MAX_TEXT_BYTES } from '../../protocol/limits.ts';
 import type { Request } from '../../protocol/request.ts';
 import { Access } from '../access/permissions.ts';
-import { lastPosition } from '../table/command.ts';
+import { positionsIn } from '../table/keys.ts';
 import type { CommandEntry } from '../table/registry.ts';
 import type { Session } from './session.ts';
 
@@ -53,9 +53,9 @@ export class Tracker {
 
   noteCall({ command: { keys, flags } }: CommandEntry, args: Request): void {
     const { prefixes, choice } = this.options;
-    if (!keys || prefixes || !flags.includes('readonly')) return;
+    if (prefixes || !flags.includes('readonly')) return;
     if (choice === (this.caching === 'unset' ? 'optin' : 'optout')) return;
-    for (let at = keys.first; at <= lastPosition(keys, args); at += keys.step ?? 1)
+    for (const at of positionsIn(keys, args))
       if (args.length(at) <= MAX_TEXT_BYTES)
         this.session.host.tracking.remember(this, args.text(at));
   }

@@ -24,7 +24,7 @@ export class Tracking implements ChangeListener {
   private readonly due = new Set<Tracker>();
 
   constructor(
-    private readonly host: Pick<Host, 'store' | 'leases'>,
+    private readonly host: Pick<Host, 'store'>,
     private readonly settings: { readonly 'tracking-table-max-keys': number },
   ) {}
 
@@ -78,7 +78,7 @@ export class Tracking implements ChangeListener {
   }
 
   changed(key: string): void {
-    const { writer } = this.host.leases;
+    const writer = this.host.store.call?.writer;
     this.invalidateReaders(key, writer);
     for (const tracker of this.broadcasters)
       if (tracker.wantsBroadcastOf(key)) this.notify(tracker, key, writer);
@@ -102,7 +102,7 @@ export class Tracking implements ChangeListener {
     }
   }
 
-  private invalidateReaders(key: string, writer?: Session): void {
+  private invalidateReaders(key: string, writer?: object): void {
     for (const tracker of this.readers.get(key) ?? []) {
       this.forget(tracker, key);
       this.notify(tracker, key, writer);
@@ -119,7 +119,7 @@ export class Tracking implements ChangeListener {
     this.keyBytes -= KEY_BYTES + key.length;
   }
 
-  private notify(tracker: Tracker, key?: string, writer?: Session): void {
+  private notify(tracker: Tracker, key?: string, writer?: object): void {
     if (tracker.options.ignoresOwnWrites && tracker.session === writer) return;
     tracker.invalidate(key);
     this.due.add(tracker);

@@ -2,6 +2,7 @@ import { CommandWriter } from '../../protocol/command-writer.ts';
 import type { Request } from '../../protocol/request.ts';
 import type { Database, Watcher } from '../../storage/keyspace/database.ts';
 import { refuse } from '../arguments/errors.ts';
+import type { CommandEntry } from '../table/registry.ts';
 
 export const MAX_TRANSACTION_BYTES = 256 * 1024 * 1024;
 export const MAX_WATCHED_KEYS = 100_000;
@@ -13,18 +14,17 @@ export class Transaction {
   count = 0;
   hasWrites = false;
   hasReads = false;
+  mayCreate = false;
   isAborted = false;
   /** In a cluster, the one slot of all its keys. */
   slot: number | undefined = undefined;
 
-  constructor(private readonly limitBytes: number) {}
-
-  /** Returns false, and queues nothing, if the transaction would exceed its size limit. */
-  enqueue(request: Request): boolean {
-    if (this.commands.length + request.sizeBytes > this.limitBytes) return false;
+  enqueue(command: CommandEntry, request: Request): void {
     if (!this.isAborted) this.commands.request(request);
     this.count++;
-    return true;
+    this.hasWrites ||= command.isWrite;
+    this.hasReads ||= command.needsFreshData;
+    this.mayCreate ||= command.command.flags.includes('denyoom');
   }
 
   abort(): void {

@@ -1,103 +1,106 @@
+// Whether a call may run now. A check changes nothing that a repeat would change again, since a call
+// is admitted anew after each wait, and a queued one again inside its EXEC.
+
 import type { Request } from '../../protocol/request.ts';
-import { denialOf, deny } from '../access/checks.ts';
-import { wrongArity } from '../arguments/errors.ts';
+import { denialOf } from '../access/checks.ts';
+import { LOADING, wrongArity } from '../arguments/errors.ts';
 import type { Host } from '../session/host.ts';
-import { LOADING, type Session } from '../session/session.ts';
-import type { CommandEntry } from '../table/registry.ts';
-import { CLUSTER_DOWN, redirectionOf } from './routing.ts';
+import type { ServerCall } from '../session/server-call.ts';
+import { MAX_TRANSACTION_BYTES } from '../session/transaction.ts';
+import { UNKNOWN } from './find.ts';
+import { CLUSTER_DOWN, checkSlot } from './routing.ts';
+import type { Verdict } from './verdict.ts';
 
 const ECHOED_BYTES = 128;
 const WHILE_SUBSCRIBED = ['subscribe', 'unsubscribe', 'ping', 'quit', 'reset'];
-const NO_AUTH = 'NOAUTH Authentication required.';
 
-export function unknownCommand(args: Request): string {
+/**
+ * Pipelined calls that differ only in their item are admitted as one, so a check here may read the
+ * command, its keys and the connection, but no item.
+ */
+export function admit(call: ServerCall): Verdict {
+  if (call.origin.isAccepted) return checkSyntax(call);
+  return (
+    checkSyntax(call) ??
+    checkLogin(call) ??
+    checkQueueing(call) ??
+    checkPermissions(call) ??
+    checkSubscription(call) ??
+    checkServer(call) ??
+    checkQueueLength(call)
+  );
+}
+
+function checkSyntax({ command, args }: ServerCall): Verdict {
+  if (command === UNKNOWN) return unknownCommand(args);
+  if (args.count > 1 && command.subcommands.all.length > 0)
+    return `ERR unknown subcommand '${args.excerpt(1)}'. Try ${command.name.toUpperCase()} HELP.`;
+  return command.accepts(args.count) ? undefined : wrongArity(command.name);
+}
+
+function unknownCommand(args: Request): string {
   let echoed = '';
-  for (let index = 1; index < args.count && echoed.length < ECHOED_BYTES; index++) {
+  for (let index = 1; index < args.count && echoed.length < ECHOED_BYTES; index++)
     echoed += `'${args.excerpt(index, ECHOED_BYTES - echoed.length)}' `;
-  }
   return `ERR unknown command '${args.excerpt(0)}', with args beginning with: ${echoed}`;
 }
 
-/** Why a session may not run, or queue, this command now; undefined if it may. */
-export function refusalOf(
-  session: Session,
-  entry: CommandEntry,
-  args: Request,
-): string | undefined {
-  const { command } = entry;
-  if (args.count > 1 && entry.subcommands.all.length > 0) {
-    return `ERR unknown subcommand '${args.excerpt(1)}'. Try ${command.name.toUpperCase()} HELP.`;
-  }
-  if (!entry.accepts(args.count)) return wrongArity(command.name);
-  if (session.isReplay) return undefined;
-  if (session.needsAuthentication && !command.flags.includes('no_auth')) return NO_AUTH;
-  if (session.transaction && command.flags.includes('no_multi')) {
-    return 'ERR Command not allowed inside a transaction';
-  }
-  const denial = permissionRefusal(session, entry, args);
-  if (denial !== undefined) return denial;
-  if (
-    session.kind === 'pubsub' &&
-    session.reply.protocol === 2 &&
-    !WHILE_SUBSCRIBED.includes(command.name)
-  ) {
-    return `ERR Can't execute '${command.name}': only (P|S)SUBSCRIBE / (P|S)UNSUBSCRIBE / PING / QUIT / RESET are allowed in this context`;
-  }
-  if (!session.host.persistence) return command.flags.includes('loading') ? undefined : LOADING;
-  const { cluster } = session.host;
+function checkLogin({ session, command }: ServerCall): Verdict {
+  if (!session.needsAuthentication || session.isInExec) return undefined;
+  return command.command.flags.includes('no_auth') ? undefined : 'NOAUTH Authentication required.';
+}
+
+function checkQueueing({ session, command }: ServerCall): Verdict {
+  return session.transaction && command.command.flags.includes('no_multi')
+    ? 'ERR Command not allowed inside a transaction'
+    : undefined;
+}
+
+function checkPermissions({ session, command, args, origin }: ServerCall): Verdict {
+  const { permissions } = session.user;
+  if (permissions.isUnrestricted || origin.isInternal) return undefined;
+  // A mirror confirms its writes with REPLCONF, which its user need not have for anything else.
+  if (session.isStreamed && command.name === 'replconf') return undefined;
+  return denialOf(permissions, command, args);
+}
+
+function checkSubscription({ session, command: { name }, reply }: ServerCall): Verdict {
+  if (session.kind !== 'pubsub' || reply.protocol === 3 || session.isInExec) return undefined;
+  return WHILE_SUBSCRIBED.includes(name)
+    ? undefined
+    : `ERR Can't execute '${name}': only (P|S)SUBSCRIBE / (P|S)UNSUBSCRIBE / PING / QUIT / RESET are allowed in this context`;
+}
+
+/** Whether this server has the call's data, and may use it. */
+function checkServer(call: ServerCall): Verdict {
+  const { host, command } = call;
+  if (!host.persistence) return command.command.flags.includes('loading') ? undefined : LOADING;
+  // EXEC has checked its calls together, and must not stop halfway, unless one was a REPLICAOF.
+  if (call.session.isInExec && !host.replication.isReplica) return undefined;
   return (
-    (cluster && redirectionOf(session, cluster, entry, args)) ??
-    dataRefusal(session, entry.isWrite, entry.needsFreshData)
+    (host.cluster && !call.session.isInExec ? checkSlot(call, host.cluster) : undefined) ??
+    dataRefusal(host, command.isWrite, command.needsFreshData)
   );
+}
+
+function checkQueueLength({ session, isQueued, args }: ServerCall): Verdict {
+  if (!isQueued) return undefined;
+  const queuedBytes = session.transaction?.commands.length ?? 0;
+  return queuedBytes + args.sizeBytes > MAX_TRANSACTION_BYTES
+    ? `ERR a transaction is limited to ${MAX_TRANSACTION_BYTES} bytes`
+    : undefined;
+}
+
+/** Why the data cannot be used this way now; undefined if it can. */
+export function dataRefusal(host: Host, writes: boolean, reads: boolean): string | undefined {
+  if (!writes && !reads) return undefined;
+  const { cluster, replication, persistence } = host;
+  // A node that follows nobody, and cannot prove that it is the primary, may lack anything.
+  if (cluster && !replication.isReplica && !cluster.isServing) return CLUSTER_DOWN;
+  return writes ? (replication.writeRefusal ?? persistence?.writeRefusal) : replication.readRefusal;
 }
 
 /** The error that a lookup would get now; undefined if it would be served. */
 export function unreadyReason(host: Host): string | undefined {
-  return host.persistence ? (fenceRefusal(host) ?? host.replication.readRefusal) : LOADING;
-}
-
-/** A node that follows nobody, and cannot prove that it is the primary, may lack anything. */
-function fenceRefusal({ cluster, replication }: Host): string | undefined {
-  return cluster && !replication.isReplica && !cluster.isServing ? CLUSTER_DOWN : undefined;
-}
-
-/** Why the data cannot be used this way now; undefined if it can. */
-export function dataRefusal(
-  { host, isReplay }: Session,
-  writes: boolean,
-  reads: boolean,
-): string | undefined {
-  if (isReplay) return undefined;
-  const fenced = writes || reads ? fenceRefusal(host) : undefined;
-  if (fenced !== undefined) return fenced;
-  if (writes) return host.replication.writeRefusal ?? host.persistence?.writeRefusal;
-  return reads ? host.replication.readRefusal : undefined;
-}
-
-/**
- * EXEC has already checked its commands together. Only a REPLICAOF among them, or a change to the
- * user, can change the result.
- */
-export function refusalInExec(
-  session: Session,
-  entry: CommandEntry,
-  args: Request,
-): string | undefined {
-  const denial = session.isReplay ? undefined : permissionRefusal(session, entry, args);
-  if (denial !== undefined || !session.host.replication.isReplica) return denial;
-  return dataRefusal(session, entry.isWrite, entry.needsFreshData);
-}
-
-function permissionRefusal(
-  session: Session,
-  entry: CommandEntry,
-  args: Request,
-): string | undefined {
-  const { permissions } = session.user;
-  // A mirror confirms its writes with REPLCONF, which its user need not have for anything else.
-  if (permissions.isUnrestricted || (session.isStreamed && entry.name === 'replconf'))
-    return undefined;
-  if (session.isInternal) return undefined;
-  const denial = denialOf(permissions, entry, args);
-  return denial && deny(session, denial);
+  return host.persistence ? dataRefusal(host, false, true) : LOADING;
 }

@@ -1,62 +1,39 @@
-// Which keys a command needs, from the command table.
+// Gets a call whatever it needs before it can run, and so decides the way in which it runs.
 
-import { Decoder } from '../../protocol/decoder.ts';
-import { MAX_TEXT_BYTES } from '../../protocol/limits.ts';
-import type { Request } from '../../protocol/request.ts';
-import { ANY_DATABASE, Claim, type KeyUse } from '../../storage/keyspace/locks.ts';
-import type { Session } from '../session/session.ts';
-import { lastPosition } from '../table/command.ts';
-import type { CommandEntry, Registry } from '../table/registry.ts';
+import { Claim } from '../../storage/keyspace/locks.ts';
+import type { ServerCall } from '../session/server-call.ts';
+import { claimHeads } from './claim-heads.ts';
+import { needsOf } from './needs.ts';
+import { type Verdict, waitFor } from './verdict.ts';
 
-/** A short command with more keys than this waits for all of them. */
-const MAX_LISTED_KEYS = 4096;
-
-export function claimOf(
-  session: Session,
-  command: CommandEntry,
-  args: Request,
-  isLong: boolean,
-): Claim {
-  const { transaction, db, host } = session;
-  if (transaction && command.name === 'exec')
-    return claimOfTransaction(host.commands, transaction.commands.view(), db.index);
-  const uses = keyUsesOf(command, args, db.index);
-  if (uses.length > MAX_LISTED_KEYS) return new Claim([], false, 'writes');
-  return new Claim(uses, isLong, command.command.usesAllKeys);
+/** Heads are claimed before keys, and never while keys are held, so no two calls wait for each other. */
+export function claim(call: ServerCall): Verdict {
+  if (call.isQueued) return undefined;
+  return prepare(call) ?? claimHeads(call) ?? claimKeys(call);
 }
 
-export function claimOfTransaction(commands: Registry, queued: Buffer, selected: number): Claim {
-  const decoder = new Decoder(Number.POSITIVE_INFINITY);
-  decoder.feed(queued);
-  const uses: KeyUse[] = [];
-  let all: Claim['all'];
-  for (let database = selected; decoder.next(); ) {
-    const command = commands.find(decoder.request);
-    if (!command) continue;
-    if (command.name === 'select') database = ANY_DATABASE;
-    if (all !== 'writes') all = command.command.usesAllKeys ?? all;
-    uses.push(...keyUsesOf(command, decoder.request, database));
-    if (uses.length > MAX_LISTED_KEYS) return new Claim([], false, 'writes');
-  }
-  return new Claim(uses, false, all);
+function prepare(call: ServerCall): Verdict {
+  const { command, session } = call;
+  if (!command.prepare || call.isPrepared || call.origin.isAccepted || session.isInExec)
+    return undefined;
+  const ready = command.prepare(call, call.host.peers);
+  call.isPrepared = ready !== undefined;
+  return ready && waitFor(call, ready);
 }
 
-/** It stops once it has passed `most`. */
-export function keyUsesOf(
-  { command, isWrite }: CommandEntry,
-  args: Request,
-  selected: number,
-  most = MAX_LISTED_KEYS,
-): KeyUse[] {
-  if (!command.keys) return [];
-  const { first, step = 1, written, crossesDatabases } = command.keys;
-  const database = crossesDatabases ? ANY_DATABASE : selected;
-  const end = lastPosition(command.keys, args);
-  const uses: KeyUse[] = [];
-  for (let at = first; at <= end && uses.length <= most; at += step) {
-    // No key can be longer.
-    if (args.length(at) <= MAX_TEXT_BYTES)
-      uses.push({ database, key: args.text(at), writes: isWrite && (written ?? at) === at });
+/** A long call keeps its claim, and runs in slices. A short one only waits for long ones. */
+function claimKeys(call: ServerCall): Verdict {
+  const { command, session, store } = call;
+  if (call.form || session.isInExec || !session.link.canWait) return undefined;
+  const isLong = command.isLong?.(call) ?? false;
+  if (!call.keyClaim && (isLong || !store.locks.isIdle)) {
+    const claim = new Claim(store.locks, needsOf(call), isLong);
+    const { isBlocked } = claim;
+    if (isLong || isBlocked) call.keyClaim = claim;
+    if (isBlocked) return (resume) => claim.queue(resume);
+    call.keyClaim?.hold();
   }
-  return uses;
+  if (!isLong && call.keyClaim) call.keyClaim = call.keyClaim.release();
+  if (call.headClaim) call.headClaim = call.headClaim.release();
+  return undefined;
 }

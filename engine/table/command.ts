@@ -1,11 +1,13 @@
 import type { Steps } from '../../kernel/index.ts';
-import type { Decoder } from '../../protocol/decoder.ts';
 import type { Request } from '../../protocol/request.ts';
-import type { Session } from '../session/session.ts';
+import type { Call } from '../call/call.ts';
+import type { Forecast } from '../call/forecast.ts';
+import type { HEAD_ONLY, PartedForm, UNCHECKED } from '../parts/form.ts';
+import type { Peers } from '../parts/peers.ts';
 import type { Category } from './categories.ts';
-import type { HEAD_ONLY, PartedForm, UNCHECKED } from './form.ts';
+import type { KeyRange } from './keys.ts';
 
-/** Redis's command flags. COMMAND reports them, and dispatch acts on some. */
+/** Redis's command flags. COMMAND reports them, and admission acts on some. */
 export type Flag =
   | 'write'
   | 'readonly'
@@ -20,33 +22,11 @@ export type Flag =
   | 'no_auth'
   | 'no_multi';
 
-/** Argument positions; a negative `last` counts from the end. */
-export interface KeyRange {
-  readonly first: number;
-  readonly last: number;
-  readonly step?: number;
-  /** The one key that a write command changes. Without this, it may change them all. */
-  readonly written?: number;
-  /** Whether an option may put a key in another database than the selected one. */
-  readonly crossesDatabases?: boolean;
-  /**
-   * For ACLs. A command that only describes keys may be run by their readers and their writers. One
-   * that moves its first key's contents elsewhere must be allowed to read it as well.
-   */
-  readonly access?: 'describes' | 'moves';
-}
-
-/** The last position of a range in one call. */
-export function lastPosition({ last }: KeyRange, args: Request): number {
-  return Math.min(args.count - 1, last < 0 ? args.count + last : last);
-}
-
-export const FIRST_KEY: KeyRange = { first: 1, last: 1 };
-export const TWO_KEYS: KeyRange = { first: 1, last: 2 };
-export const ALL_KEYS: KeyRange = { first: 1, last: -1 };
-
-/** The definition of one command: its documentation, its flags and its handler. */
-export interface Command {
+/**
+ * The definition of one command: its documentation, its flags and its handler. A command on the
+ * connection or the server takes a wider kind of call.
+ */
+export interface Command<Context extends Call = Call> {
   /** In lower case. A subcommand's is `config|get`. */
   readonly name: string;
   /** Its arguments, in the notation of syntax.ts. */
@@ -65,25 +45,27 @@ export interface Command {
    * Whether this call may take more than one step. If so, it has its keys to itself and runs in
    * slices. It must not throw, or change anything.
    */
-  isLong?(session: Session): boolean;
+  isLong?(call: Context): boolean;
   /**
    * Pipelined calls that differ only in their last argument come as one request, with one more
    * argument for each. `run` then writes a reply for each, or throws before it has written any.
    * This returns how many such calls make one step, under the same rules as `isLong`.
    */
-  mergedCalls?(session: Session): number;
-  /**
-   * Runs the decoder's request in one batch with different calls that follow it, if it can. It is
-   * called only while no key is claimed, and does all that dispatch would for those calls.
-   */
-  runWithNeighbours?(session: Session, decoder: Decoder): Neighbours;
+  mergedCalls?(call: Context): number;
+  /** Runs pipelined calls on different keys together. The command must never be long. */
+  readonly batch?: Batch;
   /** For a write command with a form that only reads, which a replica may therefore serve. */
   onlyReads?(args: Request): boolean;
   /**
-   * Starts any work that this call needs first, and that must not hold its keys. The call is dispatched
-   * again once the result resolves. A client in a transaction cannot wait, so `run` must do without.
+   * Starts any work that this call needs first, and that must not hold its keys. The call is parked
+   * until the result resolves. A client in a transaction cannot wait, so `run` must do without.
    */
-  prepare?(session: Session): Promise<void> | undefined;
+  prepare?(call: Context, peers: Peers): Promise<void> | undefined;
+  /**
+   * For a command that creates, deletes or moves keys: tells a transaction what this call will do to
+   * them. It changes nothing else, and may throw whatever `run` would.
+   */
+  forecast?(call: Context, forecast: Forecast): void;
   /** How it works on a filter with PARTS. Without this, it refuses one. */
   readonly withParts?: PartedForm | typeof HEAD_ONLY | typeof UNCHECKED;
   /** Runs at once inside MULTI, rather than being queued. */
@@ -91,11 +73,19 @@ export interface Command {
   /** Its arguments may hold a password, so MONITOR and SLOWLOG leave them out. */
   readonly hasSecrets?: boolean;
   /** Writes the reply, or throws ReplyError. Any steps that it returns are the rest of its work. */
-  run(session: Session): Outcome;
+  run(call: Context): Outcome;
 }
 
-/** If one is left, that is the decoder's request, and it has yet to be dispatched. */
-export type Neighbours = 'none ran' | 'all ran' | 'one is left';
+/** Calls that are run together. No other call runs between the first `take` and `clear`. */
+export interface Batch {
+  readonly mostCalls: number;
+  /** Copies what it needs of a call. Returns false, and changes nothing, if the call must run by itself. */
+  take(call: Call): boolean;
+  run(): void;
+  /** Replies to one of the calls, and records it. They come in order, and their `args` are stale. */
+  finish(call: Call, index: number): void;
+  clear(): void;
+}
 
 // biome-ignore lint/suspicious/noConfusingVoidType: most commands return nothing
 export type Outcome = Steps | void;

@@ -1,15 +1,16 @@
 import { Status } from '../../protocol/reply-writer.ts';
 import { refuse, wrongArity } from '../arguments/errors.ts';
 import { displaySyntax } from '../arguments/syntax.ts';
+import type { Call } from '../call/call.ts';
 import type { Command } from './command.ts';
 
 /** A command such as CONFIG, followed by its subcommands and a HELP that lists them. */
-export function container(
+export function container<Context extends Call>(
   name: string,
   summary: string,
-  subcommands: readonly Command[],
-  own: Partial<Command> = {},
-): Command[] {
+  subcommands: readonly Command<Context>[],
+  own: Partial<Command<Context>> = {},
+): Command<Context>[] {
   const help: Command = {
     name: `${name}|help`,
     summary: 'Lists these subcommands.',

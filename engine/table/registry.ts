@@ -1,7 +1,7 @@
 import type { Request } from '../../protocol/request.ts';
+import type { PartedForm } from '../parts/form.ts';
 import { type Category, categoriesOf } from './categories.ts';
 import type { Command, Group } from './command.ts';
-import type { PartedForm } from './form.ts';
 import { NameIndex } from './name-index.ts';
 
 /** A command prepared for dispatch: every entry has the same fields, and its flags are booleans. */
@@ -17,11 +17,12 @@ export class CommandEntry {
   readonly needsFreshData: boolean;
   readonly isLong: Command['isLong'];
   readonly mergedCalls: Command['mergedCalls'];
-  readonly runWithNeighbours: Command['runWithNeighbours'];
+  readonly batch: Command['batch'];
+  readonly prepare: Command['prepare'];
   readonly withParts: Command['withParts'];
   readonly comesToParts: PartedForm['takes'];
-  /** Whether a call may have to wait or go elsewhere, even where no key has parts. */
-  readonly mayDetour: boolean;
+  /** Whether a call may need a claim on heads even though its database has none. */
+  readonly reachesHeads: boolean;
   /** Stands in for it in the calls that `Command.onlyReads` picks. */
   readonly readingForm: CommandEntry | undefined;
 
@@ -40,13 +41,18 @@ export class CommandEntry {
     this.needsFreshData = !command.flags.includes('stale');
     this.isLong = command.isLong;
     this.mergedCalls = command.mergedCalls;
-    this.runWithNeighbours = command.runWithNeighbours;
+    this.batch = command.batch;
+    this.prepare = command.prepare;
     this.withParts = command.withParts;
     this.comesToParts = typeof command.withParts === 'object' ? command.withParts.takes : undefined;
-    this.mayDetour = this.comesToParts !== undefined || command.prepare !== undefined;
+    this.reachesHeads = this.comesToParts !== undefined || command.usesAllKeys === 'writes';
     this.readingForm =
       command.onlyReads &&
       new CommandEntry({ ...command, flags: ['readonly'], onlyReads: undefined }, group, number);
+  }
+
+  writesKeyAt(position: number): boolean {
+    return this.isWrite && (this.keys?.written ?? position) === position;
   }
 
   accepts(argumentCount: number): boolean {

@@ -5,7 +5,7 @@ import { type Chunk, HEADER_CURSOR, MAX_CHUNK_BYTES } from '../chunks/chunks.ts'
 import { checkFormat, UnsupportedError } from '../errors.ts';
 import { FAMILIES, type FamilyTraits } from '../families.ts';
 import { Packed } from '../headers/packed.ts';
-import { splitCursor, wholeCursor } from '../parts/cursors.ts';
+import { partedCursor, splitCursor } from '../parts/cursors.ts';
 
 const MAGIC = 'BLOOMERY';
 /** Only a filter with parts needs the later one, so earlier releases can read all other files. */
@@ -80,7 +80,7 @@ export class FilterFileDecoder {
     for (let expected = 0; ; ) {
       const { cursor, length } = RECORD.unpack(this.take(RECORD.sizeBytes));
       if (cursor === 0 && expected > HEADER_CURSOR) break;
-      const nextPart = wholeCursor(splitCursor(expected).part + 1, HEADER_CURSOR);
+      const nextPart = partedCursor(splitCursor(expected).part + 1, HEADER_CURSOR);
       if (expected === 0) expected = HEADER_CURSOR;
       else expected = this.hasParts && cursor === nextPart ? nextPart : expected + length;
       checkFormat(

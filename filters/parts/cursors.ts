@@ -3,7 +3,7 @@
 /** Each part has a range of this many cursors. */
 const PART_CURSORS = 2 ** 42;
 
-export function wholeCursor(part: number, cursor: number): number {
+export function partedCursor(part: number, cursor: number): number {
   return (part + 1) * PART_CURSORS + cursor;
 }
 

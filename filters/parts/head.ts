@@ -1,11 +1,11 @@
 // What the key of a filter with PARTS holds: where its parts are, and any change that is under way.
 
-import { type ByteArray, WITHOUT_BYTES } from '../../kernel/index.ts';
+import { WITHOUT_BYTES } from '../../kernel/index.ts';
 import { isBloom } from '../bloom/chain.ts';
 import type { NativeBloom } from '../bloom/native-bloom.ts';
 import { checkFormat, checkOption, FormatError } from '../errors.ts';
 import { BLOOM, CUCKOO, type FamilyTraits } from '../families.ts';
-import type { Filter, Load } from '../filter.ts';
+import type { Filter } from '../filter.ts';
 import { isDraft } from '../fuse/draft.ts';
 import { hasPreamble, PREAMBLE_BYTES, preamble } from '../headers/native-header.ts';
 import type { Predecessor } from '../successor.ts';
@@ -27,7 +27,7 @@ export interface PartedSize {
 
 export interface PartedRebuild extends PartedSize {
   readonly id: string;
-  /** The key had no filter before. */
+  /** The key had no filter before: `Rebuild.isFirst`, under the name that headers store. */
   readonly isUnfinished: boolean;
   /** Some parts may have yet to be swapped. */
   readonly isCommitted: boolean;
@@ -48,15 +48,8 @@ export interface HeadState extends PartSet, PartedSize {
 }
 
 /** It never changes: each new state is a new head. */
-export class Head implements Filter {
-  readonly family = 'parted';
+export class Head {
   readonly typeName = PARTED_TYPE;
-  readonly arrays: readonly ByteArray[] = [];
-  readonly items = 0;
-  readonly lookups = 0;
-  readonly hits = 0;
-  readonly addsOnlySetBits = false;
-  missing = undefined;
 
   constructor(readonly state: HeadState) {}
 
@@ -87,6 +80,12 @@ export class Head implements Filter {
     return fromTemplate(this.traits, this.state.template);
   }
 
+  /** Those of the parts that it may still have. */
+  get generations(): string[] {
+    const { generation, retired } = this.state;
+    return retired ? [generation, retired.generation] : [generation];
+  }
+
   get hasWorkLeft(): boolean {
     const { isBlank, isDropped, formerKey, retired, rebuild } = this.state;
     return Boolean(
@@ -97,10 +96,6 @@ export class Head implements Filter {
   /** What its key's entry counts against the memory limit for it. */
   get objectBytes(): number {
     return 1024 + 32 * this.parts;
-  }
-
-  get load(): Load {
-    return { ...this.template.load, initialCapacity: this.capacity };
   }
 
   with(changes: Partial<HeadState>): Head {
@@ -116,18 +111,10 @@ export class Head implements Filter {
   header(): Buffer {
     return Buffer.concat([preamble(PARTED_TYPE), Buffer.from(JSON.stringify(this.state))]);
   }
-
-  blankCopy(): Head {
-    return this;
-  }
-
-  estimateQuickly(): ReturnType<Filter['estimateQuickly']> {
-    return this.template.estimateQuickly();
-  }
 }
 
-export function isHead(filter: Filter): filter is Head {
-  return filter.family === 'parted';
+export function isHead(contents: Filter | Head): contents is Head {
+  return contents instanceof Head;
 }
 
 export function isHeadHeader(header: Buffer): boolean {

@@ -2,6 +2,7 @@
 // So each command goes in a transaction with the questions that show whether its reply counts.
 
 import type { Redis } from 'ioredis';
+import { isUnavailableCommand } from '../../client/replies.ts';
 import { BLOOM, CUCKOO, type FamilyTraits, familyOfType } from '../../filters/families.ts';
 import { PARTED_TYPE } from '../../filters/parts/head.ts';
 import { isStale, RemoteParts } from './remote-parts.ts';
@@ -103,8 +104,8 @@ export class RemoteFilter {
       results = (await Promise.all(calls)).at(-1) as unknown[];
     } catch (error) {
       if (redis.status !== 'ready') throw this.notConnected();
-      if (!/^(ERR unknown command|NOPERM).*filterstate/i.test((error as Error).message))
-        throw error;
+      const { message } = error as Error;
+      if (!isUnavailableCommand(message) || !/filterstate/i.test(message)) throw error;
       this.hasFilterState = false;
       return undefined;
     }

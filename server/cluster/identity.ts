@@ -6,6 +6,7 @@ import fs from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
 import type { SlotsRecord } from '../../client/cluster/records.ts';
+import { NODE_FILE } from '../../storage/disk/data-directory.ts';
 import { syncDirectory } from '../../storage/disk/files.ts';
 import type { LogPoint } from '../../storage/log/format.ts';
 import type { Logger } from '../../storage/logger.ts';
@@ -13,7 +14,6 @@ import type { Persistence } from '../../storage/persistence.ts';
 import type { Settings } from '../config/settings.ts';
 import { readIfPossible } from '../system/proc.ts';
 
-const FILE_NAME = 'cluster-node.json';
 const VERSION = 1;
 
 interface Saved {
@@ -48,7 +48,7 @@ export class Identity {
     private readonly persistence: Persistence,
     logger: Logger,
   ) {
-    this.file = path.join(settings.dir, FILE_NAME);
+    this.file = path.join(settings.dir, NODE_FILE);
     this.point = persistence.log.end;
     const saved = readSaved(this.file);
     const doubt = saved && this.doubtAbout(saved);

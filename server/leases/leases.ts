@@ -2,8 +2,8 @@
 // holder has confirmed the write, or its lease has ended.
 
 import { LONGEST_LEASE_MS } from '../../client/held-lease.ts';
-import { deny } from '../../engine/access/checks.ts';
 import { refuse } from '../../engine/arguments/errors.ts';
+import { deny } from '../../engine/session/denials.ts';
 import type { LeaseControl } from '../../engine/session/host.ts';
 import type { Session } from '../../engine/session/session.ts';
 import type { InfoFields } from '../../protocol/fields.ts';
@@ -19,7 +19,6 @@ import { Waits } from './waits.ts';
 
 export class Leases implements LeaseControl {
   isActive = false;
-  writer: Session | undefined = undefined;
   /** See lease-file.ts. */
   longestMs = 0;
   private readonly holders = new Map<Session, Holder>();
@@ -35,7 +34,7 @@ export class Leases implements LeaseControl {
     private readonly host: ReplicationHost,
     private readonly replication: Replication,
   ) {
-    this.mirrored = new MirroredKeys(host.store, this, (mirror) => this.dropIfBehind(mirror));
+    this.mirrored = new MirroredKeys(host.store, (mirror) => this.dropIfBehind(mirror));
   }
 
   /** Call once the directory is locked, since until then an earlier process may be granting. */

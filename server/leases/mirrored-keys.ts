@@ -2,9 +2,7 @@
 
 import type { Session } from '../../engine/session/session.ts';
 import { familyOfType } from '../../filters/families.ts';
-import { isHead } from '../../filters/parts/head.ts';
 import { CommandWriter } from '../../protocol/command-writer.ts';
-import { Claim } from '../../storage/keyspace/locks.ts';
 import type { KeyObserver, Store } from '../../storage/keyspace/store.ts';
 import type { Commands } from '../../storage/recording.ts';
 import type { WriteTap } from '../../storage/write-feed.ts';
@@ -54,13 +52,12 @@ export class MirroredKeys implements KeyObserver {
   /** For each database, by name. */
   private readonly keys: Map<string, MirroredKey>[] = [];
   /** The keys that each session has written to since its replies last left. */
-  private readonly written = new WeakMap<Session, Set<MirroredKey>>();
+  private readonly written = new WeakMap<object, Set<MirroredKey>>();
   private readonly dirty = new Set<MirroredKey>();
   private count = 0;
 
   constructor(
     private readonly store: Store,
-    private readonly leases: { readonly writer: Session | undefined },
     /** Called for a mirror that has just been sent something. */
     private readonly checkOn: (mirror: Mirror) => void,
   ) {}
@@ -112,7 +109,7 @@ export class MirroredKeys implements KeyObserver {
 
   beforeWrite(database: number, name: string): void {
     const key = this.keys[database]?.get(name);
-    const { writer } = this.leases;
+    const writer = this.store.call?.writer;
     if (key && writer) this.written.set(writer, (this.written.get(writer) ?? new Set()).add(key));
   }
 
@@ -156,8 +153,8 @@ export class MirroredKeys implements KeyObserver {
   };
 
   private copyWhenFree(key: MirroredKey, mirror: Mirror): void {
-    const claim = new Claim([{ database: key.database, key: key.name, writes: false }]);
-    this.store.locks.runWith(claim, () => this.beginCopy(key, mirror));
+    const uses = [{ database: key.database, key: key.name, writes: false }];
+    this.store.locks.runWith({ uses }, () => this.beginCopy(key, mirror));
   }
 
   private beginCopy({ database, name, flush }: MirroredKey, mirror: Mirror): void {
@@ -166,9 +163,8 @@ export class MirroredKeys implements KeyObserver {
     flush();
     const entry = this.store.databases[database].get(name);
     if (!entry) mirror.sendNone('the key does not exist');
-    else if (entry.filter.missing || entry.rebuild?.isUnfinished)
-      mirror.sendNone('it is unfinished');
-    else if (isHead(entry.filter)) mirror.sendNone('it has PARTS, and needs a guard');
+    else if (entry.head) mirror.sendNone('it has PARTS, and needs a guard');
+    else if (entry.filter.missing || entry.rebuild?.isFirst) mirror.sendNone('it is unfinished');
     else if (familyOfType(entry.filter.typeName)?.input !== 'items')
       mirror.sendNone('it is no Bloom or cuckoo filter');
     else void mirror.copy(entry.filter);

@@ -2,7 +2,7 @@ import type net from 'node:net';
 import { performance } from 'node:perf_hooks';
 import { dispatch } from '../../engine/dispatch.ts';
 import { awaitWrites, confirmWrites } from '../../engine/session/acknowledgements.ts';
-import type { Host, Link } from '../../engine/session/host.ts';
+import type { EndWait, Host, Link } from '../../engine/session/host.ts';
 import { Session } from '../../engine/session/session.ts';
 import { Decoder } from '../../protocol/decoder.ts';
 import { ProtocolError } from '../../protocol/errors.ts';
@@ -107,7 +107,7 @@ export class Connection implements Link {
     }
   }
 
-  wait({ sendsReplies } = { sendsReplies: false }): (error?: unknown) => void {
+  wait({ sendsReplies } = { sendsReplies: false }): EndWait {
     this.waits++;
     if (!sendsReplies) this.holds++;
     return (error) => {

@@ -1,69 +1,95 @@
 // Looks after filters with parts: finishes the changes that were left half done, and deletes the parts
 // that no filter has, as after a forced failover that lost their head.
 
-import { needsSettling } from '../../engine/parts/repair.ts';
+import fs from 'node:fs';
+import path from 'node:path';
+import { needsRepair } from '../../engine/parts/repair.ts';
 import type { Host } from '../../engine/session/host.ts';
 import { type PartName, parsePartKey } from '../../filters/parts/names.ts';
 import { encodeCommand } from '../../protocol/command-writer.ts';
 import { slotOfKey } from '../../protocol/slots.ts';
+import { NODE_FILE } from '../../storage/disk/data-directory.ts';
 import { messageOf } from '../../storage/errors.ts';
 
 const SECONDS_BETWEEN_SEARCHES = 60;
-const MAX_SETTLING = 64;
+const MAX_REPAIRS = 64;
 
 export class Janitor {
-  private settling = 0;
+  private repairs = 0;
   private secondsToSearch = 0;
   private isSearching = false;
-  private searchedTerms = '';
+  private searchedState = '';
 
-  constructor(private readonly host: Host) {}
+  constructor(private readonly host: Host & { readonly settings: { readonly dir: string } }) {}
 
   /** Call each second. */
   tick(): void {
     const { store, replication, cluster } = this.host;
     if (replication.isReplica || cluster?.isServing === false) return;
-    this.settleHeads();
-    if (!cluster || store.databases[0].parts.size === 0 || this.isSearching) return;
-    const terms = cluster.topology.shards.map(({ term }) => term).join();
-    if (--this.secondsToSearch > 0 && terms === this.searchedTerms) return;
-    Object.assign(this, { secondsToSearch: SECONDS_BETWEEN_SEARCHES, searchedTerms: terms });
-    void this.deleteOrphans();
+    this.repairHeads();
+    if (this.isSearching || store.databases.every(({ parts }) => parts.size === 0)) return;
+    // Orphans appear with a failover, or else show as parts that outnumber those of the heads.
+    const state =
+      cluster?.topology.shards.map(({ term }) => term).join() ?? String(this.surplusParts);
+    if (--this.secondsToSearch > 0 && state === this.searchedState) return;
+    Object.assign(this, { secondsToSearch: SECONDS_BETWEEN_SEARCHES, searchedState: state });
+    // A node that is started by itself holds parts whose heads are on other nodes.
+    if (cluster || !fs.existsSync(path.join(this.host.settings.dir, NODE_FILE)))
+      void this.deleteOrphans();
   }
 
-  private settleHeads(): void {
-    const { store, parts, cluster, logger } = this.host;
+  private get surplusParts(): number {
+    let surplus = 0;
+    for (const { heads, parts } of this.host.store.databases) {
+      surplus += parts.size;
+      for (const { head } of heads) surplus -= head.parts;
+    }
+    return surplus;
+  }
+
+  private repairHeads(): void {
+    const { store, repairs, cluster, logger } = this.host;
     for (const db of store.databases) {
       for (const entry of db.heads) {
-        if (this.settling === MAX_SETTLING) return;
-        if (!needsSettling(db, entry) || parts.gates.closureOf(db, entry.key)) continue;
-        if (cluster && !cluster.serves(slotOfKey(entry.key))) continue;
-        this.settling++;
-        void parts
-          .settle(db, entry.key)
+        if (this.repairs === MAX_REPAIRS) return;
+        const { key } = entry;
+        if (!needsRepair(db, entry) || store.headLocks.isHeld(db.index, key)) continue;
+        if (repairs.underWay(db, key) || cluster?.serves(slotOfKey(key)) === false) continue;
+        this.repairs++;
+        void repairs
+          .start(db, key)
           .catch((error) => logger.verbose(`a filter's parts must wait: ${messageOf(error)}`))
-          .finally(() => this.settling--);
+          .finally(() => this.repairs--);
       }
     }
   }
 
   /** A head is stored before any of its parts, and removed after them. So a part without one is of no use. */
   private async deleteOrphans(): Promise<void> {
-    const { store, peers, logger } = this.host;
+    const { store, peers, cluster, logger } = this.host;
     this.isSearching = true;
-    const isUsed = new Map<string, boolean>();
-    for (const { key: partKey } of [...store.databases[0].parts]) {
+    const known = store.databases.flatMap(({ heads }) =>
+      [...heads].flatMap(({ head }) => head.generations),
+    );
+    const isUsed = new Map(known.map((generation) => [generation, true]));
+    const parts = store.databases.flatMap(({ index, parts }) =>
+      [...parts].map(({ key }) => [index, key] as const),
+    );
+    for (const [database, partKey] of parts) {
       const { key, generation, index } = parsePartKey(partKey) as PartName;
-      if (!isUsed.has(generation)) {
-        const question = encodeCommand(['FILTERPARTS', key, 'USES', generation]);
-        const reply = await peers.call(0, slotOfKey(key), question, 'long');
-        isUsed.set(generation, reply !== 0);
-        if (reply instanceof Error) this.secondsToSearch = Math.min(this.secondsToSearch, 5);
-      }
+      if (cluster && !isUsed.has(generation))
+        isUsed.set(generation, await this.isUsedElsewhere(key, generation));
       if (isUsed.get(generation)) continue;
-      if ((await peers.callHere(0, encodeCommand(['DEL', partKey]))) === 1)
+      if ((await peers.callHere(database, encodeCommand(['DEL', partKey]))) === 1)
         logger.notice(`deleted part ${index} of ${key}, which no longer has it`);
     }
     this.isSearching = false;
+  }
+
+  private async isUsedElsewhere(key: string, generation: string): Promise<boolean> {
+    const question = encodeCommand(['FILTERPARTS', key, 'USES', generation]);
+    const reply = await this.host.peers.call(0, slotOfKey(key), question, 'long');
+    if (reply instanceof Error) this.secondsToSearch = Math.min(this.secondsToSearch, 5);
+    return reply !== 0;
   }
 }

@@ -1,9 +1,10 @@
 import { performance } from 'node:perf_hooks';
 import { ReplyReader } from '../../client/reply-reader.ts';
+import { SELF } from '../../engine/call/origin.ts';
 import { dispatch } from '../../engine/dispatch.ts';
 import type { PeerReply } from '../../engine/parts/peers.ts';
 import { awaitWrites, confirmWrites } from '../../engine/session/acknowledgements.ts';
-import { type Host, type Link, silentLink } from '../../engine/session/host.ts';
+import { type EndWait, type Host, type Link, silentLink } from '../../engine/session/host.ts';
 import { Session } from '../../engine/session/session.ts';
 import { Decoder } from '../../protocol/decoder.ts';
 import { messageOf } from '../../storage/errors.ts';
@@ -24,8 +25,7 @@ export class LocalLink implements Sender {
     private readonly outbox: Outbox,
   ) {
     const link: Link = { ...silentLink('parts'), canWait: true, wait: () => this.wait() };
-    this.session = new Session(host, link, 0, false, () => {});
-    Object.assign(this.session, { isInternal: true, isAuthenticated: true });
+    this.session = new Session(host, link, 0, SELF, () => {});
   }
 
   call(database: number, command: Buffer): Promise<PeerReply> {
@@ -52,12 +52,11 @@ export class LocalLink implements Sender {
       this.fail(error);
     }
     if (this.waits > 0) return;
-    if (decoder.pendingBytes > 0) this.proceed();
-    else if (session.acknowledgements.isEmpty) this.deliver();
+    if (session.acknowledgements.isEmpty) this.deliver();
     else this.outbox.add(this);
   }
 
-  private wait(): (error?: unknown) => void {
+  private wait(): EndWait {
     this.waits++;
     // The wait may end inside the very call that began it.
     return (error) =>

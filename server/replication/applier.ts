@@ -1,10 +1,12 @@
+import { PRIMARY, REDIS_PRIMARY } from '../../engine/call/origin.ts';
 import { dispatch } from '../../engine/dispatch.ts';
-import type { Host, Link } from '../../engine/session/host.ts';
+import type { EndWait, Host, Link } from '../../engine/session/host.ts';
 import { Session } from '../../engine/session/session.ts';
-import { claimOfTransaction } from '../../engine/stages/claim.ts';
+import { needsOfQueue } from '../../engine/stages/needs.ts';
 import { CommandWriter } from '../../protocol/command-writer.ts';
 import { Decoder } from '../../protocol/decoder.ts';
 import { messageOf } from '../../storage/errors.ts';
+import { Claim } from '../../storage/keyspace/locks.ts';
 import type { Commands } from '../../storage/recording.ts';
 import { EXPECTED_ERRORS, type Place, placesOverwrittenBy } from './foreign-commands.ts';
 
@@ -50,16 +52,20 @@ export class Applier {
     private readonly onApplied: (commands: Commands) => void,
   ) {
     this.link = { ...link, canWait: true, wait: () => this.wait() };
-    this.session = new Session(host, this.link, id, true, (message) => {
-      if (!this.session.isFromRedis || !EXPECTED_ERRORS.test(message))
+    this.session = new Session(host, this.link, id, PRIMARY, (message) => {
+      if (!this.isFromRedis || !EXPECTED_ERRORS.test(message))
         this.failure ??= `${this.session.commandName} failed here: ${message}`;
     });
     this.session.kind = 'master';
   }
 
+  get isFromRedis(): boolean {
+    return this.session.origin === REDIS_PRIMARY;
+  }
+
   /** Forgets what the last connection left unfinished. The selected database stays, as the stream's does. */
   reconnect(isFromRedis: boolean): void {
-    this.session.isFromRedis = isFromRedis;
+    this.session.setOrigin(isFromRedis ? REDIS_PRIMARY : PRIMARY);
     Object.assign(this, {
       transaction: undefined,
       partial: [],
@@ -96,11 +102,8 @@ export class Applier {
 
   /** Returns false if it has stopped at a command that must be waited for. */
   private applyReceived(): boolean {
-    const { store } = this.host;
     if (!this.link.isOpen) return true;
     let wholeBytes = 0;
-    // The primary alone decides when a key has expired.
-    store.expiry = 'ignore';
     this.isApplying = true;
     try {
       while (!this.failure && !this.waiting && this.decoder.next()) {
@@ -114,7 +117,6 @@ export class Applier {
         if (!this.transaction && !this.waiting && !this.failure) wholeBytes = this.decodedBytes;
       }
     } finally {
-      store.expiry = 'hide';
       this.isApplying = false;
     }
     if (this.failure) throw new Error(this.failure);
@@ -126,7 +128,7 @@ export class Applier {
     return this.partialBytes - this.decoder.pendingBytes;
   }
 
-  private wait(): (error?: unknown) => void {
+  private wait(): EndWait {
     let resolve = (): void => {};
     this.waiting = new Promise((given) => {
       resolve = given;
@@ -192,15 +194,14 @@ export class Applier {
   private runTransaction(commands: CommandWriter): void {
     const { store } = this.host;
     this.transaction = undefined;
-    const claim = store.locks.isIdle
-      ? undefined
-      : claimOfTransaction(this.host.commands, commands.view(), this.database);
-    if (!claim || !store.locks.isBlocked(claim)) {
+    const needs =
+      !store.locks.isIdle && needsOfQueue(this.host.commands, commands.view(), this.database);
+    if (!needs || !new Claim(store.locks, needs).isBlocked) {
       this.runQueued(commands);
       return;
     }
     const end = this.wait();
-    store.locks.runWith(claim, () => {
+    store.locks.runWith(needs, () => {
       try {
         if (this.link.isOpen) this.runQueued(commands);
         end();
@@ -211,21 +212,15 @@ export class Applier {
   }
 
   private runQueued(commands: CommandWriter): void {
-    const {
-      session,
-      host: { store },
-    } = this;
-    const { expiry } = store;
+    const { session, host } = this;
     const decoder = new Decoder(Number.POSITIVE_INFINITY);
     decoder.feed(commands.view());
-    store.expiry = 'ignore';
     session.isInExec = true;
     try {
-      store.atomically(() => {
+      host.store.writes.atomically(() => {
         while (decoder.next()) this.run(decoder);
       });
     } finally {
-      store.expiry = expiry;
       session.isInExec = false;
     }
   }
@@ -238,7 +233,7 @@ export class Applier {
       this.select(request.integer(1) ?? -1);
       return;
     }
-    const overwritten = session.isFromRedis
+    const overwritten = this.isFromRedis
       ? placesOverwrittenBy(request, command !== undefined, host.store, database)
       : undefined;
     if (overwritten) {
@@ -260,7 +255,7 @@ export class Applier {
     const { databases, writes, locks, slicer } = this.host.store;
     // Only Redis sends this, and seldom, so it is not worth a wait.
     if (locks.isHeld(index, key)) slicer.finish();
-    const entry = databases[index]?.get(key);
+    const entry = databases[index]?.stored(key);
     if (!entry) return;
     databases[index].remove(entry);
     writes.record(index, ['DEL', key]);

@@ -34,7 +34,7 @@ export function placesOverwrittenBy(
   if (!isKnown) return positionsOverwrittenBy(name, args).map(here);
   if (name === 'RESTORE') return holdsFilter(args.view(3)) ? undefined : [here(1)];
   if (ON_ANY_TYPE.test(name)) return databases[selected] ? undefined : [];
-  if (!/^(RENAME|RENAMENX|COPY|MOVE)$/.test(name) || databases[selected]?.get(args.text(1)))
+  if (!/^(RENAME|RENAMENX|COPY|MOVE)$/.test(name) || databases[selected]?.stored(args.text(1)))
     return undefined;
   if (name === 'MOVE') return [];
   const databaseAt = args.indexOf('DB', 3);

@@ -46,8 +46,8 @@ export async function receiveCopy(
 /** Replaces everything in the store, in one step. */
 export function installCopy({ keys }: Copy, store: Store): void {
   store.clear();
-  for (const { database, key, filter, expiresAtMs, rebuild } of keys)
-    store.databases[database].set(key, filter, expiresAtMs, rebuild);
+  for (const { database, key, contents, expiresAtMs, rebuild } of keys)
+    store.databases[database].set(key, contents, expiresAtMs, rebuild);
 }
 
 /** A snapshot either starts with its length or, in a diskless sync, ends with a 40-byte marker. */

@@ -1,7 +1,7 @@
 import type { Steps } from '../../kernel/index.ts';
 import { bitOf, CONCERNS, concernBits } from '../../reports/concerns.ts';
 import { reportOn } from '../../reports/filter-report.ts';
-import type { Entry } from '../../storage/keyspace/entry.ts';
+import type { FilterEntry } from '../../storage/keyspace/entry.ts';
 import type { Store } from '../../storage/keyspace/store.ts';
 import type { Logger } from '../../storage/logger.ts';
 
@@ -19,7 +19,7 @@ const OVER_RATE = bitOf('over-rate');
 
 /** Warns in the log, once for each key and concern. It looks only at filters that were written to. */
 export class FilterWarnings {
-  private suspects = new Map<Entry, number>();
+  private suspects = new Map<FilterEntry, number>();
   private isReviewing = false;
 
   constructor(
@@ -60,9 +60,8 @@ export class FilterWarnings {
   }
 }
 
-function isSuspect(entry: Entry): boolean {
+function isSuspect(entry: FilterEntry): boolean {
   const { filter, warnings, reviewedItems } = entry;
-  if (filter.family === 'parted') return false;
   const { load } = filter;
   if (load.fill < 1 && load.layers === 1 && entry.refusedAtItems === undefined) return false;
   if (concernBits({ entry, load }) & LOGGED & ~warnings) return true;

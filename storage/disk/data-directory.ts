@@ -30,3 +30,6 @@ export async function claimDirectory(directory: string, logger: Logger): Promise
   }
   return unlock;
 }
+
+/** Holds the identity of a cluster's node. */
+export const NODE_FILE = 'cluster-node.json';

@@ -1,12 +1,21 @@
 import { type Filter, releaseFilter } from '../../filters/filter.ts';
-import { type Head, isHead } from '../../filters/parts/head.ts';
+import { isHead } from '../../filters/parts/head.ts';
 import { isPartKey } from '../../filters/parts/names.ts';
 import { OutOfMemoryError } from '../../kernel/index.ts';
 import type { Request } from '../../protocol/request.ts';
-import { Entry, entryBytes, keyBytes, rebuildBytes } from './entry.ts';
+import {
+  type Contents,
+  type Entry,
+  entryBytes,
+  type FilterEntry,
+  type HeadEntry,
+  keyBytes,
+  newEntry,
+  rebuildBytes,
+} from './entry.ts';
 import { ExpiryQueue } from './expiry-queue.ts';
 import { KeyIndex } from './key-index.ts';
-import { failed, isStored, type Rebuild } from './rebuild.ts';
+import { failed, isStored, type Rebuild, releaseContents, secondFilterOf } from './rebuild.ts';
 import type { Store } from './store.ts';
 
 /** V8's maps hold 2^24 entries, deleted ones included, and all the keys could fall in one. */
@@ -27,7 +36,7 @@ export class Database {
   /** The database that these entries were in when the running snapshot began. SWAPDB moves them. */
   indexInSnapshot = 0;
   /** The entries of filters with PARTS, and those of their parts. */
-  heads = new Set<Entry>();
+  heads = new Set<HeadEntry>();
   parts = new Set<Entry>();
   private byKey = new KeyIndex();
   private expiring = new ExpiryQueue();
@@ -73,34 +82,30 @@ export class Database {
     return entry;
   }
 
-  /** Unlike `get`, this never expires the key, so a command may ask after it has found the filter. */
-  isUnfinished(key: string): boolean {
-    return this.byKey.get(key)?.rebuild?.isUnfinished ?? false;
+  /** Unlike `get`, this never expires the key, and returns it even if its time has passed. */
+  stored(key: string): Entry | undefined {
+    return this.byKey.get(key);
   }
 
-  /** A head never has: it stays until its parts have been deleted. */
-  hasExpired(entry: Entry): boolean {
-    const { expiresAtMs } = entry;
-    return (
-      expiresAtMs !== undefined &&
-      this.store.expiry !== 'ignore' &&
-      expiresAtMs < this.store.nowMs() &&
-      !isHead(entry.filter) &&
-      !this.store.isArriving?.(entry.key)
-    );
+  /** A head does not expire in this sense: it stays until its parts have been deleted. See `isHeadGone`. */
+  hasExpired({ expiresAtMs, head, key }: Entry): boolean {
+    if (expiresAtMs === undefined || head) return false;
+    const { store } = this;
+    if (store.expiry === 'ignore' || store.call?.isAccepted) return false;
+    return expiresAtMs < store.nowMs() && !store.isArriving?.(key);
   }
 
-  /** Whether KEYS and SCAN show it. */
+  /** Whether KEYS and SCAN show the entry. */
   isListed(entry: Entry): boolean {
     if (this.store.isArriving?.(entry.key)) return false;
-    if (isHead(entry.filter)) return !this.isHeadGone(entry);
+    if (entry.head) return !this.isHeadGone(entry);
     return !this.hasExpired(entry) && !this.parts.has(entry);
   }
 
   /** Whether a head was deleted or has passed its time, and only waits for its parts to go. */
-  isHeadGone({ filter, expiresAtMs }: Entry): boolean {
+  isHeadGone({ head, expiresAtMs }: HeadEntry): boolean {
     const isPast = expiresAtMs !== undefined && expiresAtMs < this.store.nowMs();
-    return isPast || (filter as Head).state.isDropped === true;
+    return isPast || head.state.isDropped === true;
   }
 
   /** Must come before any change to an entry's filter. */
@@ -126,16 +131,19 @@ export class Database {
     if (moreBytes > 0) this.store.heap.ensureRoom(0, moreBytes);
   }
 
-  /** Stores the filter under this key, replacing any filter that is there. A rebuild of that one fails. */
-  set(key: string, filter: Filter, expiresAtMs?: bigint, rebuild?: Rebuild): Entry {
+  /** Replaces whatever the key holds. A rebuild of the replaced filter fails. */
+  set(key: string, filter: Filter, expiresAtMs?: bigint, rebuild?: Rebuild): FilterEntry;
+  set(key: string, contents: Contents, expiresAtMs?: bigint, rebuild?: Rebuild): Entry;
+  set(key: string, contents: Contents, expiresAtMs?: bigint, rebuild?: Rebuild): Entry {
     const replaced = this.byKey.get(key);
-    const overtaken = replaced?.filter.family === filter.family ? replaced.rebuild : undefined;
+    const isAlike = !isHead(contents) && replaced?.filter?.family === contents.family;
+    const overtaken = isAlike ? replaced?.rebuild : undefined;
     if (replaced) this.remove(replaced);
-    const entry = new Entry(key, filter, this.store.snapshotNumber);
+    const entry = newEntry(key, contents, this.store.snapshotNumber);
     entry.slot = this.entries.push(entry) - 1;
     entry.usedAtSeconds = this.store.seconds;
     this.byKey.add(entry);
-    if (isHead(filter)) this.heads.add(entry);
+    if (entry.head) this.heads.add(entry);
     else if (isPartKey(key)) this.parts.add(entry);
     this.store.heap.chargeObjects(entryBytes(entry));
     this.store.totals.add(this.index, entry);
@@ -143,13 +151,13 @@ export class Database {
     this.store.observer?.replaced(this.index, key);
     if (rebuild) this.setRebuild(entry, rebuild);
     else if (overtaken)
-      this.setRebuild(entry, { ...failed(overtaken, 'the key was replaced'), isUnfinished: false });
+      this.setRebuild(entry, { ...failed(overtaken, 'the key was replaced'), isFirst: false });
     return entry;
   }
 
-  /** Releases the successor of the rebuild that this replaces. */
+  /** Releases the second filter of the rebuild that this replaces. */
   setRebuild(entry: Entry, rebuild: Rebuild | undefined): void {
-    const dropped = this.swapRebuild(entry, rebuild)?.successor;
+    const dropped = secondFilterOf(this.swapRebuild(entry, rebuild));
     if (dropped) releaseFilter(dropped);
   }
 
@@ -166,7 +174,7 @@ export class Database {
 
   /** Gives the key to the filter that its rebuild has filled, or to one that was `built` from that. */
   commitRebuild(entry: Entry, built?: Filter): void {
-    const successor = this.swapRebuild(entry, undefined)?.successor;
+    const successor = secondFilterOf(this.swapRebuild(entry, undefined));
     if (built && successor) releaseFilter(successor);
     const next = built ?? successor;
     if (next) this.set(entry.key, next, entry.expiresAtMs);
@@ -175,14 +183,14 @@ export class Database {
 
   setExpiry(entry: Entry, expiresAtMs: bigint | undefined): void {
     this.beforeGain(entry);
-    const queue = isHead(entry.filter) ? undefined : this.expiring;
+    const queue = entry.head ? undefined : this.expiring;
     if (entry.expiresAtMs !== undefined) queue?.remove(entry);
     if (entry.expiresAtMs !== expiresAtMs) entry.edit().expiresAtMs = expiresAtMs;
     if (expiresAtMs !== undefined) queue?.add(entry);
   }
 
-  /** Removes an entry, and any rebuild of it. Returns its filter, without releasing that. */
-  detach(entry: Entry): Filter {
+  /** Removes an entry, and any rebuild of it. What the entry holds is not released. */
+  detach(entry: Entry): void {
     this.setExpiry(entry, undefined);
     if (entry.rebuild) this.setRebuild(entry, undefined);
     const last = this.entries.pop() as Entry;
@@ -191,16 +199,16 @@ export class Database {
       last.slot = entry.slot;
     }
     this.byKey.delete(entry);
-    this.heads.delete(entry);
+    if (entry.head) this.heads.delete(entry);
     this.parts.delete(entry);
     this.store.heap.chargeObjects(-entryBytes(entry));
     this.store.totals.remove(this.index, entry);
     this.store.observer?.replaced(this.index, entry.key);
-    return entry.filter;
   }
 
   remove(entry: Entry): void {
-    releaseFilter(this.detach(entry));
+    this.detach(entry);
+    releaseContents(entry.contents);
   }
 
   /** Removes every entry at once. Their memory is released in slices. */
@@ -289,7 +297,7 @@ export class Database {
     return old;
   }
 
-  /** A command that runs in slices sees the time of its start, so its keys stay until it ends. */
+  /** A call that runs in slices sees the time of its start, so its keys stay until it ends. */
   private isInUse({ key }: Entry): boolean {
     return this.store.locks.isHeld(this.index, key);
   }

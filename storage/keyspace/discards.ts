@@ -1,6 +1,6 @@
-import { releaseFilter } from '../../filters/filter.ts';
 import type { Steps } from '../../kernel/index.ts';
 import { type Entry, entryBytes } from './entry.ts';
+import { releaseContents } from './rebuild.ts';
 import type { SnapshotHook, Store } from './store.ts';
 
 const STEP_ENTRIES = 256;
@@ -41,8 +41,7 @@ export class Discards {
     const { database, entries, snapshot } = flush;
     for (const entry of entries.splice(-STEP_ENTRIES)) {
       if (snapshot === this.store.snapshot) snapshot?.beforeChange(database, entry);
-      releaseFilter(entry.filter);
-      if (entry.rebuild?.successor) releaseFilter(entry.rebuild.successor);
+      releaseContents(entry.contents, entry.rebuild);
       this.store.heap.chargeObjects(-entryBytes(entry));
     }
     if (entries.length === 0) this.flushes.shift();
@@ -53,7 +52,7 @@ export class Discards {
   private *releaseAll(): Steps {
     while (this.releaseSome() && this.flushes.length > 0) {
       yield;
-      while (this.store.snapshot?.repay()) yield;
+      while (this.store.snapshot?.catchUp()) yield;
     }
   }
 }

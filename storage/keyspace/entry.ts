@@ -1,6 +1,7 @@
 import { isRedisKind } from '../../filters/families.ts';
 import type { Filter } from '../../filters/filter.ts';
-import { isHead } from '../../filters/parts/head.ts';
+import { type Head, isHead } from '../../filters/parts/head.ts';
+import { chargedBytes } from '../../kernel/index.ts';
 import { isStored, type Rebuild } from './rebuild.ts';
 
 /** The entry, its string and its places in the index, the list and the expiry queue. */
@@ -16,12 +17,33 @@ export function keyBytes(key: string): number {
   return ENTRY_OBJECT_BYTES + key.length;
 }
 
+/** What a key holds. */
+export type Contents = Filter | Head;
+
+/** What a key counts against the limit, apart from its arrays and any rebuild. */
+function objectBytes(key: string, contents: Contents): number {
+  if (isHead(contents)) return keyBytes(key) + contents.objectBytes;
+  const nativeBytes = isRedisKind(contents) ? 0 : NATIVE_OBJECT_BYTES;
+  return keyBytes(key) + nativeBytes + (contents.family === 'cuckoo' ? CUCKOO_OBJECT_BYTES : 0);
+}
+
 /** What an entry counts against the limit, apart from its arrays. */
-export function entryBytes({ key, filter, rebuild }: Entry): number {
-  if (isHead(filter)) return keyBytes(key) + filter.objectBytes;
-  const nativeBytes = isRedisKind(filter) ? 0 : NATIVE_OBJECT_BYTES;
-  const cuckooBytes = filter.family === 'cuckoo' ? CUCKOO_OBJECT_BYTES : 0;
-  return keyBytes(key) + nativeBytes + cuckooBytes + rebuildBytes(rebuild);
+export function entryBytes({ key, contents, rebuild }: Entry): number {
+  return objectBytes(key, contents) + rebuildBytes(rebuild);
+}
+
+/** What a key with this filter counts against the limit. */
+export function storedBytes(key: string, filter: Filter): number {
+  return filter.arrays.reduce(
+    (sum, { length }) => sum + chargedBytes(length),
+    objectBytes(key, filter),
+  );
+}
+
+/** The same for an entry, with the state of any rebuild but not its new filter. */
+export function usedBytes(entry: Entry): number {
+  if (entry.head) return entryBytes(entry);
+  return storedBytes(entry.key, entry.filter) + rebuildBytes(entry.rebuild);
 }
 
 export function rebuildBytes(rebuild: Rebuild | undefined): number {
@@ -35,6 +57,7 @@ const TALLY_MASK = (1 << TALLY_BITS) - 1;
 
 /** What most keys lack. Keeping it apart saves each of them 48 bytes. */
 class Extras {
+  head: Head | undefined = undefined;
   expiresAtMs: bigint | undefined = undefined;
   queueSlot = 0;
   epoch = 0;
@@ -44,8 +67,26 @@ class Extras {
   refusedAtItems: number | undefined = undefined;
 }
 
-/** A key and its filter. A renamed or moved filter gets a new entry. */
-export class Entry {
+/** A key and what it holds. A key that is renamed, moved or replaced gets a new entry. */
+export type Entry = FilterEntry | HeadEntry;
+
+export interface FilterEntry<Type extends Filter = Filter> extends AnyEntry {
+  readonly filter: Type;
+  readonly head: undefined;
+}
+
+export interface HeadEntry extends AnyEntry {
+  readonly filter: undefined;
+  readonly head: Head;
+}
+
+export function newEntry(key: string, contents: Contents, snapshotNumber: number): Entry {
+  const entry = new AnyEntry(key, isHead(contents) ? undefined : contents, snapshotNumber);
+  if (isHead(contents)) entry.edit().head = contents;
+  return entry as Entry;
+}
+
+class AnyEntry {
   /** Its place in the database's list of entries. */
   slot = 0;
   /** `usedAtSeconds` and `tally` in one small integer, which saves each key 8 bytes. */
@@ -54,13 +95,21 @@ export class Entry {
 
   constructor(
     readonly key: string,
-    readonly filter: Filter,
+    readonly filter: Filter | undefined,
     /**
      * The number of the latest snapshot that has encoded this entry, or that began before it
      * existed.
      */
     public snapshotNumber: number,
   ) {}
+
+  get head(): Head | undefined {
+    return this.extras?.head;
+  }
+
+  get contents(): Contents {
+    return this.filter ?? (this.head as Head);
+  }
 
   /** Whether the totals include its filter. */
   get tally(): Tally {

@@ -17,16 +17,16 @@ export class ExpiryQueue {
   }
 
   add(entry: Entry): void {
-    this.settle(entry, this.entries.length);
+    this.sift(entry, this.entries.length);
   }
 
   remove(entry: Entry): void {
     const last = this.entries.pop() as Entry;
-    if (last !== entry) this.settle(last, entry.queueSlot);
+    if (last !== entry) this.sift(last, entry.queueSlot);
   }
 
   /** Moves an entry from a vacant slot up or down to where it belongs. */
-  private settle(entry: Entry, vacant: number): void {
+  private sift(entry: Entry, vacant: number): void {
     const { entries } = this;
     let slot = vacant;
     while (slot > 0 && expiresBefore(entry, entries[(slot - 1) >> 1])) {

@@ -1,6 +1,4 @@
-// Only commands that run in slices hold locks, so there are usually none, and nothing to check.
-
-import { performance } from 'node:perf_hooks';
+// Only calls that outlast a turn of the event loop hold locks, so there are usually none to check.
 
 /** For a command that names a key in a database of its own choice. */
 export const ANY_DATABASE = -1;
@@ -12,20 +10,55 @@ export interface KeyUse {
   readonly writes: boolean;
 }
 
-/** What one command needs. Readers of a key share it, and a writer has it alone. */
+export interface Needs {
+  readonly uses: readonly KeyUse[];
+  /** For work that needs every key. */
+  readonly all?: 'reads' | 'writes';
+}
+
+/** A request for locks. Readers of a key share it, and a writer has it alone. */
 export class Claim {
+  readonly uses: Needs['uses'];
+  readonly all: Needs['all'];
   readonly writesKeys: boolean;
   /** Set while it waits. */
-  onGrant: (() => void) | undefined;
+  onGrant: (() => void) | undefined = undefined;
 
   constructor(
-    readonly uses: readonly KeyUse[],
+    private readonly locks: Locks,
+    { uses, all }: Needs,
     /** It may hold its keys for more than a moment. */
     readonly isLong = false,
-    /** For a command that needs every key, for a moment. */
-    readonly all?: 'reads' | 'writes',
   ) {
+    this.uses = uses;
+    this.all = all;
     this.writesKeys = uses.some(({ writes }) => writes);
+  }
+
+  /** Whether it must wait for earlier claims. */
+  get isBlocked(): boolean {
+    return this.locks.isBlocked(this);
+  }
+
+  /** For a claim that is not blocked. */
+  hold(): undefined {
+    this.locks.add(this);
+  }
+
+  /** For a claim that is blocked. It is held from the moment that `onGrant` is called. */
+  queue(onGrant: () => void): void {
+    this.onGrant = onGrant;
+    this.locks.add(this);
+  }
+
+  /** Resolves once it is held. */
+  async granted(): Promise<void> {
+    if (this.isBlocked) await new Promise<void>((resolve) => this.queue(resolve));
+    else this.hold();
+  }
+
+  release(): undefined {
+    this.locks.remove(this);
   }
 
   /** Whether its need of every key conflicts with another claim. */
@@ -35,6 +68,11 @@ export class Claim {
   }
 }
 
+/** The claims on one key, oldest first. */
+class KeyQueue extends Map<KeyUse, Claim> {
+  writers = 0;
+}
+
 /**
  * Grants the claims on each key in the order that they came. A claim of every key holds up only
  * long ones, which could otherwise keep it waiting for ever; short ones pass it.
@@ -42,9 +80,10 @@ export class Claim {
 export class Locks {
   /** Those that are held or waiting, oldest first. */
   private readonly claims = new Set<Claim>();
+  private readonly waitingClaims = new Set<Claim>();
   private readonly claimsOfAll = new Set<Claim>();
-  private readonly byKey = new Map<string, Map<KeyUse, Claim>>();
-  private readonly waitingCalls = new Set<() => void>();
+  private readonly byKey = new Map<string, KeyQueue>();
+  private readonly waitingWork = new Set<() => void>();
   private isGrantScheduled = false;
 
   get isIdle(): boolean {
@@ -52,10 +91,10 @@ export class Locks {
   }
 
   get waiting(): number {
-    return [...this.claims].filter(({ onGrant }) => onGrant).length;
+    return this.waitingClaims.size;
   }
 
-  /** Whether a running command has the key. */
+  /** Whether a running call has the key. */
   isHeld(database: number, key: string): boolean {
     if (this.isIdle) return false;
     for (const [use, { onGrant }] of this.byKey.get(key) ?? [])
@@ -63,13 +102,39 @@ export class Locks {
     return false;
   }
 
-  /** The keys that running commands are writing to. */
-  writtenKeys(): string[] {
-    const running = [...this.claims].filter(({ onGrant }) => !onGrant);
-    return running.flatMap(({ uses }) => uses.flatMap(({ key, writes }) => (writes ? key : [])));
+  /** Whether a running call may write to one of the keys that `picks` does. */
+  isWriting(picks: (key: string) => boolean): boolean {
+    return [...this.claims].some(
+      ({ onGrant, all, uses }) =>
+        !onGrant && (all === 'writes' || uses.some(({ key, writes }) => writes && picks(key))),
+    );
   }
 
-  /** Whether a claim must wait for earlier ones. */
+  /** Runs short work now, or as soon as it can have what it needs. */
+  runWith(needs: Needs, work: () => void): void {
+    const claim = new Claim(this, needs);
+    if (!claim.isBlocked) {
+      work();
+      return;
+    }
+    claim.queue(() => {
+      claim.release();
+      work();
+    });
+  }
+
+  /** Runs `work` when no write is half done, as a snapshot needs. Repeats while it waits are ignored. */
+  betweenWrites(work: () => void): void {
+    if (this.waitingWork.has(work)) return;
+    this.waitingWork.add(work);
+    this.runWith({ uses: [], all: 'reads' }, () => {
+      this.waitingWork.delete(work);
+      work();
+    });
+  }
+
+  // The next three are for Claim.
+
   isBlocked(claim: Claim): boolean {
     return (
       claim.uses.some((use) => this.isKeyBlocked(claim, use)) ||
@@ -78,49 +143,33 @@ export class Locks {
     );
   }
 
-  /** Adds a claim that is not blocked, or else one with an `onGrant`. Either must be released. */
   add(claim: Claim): void {
     this.claims.add(claim);
+    if (claim.onGrant) this.waitingClaims.add(claim);
     if (claim.all) this.claimsOfAll.add(claim);
-    for (const use of claim.uses)
-      this.byKey.set(use.key, (this.byKey.get(use.key) ?? new Map()).set(use, claim));
+    for (const use of claim.uses) {
+      const queue = this.byKey.get(use.key) ?? new KeyQueue();
+      queue.writers += Number(use.writes);
+      this.byKey.set(use.key, queue.set(use, claim));
+    }
   }
 
-  release(claim: Claim): void {
-    this.claims.delete(claim);
+  remove(claim: Claim): void {
+    if (!this.claims.delete(claim)) return;
     this.claimsOfAll.delete(claim);
     for (const use of claim.uses) {
-      const uses = this.byKey.get(use.key);
-      if (uses?.delete(use) && uses.size === 0) this.byKey.delete(use.key);
+      const queue = this.byKey.get(use.key) as KeyQueue;
+      queue.delete(use);
+      queue.writers -= Number(use.writes);
+      if (queue.size === 0) this.byKey.delete(use.key);
     }
-    if (!this.isIdle) this.grantSoon();
-  }
-
-  /** Runs short work now, or as soon as its claim can be granted. */
-  runWith(claim: Claim, work: () => void): void {
-    if (!this.isBlocked(claim)) {
-      work();
-      return;
-    }
-    claim.onGrant = () => {
-      this.release(claim);
-      work();
-    };
-    this.add(claim);
-  }
-
-  /** Runs `work` when no write is half done, as a snapshot needs. Repeats while it waits are ignored. */
-  betweenWrites(work: () => void): void {
-    if (this.waitingCalls.has(work)) return;
-    this.waitingCalls.add(work);
-    this.runWith(new Claim([], false, 'reads'), () => {
-      this.waitingCalls.delete(work);
-      work();
-    });
+    if (this.waiting > 0) this.grantSoon();
   }
 
   private isKeyBlocked(claim: Claim, { database, key, writes }: KeyUse): boolean {
-    for (const [other, owner] of this.byKey.get(key) ?? []) {
+    const queue = this.byKey.get(key);
+    if (!queue || (!writes && queue.writers === 0)) return false;
+    for (const [other, owner] of queue) {
       if (owner === claim) return false;
       if ((writes || other.writes) && overlap(database, other.database)) return true;
     }
@@ -153,11 +202,12 @@ export class Locks {
   private readonly grant = (): void => {
     this.isGrantScheduled = false;
     const deadlineMs = performance.now() + GRANTING_MS;
-    for (const claim of this.claims) {
+    for (const claim of this.waitingClaims) {
       const { onGrant } = claim;
-      if (!onGrant || this.isBlocked(claim)) continue;
+      if (this.isBlocked(claim)) continue;
+      this.waitingClaims.delete(claim);
       claim.onGrant = undefined;
-      onGrant();
+      onGrant?.();
       if (performance.now() < deadlineMs) continue;
       this.grantSoon();
       return;

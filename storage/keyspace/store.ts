@@ -1,4 +1,4 @@
-import { Heap, type Steps } from '../../kernel/index.ts';
+import { Heap } from '../../kernel/index.ts';
 import { Slicer } from '../slicer.ts';
 import { WriteFeed } from '../write-feed.ts';
 import { Database } from './database.ts';
@@ -13,8 +13,8 @@ import { Totals } from './totals.ts';
 export interface SnapshotHook {
   /** `database` is the number that the entry's database had when the snapshot began. */
   beforeChange(database: number, entry: Entry): void;
-  /** Writes a part, if writers have made it keep too much. Returns false if they have not. */
-  repay(): boolean;
+  /** Saves a little more, if writers have made it keep too many old bytes. Returns false if they have not. */
+  catchUp(): boolean;
 }
 
 /** Follows single keys, for those who keep copies of them. */
@@ -33,6 +33,15 @@ export interface ChangeListener {
   allChanged(): void;
 }
 
+/** What the keyspace must know of the call that is running. */
+export interface CallContext {
+  readonly nowMs: number;
+  /** No key expires during a write that was accepted earlier or elsewhere: its deletion comes as a write too. */
+  readonly isAccepted: boolean;
+  /** Stands for the call's client, if the call is a write. */
+  readonly writer: object | undefined;
+}
+
 /** Everything a server holds. */
 export class Store {
   readonly databases: readonly Database[];
@@ -41,11 +50,13 @@ export class Store {
   readonly totals = new Totals();
   readonly recent = new RecentEntries();
   readonly locks = new Locks();
+  /** For heads, while calls wait for their parts. They are apart so that no snapshot waits for another node. */
+  readonly headLocks = new Locks();
   readonly slicer = new Slicer();
   readonly discards = new Discards(this);
   /**
-   * What happens to an expired key. A replica hides it until its primary deletes it. A replay
-   * ignores expiry, since the deletions are among the replayed writes.
+   * What happens to an expired key. A replica hides it until its primary deletes it. A server that
+   * is loading ignores expiry, since the deletions are among the writes in its log.
    */
   expiry: 'delete' | 'hide' | 'ignore' = 'delete';
   expiredKeys = 0;
@@ -62,12 +73,12 @@ export class Store {
   /** The time that rolling filters age by. */
   readonly steadyMs: Clock;
   private lastEpoch = 0;
-  /** While this is set, no key expires. */
-  stoppedAtMs: number | undefined;
+  /** The engine sets this for as long as a call runs, or one slice of it. */
+  call: CallContext | undefined = undefined;
 
   constructor(
     databaseCount: number,
-    private readonly clock: Clock = Date.now,
+    readonly clock: Clock = Date.now,
   ) {
     this.steadyMs = steady(clock);
     this.heap.releaseDiscarded = this.discards.releaseSome;
@@ -79,7 +90,7 @@ export class Store {
   }
 
   nowMs(): number {
-    return this.stoppedAtMs ?? this.clock();
+    return this.call?.nowMs ?? this.clock();
   }
 
   /**
@@ -89,29 +100,6 @@ export class Store {
   epochOf(entry: Entry): number {
     entry.edit().epoch ||= ++this.lastEpoch;
     return entry.epoch;
-  }
-
-  /**
-   * Runs `work` with the clock stopped, so that no key expires midway, and records its writes as
-   * one transaction.
-   */
-  atomically(work: () => void): void {
-    const end = this.beginAtomic();
-    try {
-      work();
-    } finally {
-      end?.();
-    }
-  }
-
-  /** The same as `atomically`. A command that pauses in it has a clock and a recording of its own. */
-  *atomicallyInSteps(steps: Steps): Steps {
-    const end = this.beginAtomic();
-    try {
-      yield* steps;
-    } finally {
-      end?.();
-    }
   }
 
   /** Deletes expired keys for about `budgetMs`. */
@@ -125,17 +113,5 @@ export class Store {
 
   clear(): void {
     for (const database of this.databases) database.clear();
-  }
-
-  /** Returns what ends it, unless it is part of a larger transaction. */
-  private beginAtomic(): (() => void) | undefined {
-    const { writes, stoppedAtMs } = this;
-    if (writes.isInTransaction) return undefined;
-    this.stoppedAtMs ??= this.clock();
-    writes.beginTransaction();
-    return () => {
-      writes.endTransaction();
-      this.stoppedAtMs = stoppedAtMs;
-    };
   }
 }

@@ -1,6 +1,6 @@
 import { isRedisKind } from '../../filters/families.ts';
 import { arrayBytes, type Family, type Filter } from '../../filters/filter.ts';
-import type { Entry } from './entry.ts';
+import type { Entry, FilterEntry } from './entry.ts';
 
 /** Bounds the work of bringing the sums up to date. */
 const MAX_OPEN_ENTRIES = 16_384;
@@ -23,7 +23,7 @@ export class Totals {
   /** For each database, by family. */
   private readonly sums = new Map<number, Map<Family, FamilyTotals>>();
   /** Is shown each filter that has been written to, when it is counted again. It must change nothing. */
-  onCounted: ((database: number, entry: Entry) => void) | undefined;
+  onCounted: ((database: number, entry: FilterEntry) => void) | undefined;
   private open: Entry[] = [];
   private openDatabases: number[] = [];
 
@@ -73,14 +73,14 @@ export class Totals {
       if (entry.tally !== 'open') continue;
       entry.tally = 'counted';
       this.count(this.openDatabases[index], entry.filter, 1);
-      this.onCounted?.(this.openDatabases[index], entry);
+      if (entry.filter) this.onCounted?.(this.openDatabases[index], entry);
     }
     this.open = [];
     this.openDatabases = [];
   }
 
-  private count(database: number, filter: Filter, sign: 1 | -1): void {
-    if (filter.family === 'parted') return;
+  private count(database: number, filter: Filter | undefined, sign: 1 | -1): void {
+    if (!filter) return;
     const totals = this.totalsFor(database, filter.family);
     totals.filters += sign;
     if (!isRedisKind(filter)) totals.nativeFilters += sign;

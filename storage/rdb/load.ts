@@ -1,11 +1,13 @@
 import fs from 'node:fs';
 import type { MissingRanges } from '../../filters/chunks/missing.ts';
 import { checkFormat, FormatError, UnsupportedError } from '../../filters/errors.ts';
-import { type Filter, releaseFilter } from '../../filters/filter.ts';
+import { isHead } from '../../filters/parts/head.ts';
 import { type Heap, OutOfMemoryError, type Steps } from '../../kernel/index.ts';
 import { Source } from '../disk/source.ts';
 import { StorageError } from '../errors.ts';
+import type { Contents } from '../keyspace/entry.ts';
 import type { Rebuild } from '../keyspace/rebuild.ts';
+import { releaseContents } from '../keyspace/rebuild.ts';
 import { type Dialect, describeIfNewer, readSignature } from './dialect.ts';
 import { FIRST_VERSION_WITH_CHECKSUM, MODULE_VALUE, Opcode } from './format.ts';
 import { decodeMissing, MISSING_AUX } from './missing-aux.ts';
@@ -23,15 +25,14 @@ const MAX_NOTES = 256;
 export interface LoadedKey {
   readonly database: number;
   readonly key: string;
-  readonly filter: Filter;
+  readonly contents: Contents;
   readonly expiresAtMs: bigint | undefined;
   readonly rebuild: Rebuild | undefined;
 }
 
 /** Frees a key that is not going to be stored. */
-export function releaseKey({ filter, rebuild }: LoadedKey): void {
-  releaseFilter(filter);
-  if (rebuild?.successor) releaseFilter(rebuild.successor);
+export function releaseKey({ contents, rebuild }: LoadedKey): void {
+  releaseContents(contents, rebuild);
 }
 
 /** What a file held besides its filters. */
@@ -136,8 +137,8 @@ function* readRecords(
         const kind = summary.skipped.size < MAX_NOTES ? value : 'other';
         summary.skipped.set(kind, (summary.skipped.get(kind) ?? 0) + 1);
       } else {
-        value.missing = missing;
-        accept({ database, key, filter: value, expiresAtMs, rebuild });
+        if (!isHead(value)) value.missing = missing;
+        accept({ database, key, contents: value, expiresAtMs, rebuild });
         summary.filters++;
       }
       expiresAtMs = undefined;

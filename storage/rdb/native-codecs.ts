@@ -2,14 +2,12 @@
 
 import { checkFormat } from '../../filters/errors.ts';
 import { FAMILIES, type FamilyTraits } from '../../filters/families.ts';
+import type { Filter } from '../../filters/filter.ts';
 import { Head, PARTED_TYPE } from '../../filters/parts/head.ts';
 import type { Codec } from './codec.ts';
 import { Field } from './format.ts';
 
-function nativeCodec({
-  nativeType: name,
-  fromHeader,
-}: Pick<FamilyTraits, 'nativeType' | 'fromHeader'>): Codec {
+function nativeCodec({ nativeType: name, fromHeader }: FamilyTraits): Codec<Filter> {
   return {
     name,
     version: 1,
@@ -30,7 +28,17 @@ function nativeCodec({
   };
 }
 
-export const nativeCodecs = [
-  ...FAMILIES,
-  { nativeType: PARTED_TYPE, fromHeader: Head.fromHeader },
-].map(nativeCodec);
+const headCodec: Codec<Head> = {
+  name: PARTED_TYPE,
+  version: 1,
+  write: (head, writer) => writer.bytesField(head.header()),
+
+  *read(reader) {
+    reader.expectField(Field.string);
+    const header = reader.bytes();
+    yield;
+    return Head.fromHeader(header);
+  },
+};
+
+export const nativeCodecs = [...FAMILIES.map(nativeCodec), headCodec];

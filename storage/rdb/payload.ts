@@ -2,7 +2,7 @@
 
 import type { ArrayRange } from '../../filters/chunks/chunks.ts';
 import { FormatError, UnsupportedError } from '../../filters/errors.ts';
-import { type Filter, releaseFilter } from '../../filters/filter.ts';
+import type { Filter } from '../../filters/filter.ts';
 import {
   type ByteArray,
   crc64,
@@ -14,6 +14,8 @@ import {
 } from '../../kernel/index.ts';
 import { Source } from '../disk/source.ts';
 import type { Encoding } from '../frozen/frozen-reply.ts';
+import type { Contents } from '../keyspace/entry.ts';
+import { releaseContents } from '../keyspace/rebuild.ts';
 import { dialectOfPayload } from './dialect.ts';
 import { MODULE_VALUE, RedisOpcode, VERSION } from './format.ts';
 import { RdbReader } from './reader.ts';
@@ -78,16 +80,24 @@ export function* hasValidChecksum(payload: Buffer): Steps<boolean> {
   return checksum === payload.readBigUInt64LE(payload.length - CHECKSUM_BYTES);
 }
 
-export function* decodePayload(payload: Buffer, heap: Heap, isFromClient = false): Steps<Filter> {
+export function* decodePayload(payload: Buffer, heap: Heap, isFromClient = false): Steps<Contents> {
   const { reader, skipper, type } = openPayload(payload, isFromClient);
   const value = yield* readValue(reader, skipper, type, heap);
   if (typeof value === 'string')
     throw new UnsupportedError(`the payload holds a ${value}, not a filter`);
   if (reader.source.remainingBytes > 0) {
-    releaseFilter(value);
+    releaseContents(value);
     throw new FormatError('bytes follow the filter');
   }
   return value;
+}
+
+/** About what the arrays of a payload's filter will count against the limit. Throws FormatError. */
+export function payloadArrayBytes(payload: Buffer): number {
+  const { reader, skipper, type } = openPayload(payload);
+  if (type !== MODULE_VALUE) return 0;
+  reader.moduleType();
+  return runToEnd(skipper.moduleFields());
 }
 
 export function holdsFilter(payload: Buffer): boolean {

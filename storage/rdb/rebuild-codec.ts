@@ -6,6 +6,7 @@ import { familyOfType } from '../../filters/families.ts';
 import type { Filter, ItemFilter } from '../../filters/filter.ts';
 import type { Heap, Steps } from '../../kernel/index.ts';
 import type { Rebuild } from '../keyspace/rebuild.ts';
+import { failed, secondFilterOf } from '../keyspace/rebuild.ts';
 import type { ArrayReader } from './array-reader.ts';
 import { encodeModuleType, Field, type ModuleType } from './format.ts';
 import type { RdbReader } from './reader.ts';
@@ -16,8 +17,9 @@ export const REBUILD_TYPE: ModuleType = { name: 'BMYrebuil', version: 1 };
 const STATE = /^(\w{1,64}) (\d{1,15}) (?:live|(unfinished)(?: ([ -~]{1,200}))?)$/;
 
 export function writeRebuild(filter: Filter, rebuild: Rebuild, writer: RdbWriter): void {
-  const { id, startedAtMs, isUnfinished, failure, successor } = rebuild;
-  const state = [id, startedAtMs, isUnfinished ? 'unfinished' : 'live', failure ?? []].flat();
+  const { id, startedAtMs, isFirst, failure } = rebuild;
+  const successor = secondFilterOf(rebuild);
+  const state = [id, startedAtMs, isFirst ? 'unfinished' : 'live', failure ?? []].flat();
   writer.length(encodeModuleType(REBUILD_TYPE));
   writer.bytesField(Buffer.from(state.join(' ')));
   for (const each of successor ? [filter, successor] : [filter]) {
@@ -36,12 +38,13 @@ export function* readRebuild(
   reader.expectField(Field.string);
   const [, id, time, unfinished, failure] = STATE.exec(reader.text()) ?? [];
   checkFormat(id !== undefined, "a rebuild's state is malformed");
-  const isUnfinished = unfinished !== undefined;
+  const isFirst = unfinished !== undefined;
   return yield* readModuleValue(reader, heap, function* (arrays) {
     const filter = yield* readItemFilter(reader, arrays);
-    const successor = isUnfinished ? undefined : yield* readItemFilter(reader, arrays);
-    checkFormat((successor ?? filter).family === filter.family, 'a rebuild mixes two families');
-    return { filter, rebuild: { id, startedAtMs: Number(time), isUnfinished, successor, failure } };
+    const target = isFirst ? filter : yield* readItemFilter(reader, arrays);
+    checkFormat(target.family === filter.family, 'a rebuild mixes two families');
+    const begun: Rebuild = { state: 'building', id, startedAtMs: Number(time), isFirst, target };
+    return { filter, rebuild: failure === undefined ? begun : failed(begun, failure) };
   });
 }
 

@@ -79,18 +79,28 @@ export class Skipper {
     return known.kind;
   }
 
-  *moduleFields(): Steps {
+  /** Returns the length of the strings among them. */
+  *moduleFields(): Steps<number> {
+    let stringBytes = 0;
     for (let tag = this.reader.length(); tag !== Field.end; tag = this.reader.length()) {
       if (!(tag in FIELD_PARTS)) throw new FormatError(`unknown kind of module field ${tag}`);
-      yield* this.parts([FIELD_PARTS[tag]]);
+      if (tag === Field.string) stringBytes += yield* this.string();
+      else yield* this.parts([FIELD_PARTS[tag]]);
     }
+    return stringBytes;
+  }
+
+  private *string(): Steps<number> {
+    const { length, pieces } = this.reader.openString();
+    for (const _ of pieces) yield;
+    return length;
   }
 
   private *parts(parts: readonly Part[]): Steps {
     const { reader } = this;
     for (const part of parts) {
       if (part === 'str') {
-        for (const _ of reader.openString().pieces) yield;
+        yield* this.string();
       } else if (part === 'len') {
         reader.length();
       } else if (part === 'score') {

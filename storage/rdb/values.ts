@@ -1,6 +1,6 @@
 import { UnsupportedError } from '../../filters/errors.ts';
-import type { Filter } from '../../filters/filter.ts';
 import type { Heap, Steps } from '../../kernel/index.ts';
+import type { Contents } from '../keyspace/entry.ts';
 import { ArrayReader } from './array-reader.ts';
 import type { Codec } from './codec.ts';
 import { encodeModuleType, Field, MODULE_VALUE, type ModuleType } from './format.ts';
@@ -20,12 +20,12 @@ const CODECS = new Map(
 export const TYPE_NAMES: readonly string[] = [...CODECS.keys()];
 
 /** Writes what follows a MODULE_VALUE byte and its key. */
-export function writeFilter(filter: Filter, writer: RdbWriter): void {
+export function writeFilter(filter: Contents, writer: RdbWriter): void {
   writeTypeAndFields(filter, writer);
   writer.byte(Field.end);
 }
 
-export function writeTypeAndFields(filter: Filter, writer: RdbWriter): void {
+export function writeTypeAndFields(filter: Contents, writer: RdbWriter): void {
   const known = CODECS.get(filter.typeName);
   if (!known) throw new Error(`no codec for ${filter.typeName}`);
   writer.length(known.id);
@@ -42,7 +42,7 @@ export function* readValue(
   type: number,
   heap: Heap,
   moduleType = type === MODULE_VALUE ? reader.moduleType() : undefined,
-): Steps<Filter | string> {
+): Steps<Contents | string> {
   if (!moduleType) return yield* skipper.value(type);
   if (!CODECS.has(moduleType.name)) {
     yield* skipper.moduleFields();
@@ -72,7 +72,7 @@ export function* readFields(
   type: ModuleType,
   reader: RdbReader,
   arrays: ArrayReader,
-): Steps<Filter> {
+): Steps<Contents> {
   const codec = CODECS.get(type.name)?.codec;
   if (!codec) throw new UnsupportedError(`${type.name} is not a filter`);
   requireVersion(type, codec.version);

@@ -49,15 +49,15 @@ export class Capture extends RdbWriter {
       this.byte(Opcode.selectDatabase);
       this.length(database);
     }
-    if (entry.filter.missing) this.auxField(MISSING_AUX, encodeMissing(entry.filter.missing));
+    if (entry.filter?.missing) this.auxField(MISSING_AUX, encodeMissing(entry.filter.missing));
     if (entry.expiresAtMs !== undefined) {
       this.byte(Opcode.expiryMs);
       this.int64(entry.expiresAtMs);
     }
     this.byte(MODULE_VALUE);
     this.text(entry.key);
-    if (isStored(entry.rebuild)) writeRebuild(entry.filter, entry.rebuild, this);
-    else writeFilter(entry.filter, this);
+    if (entry.filter && isStored(entry.rebuild)) writeRebuild(entry.filter, entry.rebuild, this);
+    else writeFilter(entry.contents, this);
     if (this.sizeBytes >= PART_BYTES) this.enqueueEncoded();
   }
 

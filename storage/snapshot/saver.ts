@@ -49,7 +49,7 @@ export class Saver {
     private readonly logger: Logger,
     public sizeBytes: number,
   ) {
-    this.lastSaveAtMs = store.nowMs();
+    this.lastSaveAtMs = store.clock();
   }
 
   /** Blocks until the snapshot is durable, and throws if it cannot be. */
@@ -98,7 +98,7 @@ export class Saver {
     this.cancel();
     store.writes.cut();
     const point = this.log.cut();
-    const startedAtMs = store.nowMs();
+    const startedAtMs = store.clock();
     const aux = {
       ctime: String(Math.floor(startedAtMs / 1000)),
       ...this.aux,
@@ -118,7 +118,7 @@ export class Saver {
     this.cancel();
     this.log.discardBefore(job.point);
     this.failure = undefined;
-    this.lastAttemptAtMs = this.lastSaveAtMs = this.store.nowMs();
+    this.lastAttemptAtMs = this.lastSaveAtMs = this.store.clock();
     this.lastDurationMs = this.lastSaveAtMs - job.startedAtMs;
     this.savedChanges = job.changes;
     this.sizeBytes = job.snapshot.sizeBytes;
@@ -131,7 +131,7 @@ export class Saver {
   private fail(error: unknown): void {
     this.cancel();
     this.failure = messageOf(error);
-    this.lastAttemptAtMs = this.store.nowMs();
+    this.lastAttemptAtMs = this.store.clock();
     this.logger.warning(`cannot save ${this.path}: ${this.failure}`);
   }
 }

@@ -51,11 +51,11 @@ export class Snapshot implements SnapshotHook {
 
   beforeChange(database: number, entry: Entry): void {
     const enoughBytes = this.sizeBytes + MOST_REPAID_BYTES;
-    while (this.sizeBytes < enoughBytes && this.repay());
+    while (this.sizeBytes < enoughBytes && this.catchUp());
     if (this.state === 'writing') this.capture.keep(database, entry);
   }
 
-  repay(): boolean {
+  catchUp(): boolean {
     const { account } = this.capture;
     const isOver = account.heldBytes > this.allowedBytes;
     this.debtBytes = isOver

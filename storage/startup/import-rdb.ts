@@ -50,7 +50,7 @@ export function* importRdb(
           'Delete or rename it first, or import into an empty directory',
       );
     }
-    database.set(loaded.key, loaded.filter, loaded.expiresAtMs, loaded.rebuild);
+    database.set(loaded.key, loaded.contents, loaded.expiresAtMs, loaded.rebuild);
     yield;
   }
   const skipped = summary.describeSkipped();

@@ -90,7 +90,7 @@ function* loadSnapshot(file: string, store: Store): Steps<RdbSummary> {
     const database = databaseFor(store, loaded);
     if (database.get(loaded.key))
       throw new FormatError(`the key ${quote(loaded.key.slice(0, 128))} comes twice`);
-    database.set(loaded.key, loaded.filter, loaded.expiresAtMs, loaded.rebuild);
+    database.set(loaded.key, loaded.contents, loaded.expiresAtMs, loaded.rebuild);
   });
   const skipped = summary.describeSkipped();
   if (skipped) {

@@ -2,7 +2,6 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
 import { balance } from '../../cli/cluster/balance.ts';
-import { WILL_BE_FINISHED } from '../../engine/parts/repair.ts';
 import { BloomFilter } from '../../index.ts';
 import { lines, setUp } from '../support/cli.js';
 import { connect } from '../support/client.js';
@@ -122,7 +121,7 @@ test.each([
 
 test.each([
   ['NOREPLICAS Not enough good replicas to write.', '(k is unchanged)'],
-  [`PARTDOWN part 1 is unavailable. ${WILL_BE_FINISHED}`, '(k may get the new filter even so)'],
+  ['PARTDOWN part 1 is unavailable', '(k may get the new filter even so)'],
   ['CLUSTERDOWN The cluster is down', '(k may get the new filter even so)'],
 ])('after "%s" at the swap, load says %s', async (reply, outcome) => {
   const { run, port } = await setUp();

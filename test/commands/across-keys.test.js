@@ -63,7 +63,7 @@ test.each([2, 3])('it gives what one call at a time gives, in RESP%i', async (pr
   expect(await countersOf(batched.client)).toEqual(await countersOf(single.client));
   expect(await dumpAll(batched.client)).toEqual(await dumpAll(single.client));
   const successors = [batched, single].map(
-    ({ server }) => server.store.databases[0].get('rebuilt').rebuild.successor.items,
+    ({ server }) => server.store.databases[0].get('rebuilt').rebuild.target.items,
   );
   expect(successors[0]).toBe(successors[1]);
 });

@@ -11,7 +11,7 @@ export function describeEntry({ filter, expiresAtMs, rebuild }) {
     rebuild.id,
     rebuild.startedAtMs,
     rebuild.failure,
-    contentsOf(rebuild.successor),
+    contentsOf(rebuild.target),
   ];
   return `${contentsOf(filter)} ${expiresAtMs} ${filter.missing} ${stored}`;
 }

@@ -1,11 +1,10 @@
 import { HEADER_CURSOR } from '../../../filters/chunks/chunks.ts';
 import { type FamilyTraits, familyOfType } from '../../../filters/families.ts';
 import type { Filter } from '../../../filters/filter.ts';
-import { isHead } from '../../../filters/parts/head.ts';
 import { type Argument, encodeCommand } from '../../../protocol/command-writer.ts';
 import { FrozenArray } from '../../../storage/frozen/frozen-array.ts';
 import type { UndoAccount } from '../../../storage/frozen/undo-account.ts';
-import type { Entry } from '../../../storage/keyspace/entry.ts';
+import type { Entry, FilterEntry } from '../../../storage/keyspace/entry.ts';
 import { isStored } from '../../../storage/keyspace/rebuild.ts';
 import { encodeMissing } from '../../../storage/rdb/missing-aux.ts';
 
@@ -27,9 +26,9 @@ export class FrozenKey {
     this.add('DEL', key);
     if (!entry) return;
     const { filter, expiresAtMs } = entry;
-    if (isHead(filter)) this.add('FILTERPARTS', key, 'SET', filter.header());
+    if (entry.head) this.add('FILTERPARTS', key, 'SET', entry.head.header());
     else this.addFilter(entry);
-    if (filter.missing) this.add('FILTERMISSING', key, encodeMissing(filter.missing));
+    if (filter?.missing) this.add('FILTERMISSING', key, encodeMissing(filter.missing));
     if (expiresAtMs !== undefined) this.add('PEXPIREAT', key, expiresAtMs);
   }
 
@@ -41,19 +40,19 @@ export class FrozenKey {
     for (const array of this.arrays) array.thaw();
   }
 
-  private addFilter({ filter, rebuild }: Entry): void {
+  private addFilter({ filter, rebuild }: FilterEntry): void {
     const { key } = this;
     const { prefix } = familyOfType(filter.typeName) as FamilyTraits;
-    if (!rebuild?.isUnfinished) {
+    if (!rebuild?.isFirst) {
       const load = `${prefix}.LOADCHUNK`;
       this.add(load, key, HEADER_CURSOR, filter.header());
       this.addArrays(filter, (at, chunk) => [load, key, HEADER_CURSOR + at + chunk.length, chunk]);
     }
     if (!isStored(rebuild)) return;
-    const { id, startedAtMs, failure, successor = filter } = rebuild;
+    const { id, startedAtMs, failure, target = filter } = rebuild;
     const step = [`${prefix}.REBUILD`, key];
-    this.add(...step, 'START', id, startedAtMs, successor.header());
-    this.addArrays(successor, (at, chunk) => [...step, 'CHUNK', id, at, chunk]);
+    this.add(...step, 'START', id, startedAtMs, target.header());
+    this.addArrays(target, (at, chunk) => [...step, 'CHUNK', id, at, chunk]);
     if (failure !== undefined) this.add(...step, 'FAIL', failure);
   }
 

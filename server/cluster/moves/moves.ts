@@ -4,6 +4,7 @@
 import type { Etcd } from '../../../client/cluster/etcd.ts';
 import { View } from '../../../client/cluster/records.ts';
 import { refuse } from '../../../engine/arguments/errors.ts';
+import { PRIMARY } from '../../../engine/call/origin.ts';
 import type { Session } from '../../../engine/session/session.ts';
 import { slotOfKey } from '../../../protocol/slots.ts';
 import { SlotSet } from '../../../protocol/topology.ts';
@@ -81,7 +82,7 @@ export class Moves {
     const slots = new SlotSet(move.ranges);
     this.arriving = { moveId, slots, session };
     store.isArriving = (key) => slots.has(slotOfKey(key));
-    session.isReplay = true;
+    session.setOrigin(PRIMARY);
   }
 
   /** The sender may now redirect its clients here, before this node has heard that the slots are its own. */

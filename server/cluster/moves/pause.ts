@@ -1,6 +1,6 @@
 import type { SlotSet } from '../../../protocol/topology.ts';
 
-/** The slots whose calls wait, while it is being settled who owns them. */
+/** The slots whose calls wait, while it is being decided who owns them. */
 export class Pause {
   slots: SlotSet | undefined = undefined;
   /** Resolves when those calls should be tried again. */

@@ -126,14 +126,13 @@ export class Sender {
       await copier.catchUp();
       tookMs = performance.now() - startMs;
     }
-    const closedKeys = host.parts.gates.closedKeys(host.store.databases[0]);
-    if (this.isStopped || closedKeys.some(this.hasKey)) return false;
+    if (this.isStopped || host.store.headLocks.isWriting(this.hasKey)) return false;
 
     pause.begin(this.slots);
     const timer = setTimeout(() => this.isStopped || pause.end(), LONGEST_PAUSE_MS);
     const isPaused = (): boolean => !this.isStopped && pause.slots === this.slots;
     try {
-      while (isPaused() && host.store.locks.writtenKeys().some(this.hasKey)) await sleep(1);
+      while (isPaused() && host.store.locks.isWriting(this.hasKey)) await sleep(1);
       stream.send(IMPORT_ENDS);
       do await copier.catchUp();
       while (isPaused() && !copier.isCaughtUp);

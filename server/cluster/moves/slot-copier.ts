@@ -1,22 +1,21 @@
 // Keeps another node's copy of some slots up to date: each key as it was at one moment, and then its writes.
 
-import { keyUsesOf } from '../../../engine/stages/claim.ts';
-import { inRanges } from '../../../kernel/index.ts';
+import { keyUsesOf } from '../../../engine/stages/needs.ts';
+import type { Steps } from '../../../kernel/index.ts';
 import { CommandWriter } from '../../../protocol/command-writer.ts';
 import { Decoder } from '../../../protocol/decoder.ts';
 import type { Request } from '../../../protocol/request.ts';
 import { slotOf, slotOfKey } from '../../../protocol/slots.ts';
 import type { SlotSet } from '../../../protocol/topology.ts';
 import { UndoAccount } from '../../../storage/frozen/undo-account.ts';
-import { Claim } from '../../../storage/keyspace/locks.ts';
+import type { Entry } from '../../../storage/keyspace/entry.ts';
+import { Pace } from '../../../storage/keyspace/pace.ts';
 import { type Commands, partsOf } from '../../../storage/recording.ts';
 
 import type { ReplicationHost } from '../../replication/host.ts';
 
 import { FrozenKey } from './frozen-key.ts';
 import type { SlotStream } from './slot-stream.ts';
-
-const STEP_KEYS = 1024;
 
 export class SlotCopier {
   /** The keys whose writes can be passed on, since their copies have begun. */
@@ -37,12 +36,7 @@ export class SlotCopier {
   async start(): Promise<void> {
     const { writes, slicer, databases } = this.host.store;
     writes.sinks.add(this.takeWrites);
-    const entries = databases[0].entries.slice();
-    const list = (start: number, end: number): void => {
-      for (const { key } of entries.slice(start, end))
-        if (this.slots.has(slotOfKey(key))) this.uncopied.add(key);
-    };
-    await slicer.resultOf(inRanges(entries.length, list, STEP_KEYS));
+    await slicer.resultOf(this.list(databases[0].entries.slice()));
   }
 
   stop(): void {
@@ -62,10 +56,18 @@ export class SlotCopier {
     return this.uncopied.size === 0 && this.backlog.length === 0;
   }
 
+  private *list(entries: readonly Entry[]): Steps {
+    const pace = new Pace();
+    for (const { key } of entries) {
+      if (this.slots.has(slotOfKey(key))) this.uncopied.add(key);
+      if (pace.endsStep(key)) yield;
+    }
+  }
+
   private async copy(key: string): Promise<void> {
     const { locks, databases } = this.host.store;
     const frozen = await new Promise<FrozenKey>((resolve) => {
-      locks.runWith(new Claim([{ database: 0, key, writes: false }]), () => {
+      locks.runWith({ uses: [{ database: 0, key, writes: false }] }, () => {
         this.sendBacklog();
         this.uncopied.delete(key);
         this.followed.add(key);
@@ -107,7 +109,7 @@ export class SlotCopier {
     const first = command?.keys?.first;
     if (!command || first === undefined) return;
     if (!this.slots.has(slotOf(args.bytes, args.start(first), args.end(first)))) return;
-    const uses = keyUsesOf(command, args, 0, Number.POSITIVE_INFINITY);
+    const uses = keyUsesOf(command, args, 0);
     if (uses.every(({ key }) => this.followed.has(key))) {
       const writer = new CommandWriter();
       writer.request(args);

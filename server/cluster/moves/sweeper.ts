@@ -1,8 +1,7 @@
 import type { Steps } from '../../../kernel/index.ts';
 import { slotOfKey } from '../../../protocol/slots.ts';
+import { Pace } from '../../../storage/keyspace/pace.ts';
 import type { Store } from '../../../storage/keyspace/store.ts';
-
-const STEP_KEYS = 256;
 
 /** Deletes the keys of slots that have moved away, or that a failed move has left here. */
 export class Sweeper {
@@ -34,7 +33,7 @@ export class Sweeper {
 
   private *sweep(): Steps {
     const { databases, locks, writes } = this.store;
-    const [db] = databases;
+    const [[db], pace] = [databases, new Pace()];
     Object.assign(this, { state: 'sweeping', isRunning: true });
     // Entries only move down, so this misses none that stays.
     for (let at = db.size - 1; at >= 0 && this.state !== 'stopped'; at--) {
@@ -47,10 +46,10 @@ export class Sweeper {
           writes.record(0, ['DEL', entry.key]);
         }
       }
-      if (at > 0 && at % STEP_KEYS === 0) yield;
+      if (at > 0 && pace.endsStep(entry?.key ?? '')) yield;
     }
     // A long command may have yet to create its key.
-    const isDone = locks.writtenKeys().every((key) => this.keeps(slotOfKey(key)));
+    const isDone = !locks.isWriting((key) => !this.keeps(slotOfKey(key)));
     if (this.state === 'sweeping') this.state = isDone ? 'clean' : 'due';
     this.isRunning = false;
   }

@@ -1,8 +1,8 @@
 import { Double, type Value } from '../../protocol/reply-writer.ts';
+import type { Denial } from '../access/checks.ts';
 import type { Stats } from '../observe/stats.ts';
-import { describeClient } from '../session/description.ts';
-import type { Session } from '../session/session.ts';
-import type { Denial } from './checks.ts';
+import { describeClient } from './description.ts';
+import type { Session } from './session.ts';
 
 /** A denial that is like one of the latest entries, and comes this soon after, is counted in it. */
 const GROUPED_ENTRIES = 10;
