@@ -1,7 +1,7 @@
 // Measured against predicted false-positive rates, by bits an item.
 
-import { buildBloom } from '../filters/bloom/build.ts';
 import { describePlan, planBloom } from '../filters/bloom/plan.ts';
+import { buildBloom } from '../filters/families/build-bloom.ts';
 import { type ItemFilter, releaseFilter } from '../filters/filter.ts';
 import { fuseFromBatches } from '../filters/fuse/from-batches.ts';
 import { describeFuse } from '../filters/fuse/state.ts';

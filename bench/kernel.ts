@@ -1,11 +1,11 @@
 // The filters in this process, with no network: memory and speed for each layout.
 
 import { Bench } from 'tinybench';
-import { buildBloom } from '../filters/bloom/build.ts';
 import { planBloom } from '../filters/bloom/plan.ts';
 import { RedisBloom } from '../filters/bloom/redis-bloom.ts';
 import { NativeCuckoo } from '../filters/cuckoo/native-cuckoo.ts';
 import { planCuckoo } from '../filters/cuckoo/native-state.ts';
+import { buildBloom } from '../filters/families/build-bloom.ts';
 import { arrayBytes, type ItemFilter, releaseFilter } from '../filters/filter.ts';
 import { fuseFromBatches } from '../filters/fuse/from-batches.ts';
 import { LAYOUTS } from '../filters/layouts/index.ts';

@@ -4,7 +4,7 @@
 import fs from 'node:fs';
 import net from 'node:net';
 import tls from 'node:tls';
-import { LOADING } from '../engine/arguments/errors.ts';
+import { LOADING } from '../protocol/errors.ts';
 import type { Settings } from '../server/config/settings.ts';
 import { configure } from '../server/config/sources.ts';
 import { tlsCredentials } from '../server/net/tls.ts';

@@ -1,5 +1,5 @@
 import { SETTING_NAMES, SETTINGS, type Setting } from '../server/config/settings.ts';
-import { usageOf } from './subcommand.ts';
+import { usageOf } from './shell/subcommand.ts';
 import { loadSubcommands } from './subcommands.ts';
 
 const USAGE = `Usage: bloomery [FILE] [--name value ...]

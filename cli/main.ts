@@ -1,7 +1,7 @@
 #!/usr/bin/env node
 import fs from 'node:fs';
 import { VERSION } from '../server/version.ts';
-import { Exit } from './failure.ts';
+import { Exit } from './shell/failure.ts';
 import { FIRST_WORDS } from './subcommands.ts';
 
 const args = process.argv.slice(2);

@@ -1,4 +1,4 @@
-import type { Subcommand } from './subcommand.ts';
+import type { Subcommand } from './shell/subcommand.ts';
 
 /** Each is loaded, with the libraries that it uses, only when it is asked for. */
 const LOADERS: Record<string, () => Promise<Subcommand>> = {

@@ -1,9 +1,9 @@
 import { FormatError, OptionError } from '../filters/errors.ts';
 import { OutOfMemoryError } from '../kernel/index.ts';
 import { codeOf, messageOf } from '../storage/errors.ts';
-import { Exit, Failure, fail } from './failure.ts';
-import { note, print } from './output.ts';
-import { helpOf, runSubcommand, splitAtDashes } from './subcommand.ts';
+import { Exit, Failure, fail } from './shell/failure.ts';
+import { note, print } from './shell/output.ts';
+import { helpOf, runSubcommand, splitAtDashes } from './shell/subcommand.ts';
 import { findSubcommand, loadSubcommands } from './subcommands.ts';
 
 /** Runs a subcommand, and ends the process with its exit code. */

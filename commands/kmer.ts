@@ -11,7 +11,7 @@ import { ALWAYS, type Command, type Group } from '../engine/table/command.ts';
 import { FIRST_KEY } from '../engine/table/keys.ts';
 import { MAX_CAPACITY } from '../filters/bloom/plan.ts';
 import { HEADER_CURSOR, writeChunk } from '../filters/chunks/chunks.ts';
-import { KMER } from '../filters/families.ts';
+import { KMER } from '../filters/families/traits.ts';
 import { isKmer, KmerFilter, STEP_LETTERS } from '../filters/kmer/kmer-filter.ts';
 import { planKmers } from '../filters/kmer/sizing.ts';
 import { ALPHABETS, longestWord, type Windowing } from '../filters/kmer/state.ts';

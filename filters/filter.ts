@@ -1,5 +1,5 @@
 import type { Allocator, ByteArray, Spans, Steps } from '../kernel/index.ts';
-import type { MissingRanges } from './chunks/missing.ts';
+import type { MissingRanges } from './missing.ts';
 
 /** Filters of one family support the same commands. */
 export type Family = 'bloom' | 'cuckoo' | 'kmer';

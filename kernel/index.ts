@@ -1,5 +1,15 @@
 // All that the rest of the program may use of the kernel. The linter refuses any deeper import.
 
+export { MemoryLimitError, OutOfMemoryError } from './base/out-of-memory.ts';
+export {
+  accessWork,
+  inRanges,
+  PAGE_WORK,
+  runToEnd,
+  STEP_BYTES,
+  STEP_WORK,
+  type Steps,
+} from './base/steps.ts';
 export { ABSENT, CHANGED, PRESENT, REFUSED, RENEWED } from './boundary/codes.ts';
 export {
   BLOCK_WINDOWS,
@@ -22,7 +32,6 @@ export {
   MAX_ARRAY_BYTES,
   WITHOUT_BYTES,
 } from './memory/heap.ts';
-export { MemoryLimitError, OutOfMemoryError } from './memory/out-of-memory.ts';
 export { paceGarbageCollection } from './memory/pacing.ts';
 export { collectGarbageSoon } from './memory/reclaim.ts';
 export { canProbeAcross, MAX_ITEMS_ACROSS, probeAcross } from './operations/across.ts';
@@ -59,12 +68,3 @@ export {
   type Spans,
   type WindowBits,
 } from './operations/workspace.ts';
-export {
-  accessWork,
-  inRanges,
-  PAGE_WORK,
-  runToEnd,
-  STEP_BYTES,
-  STEP_WORK,
-  type Steps,
-} from './steps.ts';

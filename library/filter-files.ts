@@ -4,7 +4,7 @@ import { Assembler } from '../filters/chunks/assembler.ts';
 import { chunksOf } from '../filters/chunks/chunks.ts';
 import { checkFormat } from '../filters/errors.ts';
 import { FilterFileDecoder, FilterFileEncoder } from '../filters/exchange/filter-file.ts';
-import type { FamilyTraits } from '../filters/families.ts';
+import type { FamilyTraits } from '../filters/families/traits.ts';
 import type { Filter } from '../filters/filter.ts';
 import { heap } from './memory.ts';
 

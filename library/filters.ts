@@ -1,4 +1,3 @@
-import { buildBloom } from '../filters/bloom/build.ts';
 import type { BloomChain } from '../filters/bloom/chain.ts';
 import { MAX_CAPACITY, planBloom } from '../filters/bloom/plan.ts';
 import { RollingBloom } from '../filters/bloom/rolling-bloom.ts';
@@ -6,7 +5,8 @@ import type { CuckooChain } from '../filters/cuckoo/chain.ts';
 import { NativeCuckoo } from '../filters/cuckoo/native-cuckoo.ts';
 import { DEFAULT_EXPANSION, planCuckoo } from '../filters/cuckoo/native-state.ts';
 import { checkOption } from '../filters/errors.ts';
-import { BLOOM, CUCKOO } from '../filters/families.ts';
+import { buildBloom } from '../filters/families/build-bloom.ts';
+import { BLOOM, CUCKOO } from '../filters/families/traits.ts';
 import type { Refusal } from '../filters/filter.ts';
 import { LAYOUT_NAMES, layoutNamed } from '../filters/layouts/index.ts';
 import { CHANGED, runToEnd, type Spans } from '../kernel/index.ts';

@@ -7,3 +7,5 @@ export class ProtocolError extends Error {
 export class ReplyError extends Error {
   override readonly name = 'ReplyError';
 }
+
+export const LOADING = 'LOADING Redis is loading the dataset in memory';

@@ -1,6 +1,6 @@
 // What can be wrong with a filter, and what to do about it.
 
-import { familyOfType } from '../filters/families.ts';
+import { familyOfType } from '../filters/families/traits.ts';
 import type { Load, QuickEstimate } from '../filters/filter.ts';
 import type { FuseLayers } from '../filters/fuse/layers.ts';
 import { isPartKey } from '../filters/parts/names.ts';

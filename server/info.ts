@@ -2,7 +2,7 @@ import os from 'node:os';
 import { clusterFields } from '../commands/cluster.ts';
 import { type Host, REDIS_VERSION, REDISBLOOM_VERSION } from '../engine/session/host.ts';
 import { unreadyReason } from '../engine/stages/admit.ts';
-import { FAMILIES } from '../filters/families.ts';
+import { FAMILIES } from '../filters/families/traits.ts';
 import type { Family } from '../filters/filter.ts';
 import type { InfoFields } from '../protocol/fields.ts';
 import { countSlots } from '../protocol/topology.ts';

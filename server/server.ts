@@ -17,7 +17,7 @@ import { messageOf } from '../storage/errors.ts';
 import type { Clock } from '../storage/keyspace/steady-clock.ts';
 import { Store } from '../storage/keyspace/store.ts';
 import type { Logger } from '../storage/logger.ts';
-import { Persistence } from '../storage/persistence.ts';
+import { Persistence } from '../storage/persistence/persistence.ts';
 import { runInSlices } from '../storage/steps.ts';
 import type { Membership } from './cluster/membership.ts';
 import { LiveConfig } from './config/live-config.ts';

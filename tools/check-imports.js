@@ -24,6 +24,7 @@ const LAYERS = [
 const BANS = [
   [/^(?!kernel\/)/, /^kernel\/(?!index\.ts)/, 'use the kernel through kernel/index.ts'],
   [/^(filters|kernel)\//, /^protocol\//, 'filters know nothing of RESP'],
+  [/^server\/(replication|net)\//, /^server\/server\.ts/, 'declare the interface that it needs'],
   [/^(cli|library)\//, /^(commands|engine)\//, 'a client needs nothing that runs calls'],
   [
     /^commands\/(bloom|cuckoo|kmer|filters|parts|rebuild)\b/,

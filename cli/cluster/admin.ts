@@ -5,8 +5,8 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { type Changes, type Conditions, type Etcd, EtcdError } from '../../client/cluster/etcd.ts';
 import { connectToEtcd, View } from '../../client/cluster/records.ts';
 import { ConfigError, clusterName, httpUrls, type Kind } from '../../server/config/kinds.ts';
-import { Exit, fail } from '../failure.ts';
-import type { Option, Values } from '../subcommand.ts';
+import { Exit, fail } from '../shell/failure.ts';
+import type { Option, Values } from '../shell/subcommand.ts';
 
 const POLL_MS = 100;
 

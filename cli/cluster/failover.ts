@@ -8,9 +8,9 @@ import {
   type View,
 } from '../../client/cluster/records.ts';
 import type { ClusterNode, Shard } from '../../protocol/topology.ts';
-import { Exit, fail } from '../failure.ts';
-import { note, print } from '../output.ts';
-import type { Subcommand } from '../subcommand.ts';
+import { Exit, fail } from '../shell/failure.ts';
+import { note, print } from '../shell/output.ts';
+import type { Subcommand } from '../shell/subcommand.ts';
 import { Admin, ETCD_OPTIONS } from './admin.ts';
 
 /** A request that the primary has not met by then lapses, and it goes on serving. */

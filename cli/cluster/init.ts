@@ -1,9 +1,9 @@
 import { newHistory, put, SLOTS_KEY } from '../../client/cluster/records.ts';
 import { SLOTS } from '../../protocol/slots.ts';
 import type { SlotRange } from '../../protocol/topology.ts';
-import { Exit, fail } from '../failure.ts';
-import { print } from '../output.ts';
-import type { Subcommand } from '../subcommand.ts';
+import { Exit, fail } from '../shell/failure.ts';
+import { print } from '../shell/output.ts';
+import type { Subcommand } from '../shell/subcommand.ts';
 import { Admin, ETCD_OPTIONS } from './admin.ts';
 import { describeCluster } from './status.ts';
 

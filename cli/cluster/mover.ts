@@ -11,8 +11,8 @@ import {
   type View,
 } from '../../client/cluster/records.ts';
 import { rangesOf, type Topology } from '../../protocol/topology.ts';
-import { Exit, Failure, fail } from '../failure.ts';
-import { note } from '../output.ts';
+import { Exit, Failure, fail } from '../shell/failure.ts';
+import { note } from '../shell/output.ts';
 import type { Admin } from './admin.ts';
 import type { Owners } from './balance.ts';
 

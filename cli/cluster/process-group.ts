@@ -4,8 +4,8 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { View } from '../../client/cluster/records.ts';
-import { Exit, Failure, fail } from '../failure.ts';
-import { note } from '../output.ts';
+import { Exit, Failure, fail } from '../shell/failure.ts';
+import { note } from '../shell/output.ts';
 import type { Admin } from './admin.ts';
 
 export const POLL_MS = 100;

@@ -8,11 +8,11 @@ import {
 import { SLOTS } from '../../protocol/slots.ts';
 import type { Shard } from '../../protocol/topology.ts';
 import { counted } from '../../text/figures.ts';
-import { Exit, Failure, fail, reporting } from '../failure.ts';
-import { note, print, withProgress } from '../output.ts';
 import { Client } from '../remote/client.ts';
 import { endpointOf } from '../remote/endpoint.ts';
-import type { Option, Subcommand, Values } from '../subcommand.ts';
+import { Exit, Failure, fail, reporting } from '../shell/failure.ts';
+import { note, print, withProgress } from '../shell/output.ts';
+import type { Option, Subcommand, Values } from '../shell/subcommand.ts';
 import { Admin, ETCD_OPTIONS } from './admin.ts';
 import { balance } from './balance.ts';
 import { Mover, slotsToMove } from './mover.ts';

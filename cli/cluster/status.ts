@@ -8,9 +8,9 @@ import {
   type Shard,
 } from '../../protocol/topology.ts';
 import { counted } from '../../text/figures.ts';
-import { Exit } from '../failure.ts';
-import { print } from '../output.ts';
-import type { Subcommand } from '../subcommand.ts';
+import { Exit } from '../shell/failure.ts';
+import { print } from '../shell/output.ts';
+import type { Subcommand } from '../shell/subcommand.ts';
 import { Admin, ETCD_OPTIONS } from './admin.ts';
 
 const SHOWN_RANGES = 6;

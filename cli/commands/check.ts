@@ -1,19 +1,19 @@
-import { familyOfType } from '../../filters/families.ts';
+import { familyOfType } from '../../filters/families/traits.ts';
 import { copyBytes } from '../../kernel/index.ts';
 import { counted } from '../../text/figures.ts';
-import { Exit, fail, reporting } from '../failure.ts';
 import { commandWith, type ItemBatch } from '../input/batch.ts';
-import { ItemSource } from '../input/item-source.ts';
 import { LF } from '../input/line-feeds.ts';
 import { INPUT_OPTIONS } from '../input/options.ts';
-import { DRY_RUN, previewItems } from '../input/preview.ts';
-import { print, withProgress } from '../output.ts';
+import { ItemSource } from '../input/sources/item-source.ts';
+import { DRY_RUN, previewItems } from '../input/sources/preview.ts';
 import { Client, type Reply } from '../remote/client.ts';
 import { CONNECTION_OPTIONS } from '../remote/endpoint.ts';
 import { requireComplete, requireFamily } from '../remote/keys.ts';
 import { findParts, senderTo } from '../remote/parts.ts';
 import { pipelined } from '../remote/pipeline.ts';
-import type { Subcommand } from '../subcommand.ts';
+import { Exit, fail, reporting } from '../shell/failure.ts';
+import { print, withProgress } from '../shell/output.ts';
+import type { Subcommand } from '../shell/subcommand.ts';
 
 export const check: Subcommand = {
   name: 'check',

@@ -1,10 +1,8 @@
 import { FormatError } from '../../filters/errors.ts';
-import { familyOfType } from '../../filters/families.ts';
+import { familyOfType } from '../../filters/families/traits.ts';
 import { PARTED_TYPE } from '../../filters/parts/head.ts';
 import { quote } from '../../protocol/quoting.ts';
 import { counted, formatBytes } from '../../text/figures.ts';
-import { Exit, Failure, fail, reporting } from '../failure.ts';
-import { type Advance, note, print, withProgress } from '../output.ts';
 import { Client } from '../remote/client.ts';
 import { findCluster, requireSettled } from '../remote/cluster.ts';
 import { type Endpoint, parseEndpoint, TLS_OPTIONS } from '../remote/endpoint.ts';
@@ -14,7 +12,9 @@ import { withPasswords } from '../remote/passwords.ts';
 import { pipelined } from '../remote/pipeline.ts';
 import { ClientPool } from '../remote/pool.ts';
 import { ServerSink } from '../remote/transfer.ts';
-import type { Subcommand } from '../subcommand.ts';
+import { Exit, Failure, fail, reporting } from '../shell/failure.ts';
+import { type Advance, note, print, withProgress } from '../shell/output.ts';
+import type { Subcommand } from '../shell/subcommand.ts';
 
 const SCAN_COUNT = 1000;
 

@@ -4,18 +4,18 @@ import { Assembler } from '../../filters/chunks/assembler.ts';
 import { FilterFileEncoder } from '../../filters/exchange/filter-file.ts';
 import { type ExchangeFormat, exportFilter } from '../../filters/exchange/format.ts';
 import { exchangeFormatNamed } from '../../filters/exchange/index.ts';
-import { BLOOM, type FamilyTraits } from '../../filters/families.ts';
+import { BLOOM, type FamilyTraits } from '../../filters/families/traits.ts';
 import { Heap } from '../../kernel/index.ts';
 import { availableBytes } from '../../server/system/memory.ts';
 import { formatBytes } from '../../text/figures.ts';
-import { Exit, fail } from '../failure.ts';
-import { print, withProgress } from '../output.ts';
 import { Client } from '../remote/client.ts';
 import { CONNECTION_OPTIONS } from '../remote/endpoint.ts';
 import { readFilter } from '../remote/filter-reader.ts';
 import { hasParts, requireFamily } from '../remote/keys.ts';
 import type { ChunkSink } from '../remote/transfer.ts';
-import type { Option, Subcommand } from '../subcommand.ts';
+import { Exit, fail } from '../shell/failure.ts';
+import { print, withProgress } from '../shell/output.ts';
+import type { Option, Subcommand } from '../shell/subcommand.ts';
 
 export const FORMAT_OPTION: Option = {
   value: 'NAME',

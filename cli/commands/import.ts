@@ -3,18 +3,18 @@ import { type Chunk, chunksOf } from '../../filters/chunks/chunks.ts';
 import { FormatError } from '../../filters/errors.ts';
 import { FilterFileDecoder } from '../../filters/exchange/filter-file.ts';
 import { type ExchangeFormat, importFilter } from '../../filters/exchange/format.ts';
-import { BLOOM, type FamilyTraits } from '../../filters/families.ts';
+import { BLOOM, type FamilyTraits } from '../../filters/families/traits.ts';
 import { Heap, runToEnd } from '../../kernel/index.ts';
 import { availableBytes } from '../../server/system/memory.ts';
 import { formatBytes } from '../../text/figures.ts';
-import { Exit, fail } from '../failure.ts';
 import { InputFile } from '../input/file.ts';
-import { print, withProgress } from '../output.ts';
 import { Client } from '../remote/client.ts';
 import { CONNECTION_OPTIONS } from '../remote/endpoint.ts';
 import { keyTaken, typeOf } from '../remote/keys.ts';
 import { pour, ServerSink } from '../remote/transfer.ts';
-import type { Subcommand } from '../subcommand.ts';
+import { Exit, fail } from '../shell/failure.ts';
+import { print, withProgress } from '../shell/output.ts';
+import type { Subcommand } from '../shell/subcommand.ts';
 import { FORMAT_OPTION, parseFormat } from './export.ts';
 
 export const importCommand: Subcommand = {

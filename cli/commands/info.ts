@@ -5,11 +5,11 @@ import type { FilterReport } from '../../reports/filter-report.ts';
 import type { Listing } from '../../reports/ranking.ts';
 import { cellsOf, countsOf, notesOf, topicsOf } from '../../server/status/summary.ts';
 import { printable } from '../../text/printable.ts';
-import { Exit, fail } from '../failure.ts';
-import { note, print } from '../output.ts';
 import { Client, type Reply, ServerError } from '../remote/client.ts';
 import { CONNECTION_OPTIONS } from '../remote/endpoint.ts';
-import { parseCount, type Subcommand, type Values } from '../subcommand.ts';
+import { Exit, fail } from '../shell/failure.ts';
+import { note, print } from '../shell/output.ts';
+import { parseCount, type Subcommand, type Values } from '../shell/subcommand.ts';
 
 /** INFO's fields that look like numbers, and are not. */
 const TEXT_FIELDS = /version|_id$|replid/;

@@ -1,11 +1,9 @@
-import { KMER } from '../../filters/families.ts';
+import { KMER } from '../../filters/families/traits.ts';
 import type { KmerFilter } from '../../filters/kmer/kmer-filter.ts';
 import { faultOf, type KmerShape } from '../../filters/kmer/state.ts';
 import { counted } from '../../text/figures.ts';
-import { Exit, fail, reporting } from '../failure.ts';
-import { DRY_RUN } from '../input/preview.ts';
-import { SequenceSource } from '../input/sequence-source.ts';
-import { note, print } from '../output.ts';
+import { DRY_RUN } from '../input/sources/preview.ts';
+import { SequenceSource } from '../input/sources/sequence-source.ts';
 import { Client } from '../remote/client.ts';
 import { CONNECTION_OPTIONS } from '../remote/endpoint.ts';
 import {
@@ -19,7 +17,9 @@ import {
 import { sendPieces } from '../remote/pieces.ts';
 import { warnIfOverfull } from '../remote/rate-check.ts';
 import { readOutline } from '../remote/scandump.ts';
-import { DEFAULT_RATE, parseSize, type Subcommand, type Values } from '../subcommand.ts';
+import { Exit, fail, reporting } from '../shell/failure.ts';
+import { note, print } from '../shell/output.ts';
+import { DEFAULT_RATE, parseSize, type Subcommand, type Values } from '../shell/subcommand.ts';
 
 const SHAPE_OPTIONS = ['k', 's', 'm', 'alphabet'];
 

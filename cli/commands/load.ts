@@ -1,12 +1,10 @@
 import fs from 'node:fs';
-import { BLOOM, CUCKOO } from '../../filters/families.ts';
+import { BLOOM, CUCKOO } from '../../filters/families/traits.ts';
 import { counted } from '../../text/figures.ts';
-import { Exit, fail, reporting } from '../failure.ts';
-import { ItemSource } from '../input/item-source.ts';
 import { INPUT_OPTIONS } from '../input/options.ts';
-import { DRY_RUN, previewItems } from '../input/preview.ts';
+import { ItemSource } from '../input/sources/item-source.ts';
+import { DRY_RUN, previewItems } from '../input/sources/preview.ts';
 import { readAhead } from '../input/streams.ts';
-import { note, print, withProgress } from '../output.ts';
 import { type Argument, Client } from '../remote/client.ts';
 import { createFilter, createSuccessor, type Wanted } from '../remote/create.ts';
 import { CONNECTION_OPTIONS } from '../remote/endpoint.ts';
@@ -24,7 +22,9 @@ import { Loader } from '../remote/loader.ts';
 import { warnIfOverfull } from '../remote/rate-check.ts';
 import { RemoteRebuild } from '../remote/rebuild.ts';
 import type { RemoteFilter } from '../remote/scandump.ts';
-import { parseSize, type Subcommand } from '../subcommand.ts';
+import { Exit, fail, reporting } from '../shell/failure.ts';
+import { note, print, withProgress } from '../shell/output.ts';
+import { parseSize, type Subcommand } from '../shell/subcommand.ts';
 
 export const load: Subcommand = {
   name: 'load',

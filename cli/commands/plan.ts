@@ -5,9 +5,9 @@ import { OptionError } from '../../filters/errors.ts';
 import { describeFuse } from '../../filters/fuse/state.ts';
 import { LAYOUTS } from '../../filters/layouts/index.ts';
 import { formatBytes } from '../../text/figures.ts';
-import { Exit, fail } from '../failure.ts';
-import { print } from '../output.ts';
-import { DEFAULT_RATE, parseSize, type Subcommand } from '../subcommand.ts';
+import { Exit, fail } from '../shell/failure.ts';
+import { print } from '../shell/output.ts';
+import { DEFAULT_RATE, parseSize, type Subcommand } from '../shell/subcommand.ts';
 
 const COLUMNS = ['layout', 'memory', 'bits/item', 'hashes', 'if it may grow'];
 const WIDTHS = [14, 10, 11, 8, 0];

@@ -1,12 +1,10 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { BLOOM, CUCKOO } from '../../filters/families.ts';
+import { BLOOM, CUCKOO } from '../../filters/families/traits.ts';
 import { counted } from '../../text/figures.ts';
-import { Exit, Failure, fail } from '../failure.ts';
-import { ItemSource } from '../input/item-source.ts';
 import { INPUT_OPTIONS } from '../input/options.ts';
-import { DRY_RUN, previewItems } from '../input/preview.ts';
 import { Program } from '../input/program.ts';
-import { note, print, withProgress } from '../output.ts';
+import { ItemSource } from '../input/sources/item-source.ts';
+import { DRY_RUN, previewItems } from '../input/sources/preview.ts';
 import { type Argument, Client } from '../remote/client.ts';
 import { UNCOUNTED_CAPACITY } from '../remote/create.ts';
 import { CONNECTION_OPTIONS } from '../remote/endpoint.ts';
@@ -14,7 +12,9 @@ import { findFamily, swapping } from '../remote/keys.ts';
 import { warnIfOverfull } from '../remote/rate-check.ts';
 import { capacityAfter, RemoteRebuild, withRoomToGrow } from '../remote/rebuild.ts';
 import { type RemoteFilter, readOutline } from '../remote/scandump.ts';
-import { DEFAULT_RATE, parseSize, type Subcommand, type Values } from '../subcommand.ts';
+import { Exit, Failure, fail } from '../shell/failure.ts';
+import { note, print, withProgress } from '../shell/output.ts';
+import { DEFAULT_RATE, parseSize, type Subcommand, type Values } from '../shell/subcommand.ts';
 
 const DEFAULT_SETTLE_SECONDS = 10;
 const MAX_SETTLE_SECONDS = 86_400;

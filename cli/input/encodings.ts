@@ -2,7 +2,7 @@
 
 import { isAscii, isUtf8 } from 'node:buffer';
 import type { Encoding } from 'iconv-lite';
-import { Exit, fail } from '../failure.ts';
+import { Exit, fail } from '../shell/failure.ts';
 import type { InputFile } from './file.ts';
 import { peek } from './streams.ts';
 

@@ -1,8 +1,8 @@
 import fs from 'node:fs';
 import type { Readable } from 'node:stream';
 import { codeOf, messageOf } from '../../storage/errors.ts';
-import { Exit, Failure, fail } from '../failure.ts';
-import { note } from '../output.ts';
+import { Exit, Failure, fail } from '../shell/failure.ts';
+import { note } from '../shell/output.ts';
 import { foreignBinary } from './foreign.ts';
 import { gunzip, isGzip } from './gunzip.ts';
 import { peek } from './streams.ts';

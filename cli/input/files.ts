@@ -1,4 +1,4 @@
-import { Exit, fail } from '../failure.ts';
+import { Exit, fail } from '../shell/failure.ts';
 import { InputFile, type Pipe, Warnings } from './file.ts';
 
 /** The files of one command, which are read one after another. */

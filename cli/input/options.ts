@@ -1,5 +1,5 @@
-import { Exit, fail } from '../failure.ts';
-import type { Option, Values } from '../subcommand.ts';
+import { Exit, fail } from '../shell/failure.ts';
+import type { Option, Values } from '../shell/subcommand.ts';
 
 const FORMATS = ['lines', 'csv', 'tsv', 'pg', 'json', 'parquet'] as const;
 const SPACES = ['keep', 'trim'] as const;

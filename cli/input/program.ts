@@ -1,7 +1,7 @@
 import { type ChildProcess, spawn } from 'node:child_process';
 import type { Readable } from 'node:stream';
 import { codeOf } from '../../storage/errors.ts';
-import { Exit, fail } from '../failure.ts';
+import { Exit, fail } from '../shell/failure.ts';
 import type { Pipe } from './file.ts';
 
 /** The user's export command. It starts when its output is first wanted, and shares our stderr. */

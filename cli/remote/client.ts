@@ -4,8 +4,8 @@ import { type Address, addressOf } from '../../client/address.ts';
 import { Connection } from '../../client/connection.ts';
 import { followRedirections, redirectionIn } from '../../client/redirection.ts';
 import { ErrorReply, isUnavailableCommand, type Reply } from '../../client/replies.ts';
-import { Exit, Failure } from '../failure.ts';
-import type { Values } from '../subcommand.ts';
+import { Exit, Failure } from '../shell/failure.ts';
+import type { Values } from '../shell/subcommand.ts';
 import { type Endpoint, endpointOf, openSocket } from './endpoint.ts';
 
 /** A server may be busy with a blocking SAVE for a long time. */

@@ -2,7 +2,7 @@
 
 import { addressOf } from '../../client/address.ts';
 import { SLOTS } from '../../protocol/slots.ts';
-import { Exit, fail } from '../failure.ts';
+import { Exit, fail } from '../shell/failure.ts';
 import { type Client, type Reply, ServerError } from './client.ts';
 import type { Endpoint } from './endpoint.ts';
 

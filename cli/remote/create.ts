@@ -5,20 +5,20 @@ import { isUnknownCommand } from '../../client/replies.ts';
 import { MAX_CAPACITY } from '../../filters/bloom/redis-sizing.ts';
 import { HEADER_CURSOR } from '../../filters/chunks/chunks.ts';
 import { OptionError } from '../../filters/errors.ts';
-import { BLOOM, isRedisKind } from '../../filters/families.ts';
-import type { Filter } from '../../filters/filter.ts';
-import { layoutNamed, STORED_LAYOUTS } from '../../filters/layouts/index.ts';
-import { Head, isHead, templateOf } from '../../filters/parts/head.ts';
-import { capacityOfPart } from '../../filters/parts/shares.ts';
 import {
   type Overrides,
   type Predecessor,
   SLOTS_PER_ITEM,
   successorOf,
-} from '../../filters/successor.ts';
+} from '../../filters/families/successor.ts';
+import { BLOOM, isRedisKind } from '../../filters/families/traits.ts';
+import type { Filter } from '../../filters/filter.ts';
+import { layoutNamed, STORED_LAYOUTS } from '../../filters/layouts/index.ts';
+import { Head, isHead, templateOf } from '../../filters/parts/head.ts';
+import { capacityOfPart } from '../../filters/parts/shares.ts';
 import { WITHOUT_BYTES } from '../../kernel/index.ts';
-import { Exit, fail } from '../failure.ts';
-import { DEFAULT_RATE } from '../subcommand.ts';
+import { Exit, fail } from '../shell/failure.ts';
+import { DEFAULT_RATE } from '../shell/subcommand.ts';
 import { ServerError } from './client.ts';
 import type { Key } from './keys.ts';
 import { type RemoteFilter, readOutline } from './scandump.ts';

@@ -7,8 +7,8 @@ import tls from 'node:tls';
 import { addressOf } from '../../client/address.ts';
 import { DEFAULT_URL, parseUrl, type ServerUrl } from '../../client/url.ts';
 import { messageOf } from '../../storage/errors.ts';
-import { Exit, fail } from '../failure.ts';
-import type { Option, Values } from '../subcommand.ts';
+import { Exit, fail } from '../shell/failure.ts';
+import type { Option, Values } from '../shell/subcommand.ts';
 
 const CONNECT_TIMEOUT_MS = 10_000;
 

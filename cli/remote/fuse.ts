@@ -1,12 +1,12 @@
 // A fuse cannot be created and then filled, so `load` makes one with a rebuild of a temporary key.
 
-import { BLOOM } from '../../filters/families.ts';
+import { type Predecessor, successorOf } from '../../filters/families/successor.ts';
+import { BLOOM } from '../../filters/families/traits.ts';
 import { isFuse } from '../../filters/fuse/layers.ts';
 import { fuse } from '../../filters/layouts/fuse.ts';
 import { isHead } from '../../filters/parts/head.ts';
-import { type Predecessor, successorOf } from '../../filters/successor.ts';
 import { WITHOUT_BYTES } from '../../kernel/index.ts';
-import { DEFAULT_RATE } from '../subcommand.ts';
+import { DEFAULT_RATE } from '../shell/subcommand.ts';
 import type { Argument } from './client.ts';
 import type { Wanted } from './create.ts';
 import { type RemoteFilter, readOutline } from './scandump.ts';

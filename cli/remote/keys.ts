@@ -1,11 +1,11 @@
 import { randomBytes } from 'node:crypto';
 import { codeIn } from '../../client/replies.ts';
-import { BLOOM, CUCKOO, type FamilyTraits, familyOfType } from '../../filters/families.ts';
+import { BLOOM, CUCKOO, type FamilyTraits, familyOfType } from '../../filters/families/traits.ts';
 import { PARTED_TYPE } from '../../filters/parts/head.ts';
 import { parsePartKey } from '../../filters/parts/names.ts';
 import { fieldsOf } from '../../protocol/fields.ts';
 import { slotOf } from '../../protocol/slots.ts';
-import { Exit, Failure, fail, UnknownOutcome } from '../failure.ts';
+import { Exit, Failure, fail, UnknownOutcome } from '../shell/failure.ts';
 import { type Argument, type Client, type Reply, ServerError } from './client.ts';
 
 export type Key = string | Buffer;

@@ -1,7 +1,7 @@
 import { isBloomFull } from '../../client/replies.ts';
 import { counted, formatCount } from '../../text/figures.ts';
-import { Exit, fail } from '../failure.ts';
 import type { ItemBatch } from '../input/batch.ts';
+import { Exit, fail } from '../shell/failure.ts';
 import { type Reply, ServerError } from './client.ts';
 import { findParts, senderTo } from './parts.ts';
 import { pipelined } from './pipeline.ts';

@@ -1,7 +1,7 @@
 // `copy` talks to two servers, and the password of one must never be sent to the other.
 
 import { addressOf } from '../../client/address.ts';
-import { Exit, fail } from '../failure.ts';
+import { Exit, fail } from '../shell/failure.ts';
 import { Client, ServerError } from './client.ts';
 import type { Endpoint } from './endpoint.ts';
 

@@ -1,9 +1,9 @@
 import { CommandWriter } from '../../protocol/command-writer.ts';
 import { fieldsOf } from '../../protocol/fields.ts';
 import { formatCount, formatPercent } from '../../text/figures.ts';
-import type { SequenceSource } from '../input/sequence-source.ts';
 import type { Piece } from '../input/sequences.ts';
-import { note, withProgress } from '../output.ts';
+import type { SequenceSource } from '../input/sources/sequence-source.ts';
+import { note, withProgress } from '../shell/output.ts';
 import type { Client, Reply } from './client.ts';
 import type { Key } from './keys.ts';
 import { pipelined } from './pipeline.ts';

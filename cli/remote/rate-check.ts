@@ -6,8 +6,8 @@ import { expectedRate } from '../../filters/layouts/layout.ts';
 import { isHead } from '../../filters/parts/head.ts';
 import { fieldsOf } from '../../protocol/fields.ts';
 import { formatCount, formatPercent } from '../../text/figures.ts';
-import { Failure } from '../failure.ts';
-import { note } from '../output.ts';
+import { Failure } from '../shell/failure.ts';
+import { note } from '../shell/output.ts';
 import type { Reply } from './client.ts';
 import { type RemoteFilter, readOutline } from './scandump.ts';
 

@@ -2,7 +2,7 @@
 
 import type { Chunk } from '../../filters/chunks/chunks.ts';
 import { HEADER } from '../../filters/cuckoo/redis-state.ts';
-import type { FamilyTraits } from '../../filters/families.ts';
+import type { FamilyTraits } from '../../filters/families/traits.ts';
 import type { Filter } from '../../filters/filter.ts';
 import { Head, isHeadHeader } from '../../filters/parts/head.ts';
 import { WITHOUT_BYTES } from '../../kernel/index.ts';

@@ -2,7 +2,7 @@
 
 import { type Chunk, HEADER_CURSOR } from '../../filters/chunks/chunks.ts';
 import { checkFormat } from '../../filters/errors.ts';
-import type { FamilyTraits } from '../../filters/families.ts';
+import type { FamilyTraits } from '../../filters/families/traits.ts';
 import { hasPreamble } from '../../filters/headers/native-header.ts';
 import { splitCursor } from '../../filters/parts/cursors.ts';
 import { isHeadHeader } from '../../filters/parts/head.ts';

@@ -1,11 +1,11 @@
 import { decoding } from '../../engine/arguments/errors.ts';
 import type { Call } from '../../engine/call/call.ts';
 import type { CommandSettings } from '../../engine/call/settings.ts';
-import { buildBloom } from '../../filters/bloom/build.ts';
 import { type BloomChain, isBloom } from '../../filters/bloom/chain.ts';
 import { planBloom } from '../../filters/bloom/plan.ts';
 import { RedisBloom, type RedisBloomOptions } from '../../filters/bloom/redis-bloom.ts';
 import { MAX_ERROR_RATE } from '../../filters/bloom/redis-sizing.ts';
+import { buildBloom } from '../../filters/families/build-bloom.ts';
 import { classic } from '../../filters/layouts/classic.ts';
 import { layoutNamed } from '../../filters/layouts/index.ts';
 import type { Allocator } from '../../kernel/index.ts';

@@ -1,8 +1,8 @@
 import { decoding, NOT_FOUND, refuse } from '../../engine/arguments/errors.ts';
 import type { Command } from '../../engine/table/command.ts';
-import { bloomFromHeader } from '../../filters/bloom/build.ts';
 import { HEADER_CURSOR, writeChunk } from '../../filters/chunks/chunks.ts';
-import { BLOOM } from '../../filters/families.ts';
+import { bloomFromHeader } from '../../filters/families/build-bloom.ts';
+import { BLOOM } from '../../filters/families/traits.ts';
 import {
   forecastHeader,
   LOADCHUNK,

@@ -3,7 +3,6 @@ import { Options } from '../../engine/arguments/options.ts';
 import type { Call } from '../../engine/call/call.ts';
 import type { Command } from '../../engine/table/command.ts';
 import { FIRST_KEY } from '../../engine/table/keys.ts';
-import { buildBloom } from '../../filters/bloom/build.ts';
 import type { Mode } from '../../filters/bloom/native-state.ts';
 import {
   type BloomRequest,
@@ -13,7 +12,8 @@ import {
   planBloom,
 } from '../../filters/bloom/plan.ts';
 import { MAX_EXPANSION } from '../../filters/bloom/redis-sizing.ts';
-import { BLOOM } from '../../filters/families.ts';
+import { buildBloom } from '../../filters/families/build-bloom.ts';
+import { BLOOM } from '../../filters/families/traits.ts';
 import { describeFuse } from '../../filters/fuse/state.ts';
 import { fuse } from '../../filters/layouts/fuse.ts';
 import { layoutNamed, STORED_LAYOUTS } from '../../filters/layouts/index.ts';

@@ -1,10 +1,10 @@
 import { decoding } from '../../engine/arguments/errors.ts';
 import type { BloomChain } from '../../filters/bloom/chain.ts';
 import { RedisBloom } from '../../filters/bloom/redis-bloom.ts';
-import { BLOOM } from '../../filters/families.ts';
+import { successorOf } from '../../filters/families/successor.ts';
+import { BLOOM } from '../../filters/families/traits.ts';
 import { fuse } from '../../filters/layouts/fuse.ts';
 import { templateOf } from '../../filters/parts/head.ts';
-import { successorOf } from '../../filters/successor.ts';
 import { WITHOUT_BYTES } from '../../kernel/index.ts';
 import { forShare, type ItemFamily } from '../filters/family.ts';
 import { refuseLateAdd } from '../rebuild/building.ts';

@@ -1,7 +1,7 @@
 import { refuse } from '../../engine/arguments/errors.ts';
 import type { Command } from '../../engine/table/command.ts';
 import type { BloomChain } from '../../filters/bloom/chain.ts';
-import { compareBlooms, mergeBlooms } from '../../filters/bloom/set-operations.ts';
+import { compareBlooms, mergeBlooms } from '../../filters/families/bloom-sets.ts';
 import type { Spans, Steps } from '../../kernel/index.ts';
 import { borrowMarks, PRESENT, STEP_BYTES } from '../../kernel/index.ts';
 import {

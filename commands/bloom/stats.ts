@@ -1,7 +1,7 @@
 import { ALWAYS, type Command } from '../../engine/table/command.ts';
 import { FIRST_KEY } from '../../engine/table/keys.ts';
-import { estimate } from '../../filters/bloom/estimates.ts';
 import { NativeBloom } from '../../filters/bloom/native-bloom.ts';
+import { estimate } from '../../filters/families/bloom-estimates.ts';
 import { arrayBytes } from '../../filters/filter.ts';
 import { type FuseLayers, isFuse } from '../../filters/fuse/layers.ts';
 import { CELLS_PER_ITEM } from '../../filters/fuse/shape.ts';

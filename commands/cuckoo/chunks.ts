@@ -5,7 +5,7 @@ import { cuckooFromHeader } from '../../filters/cuckoo/native-cuckoo.ts';
 import { NATIVE_CUCKOO_TYPE } from '../../filters/cuckoo/native-state.ts';
 import { REDIS_CUCKOO_TYPE } from '../../filters/cuckoo/redis-cuckoo.ts';
 import { HEADER } from '../../filters/cuckoo/redis-state.ts';
-import { CUCKOO } from '../../filters/families.ts';
+import { CUCKOO } from '../../filters/families/traits.ts';
 import {
   forecastHeader,
   LOADCHUNK,

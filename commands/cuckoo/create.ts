@@ -11,7 +11,7 @@ import {
   planCuckoo,
 } from '../../filters/cuckoo/native-state.ts';
 import { MAX_EXPANSION } from '../../filters/cuckoo/redis-state.ts';
-import { CUCKOO } from '../../filters/families.ts';
+import { CUCKOO } from '../../filters/families/traits.ts';
 import { templateOf } from '../../filters/parts/head.ts';
 import { MAX_PARTS, sizedForPart } from '../../filters/parts/shares.ts';
 import { WITHOUT_BYTES } from '../../kernel/index.ts';

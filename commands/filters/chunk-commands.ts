@@ -2,7 +2,7 @@ import type { Call } from '../../engine/call/call.ts';
 import type { Command } from '../../engine/table/command.ts';
 import { FIRST_KEY } from '../../engine/table/keys.ts';
 import { HEADER_CURSOR, locateChunk } from '../../filters/chunks/chunks.ts';
-import type { FamilyTraits } from '../../filters/families.ts';
+import type { FamilyTraits } from '../../filters/families/traits.ts';
 import type { Filter } from '../../filters/filter.ts';
 import { scandumpForm } from '../parts/chunks.ts';
 import { isLargeRequest } from './batches.ts';

@@ -1,5 +1,5 @@
 import type { Call } from '../../engine/call/call.ts';
-import type { FamilyTraits } from '../../filters/families.ts';
+import type { FamilyTraits } from '../../filters/families/traits.ts';
 import type { ItemFilter, Refusal } from '../../filters/filter.ts';
 import { sizedForPart } from '../../filters/parts/shares.ts';
 import type { Allocator, Spans } from '../../kernel/index.ts';

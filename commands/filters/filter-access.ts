@@ -8,8 +8,8 @@ import {
 import type { Call } from '../../engine/call/call.ts';
 import { REDIS_PRIMARY } from '../../engine/call/origin.ts';
 import { HEADER_CURSOR } from '../../filters/chunks/chunks.ts';
-import { missingBytes } from '../../filters/chunks/missing.ts';
 import { type Filter, markAllMissing } from '../../filters/filter.ts';
+import { missingBytes } from '../../filters/missing.ts';
 import { isPartKey, parsePartKey } from '../../filters/parts/names.ts';
 import type { Allocator } from '../../kernel/index.ts';
 import type { Entry, FilterEntry } from '../../storage/keyspace/entry.ts';

@@ -5,7 +5,7 @@
 
 import type { Call } from '../../engine/call/call.ts';
 import type { Outcome } from '../../engine/table/command.ts';
-import { isRedisKind } from '../../filters/families.ts';
+import { isRedisKind } from '../../filters/families/traits.ts';
 import { arrayBytes, type Filter } from '../../filters/filter.ts';
 import type { Steps } from '../../kernel/index.ts';
 import type { Database } from '../../storage/keyspace/database.ts';

@@ -9,8 +9,8 @@ import {
 import { HEAD_ONLY, refuseWithParts } from '../../engine/parts/form.ts';
 import { ALWAYS, type Command } from '../../engine/table/command.ts';
 import { FIRST_KEY } from '../../engine/table/keys.ts';
-import { missingBytes } from '../../filters/chunks/missing.ts';
 import { arrayBytes } from '../../filters/filter.ts';
+import { missingBytes } from '../../filters/missing.ts';
 import { type Head, isHead } from '../../filters/parts/head.ts';
 import { partKeysOf } from '../../filters/parts/names.ts';
 import { chargedBytes } from '../../kernel/index.ts';

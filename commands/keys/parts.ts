@@ -12,7 +12,7 @@ import { UNCHECKED } from '../../engine/parts/form.ts';
 import type { Command } from '../../engine/table/command.ts';
 import { FIRST_KEY } from '../../engine/table/keys.ts';
 import { HEADER_CURSOR } from '../../filters/chunks/chunks.ts';
-import { FAMILIES } from '../../filters/families.ts';
+import { FAMILIES } from '../../filters/families/traits.ts';
 import { hasPreamble } from '../../filters/headers/native-header.ts';
 import { Head } from '../../filters/parts/head.ts';
 import { isPartKey } from '../../filters/parts/names.ts';

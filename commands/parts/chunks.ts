@@ -11,7 +11,7 @@ import {
 } from '../../engine/arguments/errors.ts';
 import type { PartedForm } from '../../engine/parts/form.ts';
 import { HEADER_CURSOR } from '../../filters/chunks/chunks.ts';
-import type { FamilyTraits } from '../../filters/families.ts';
+import type { FamilyTraits } from '../../filters/families/traits.ts';
 import { partedCursor, splitCursor } from '../../filters/parts/cursors.ts';
 import { Head, PARTED_TYPE } from '../../filters/parts/head.ts';
 import type { Request } from '../../protocol/request.ts';

@@ -8,7 +8,7 @@ import type { PartedFilter } from '../../engine/parts/parted-filter.ts';
 import type { PeerReply } from '../../engine/parts/peers.ts';
 import { carryOut, drop, finishing } from '../../engine/parts/repair.ts';
 import { ALWAYS } from '../../engine/table/command.ts';
-import type { FamilyTraits } from '../../filters/families.ts';
+import type { FamilyTraits } from '../../filters/families/traits.ts';
 import {
   Head,
   type HeadState,

@@ -6,6 +6,7 @@ import type { Call } from '../../engine/call/call.ts';
 import type { PartedForm } from '../../engine/parts/form.ts';
 import type { PartedFilter } from '../../engine/parts/parted-filter.ts';
 import { abortParts, drop, finishing, swapParts } from '../../engine/parts/repair.ts';
+import { type Predecessor, successorOf } from '../../filters/families/successor.ts';
 import type { ItemFilter } from '../../filters/filter.ts';
 import { isFuse } from '../../filters/fuse/layers.ts';
 import {
@@ -14,7 +15,6 @@ import {
   type PartedSize,
   templateOf,
 } from '../../filters/parts/head.ts';
-import { type Predecessor, successorOf } from '../../filters/successor.ts';
 import { WITHOUT_BYTES } from '../../kernel/index.ts';
 import { fieldsOf } from '../../protocol/fields.ts';
 import type { ItemFamily } from '../filters/family.ts';

@@ -11,7 +11,6 @@ export const NOT_AN_INTEGER = 'ERR value is not an integer or out of range';
 export const NOT_FOUND = 'ERR not found';
 export const ITEM_EXISTS = 'ERR item exists';
 export const BLOOM_FULL = 'ERR non scaling filter is full';
-export const LOADING = 'LOADING Redis is loading the dataset in memory';
 export const BUILDING = 'BUILDING the filter cannot be read until its first REBUILD is committed';
 
 export function refuse(message: string): never {

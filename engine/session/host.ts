@@ -6,7 +6,7 @@ import type { Value } from '../../protocol/reply-writer.ts';
 import type { Topology } from '../../protocol/topology.ts';
 import type { Store } from '../../storage/keyspace/store.ts';
 import type { Logger } from '../../storage/logger.ts';
-import type { Persistence } from '../../storage/persistence.ts';
+import type { Persistence } from '../../storage/persistence/persistence.ts';
 import type { Users } from '../access/users.ts';
 import type { CommandSettings } from '../call/settings.ts';
 import type { LatencyMonitor } from '../observe/latency-monitor.ts';

@@ -1,10 +1,11 @@
+import { LOADING } from '../../protocol/errors.ts';
 import { ReplyWriter } from '../../protocol/reply-writer.ts';
 import { UndoAccount } from '../../storage/frozen/undo-account.ts';
 import type { Database } from '../../storage/keyspace/database.ts';
 import type { Store } from '../../storage/keyspace/store.ts';
-import type { Persistence } from '../../storage/persistence.ts';
+import type { Persistence } from '../../storage/persistence/persistence.ts';
 import type { User } from '../access/users.ts';
-import { LOADING, refuse } from '../arguments/errors.ts';
+import { refuse } from '../arguments/errors.ts';
 import { CLIENT, type Origin } from '../call/origin.ts';
 import { type CommandSettings, settingsForAccepted } from '../call/settings.ts';
 import { Acknowledgements } from './acknowledgements.ts';

@@ -1,9 +1,10 @@
 // Whether a call may run now. A check changes nothing that a repeat would change again, since a call
 // is admitted anew after each wait, and a queued one again inside its EXEC.
 
+import { LOADING } from '../../protocol/errors.ts';
 import type { Request } from '../../protocol/request.ts';
 import { denialOf } from '../access/checks.ts';
-import { LOADING, wrongArity } from '../arguments/errors.ts';
+import { wrongArity } from '../arguments/errors.ts';
 import type { Host } from '../session/host.ts';
 import type { ServerCall } from '../session/server-call.ts';
 import { MAX_TRANSACTION_BYTES } from '../session/transaction.ts';

@@ -1,7 +1,7 @@
 // The part of the claim stage for keys that hold heads. Calls on parts share their head while they
 // wait for the parts, and a call that changes the head has it alone.
 
-import { FAMILIES } from '../../filters/families.ts';
+import { FAMILIES } from '../../filters/families/traits.ts';
 import { MAX_TEXT_BYTES } from '../../protocol/limits.ts';
 import { slotOfKey } from '../../protocol/slots.ts';
 import type { HeadEntry } from '../../storage/keyspace/entry.ts';

@@ -14,12 +14,12 @@ import {
   type Steps,
   sampleCells,
 } from '../../kernel/index.ts';
-import type { MissingRanges } from '../chunks/missing.ts';
 import { checkFormat } from '../errors.ts';
 import type { Filter, ItemFilter, Load, QuickEstimate, Refusal } from '../filter.ts';
 import { cappedCount, cappedSum } from '../headers/counts.ts';
 import { itemsFor } from '../layouts/fill.ts';
 import { expectedRate, type Layout } from '../layouts/layout.ts';
+import type { MissingRanges } from '../missing.ts';
 
 /** A rate that halves with each layer underflows to 0 before there are this many. */
 const MAX_LAYERS = 2048;

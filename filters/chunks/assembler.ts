@@ -1,6 +1,6 @@
 import { type Allocator, runToEnd } from '../../kernel/index.ts';
 import { checkFormat } from '../errors.ts';
-import type { FamilyTraits } from '../families.ts';
+import type { FamilyTraits } from '../families/traits.ts';
 import { arrayBytes, type Filter, releaseFilter } from '../filter.ts';
 import { type Chunk, HEADER_CURSOR, writeChunk } from './chunks.ts';
 

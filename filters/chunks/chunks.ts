@@ -2,7 +2,7 @@
 
 import type { ByteArray, Steps } from '../../kernel/index.ts';
 import type { Filter } from '../filter.ts';
-import { withoutRange } from './missing.ts';
+import { withoutRange } from '../missing.ts';
 
 /** The cursor that comes with the header. After it, cursor `c` is offset `c - 1` of the arrays. */
 export const HEADER_CURSOR = 1;

@@ -14,9 +14,9 @@ import {
   type Spans,
   type Steps,
 } from '../../kernel/index.ts';
-import type { MissingRanges } from '../chunks/missing.ts';
 import type { Filter, ItemFilter, Load, QuickEstimate, Refusal } from '../filter.ts';
 import { cappedCount } from '../headers/counts.ts';
+import type { MissingRanges } from '../missing.ts';
 import { EMPTY, evictionWork, placeInAny, type Table } from './table.ts';
 
 /**

@@ -3,7 +3,7 @@
 import { crc64 } from '../../kernel/index.ts';
 import { type Chunk, HEADER_CURSOR, MAX_CHUNK_BYTES } from '../chunks/chunks.ts';
 import { checkFormat, UnsupportedError } from '../errors.ts';
-import { FAMILIES, type FamilyTraits } from '../families.ts';
+import { FAMILIES, type FamilyTraits } from '../families/traits.ts';
 import { Packed } from '../headers/packed.ts';
 import { partedCursor, splitCursor } from '../parts/cursors.ts';
 

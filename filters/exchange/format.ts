@@ -1,10 +1,10 @@
 import { type Heap, inRanges, type Steps } from '../../kernel/index.ts';
-import { buildBloom } from '../bloom/build.ts';
 import type { BloomChain, Layer } from '../bloom/chain.ts';
-import { estimateLayer } from '../bloom/estimates.ts';
 import { clampRate, shapeOf } from '../bloom/sizing.ts';
 import type { ArrayRange } from '../chunks/chunks.ts';
 import { checkFormat, checkOption } from '../errors.ts';
+import { estimateLayer } from '../families/bloom-estimates.ts';
+import { buildBloom } from '../families/build-bloom.ts';
 import type { Layout } from '../layouts/layout.ts';
 
 export interface ForeignShape {

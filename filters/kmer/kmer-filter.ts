@@ -10,9 +10,9 @@ import {
   visitRuns,
   type WindowBits,
 } from '../../kernel/index.ts';
-import type { MissingRanges } from '../chunks/missing.ts';
 import type { Filter, Load, QuickEstimate } from '../filter.ts';
 import { cappedCount } from '../headers/counts.ts';
+import type { MissingRanges } from '../missing.ts';
 import { decodeKmerHeader, encodeKmerHeader, KMER_TYPE, type KmerShape } from './state.ts';
 
 /** How many blocks of random text are sampled to estimate the error rate. */

@@ -4,11 +4,11 @@ import { WITHOUT_BYTES } from '../../kernel/index.ts';
 import { isBloom } from '../bloom/chain.ts';
 import type { NativeBloom } from '../bloom/native-bloom.ts';
 import { checkFormat, checkOption, FormatError } from '../errors.ts';
-import { BLOOM, CUCKOO, type FamilyTraits } from '../families.ts';
+import type { Predecessor } from '../families/successor.ts';
+import { BLOOM, CUCKOO, type FamilyTraits } from '../families/traits.ts';
 import type { Filter } from '../filter.ts';
 import { isDraft } from '../fuse/draft.ts';
 import { hasPreamble, PREAMBLE_BYTES, preamble } from '../headers/native-header.ts';
-import type { Predecessor } from '../successor.ts';
 import type { PartSet } from './names.ts';
 import { MAX_PARTS } from './shares.ts';
 

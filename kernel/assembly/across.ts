@@ -3,7 +3,7 @@
 
 import { ADDS, CHANGED, PRESENT } from '../boundary/codes';
 import { BIT_MASKS_AT, MARKS_AT, TARGETS_AT } from '../boundary/memory-map';
-import { reciprocalOf, remainder } from './arithmetic';
+import { reciprocalOf, remainder } from './hashes/arithmetic';
 import { firstHash, secondHash } from './hashes/items';
 import { addressAt, gather, setAddress } from './probes/gather';
 

@@ -1,7 +1,7 @@
 // Hashes and probes for both kinds of cuckoo filter. The probes take arrays of one segment.
 
 import { BUCKETS_AT, FINGERPRINTS_AT, HASH_BYTES, HASHES_AT } from '../boundary/memory-map';
-import { scale, streamWord } from './arithmetic';
+import { scale, streamWord } from './hashes/arithmetic';
 import { itemAddress, itemLength, storeHashes } from './hashes/items';
 import { murmur64 } from './hashes/murmur';
 import {

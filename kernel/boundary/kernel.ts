@@ -1,5 +1,5 @@
 import { existsSync, readFileSync } from 'node:fs';
-import { OutOfMemoryError } from '../memory/out-of-memory.ts';
+import { OutOfMemoryError } from '../base/out-of-memory.ts';
 import { ONES_AT, ONES_BYTES, OVERREAD_BYTES, PAYLOAD } from './memory-map.ts';
 import { compiledModule, type KernelFunctions } from './module.ts';
 

@@ -1,4 +1,4 @@
-import { assert } from '../assert.ts';
+import { assert } from '../base/assert.ts';
 import { Kernel } from '../boundary/kernel.ts';
 import { PAYLOAD } from '../boundary/memory-map.ts';
 import type { ByteArray } from './byte-array.ts';

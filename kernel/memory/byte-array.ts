@@ -1,6 +1,6 @@
-import { assert } from '../assert.ts';
+import { assert } from '../base/assert.ts';
+import { inRanges, type Steps } from '../base/steps.ts';
 import { PAYLOAD, SEGMENT_BYTES } from '../boundary/memory-map.ts';
-import { inRanges, type Steps } from '../steps.ts';
 import type { Arena } from './arena.ts';
 import type { Heap } from './heap.ts';
 

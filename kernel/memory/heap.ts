@@ -1,8 +1,8 @@
+import { MemoryLimitError, OutOfMemoryError } from '../base/out-of-memory.ts';
 import { SEGMENT_BYTES } from '../boundary/memory-map.ts';
 import { Arena } from './arena.ts';
 import { ByteArray } from './byte-array.ts';
 import { oldSpaceBytes } from './object-limit.ts';
-import { MemoryLimitError, OutOfMemoryError } from './out-of-memory.ts';
 import { collectGarbageNow, collectGarbageSoon, uncollectedBytes } from './reclaim.ts';
 import { LARGEST_SHARED_BYTES, SharedArenas, slotSize } from './shared-arenas.ts';
 

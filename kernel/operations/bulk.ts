@@ -1,11 +1,11 @@
 // Operations on whole arrays of one length.
 
-import { assert } from '../assert.ts';
+import { assert } from '../base/assert.ts';
+import { inRanges, STEP_BYTES, type Steps } from '../base/steps.ts';
 import { ADD_COUNTERS, AND, HAS_LESS, HAS_MORE, MIN_COUNTERS, OR } from '../boundary/codes.ts';
 import { Kernel } from '../boundary/kernel.ts';
 import { PAYLOAD, PIECE_AT, PIECE_BYTES, SEGMENT_BYTES } from '../boundary/memory-map.ts';
 import type { ByteArray } from '../memory/byte-array.ts';
-import { inRanges, STEP_BYTES, type Steps } from '../steps.ts';
 
 /**
  * Copies `other`, a piece at a time, into the kernel that holds the same piece of `own`, and calls

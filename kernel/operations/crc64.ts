@@ -1,7 +1,7 @@
+import { inRanges, type Steps } from '../base/steps.ts';
 import { Kernel } from '../boundary/kernel.ts';
 import { PAYLOAD } from '../boundary/memory-map.ts';
 import { copyBytes } from '../memory/copy.ts';
-import { inRanges, type Steps } from '../steps.ts';
 
 const kernel = new Kernel(64 * 1024);
 kernel.functions.crc64Prepare();

@@ -1,10 +1,10 @@
 // Looks up a batch in a binary fuse filter, and builds its pieces.
 
 import { randomBytes } from 'node:crypto';
+import { inRanges, type Steps } from '../base/steps.ts';
 import { Kernel } from '../boundary/kernel.ts';
 import { FUSE_INDEX_BITS, PAYLOAD, PIECE_AT, PIECE_BYTES } from '../boundary/memory-map.ts';
 import type { ByteArray } from '../memory/byte-array.ts';
-import { inRanges, type Steps } from '../steps.ts';
 import { beginTask, endTask } from './task.ts';
 import type { Batch } from './workspace.ts';
 

@@ -1,4 +1,4 @@
-import { assert } from '../assert.ts';
+import { assert } from '../base/assert.ts';
 import { ADDS, LOOKS_UP } from '../boundary/codes.ts';
 import type { Kernel } from '../boundary/kernel.ts';
 import {

@@ -10,7 +10,7 @@
 //
 // So none of these may be kept across an `await` or a `yield`.
 
-import { assert } from '../assert.ts';
+import { assert } from '../base/assert.ts';
 import { ABSENT } from '../boundary/codes.ts';
 import { Kernel } from '../boundary/kernel.ts';
 import {

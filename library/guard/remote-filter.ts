@@ -3,7 +3,7 @@
 
 import type { Redis } from 'ioredis';
 import { isUnavailableCommand } from '../../client/replies.ts';
-import { BLOOM, CUCKOO, type FamilyTraits, familyOfType } from '../../filters/families.ts';
+import { BLOOM, CUCKOO, type FamilyTraits, familyOfType } from '../../filters/families/traits.ts';
 import { PARTED_TYPE } from '../../filters/parts/head.ts';
 import { isStale, RemoteParts } from './remote-parts.ts';
 

@@ -7,7 +7,7 @@ import { Assembler } from '../../filters/chunks/assembler.ts';
 import { HEADER_CURSOR } from '../../filters/chunks/chunks.ts';
 import type { CuckooChain } from '../../filters/cuckoo/chain.ts';
 import { checkFormat } from '../../filters/errors.ts';
-import { FAMILIES } from '../../filters/families.ts';
+import { FAMILIES } from '../../filters/families/traits.ts';
 import { releaseFilter } from '../../filters/filter.ts';
 import { borrowMarks, runToEnd } from '../../kernel/index.ts';
 import type { Request } from '../../protocol/request.ts';

@@ -10,7 +10,7 @@ import { NODE_FILE } from '../../storage/disk/data-directory.ts';
 import { syncDirectory } from '../../storage/disk/files.ts';
 import type { LogPoint } from '../../storage/log/format.ts';
 import type { Logger } from '../../storage/logger.ts';
-import type { Persistence } from '../../storage/persistence.ts';
+import type { Persistence } from '../../storage/persistence/persistence.ts';
 import type { Settings } from '../config/settings.ts';
 import { readIfPossible } from '../system/proc.ts';
 

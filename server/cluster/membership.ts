@@ -21,7 +21,7 @@ import { CLUSTER_DOWN } from '../../engine/stages/routing.ts';
 import { slotOfKey } from '../../protocol/slots.ts';
 import { countSlots, SlotSet, Topology } from '../../protocol/topology.ts';
 import { messageOf } from '../../storage/errors.ts';
-import type { Persistence } from '../../storage/persistence.ts';
+import type { Persistence } from '../../storage/persistence/persistence.ts';
 import { invalid } from '../config/kinds.ts';
 import { announcedAddress, etcdAccess } from './addresses.ts';
 import { EtcdLease } from './etcd-lease.ts';

@@ -4,7 +4,7 @@
 import path from 'node:path';
 import type { Address } from '../../client/address.ts';
 import { parseDouble, parseInteger } from '../../protocol/numbers.ts';
-import type { SaveRule } from '../../storage/persistence.ts';
+import type { SaveRule } from '../../storage/persistence/persistence.ts';
 
 /** A setting cannot be used. The message has one line for each cause. */
 export class ConfigError extends Error {

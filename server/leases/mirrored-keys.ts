@@ -1,7 +1,7 @@
 // Passes the writes of single keys on to their mirrors.
 
 import type { Session } from '../../engine/session/session.ts';
-import { familyOfType } from '../../filters/families.ts';
+import { familyOfType } from '../../filters/families/traits.ts';
 import { CommandWriter } from '../../protocol/command-writer.ts';
 import type { KeyObserver, Store } from '../../storage/keyspace/store.ts';
 import type { Commands } from '../../storage/recording.ts';

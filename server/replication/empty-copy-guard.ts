@@ -2,8 +2,8 @@
 // only data that is left.
 
 import type { Store } from '../../storage/keyspace/store.ts';
-import type { Persistence } from '../../storage/persistence.ts';
-import { recordedLogPoint } from '../../storage/startup/recovery.ts';
+import type { Persistence } from '../../storage/persistence/persistence.ts';
+import { recordedLogPoint } from '../../storage/snapshot/log-point.ts';
 import type { Copy } from './full-copy.ts';
 import type { PrimaryInfo } from './handshake.ts';
 

@@ -4,7 +4,7 @@ import { formatEndpoint } from '../../client/address.ts';
 import { HeldLease, SHORTEST_LEASE_MS } from '../../client/held-lease.ts';
 import { silentLink } from '../../engine/session/host.ts';
 import { messageOf } from '../../storage/errors.ts';
-import type { Persistence } from '../../storage/persistence.ts';
+import type { Persistence } from '../../storage/persistence/persistence.ts';
 import { Applier, DivergenceError } from './applier.ts';
 import { COPY_OF_AUX, EmptyCopyGuard } from './empty-copy-guard.ts';
 import { installCopy, receiveCopy } from './full-copy.ts';

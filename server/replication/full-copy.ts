@@ -5,8 +5,8 @@ import fs from 'node:fs';
 import { temporaryPath } from '../../storage/disk/data-directory.ts';
 import { discardFile } from '../../storage/disk/files.ts';
 import type { Store } from '../../storage/keyspace/store.ts';
+import { databaseFor } from '../../storage/persistence/recovery.ts';
 import { type LoadedKey, loadRdb, type RdbSummary, releaseKey } from '../../storage/rdb/load.ts';
-import { databaseFor } from '../../storage/startup/recovery.ts';
 import { runInSlices } from '../../storage/steps.ts';
 import type { PrimarySocket } from './primary-socket.ts';
 

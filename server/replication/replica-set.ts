@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import type { StreamPlace } from '../../engine/session/host.ts';
 import type { Session } from '../../engine/session/session.ts';
-import { FAMILIES } from '../../filters/families.ts';
+import { FAMILIES } from '../../filters/families/traits.ts';
 import { closeInBackground } from '../../storage/disk/files.ts';
 import { messageOf } from '../../storage/errors.ts';
 import type { Commands } from '../../storage/recording.ts';

@@ -1,4 +1,4 @@
-import { isRedisKind } from '../../filters/families.ts';
+import { isRedisKind } from '../../filters/families/traits.ts';
 import type { Filter } from '../../filters/filter.ts';
 import { type Head, isHead } from '../../filters/parts/head.ts';
 import { chargedBytes } from '../../kernel/index.ts';

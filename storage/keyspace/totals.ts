@@ -1,4 +1,4 @@
-import { isRedisKind } from '../../filters/families.ts';
+import { isRedisKind } from '../../filters/families/traits.ts';
 import { arrayBytes, type Family, type Filter } from '../../filters/filter.ts';
 import type { Entry, FilterEntry } from './entry.ts';
 

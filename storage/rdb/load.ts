@@ -1,6 +1,6 @@
 import fs from 'node:fs';
-import type { MissingRanges } from '../../filters/chunks/missing.ts';
 import { checkFormat, FormatError, UnsupportedError } from '../../filters/errors.ts';
+import type { MissingRanges } from '../../filters/missing.ts';
 import { isHead } from '../../filters/parts/head.ts';
 import { type Heap, OutOfMemoryError, type Steps } from '../../kernel/index.ts';
 import { Source } from '../disk/source.ts';

@@ -1,12 +1,8 @@
 // An incomplete filter is saved like any other, so Redis still loads it. An auxiliary field just
 // before its key lists the bytes that it lacks, as in `1:0-512,1024-2048`.
 
-import {
-  type ByteRange,
-  MAX_MISSING_RANGES,
-  type MissingRanges,
-} from '../../filters/chunks/missing.ts';
 import { checkFormat, UnsupportedError } from '../../filters/errors.ts';
+import { type ByteRange, MAX_MISSING_RANGES, type MissingRanges } from '../../filters/missing.ts';
 
 /** No hyphen: fields named `bloomery-*` are carried to the head of every later snapshot. */
 export const MISSING_AUX = 'bloomery.missing';

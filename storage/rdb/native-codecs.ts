@@ -1,7 +1,7 @@
 // Bloomery's own types are stored as their header, and then each of their arrays.
 
 import { checkFormat } from '../../filters/errors.ts';
-import { FAMILIES, type FamilyTraits } from '../../filters/families.ts';
+import { FAMILIES, type FamilyTraits } from '../../filters/families/traits.ts';
 import type { Filter } from '../../filters/filter.ts';
 import { Head, PARTED_TYPE } from '../../filters/parts/head.ts';
 import type { Codec } from './codec.ts';

@@ -2,7 +2,7 @@
 // release, can take an unfinished filter for a whole one.
 
 import { checkFormat } from '../../filters/errors.ts';
-import { familyOfType } from '../../filters/families.ts';
+import { familyOfType } from '../../filters/families/traits.ts';
 import type { Filter, ItemFilter } from '../../filters/filter.ts';
 import type { Heap, Steps } from '../../kernel/index.ts';
 import type { Rebuild } from '../keyspace/rebuild.ts';

@@ -7,8 +7,8 @@ import type { Store } from '../keyspace/store.ts';
 import type { AppendLog } from '../log/append-log.ts';
 import type { LogPoint } from '../log/format.ts';
 import type { Logger } from '../logger.ts';
-import { logPointAux } from '../startup/recovery.ts';
 import type { Aux } from './capture.ts';
+import { logPointAux } from './log-point.ts';
 import { Snapshot } from './snapshot.ts';
 
 /**

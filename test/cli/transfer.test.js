@@ -5,7 +5,7 @@ import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { Client } from '../../cli/remote/client.ts';
 import { FilterReader } from '../../cli/remote/filter-reader.ts';
 import { Assembler } from '../../filters/chunks/assembler.ts';
-import { BLOOM, CUCKOO } from '../../filters/families.ts';
+import { BLOOM, CUCKOO } from '../../filters/families/traits.ts';
 import { Heap } from '../../kernel/index.ts';
 import { setUp } from '../support/cli.js';
 import { encode } from '../support/client.js';

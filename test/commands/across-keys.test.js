@@ -54,7 +54,7 @@ test.each([2, 3])('it gives what one call at a time gives, in RESP%i', async (pr
   const calls = mixedCalls(protocol, 3000);
   for (const { client } of [batched, single])
     await client.pipeline([`HELLO ${protocol}`, 'BF.REBUILD rebuilt BEGIN']);
-  const counted = vi.spyOn(batched.server.stats, 'countCalls');
+  const counted = vi.spyOn(batched.server.slowLog, 'consider');
 
   const replies = await batched.client.pipeline(calls);
   expect(counted.mock.calls.length, 'most calls were batched').toBeLessThan(0.8 * calls.length);

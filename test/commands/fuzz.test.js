@@ -1,5 +1,5 @@
 import fc from 'fast-check';
-import { expect, test } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import { COMMANDS } from '../../commands/table.ts';
 import { createReplayer } from '../../engine/replayer.ts';
 import { runToEnd } from '../../kernel/index.ts';
@@ -41,20 +41,30 @@ const TURNS = 6;
 const MOST_TURNS = 120;
 
 const SAMPLE_KEYS = Object.values(KEYS_BY_PREFIX).flat();
-const FRESH_START = [
+/** A fuse cannot be made without its rebuild's ID, so it comes as a payload. */
+const freshStart = (fuse) => [
   'SELECT 0',
   'FLUSHALL',
   ...SAMPLE_FILTERS,
+  ['RESTORE', 'fuse', 0, fuse],
+  ...['parted', 'parted:twin'].map((key) => `BF.CREATE ${key} CAPACITY 4 PARTS 2`),
+  'BF.MADD parted a b c',
+  'CF.CREATE packed-parted CAPACITY 4 ERROR 0.01 PARTS 2',
+  'CF.INSERT packed-parted ITEMS a b c',
   ...SAMPLE_KEYS.map((key) => `COPY ${key} ${key}:twin`),
   'BF.MADD bloom:twin d e',
   'CF.INSERT cuckoo ITEMS f g h i j k',
   'EXPIRE bloom 1000',
   'EXPIRE cuckoo:twin 1000',
-  ...['bloom', 'counting:twin', 'window', 'new1'].map((key) => `BF.REBUILD ${key} BEGIN`),
+  ...['bloom', 'counting:twin', 'window', 'parted:twin', 'new1'].map(
+    (key) => `BF.REBUILD ${key} BEGIN`,
+  ),
+  'BF.REBUILD fuse:twin BEGIN',
   ...['cuckoo', 'packed:twin', 'new2'].map((key) => `CF.REBUILD ${key} BEGIN`),
 ];
 
 const isError = (reply) => typeof reply === 'string' && reply.startsWith('-');
+const arraysOf = ({ filter }) => filter?.arrays.map(bytesOf) ?? [];
 const differences = (a, b) =>
   [...new Set([...a.keys(), ...b.keys()])].filter((place) => a.get(place) !== b.get(place));
 
@@ -66,9 +76,12 @@ async function startCheckedServer() {
     { clock },
   );
   const { store } = started.server;
+  // Only calls may change anything.
+  vi.spyOn(started.server.janitor, 'tick').mockImplementation(() => {});
 
   // It must record its write: a second server that replays the records has to stay equal.
   const { server: shadow } = await startServer({ appendonly: 'no', save: '' }, { clock });
+  vi.spyOn(shadow.janitor, 'tick').mockImplementation(() => {});
   shadow.store.expiry = 'ignore';
   const replay = createReplayer(shadow);
   const records = [];
@@ -100,7 +113,7 @@ async function startCheckedServer() {
       place,
       entry,
       epoch: store.epochOf(entry),
-      arrays: entry.filter.arrays.map(bytesOf),
+      arrays: arraysOf(entry),
     }));
     announced.clear();
     const replies = await started.client.pipeline([...calls, 'ECHO alive']);
@@ -122,8 +135,7 @@ async function startCheckedServer() {
         announced.get(entry) === state.get(place),
         `${place} was announced before ${shown} changed it`,
       ).toBe(true);
-      if (entry.epoch === epoch && kept.has(entry))
-        expectNoBitLost(arrays, entry.filter.arrays.map(bytesOf), shown);
+      if (entry.epoch === epoch && kept.has(entry)) expectNoBitLost(arrays, arraysOf(entry), shown);
     }
     state = after;
     return { reply: replies.at(-1), hasChanged: changed.length > 0 };
@@ -148,25 +160,37 @@ async function dumpSamples(client) {
   return dumps;
 }
 
+async function beginFuse(client) {
+  const id = await client.call('BF.REBUILD fuse BEGIN LAYOUT fuse');
+  await client.call('BF.REBUILD fuse ADD', id, 'a', 'b', 'c');
+  return id;
+}
+
 async function fuzz(seed, rounds) {
   const random = seeded(seed);
   const { client, send, clock, dir, stop, server } = await startCheckedServer();
-  await send(FRESH_START);
+  await client.call('BF.REBUILD fuse COMMIT', await beginFuse(client));
+  const start = freshStart(await client.call('DUMP fuse'));
+  await client.call('DEL fuse');
+  await send(start);
   const dumps = await dumpSamples(client);
-  dumps.rebuildOf = (key) => server.store.databases[0].get(key)?.rebuild?.id ?? 'none';
+  dumps.rebuildOf = (key) => {
+    const entry = server.store.databases[0].get(key);
+    return (entry?.head?.state ?? entry)?.rebuild?.id ?? 'none';
+  };
   const [succeeded, wrote] = [new Set(), new Set()];
   for (let round = 0; round < rounds; round++) {
     for (const { name, command, isWrite } of FUZZED) {
       const isProven = () =>
         ALWAYS_REFUSED.includes(name) || (succeeded.has(name) && (!isWrite || wrote.has(name)));
       for (let turn = 0; turn < (isProven() ? TURNS : MOST_TURNS); turn++) {
-        if (isWrite && turn % TURNS === 0) await send(FRESH_START);
+        if (isWrite && turn % TURNS === 0) await send(start);
         const { reply, hasChanged } = await send([randomCall(random, command, dumps)]);
         if (!isError(reply)) succeeded.add(name);
         if (hasChanged) wrote.add(name);
       }
     }
-    await send(FRESH_START);
+    await send(start);
     clock.nowMs += 60_000_000;
     const mixed = range(30, () => randomCall(random, random.pick(FUZZED).command, dumps));
     await send(

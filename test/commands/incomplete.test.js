@@ -3,7 +3,7 @@
 import fs from 'node:fs';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { MAX_MISSING_RANGES, missingBytes, withoutRange } from '../../filters/chunks/missing.ts';
+import { MAX_MISSING_RANGES, missingBytes, withoutRange } from '../../filters/missing.ts';
 import { range } from '../support/random.js';
 import { linkIs } from '../support/replication.js';
 import {

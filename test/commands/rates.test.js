@@ -1,10 +1,10 @@
 // The rates that replies state are the rates that filters have.
 
 import { expect, test } from 'vitest';
-import { buildBloom } from '../../filters/bloom/build.ts';
-import { estimate } from '../../filters/bloom/estimates.ts';
 import { describePlan, planBloom } from '../../filters/bloom/plan.ts';
 import { RedisBloom } from '../../filters/bloom/redis-bloom.ts';
+import { estimate } from '../../filters/families/bloom-estimates.ts';
+import { buildBloom } from '../../filters/families/build-bloom.ts';
 import { layoutNamed } from '../../filters/layouts/index.ts';
 import { Heap, runToEnd } from '../../kernel/index.ts';
 import { numbered, range } from '../support/random.js';

@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { expect, test } from 'vitest';
-import { bloomFromHeader } from '../../filters/bloom/build.ts';
 import { FormatError, UnsupportedError } from '../../filters/errors.ts';
+import { bloomFromHeader } from '../../filters/families/build-bloom.ts';
 import { arrayBytes, releaseFilter } from '../../filters/filter.ts';
 import { FuseDraft } from '../../filters/fuse/draft.ts';
 import { describeFuse, planFuse } from '../../filters/fuse/state.ts';

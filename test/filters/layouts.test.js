@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { estimate } from '../../filters/bloom/estimates.ts';
 import { describePlan } from '../../filters/bloom/plan.ts';
+import { estimate } from '../../filters/families/bloom-estimates.ts';
 import { releaseFilter } from '../../filters/filter.ts';
 import { layoutNamed } from '../../filters/layouts/index.ts';
 import { runToEnd } from '../../kernel/index.ts';

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { estimate } from '../../filters/bloom/estimates.ts';
+import { estimate } from '../../filters/families/bloom-estimates.ts';
 import { runToEnd } from '../../kernel/index.ts';
 import { steady } from '../../storage/keyspace/steady-clock.ts';
 import {

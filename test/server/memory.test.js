@@ -12,7 +12,7 @@ import { leaveUnread } from '../support/slices.js';
 
 const MIB = 2 ** 20;
 const heldBytes = ({ sessions }) =>
-  [...sessions].reduce((sum, { link }) => sum + link.transport.heldBytes, 0);
+  [...sessions].reduce((sum, { link }) => sum + link.heldBytes, 0);
 const unreadCount = ({ sessions }) =>
   [...sessions].filter(({ link }) => link.transport.hasUnsent).length;
 
@@ -54,9 +54,13 @@ describe('a long reply', () => {
     const started = await startServer({ appendonly: 'no', maxmemory: '100mb' });
     const { client, server } = started;
     await client.pipeline(['BF.RESERVE k 0.01 25000000', 'COPY k other']);
-    await Promise.all(range(6, () => leaveUnread(started, 'DUMP', 'k')));
-    await expect.poll(() => unreadCount(server)).toBe(6);
-    expect(await client.call('BF.MERGE UNION k k other')).toBe('OK');
+    // Readers of one moment share its copy, so each is given a moment of its own.
+    for (let reader = 0; reader < 6; reader++) {
+      const before = unreadCount(server);
+      await leaveUnread(started, 'DUMP', 'k');
+      await expect.poll(() => unreadCount(server)).toBe(before + 1);
+      expect(await client.call('BF.MERGE UNION k k other')).toBe('OK');
+    }
     await expect.poll(() => unreadCount(server)).toBeLessThan(3);
     expect(unreadCount(server)).toBeGreaterThan(0);
   });

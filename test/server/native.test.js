@@ -47,6 +47,54 @@ describe.runIf(typeof loadLinux() !== 'string')('with native calls', () => {
     });
   });
 
+  test('an exception while it serves clients ends the process', async () => {
+    // The clock is read at each turn of the native loop, outside any one client's call.
+    const program = `
+      import { createServer } from './dist/index.js';
+      const server = await createServer({ port: 0, dir: process.argv[1], loglevel: 'nothing' });
+      const now = performance.now.bind(performance);
+      performance.now = () => {
+        const caller = new Error().stack.split('\\n')[2];
+        if (caller.includes('spareMs')) throw new Error('a bug');
+        return now();
+      };
+      console.log(server.port);`;
+    const args = ['--input-type=module', '-e', program, temporaryDirectory()];
+    const application = launch(process.execPath, args, { cwd: ROOT });
+    await application.printed(/^\d+\n/);
+    await keepBusy(await connect(Number.parseInt(application.stdout, 10)));
+    expect(await application.exited).toMatchObject({
+      code: 1,
+      stderr: expect.stringContaining('a bug'),
+    });
+  });
+
+  test('an application that forbids deprecated calls can embed it, a guard and a mirror', async () => {
+    const program = `
+      import { text } from 'node:stream/consumers';
+      import { createGuard, createMirror, createServer } from './dist/index.js';
+      const server = await createServer({ loglevel: 'nothing' });
+      console.log(server.port);
+      await text(process.stdin);
+      const guard = await createGuard({ url: server.url, key: 'parted', timeoutMs: 60_000 });
+      const mirror = await createMirror({ url: server.url, key: 'k' });
+      await guard.add('x');
+      console.log(await guard.mayExist('x'), await guard.mayExist('y'));
+      await Promise.all([guard.close(), mirror.close(), server.close()]);`;
+    const flags = ['--throw-deprecation', '--pending-deprecation', '--input-type=module'];
+    const application = launch(process.execPath, [...flags, '-e', program], { cwd: ROOT });
+    await application.printed(/^\d+\n/);
+    const client = await connect(Number.parseInt(application.stdout, 10));
+    await client.pipeline(['BF.CREATE parted PARTS 2', 'BF.ADD k x']);
+    for (let call = 0; call < 200; call++) await client.call('PING');
+    application.child.stdin.end();
+    expect(await application.exited).toMatchObject({
+      code: 0,
+      stderr: '',
+      stdout: expect.stringContaining('true false'),
+    });
+  });
+
   test('an idle server sleeps, though clients have come and gone', async () => {
     const { child, client, port } = await spawnServer(NATIVE);
     const gone = await connect(port);

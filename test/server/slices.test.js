@@ -326,11 +326,11 @@ test('pipelined calls are merged only as far as one step, and SLOWLOG names the 
   await client.call('CF.CREATE full CAPACITY 10 ERROR 0.01 NONSCALING');
   const runs = [];
   const consider = server.slowLog.consider.bind(server.slowLog);
-  server.slowLog.consider = (session, command, args) => {
-    runs.push(args.calls);
+  server.slowLog.consider = (call, command, session) => {
+    runs.push(call.args.calls);
     // Only a compaction leaves no deletions, and it stands for a slow command here.
     const hasCompacted = command.name === 'cf.del' && session.db.get('a').filter.deletions === 0;
-    consider(session, command, args, hasCompacted ? 1000 : 0);
+    consider(call, command, session, hasCompacted ? 1000 : 0);
   };
   await client.pipeline(['SLOWLOG RESET', ...numbered('CF.DEL a i', 15)]);
   expect((await client.call('SLOWLOG GET')).map((entry) => entry[3])).toEqual([

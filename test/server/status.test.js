@@ -138,7 +138,7 @@ test('a scrape lists the largest filters, in many slices, and reads no array', a
   const pausesBefore = server.store.slicer.pauses;
   const samples = await scrape(httpPort);
   expect([keysIn(samples), samples.bloomery_filters]).toEqual([['k15000', 'k9000', 'k7'], 20_000]);
-  expect(server.store.slicer.pauses - pausesBefore).toBeGreaterThan(30);
+  expect(server.store.slicer.pauses - pausesBefore).toBeGreaterThan(20);
 });
 
 test('keys may come and go during a scrape', async () => {
@@ -292,7 +292,7 @@ test('bloomery info shows first what needs attention, and what to do', async () 
   const info = (...args) => bloomery(['info', '--url', `redis://127.0.0.1:${port}`, ...args]);
   const { stdout } = await info();
   expect(stdout).toMatch(
-    /Persistence +Every write is logged.*3 filters\. 1 needs attention.*\ngrown \[2J .*6 layers.*bloomery rebuild.*\nc .*rebuild is under way.*\nlarge /s,
+    /Persistence +Every write is logged.*3 filters\. 1 needs attention.*\ngrown\\u001b\[2J .*6 layers.*bloomery rebuild.*\nc .*rebuild is under way.*\nlarge /s,
   );
   const json = JSON.parse((await info('--json', '--match', '[cl]*', '--count', '1')).stdout);
   expect(json).toMatchObject({

@@ -76,3 +76,79 @@ test(`${ROUNDS} kills amid writes, snapshots and rewrites lose nothing and repea
     ({ doubtful } = outcome);
   }
 });
+
+/** The options of each key's rebuilds. */
+const REBUILT = {
+  'BF plain': 'CAPACITY 20000',
+  'BF fuse': 'LAYOUT fuse',
+  'BF parted': 'CAPACITY 20000 PARTS 3',
+  'BF parted-fuse': 'LAYOUT fuse PARTS 2',
+  'CF parted-cuckoo': 'CAPACITY 20000 ERROR 0.01 PARTS 3',
+};
+
+const untilKilled = (client, work) =>
+  (async () => {
+    for (;;) await work();
+  })().catch((error) => {
+    if (!client.socket.destroyed) throw error;
+  });
+
+/** `rows` stands for the database: a writer adds an item there before it tells the filter. */
+async function rebuild(client, name, rows) {
+  const [prefix, key] = name.split(' ');
+  const command = `${prefix}.REBUILD ${key}`;
+  const id = await client.call(`${command} BEGIN ${REBUILT[name]} RESTART`);
+  expect(await client.call(`${command} ADD`, id, rows)).toBe('OK');
+  expect(await client.call(`${command} COMMIT`, id, 'FORCE')).toBe('OK');
+}
+
+// Generations and IDs are random, so here the model is only the items that were acknowledged.
+test(`${ROUNDS} kills amid rebuilds, fuses and changes to parts lose no item and leave no part`, {
+  timeout: ROUNDS * 30_000,
+  tags: ['exhaustive'],
+}, async () => {
+  const dir = temporaryDirectory();
+  const keys = Object.keys(REBUILT).map((name) => ({ name, rows: ['first'], added: ['first'] }));
+  for (let round = 0; round <= ROUNDS; round++) {
+    const random = seeded(Number(process.env.SEED ?? 0) * 1000 + round);
+    const server = await spawnServer({ dir, 'command-slice-ms': random.pick([0, 2]) });
+    const { client } = server;
+    for (const { name, rows, added } of keys) {
+      if (round === 0) await rebuild(client, name, rows);
+      const found = await client.call(name.replace(' ', '.MEXISTS '), added);
+      expect(found, `${name} after kill ${round}`).toEqual(added.map(() => 1));
+    }
+    await client.call('DEL one two');
+    await expect.poll(async () => (await client.info('bf')).parts).toBe('8');
+
+    const [adder, rebuilder, changer] = await Promise.all(range(3, () => connect(server.port)));
+    let killsAfter = 20 + random.below(200);
+    await Promise.all([
+      untilKilled(adder, async () => {
+        const { name, rows, added } = random.pick(keys);
+        const item = `item${rows.length}`;
+        rows.push(item);
+        const reply = adder.call(name.replace(' ', '.ADD '), item);
+        if (--killsAfter === 0) server.kill();
+        expect([0, 1]).toContain(await reply);
+        added.push(item);
+      }),
+      untilKilled(rebuilder, () => {
+        const { name, rows } = random.pick(keys);
+        return rebuild(rebuilder, name, rows);
+      }),
+      untilKilled(changer, () =>
+        changer.call(
+          random.pick([
+            'BF.CREATE one PARTS 5',
+            'RENAME one two',
+            'BF.CLEAR two',
+            'DEL two',
+            'BGSAVE',
+          ]),
+        ),
+      ),
+    ]);
+    await server.exited;
+  }
+});

@@ -19,10 +19,10 @@ const NOISE = [
   'ITEMS',
 ];
 
-/** The keys of SAMPLE_FILTERS by the commands that suit them, and their twins, which can be merged with them. */
+/** The keys of the sample filters by the commands that suit them, and their twins, which can be merged with them. */
 export const KEYS_BY_PREFIX = {
-  bf: ['bloom', 'multiblock', 'counting', 'keep', 'window', 'guava'],
-  cf: ['cuckoo', 'packed'],
+  bf: ['bloom', 'multiblock', 'counting', 'keep', 'window', 'guava', 'fuse', 'parted'],
+  cf: ['cuckoo', 'packed', 'packed-parted'],
   kmer: ['kmers'],
 };
 
@@ -76,6 +76,8 @@ const CALLS = {
       ['CAPACITY', 2, 'NONSCALING'],
       ['ERROR', 0.2],
       ['WINDOW', 8],
+      ['LAYOUT', 'fuse'],
+      ['PARTS', 2],
       ['EX', 8],
       ['RESTART'],
     ];

@@ -1,5 +1,5 @@
-import { buildBloom } from '../../filters/bloom/build.ts';
 import { planBloom } from '../../filters/bloom/plan.ts';
+import { buildBloom } from '../../filters/families/build-bloom.ts';
 import { layoutNamed } from '../../filters/layouts/index.ts';
 import { Heap, PRESENT } from '../../kernel/index.ts';
 

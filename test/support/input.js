@@ -3,8 +3,8 @@ import path from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { itemAt } from '../../cli/input/batch.ts';
 import { InputFile, Warnings } from '../../cli/input/file.ts';
-import { readItems } from '../../cli/input/items.ts';
 import { parseInputOptions } from '../../cli/input/options.ts';
+import { readItems } from '../../cli/input/sources/items.ts';
 import { range } from './random.js';
 import { temporaryDirectory } from './server.js';
 

@@ -1,19 +1,21 @@
 // All that a server in this process holds, for comparing two of them.
 
+import { isHead } from '../../filters/parts/head.ts';
 import { runToEnd } from '../../kernel/index.ts';
 import { isStored } from '../../storage/keyspace/rebuild.ts';
 import { encodePayload } from '../../storage/rdb/payload.ts';
 
-const contentsOf = (filter) => filter && runToEnd(encodePayload(filter)).toString('latin1');
+const contentsOf = (held) =>
+  held && (isHead(held) ? held.header() : runToEnd(encodePayload(held))).toString('latin1');
 
-export function describeEntry({ filter, expiresAtMs, rebuild }) {
+export function describeEntry({ contents, expiresAtMs, rebuild }) {
   const stored = isStored(rebuild) && [
     rebuild.id,
     rebuild.startedAtMs,
     rebuild.failure,
     contentsOf(rebuild.target),
   ];
-  return `${contentsOf(filter)} ${expiresAtMs} ${filter.missing} ${stored}`;
+  return `${contentsOf(contents)} ${expiresAtMs} ${contents.missing} ${stored}`;
 }
 
 export const entriesOf = ({ databases }) =>

@@ -11,7 +11,7 @@ import {
 } from 'hyparquet';
 import { compressors } from 'hyparquet-compressors';
 import { messageOf } from '../../../storage/errors.ts';
-import { Failure } from '../../failure.ts';
+import { Failure } from '../../shell/failure.ts';
 import { BatchBuilder, type ItemBatch } from '../batch.ts';
 import type { InputFile } from '../file.ts';
 import type { InputOptions } from '../options.ts';

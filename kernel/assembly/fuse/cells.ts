@@ -1,7 +1,7 @@
 // Where an item lies in a binary fuse filter (Graf and Lemire 2022). Its three cells are in three
 // neighbouring segments of its piece, and their exclusive or is its fingerprint.
 
-import { streamWord } from '../arithmetic';
+import { streamWord } from '../hashes/arithmetic';
 
 /** What a fuse keeps of an item's hash. It is never 0, which marks an empty slot while building. */
 export function keyOf(hash: u64): u64 {

@@ -1,7 +1,7 @@
 // Where a batch's items and their hashes lie.
 
 import { BOUNDS_AT, HASH_BYTES, HASHES_AT, PAYLOAD } from '../../boundary/memory-map';
-import { streamWord } from '../arithmetic';
+import { streamWord } from './arithmetic';
 
 /** The address of an item's bytes. `origin` is the offset, in the items' buffer, of the payload's start. */
 export function itemAddress(item: i32, origin: i32): usize {

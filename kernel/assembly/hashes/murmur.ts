@@ -1,4 +1,4 @@
-import { streamWord } from '../arithmetic';
+import { streamWord } from './arithmetic';
 import { firstHash, itemAddress, itemLength, storeFirstHash, storeSecondHash } from './items';
 
 const MURMUR_M: u64 = 0xc6a4a7935bd1e995;

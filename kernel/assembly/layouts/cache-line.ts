@@ -2,7 +2,7 @@
 // 64-bit words: byte i of the first chooses a byte of the line, and byte i of the second a bit in
 // it.
 
-import { nonZeroBytes } from '../arithmetic';
+import { nonZeroBytes } from '../hashes/arithmetic';
 import { randomWord } from '../hashes/items';
 import { probeWindows } from '../probes/windows';
 

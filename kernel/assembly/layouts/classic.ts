@@ -2,7 +2,7 @@
 // put a floor of about 1/bits under the error rate, which a small filter cannot afford.
 
 import { CELLS_AT, MAX_COUNTING_HASHES } from '../../boundary/memory-map';
-import { scale } from '../arithmetic';
+import { scale } from '../hashes/arithmetic';
 import { firstHash, secondHash } from '../hashes/items';
 import { probeScattered } from '../probes/scattered';
 import { invariant } from '../probes/task';

@@ -10,7 +10,7 @@ import {
   UNDECIDED,
 } from '../../boundary/codes';
 import { ACTIVE_AT, BATCH_ITEMS, MARKS_AT } from '../../boundary/memory-map';
-import { maskIf } from '../arithmetic';
+import { maskIf } from '../hashes/arithmetic';
 import { hasFlags, invariant } from './task';
 
 export function activeItem(slot: i32): i32 {

@@ -3,7 +3,7 @@
 
 import { ADDS } from '../../boundary/codes';
 import { BIT_NUMBERS_AT, HASH_BYTES, HASHES_AT, WALKS_AT } from '../../boundary/memory-map';
-import { reciprocalOf, remainder } from '../arithmetic';
+import { reciprocalOf, remainder } from '../hashes/arithmetic';
 import { firstHash, secondHash } from '../hashes/items';
 import { activeItem, beginAdd, beginLookup, endLookup, markChanged } from './active-list';
 import {

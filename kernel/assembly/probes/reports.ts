@@ -1,4 +1,4 @@
-import { nonZeroBytes } from '../arithmetic';
+import { nonZeroBytes } from '../hashes/arithmetic';
 import { beforeWrite } from './host';
 
 /** Tells the snapshot which of 16 bytes are about to change: those that are not zero in `changes`. */

@@ -3,7 +3,7 @@
 
 import { FROZEN, WHOLE_ARRAY } from '../../boundary/codes';
 import { ONES_AT, PAYLOAD, SEGMENT_SHIFT } from '../../boundary/memory-map';
-import { maskIf } from '../arithmetic';
+import { maskIf } from '../hashes/arithmetic';
 
 let taskFlags: i32 = 0;
 let taskAddress: usize = 0;

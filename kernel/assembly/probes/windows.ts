@@ -9,7 +9,7 @@
 
 import { ADDS } from '../../boundary/codes';
 import { MAX_WINDOW_BYTES, SEGMENT_BYTES, TRIAL_WINDOW_AT } from '../../boundary/memory-map';
-import { scale } from '../arithmetic';
+import { scale } from '../hashes/arithmetic';
 import { firstHash } from '../hashes/items';
 import {
   activeItem,

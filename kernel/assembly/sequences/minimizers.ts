@@ -13,7 +13,7 @@ import {
   RUNS_AT,
   TEXT_AT,
 } from '../../boundary/memory-map';
-import { maskIf, scale, streamWord } from '../arithmetic';
+import { maskIf, scale, streamWord } from '../hashes/arithmetic';
 
 function lowBits(count: i32): u64 {
   return u64.MAX_VALUE >> (64 - count);

@@ -1,5 +1,5 @@
 import { HEADER_CURSOR } from '../../../filters/chunks/chunks.ts';
-import { type FamilyTraits, familyOfType } from '../../../filters/families.ts';
+import { type FamilyTraits, familyOfType } from '../../../filters/families/traits.ts';
 import type { Filter } from '../../../filters/filter.ts';
 import { type Argument, encodeCommand } from '../../../protocol/command-writer.ts';
 import { FrozenArray } from '../../../storage/frozen/frozen-array.ts';

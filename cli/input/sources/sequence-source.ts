@@ -1,9 +1,9 @@
-import { counted } from '../../text/figures.ts';
-import { withProgress } from '../output.ts';
-import { InputFiles } from './files.ts';
+import { counted } from '../../../text/figures.ts';
+import { withProgress } from '../../shell/output.ts';
+import { InputFiles } from '../files.ts';
+import { type Piece, readSequences } from '../sequences.ts';
+import { show } from '../show.ts';
 import { printPreview, SHOWN_ITEMS } from './preview.ts';
-import { type Piece, readSequences } from './sequences.ts';
-import { show } from './show.ts';
 
 const SHOWN_SYMBOLS = 40;
 

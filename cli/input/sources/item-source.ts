@@ -1,11 +1,11 @@
-import { note, withProgress } from '../output.ts';
-import type { Values } from '../subcommand.ts';
-import { type ItemBatch, itemAt } from './batch.ts';
-import type { InputFile, Pipe } from './file.ts';
-import { InputFiles } from './files.ts';
+import { note, withProgress } from '../../shell/output.ts';
+import type { Values } from '../../shell/subcommand.ts';
+import { type ItemBatch, itemAt } from '../batch.ts';
+import type { InputFile, Pipe } from '../file.ts';
+import { InputFiles } from '../files.ts';
+import { type InputOptions, parseInputOptions } from '../options.ts';
+import { show } from '../show.ts';
 import { readItems } from './items.ts';
-import { type InputOptions, parseInputOptions } from './options.ts';
-import { show } from './show.ts';
 
 /** The items of a command's files. */
 export class ItemSource {

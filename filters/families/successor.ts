@@ -1,23 +1,23 @@
 // The empty filter that is to replace another. It keeps every setting that is not overridden.
 
-import type { Allocator } from '../kernel/index.ts';
-import { buildBloom } from './bloom/build.ts';
-import { type BloomChain, isBloom } from './bloom/chain.ts';
-import { NativeBloom } from './bloom/native-bloom.ts';
-import { isRolling, type Mode } from './bloom/native-state.ts';
-import { type BloomRequest, MIN_ERROR_RATE, planBloom } from './bloom/plan.ts';
-import { RedisBloom } from './bloom/redis-bloom.ts';
-import { MAX_CAPACITY, MAX_EXPANSION } from './bloom/redis-sizing.ts';
-import type { CuckooChain } from './cuckoo/chain.ts';
-import { NativeCuckoo } from './cuckoo/native-cuckoo.ts';
-import { planCuckoo } from './cuckoo/native-state.ts';
-import { RedisCuckoo } from './cuckoo/redis-cuckoo.ts';
-import { checkOption } from './errors.ts';
-import { FuseDraft } from './fuse/draft.ts';
-import { type FuseRequest, planFuse } from './fuse/state.ts';
-import { classic } from './layouts/classic.ts';
-import { fuse } from './layouts/fuse.ts';
-import type { Layout } from './layouts/layout.ts';
+import type { Allocator } from '../../kernel/index.ts';
+import { type BloomChain, isBloom } from '../bloom/chain.ts';
+import { NativeBloom } from '../bloom/native-bloom.ts';
+import { isRolling, type Mode } from '../bloom/native-state.ts';
+import { type BloomRequest, MIN_ERROR_RATE, planBloom } from '../bloom/plan.ts';
+import { RedisBloom } from '../bloom/redis-bloom.ts';
+import { MAX_CAPACITY, MAX_EXPANSION } from '../bloom/redis-sizing.ts';
+import type { CuckooChain } from '../cuckoo/chain.ts';
+import { NativeCuckoo } from '../cuckoo/native-cuckoo.ts';
+import { planCuckoo } from '../cuckoo/native-state.ts';
+import { RedisCuckoo } from '../cuckoo/redis-cuckoo.ts';
+import { checkOption } from '../errors.ts';
+import { FuseDraft } from '../fuse/draft.ts';
+import { type FuseRequest, planFuse } from '../fuse/state.ts';
+import { classic } from '../layouts/classic.ts';
+import { fuse } from '../layouts/fuse.ts';
+import type { Layout } from '../layouts/layout.ts';
+import { buildBloom } from './build-bloom.ts';
 
 /** For a filter that has no error rate for its replacement to inherit. */
 const DEFAULT_ERROR_RATE = 0.01;

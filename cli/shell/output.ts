@@ -1,6 +1,6 @@
 import { once } from 'node:events';
-import { counted, formatCount } from '../text/figures.ts';
-import { printable } from '../text/printable.ts';
+import { counted, formatCount } from '../../text/figures.ts';
+import { printable } from '../../text/printable.ts';
 
 const CLEAR_LINE = '\r\x1b[K';
 let showsBar = false;

@@ -1,13 +1,13 @@
-import type { Allocator } from '../kernel/index.ts';
-import { bloomFromHeader } from './bloom/build.ts';
-import { NATIVE_BLOOM_TYPE } from './bloom/native-state.ts';
-import { REDIS_BLOOM_TYPE } from './bloom/redis-bloom.ts';
-import { cuckooFromHeader } from './cuckoo/native-cuckoo.ts';
-import { NATIVE_CUCKOO_TYPE } from './cuckoo/native-state.ts';
-import { REDIS_CUCKOO_TYPE } from './cuckoo/redis-cuckoo.ts';
-import type { Family, Filter } from './filter.ts';
-import { KmerFilter } from './kmer/kmer-filter.ts';
-import { KMER_TYPE } from './kmer/state.ts';
+import type { Allocator } from '../../kernel/index.ts';
+import { NATIVE_BLOOM_TYPE } from '../bloom/native-state.ts';
+import { REDIS_BLOOM_TYPE } from '../bloom/redis-bloom.ts';
+import { cuckooFromHeader } from '../cuckoo/native-cuckoo.ts';
+import { NATIVE_CUCKOO_TYPE } from '../cuckoo/native-state.ts';
+import { REDIS_CUCKOO_TYPE } from '../cuckoo/redis-cuckoo.ts';
+import type { Family, Filter } from '../filter.ts';
+import { KmerFilter } from '../kmer/kmer-filter.ts';
+import { KMER_TYPE } from '../kmer/state.ts';
+import { bloomFromHeader } from './build-bloom.ts';
 
 export interface FamilyTraits {
   readonly name: Family;

@@ -2,11 +2,11 @@
 // of a fuse look the same whatever it holds, so there the counts are used.
 
 import { countCells, countUnion, type Steps } from '../../kernel/index.ts';
+import type { BloomChain, Layer } from '../bloom/chain.ts';
+import { RollingBloom } from '../bloom/rolling-bloom.ts';
 import { FuseFilter } from '../fuse/fuse-filter.ts';
 import { itemsFor } from '../layouts/fill.ts';
 import { expectedRate, type Layout } from '../layouts/layout.ts';
-import type { BloomChain, Layer } from './chain.ts';
-import { RollingBloom } from './rolling-bloom.ts';
 
 export function* estimateLayer(
   layout: Layout,

@@ -1,13 +1,13 @@
 // --dry-run: what was understood of each file.
 
-import { counted } from '../../text/figures.ts';
-import { print } from '../output.ts';
-import type { Option } from '../subcommand.ts';
-import { itemAt } from './batch.ts';
-import type { InputFile } from './file.ts';
+import { counted } from '../../../text/figures.ts';
+import { print } from '../../shell/output.ts';
+import type { Option } from '../../shell/subcommand.ts';
+import { itemAt } from '../batch.ts';
+import type { InputFile } from '../file.ts';
+import { show } from '../show.ts';
 import type { ItemSource } from './item-source.ts';
 import { readItems } from './items.ts';
-import { show } from './show.ts';
 
 export const SHOWN_ITEMS = 5;
 

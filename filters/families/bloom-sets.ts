@@ -1,12 +1,12 @@
 import { combine, compare, countCells, type Heap, type Steps } from '../../kernel/index.ts';
+import type { BloomChain } from '../bloom/chain.ts';
+import { RollingBloom } from '../bloom/rolling-bloom.ts';
 import { checkOption } from '../errors.ts';
 import { copyFilter } from '../filter.ts';
 import { isFuse } from '../fuse/layers.ts';
 import { cappedSum } from '../headers/counts.ts';
 import { INCOMPATIBLE, type Relation, relation } from '../relation.ts';
-import type { BloomChain } from './chain.ts';
-import { estimateLayer } from './estimates.ts';
-import { RollingBloom } from './rolling-bloom.ts';
+import { estimateLayer } from './bloom-estimates.ts';
 
 export type BloomOperation = 'UNION' | 'INTERSECT';
 

@@ -1,19 +1,19 @@
 // From a file to its items, by way of the reader for its format.
 
-import type { ItemBatch } from './batch.ts';
+import type { ItemBatch } from '../batch.ts';
+import { asUtf8 } from '../encodings.ts';
+import type { InputFile } from '../file.ts';
+import { foreignText } from '../foreign.ts';
+import { HashLengths } from '../hash-lengths.ts';
+import { itemsOfLines } from '../lines.ts';
+import { warnOfMangledIds } from '../mangled.ts';
+import { type InputOptions, leavingOut } from '../options.ts';
+import { takeSample } from '../sample.ts';
+import { isBlank, withoutComment } from '../spaces.ts';
+import { peek } from '../streams.ts';
+import { itemsOfTable } from '../table/table.ts';
+import { rawLines, textLines } from '../text.ts';
 import { detectFormat, requireOneColumn, warnIfEscaped, warnIfRows } from './detect.ts';
-import { asUtf8 } from './encodings.ts';
-import type { InputFile } from './file.ts';
-import { foreignText } from './foreign.ts';
-import { HashLengths } from './hash-lengths.ts';
-import { itemsOfLines } from './lines.ts';
-import { warnOfMangledIds } from './mangled.ts';
-import { type InputOptions, leavingOut } from './options.ts';
-import { takeSample } from './sample.ts';
-import { isBlank, withoutComment } from './spaces.ts';
-import { peek } from './streams.ts';
-import { itemsOfTable } from './table/table.ts';
-import { rawLines, textLines } from './text.ts';
 
 /** "PAR1", and the first byte of a page or a footer. */
 const PARQUET_START = 'PAR1\x15';
@@ -39,7 +39,7 @@ async function* itemsOfAnyFormat(
     file.reject('is a Parquet file: give only --column');
   if (isParquet || options.format === 'parquet') {
     file.close();
-    yield* (await import('./parquet/parquet.ts')).itemsOfParquet(file, options);
+    yield* (await import('../parquet/parquet.ts')).itemsOfParquet(file, options);
   } else if (options.isRaw) {
     file.understood.add('raw lines');
     for await (const lines of rawLines(file, chunks)) yield itemsOfLines(lines, file, options);
@@ -76,7 +76,7 @@ async function* itemsOfText(
     file.reject(`is a table: give --column${leavingOut(options, 'csv')}`);
   const format = impliedFormat ?? detected;
   if (format === 'json')
-    return yield* (await import('./json/json.ts')).itemsOfJson(chunks, lines[0], file, options);
+    return yield* (await import('../json/json.ts')).itemsOfJson(chunks, lines[0], file, options);
   if (format !== 'lines') return yield* itemsOfTable(chunks, file, options);
 
   file.understood.add('lines');

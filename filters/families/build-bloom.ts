@@ -1,22 +1,22 @@
 import type { Allocator } from '../../kernel/index.ts';
-import { FuseDraft } from '../fuse/draft.ts';
-import { FuseFilter } from '../fuse/fuse-filter.ts';
-import { decodeFuseState } from '../fuse/state.ts';
-import { hasPreamble } from '../headers/native-header.ts';
-import { counting } from '../layouts/counting.ts';
-import { fuse } from '../layouts/fuse.ts';
-import type { BloomChain } from './chain.ts';
-import { CountingBloom } from './counting-bloom.ts';
-import { EmptyBloom, NativeBloom } from './native-bloom.ts';
+import type { BloomChain } from '../bloom/chain.ts';
+import { CountingBloom } from '../bloom/counting-bloom.ts';
+import { EmptyBloom, NativeBloom } from '../bloom/native-bloom.ts';
 import {
   decodeNativeState,
   isRolling,
   layoutInHeader,
   NATIVE_BLOOM_TYPE,
   type NativeState,
-} from './native-state.ts';
-import { RedisBloom } from './redis-bloom.ts';
-import { RollingBloom } from './rolling-bloom.ts';
+} from '../bloom/native-state.ts';
+import { RedisBloom } from '../bloom/redis-bloom.ts';
+import { RollingBloom } from '../bloom/rolling-bloom.ts';
+import { FuseDraft } from '../fuse/draft.ts';
+import { FuseFilter } from '../fuse/fuse-filter.ts';
+import { decodeFuseState } from '../fuse/state.ts';
+import { hasPreamble } from '../headers/native-header.ts';
+import { counting } from '../layouts/counting.ts';
+import { fuse } from '../layouts/fuse.ts';
 
 /** A filter in this state, with arrays of zeros. */
 export function buildBloom(state: NativeState, heap: Allocator): NativeBloom {

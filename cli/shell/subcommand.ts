@@ -1,6 +1,6 @@
 import { parseArgs } from 'node:util';
-import { MAX_PARTS } from '../filters/parts/shares.ts';
-import { messageOf } from '../storage/errors.ts';
+import { MAX_PARTS } from '../../filters/parts/shares.ts';
+import { messageOf } from '../../storage/errors.ts';
 import { Exit, fail } from './failure.ts';
 
 export interface Option {

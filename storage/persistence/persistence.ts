@@ -1,14 +1,14 @@
 import path from 'node:path';
-import type { Steps } from '../kernel/index.ts';
-import { messageOf } from './errors.ts';
-import type { Store } from './keyspace/store.ts';
-import type { AppendLog } from './log/append-log.ts';
-import { LogQueue } from './log/log-queue.ts';
-import type { Replayer } from './log/replay.ts';
-import type { Logger } from './logger.ts';
-import { type SaveReason, Saver } from './snapshot/saver.ts';
-import { checkImportPath, importRdb } from './startup/import-rdb.ts';
-import { recover } from './startup/recovery.ts';
+import type { Steps } from '../../kernel/index.ts';
+import { messageOf } from '../errors.ts';
+import type { Store } from '../keyspace/store.ts';
+import type { AppendLog } from '../log/append-log.ts';
+import { LogQueue } from '../log/log-queue.ts';
+import type { Replayer } from '../log/replay.ts';
+import type { Logger } from '../logger.ts';
+import { type SaveReason, Saver } from '../snapshot/saver.ts';
+import { checkImportPath, importRdb } from './import-rdb.ts';
+import { recover } from './recovery.ts';
 
 const SYNC_INTERVAL_MS = 1000;
 const RETRY_INTERVAL_MS = 2000;

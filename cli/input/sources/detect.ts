@@ -1,10 +1,10 @@
 // Tells what a file is when no option says. Whole rows that are loaded as items are never found.
 
-import type { InputFile } from './file.ts';
-import { type Format, type InputOptions, leavingOut } from './options.ts';
-import { show } from './show.ts';
-import { DELIMITERS, delimiterOfName, hasEscapes } from './table/delimiters.ts';
-import { type Lines, stringsOf } from './text.ts';
+import type { InputFile } from '../file.ts';
+import { type Format, type InputOptions, leavingOut } from '../options.ts';
+import { show } from '../show.ts';
+import { DELIMITERS, delimiterOfName, hasEscapes } from '../table/delimiters.ts';
+import { type Lines, stringsOf } from '../text.ts';
 
 const JSON_EXTENSIONS = ['json', 'jsonl', 'ndjson'];
 const JSON_OBJECT = /^\s*\{\s*"[^"]*"\s*:/;

@@ -15,25 +15,14 @@ import { FILE_HEADER_BYTES, type LogPoint } from '../log/format.ts';
 import { listLogs, type Replayer, replayLog, type StoredLog } from '../log/replay.ts';
 import type { Logger } from '../logger.ts';
 import { type LoadedKey, loadRdb, type RdbSummary } from '../rdb/load.ts';
-import type { Aux } from '../snapshot/capture.ts';
+import { LOG_POINT_AUX, recordedLogPoint } from '../snapshot/log-point.ts';
 
-const LOG_POINT_AUX = 'bloomery-log';
 /** Where Redis keeps its own log, which may hold writes that its dump.rdb lacks. */
 const REDIS_LOG_NAMES = ['appendonlydir', 'appendonly.aof'];
 
 export interface Recovered {
   readonly log: AppendLog;
   readonly snapshot: RdbSummary | undefined;
-}
-
-export function logPointAux({ history, position }: LogPoint): Aux {
-  return { [LOG_POINT_AUX]: `${history}:${position}` };
-}
-
-/** Where in its log a snapshot was taken, if Bloomery wrote it. */
-export function recordedLogPoint(aux: RdbSummary['aux']): LogPoint | undefined {
-  const recorded = /^([0-9a-f]{16}):(\d+)$/.exec(aux.get(LOG_POINT_AUX) ?? '');
-  return recorded ? { history: recorded[1], position: Number(recorded[2]) } : undefined;
 }
 
 export function* recover(
