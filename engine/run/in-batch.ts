@@ -29,37 +29,65 @@ export function runInBatch(
   decoder: Decoder,
   startMs: number,
 ): ServerCall | undefined {
-  const { session, store } = first;
+  const { store, session } = first;
   const calls = [first];
+  const kinds = [first];
   announce(first);
   try {
     while (calls.length < batch.mostCalls && decoder.next()) {
-      const call = find(session, decoder, first);
-      store.call = call;
-      if (call.command.batch !== batch || admit(call) !== undefined || !batch.take(call))
+      const like = findLike(kinds, decoder);
+      const call = like ?? find(session, decoder, first);
+      // Only those who hear of changes ask whose call is running, and the assignment is slow.
+      if (store.listener || store.observer) store.call = call;
+      if (call.command.batch !== batch || admit(call, call === like) || !batch.take(call))
         return call;
       announce(call);
       calls.push(call);
+      if (!like) kinds.push(call);
     }
     return undefined;
   } finally {
     // Also after a protocol error, since the calls before it are valid.
     try {
-      finish(calls, batch, startMs);
+      finish(calls, kinds, batch, startMs);
     } finally {
       batch.clear();
     }
   }
 }
 
-function finish(calls: readonly ServerCall[], batch: Batch, startMs: number): void {
+/**
+ * Calls of one command differ only in their arguments, and those are the decoder's one request. So
+ * one value stands for them all, unless the connection has modes.
+ */
+function findLike(kinds: readonly ServerCall[], decoder: Decoder): ServerCall | undefined {
+  const { session } = kinds[0];
+  const command = session.modes ? undefined : session.host.commands.find(decoder.request);
+  for (let kind = 0; command && kind < kinds.length; kind++) {
+    if (kinds[kind].command !== command) continue;
+    session.commandName = command.name;
+    return kinds[kind];
+  }
+  return undefined;
+}
+
+function finish(
+  calls: readonly ServerCall[],
+  kinds: readonly ServerCall[],
+  batch: Batch,
+  startMs: number,
+): void {
   batch.run();
-  const callMs = (performance.now() - startMs) / calls.length;
   for (let index = 0; index < calls.length; index++) {
     const call = calls[index];
     const replyStart = call.reply.position;
     batch.finish(call, index);
     record(call, replyStart, 1);
-    count(call, 1, callMs, 0);
+  }
+  const callMs = (performance.now() - startMs) / calls.length;
+  for (const kind of kinds) {
+    let times = 0;
+    for (let index = 0; index < calls.length; index++) if (calls[index] === kind) times++;
+    count(kind, times, times * callMs, 0);
   }
 }

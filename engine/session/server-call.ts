@@ -28,6 +28,11 @@ export class ServerCall implements Call, CallContext {
   readonly reply: ReplyWriter;
   readonly origin: Origin;
   readonly db: Database;
+  readonly store: Store;
+  readonly host: Host;
+  readonly writes: boolean;
+  /** Whether it goes into the connection's transaction, to run at EXEC. */
+  readonly isQueued: boolean;
   /** For EXEC, the transaction that it runs. */
   readonly transaction: Transaction | undefined;
 
@@ -55,20 +60,16 @@ export class ServerCall implements Call, CallContext {
     this.reply = session.reply;
     this.origin = session.origin;
     this.db = session.db;
-    this.transaction =
-      session.transaction && command.name === 'exec' ? session.transaction : undefined;
+    this.store = session.store;
+    this.host = session.host;
+    const { transaction } = session;
+    this.transaction = transaction && command.name === 'exec' ? transaction : undefined;
+    this.writes = command.isWrite || this.transaction?.hasWrites === true;
+    this.isQueued = transaction !== undefined && !command.command.isImmediate;
   }
 
   get name(): string {
     return this.command.name;
-  }
-
-  get host(): Host {
-    return this.session.host;
-  }
-
-  get store(): Store {
-    return this.session.store;
   }
 
   get settings(): CommandSettings {
@@ -89,21 +90,12 @@ export class ServerCall implements Call, CallContext {
     return this.origin.isAccepted;
   }
 
-  get writes(): boolean {
-    return this.command.isWrite || this.transaction?.hasWrites === true;
-  }
-
   get writer(): Session | undefined {
     return this.writes ? this.session : undefined;
   }
 
   get isSliced(): boolean {
     return this.keyClaim !== undefined;
-  }
-
-  /** Whether it goes into the connection's transaction, to run at EXEC. */
-  get isQueued(): boolean {
-    return this.session.transaction !== undefined && !this.command.command.isImmediate;
   }
 
   /** Where the pipelined calls after this one are, if it may be run together with them. */

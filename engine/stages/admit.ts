@@ -17,9 +17,10 @@ const WHILE_SUBSCRIBED = ['subscribe', 'unsubscribe', 'ping', 'quit', 'reset'];
 
 /**
  * Pipelined calls that differ only in their item are admitted as one, so a check here may read the
- * command, its keys and the connection, but no item.
+ * command, its keys and the connection, but no item. `isRepeat` says that a call of the same command
+ * has just been admitted to the same batch, so a slow check that reads no argument may pass at once.
  */
-export function admit(call: ServerCall): Verdict {
+export function admit(call: ServerCall, isRepeat = false): Verdict {
   if (call.origin.isAccepted) return checkSyntax(call);
   return (
     checkSyntax(call) ??
@@ -27,7 +28,7 @@ export function admit(call: ServerCall): Verdict {
     checkQueueing(call) ??
     checkPermissions(call) ??
     checkSubscription(call) ??
-    checkServer(call) ??
+    checkServer(call, isRepeat) ??
     checkQueueLength(call)
   );
 }
@@ -73,8 +74,9 @@ function checkSubscription({ session, command: { name }, reply }: ServerCall): V
 }
 
 /** Whether this server has the call's data, and may use it. */
-function checkServer(call: ServerCall): Verdict {
+function checkServer(call: ServerCall, isRepeat: boolean): Verdict {
   const { host, command } = call;
+  if (isRepeat) return host.cluster && checkSlot(call, host.cluster);
   if (!host.persistence) return command.command.flags.includes('loading') ? undefined : LOADING;
   // EXEC has checked its calls together, and must not stop halfway, unless one was a REPLICAOF.
   if (call.session.isInExec && !host.replication.isReplica) return undefined;

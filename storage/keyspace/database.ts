@@ -88,11 +88,10 @@ export class Database {
   }
 
   /** A head does not expire in this sense: it stays until its parts have been deleted. See `isHeadGone`. */
-  hasExpired({ expiresAtMs, head, key }: Entry): boolean {
-    if (expiresAtMs === undefined || head) return false;
-    const { store } = this;
-    if (store.expiry === 'ignore' || store.call?.isAccepted) return false;
-    return expiresAtMs < store.nowMs() && !store.isArriving?.(key);
+  hasExpired(entry: Entry): boolean {
+    return (
+      entry.expiresAtMs !== undefined && !entry.head && this.isDue(entry.key, entry.expiresAtMs)
+    );
   }
 
   /** Whether KEYS and SCAN show the entry. */
@@ -300,6 +299,12 @@ export class Database {
   /** A call that runs in slices sees the time of its start, so its keys stay until it ends. */
   private isInUse({ key }: Entry): boolean {
     return this.store.locks.isHeld(this.index, key);
+  }
+
+  private isDue(key: string, expiresAtMs: bigint): boolean {
+    const { store } = this;
+    if (store.expiry === 'ignore' || store.call?.isAccepted) return false;
+    return expiresAtMs < store.nowMs() && !store.isArriving?.(key);
   }
 
   private holds(entry: Entry): boolean {

@@ -48,11 +48,12 @@ test.each(['BF.MADD k', 'BF.STATS k', 'BF.CLEAR k', 'BF.REBUILD k COMMIT'])(
     const { client, server } = await startServer(STEP_BY_STEP);
     await client.call('BF.CREATE k CAPACITY 10000 PARTS 24');
     const more = { M: numbered('item', 1000), R: [await client.call('BF.REBUILD k BEGIN')] };
+    const starts = vi.spyOn(server.commands, 'find');
     // Other clients are served, and this ticks, once in each turn of the event loop.
-    let [mostInTurn, counted, isDone] = [0, server.stats.commandCount, false];
+    let [mostInTurn, counted, isDone] = [0, starts.mock.calls.length, false];
     const tick = () => {
-      mostInTurn = Math.max(mostInTurn, server.stats.commandCount - counted);
-      counted = server.stats.commandCount;
+      mostInTurn = Math.max(mostInTurn, starts.mock.calls.length - counted);
+      counted = starts.mock.calls.length;
       if (!isDone) setImmediate(tick);
     };
     tick();
@@ -80,8 +81,8 @@ test.each([
   }
   const unread = () => [...server.sessions].filter(({ link }) => link.transport.hasUnsent);
   await expect.poll(() => unread().length).toBe(readers.length);
-  const heldBytes = () =>
-    unread().reduce((sum, { link }) => sum + (link.heldBytes ?? link.transport.heldBytes), 0);
+  await expect.poll(() => server.stats.commandCount).toBeGreaterThan(count);
+  const heldBytes = () => unread().reduce((sum, { link }) => sum + link.heldBytes, 0);
   const before = heldBytes();
   expect(await client.call('BF.MADD k', numbered('item', 100))).not.toContain(0);
   expect(unread().length).toBe(readers.length);
