@@ -8,7 +8,7 @@ export async function pipelined<Batch, Result>(
   accept: (result: Result, batch: Batch) => void | Promise<void>,
 ): Promise<void> {
   let flying: [Promise<Result>, Batch][] = [];
-  const settleOldest = async (): Promise<void> => {
+  const awaitOldest = async (): Promise<void> => {
     const [[result, batch], ...rest] = flying;
     // If this one fails the rest are dropped, so `accept` only ever sees an unbroken start.
     flying = [];
@@ -21,10 +21,10 @@ export async function pipelined<Batch, Result>(
       // It is awaited later, and must not count as unhandled until then.
       result.catch(() => {});
       flying.push([result, batch]);
-      if (flying.length > IN_FLIGHT) await settleOldest();
+      if (flying.length > IN_FLIGHT) await awaitOldest();
     }
   } finally {
     // If the input fails, the batches already sent still count.
-    while (flying.length > 0) await settleOldest();
+    while (flying.length > 0) await awaitOldest();
   }
 }

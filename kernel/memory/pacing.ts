@@ -21,12 +21,12 @@ export function paceGarbageCollection(heap: Heap): void {
   setFlagsFromString('--no-concurrent-marking');
   observeCollections();
 
-  let [settledBytes, lastBytes] = [0, 0];
+  let [lowBytes, lastBytes] = [0, 0];
   setInterval(() => {
     // While keys are being created, growth is no sign of garbage.
-    if (heap.objectBytes <= lastBytes) settledBytes = heap.objectBytes;
+    if (heap.objectBytes <= lastBytes) lowBytes = heap.objectBytes;
     lastBytes = heap.objectBytes;
-    collectIfGrown(lastBytes - settledBytes);
+    collectIfGrown(lastBytes - lowBytes);
   }, INTERVAL_MS).unref();
 }
 

@@ -27,7 +27,7 @@ export class Batcher<Input, Output> {
     return (await batch.outputs).slice(end - inputs.length, end);
   }
 
-  async settled(): Promise<void> {
+  async idle(): Promise<void> {
     await Promise.all(this.underWay);
   }
 

@@ -25,7 +25,7 @@ export class KeyLocator {
   }
 
   /** Call on each new connection. Returns false if it has been closed, to go to the key's primary. */
-  async settle(redis: Redis): Promise<boolean> {
+  async locate(redis: Redis): Promise<boolean> {
     const slots = await askSlots(redis).catch(() => undefined);
     // A user who may not ask for the slots learns of the key's primary from a MOVED.
     if (!slots)

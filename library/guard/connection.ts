@@ -47,10 +47,10 @@ export async function connect(
   });
 
   let lastMessage: string | undefined;
-  let onSettled = (): void => {};
+  let endFirstAttempt = (): void => {};
   redis.on('ready', async () => {
     lastMessage = undefined;
-    if (address.sentinels || (await locator.settle(redis))) onSettled();
+    if (address.sentinels || (await locator.locate(redis))) endFirstAttempt();
   });
   redis.on('close', () => locator.chooseNext(redis));
   redis.on('error', (error: Error) => {
@@ -62,11 +62,11 @@ export async function connect(
   });
   await new Promise<void>((resolve) => {
     const timer = setTimeout(resolve, silenceMs);
-    onSettled = () => {
+    endFirstAttempt = () => {
       clearTimeout(timer);
       resolve();
     };
-    redis.once('error', onSettled);
+    redis.once('error', endFirstAttempt);
   });
   return redis;
 }

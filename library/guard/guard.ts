@@ -52,7 +52,7 @@ export async function createGuard<Value = Item>(
     addMany: client.addMany,
     stats: () => ({ ...stats }),
     async close() {
-      await lookups.settled();
+      await lookups.idle();
       await client.close();
     },
   };
