@@ -25,7 +25,7 @@ async function setUpShell() {
     }
     redis-cli() { command redis-cli -p ${started.port} "$@"; }`;
   const shell = (script, variables) =>
-    run('bash', ['-c', `${prelude}\n${script}`], {
+    run('bash', ['--norc', '-c', `${prelude}\n${script}`], {
       cwd: started.cwd,
       env: { PATH: process.env.PATH, ...variables },
     });
