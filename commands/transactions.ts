@@ -54,7 +54,7 @@ function requireRoom(exec: ServerCall, { commands }: Transaction): void {
   const forecast = new Forecast(store, exec.db.index);
   const decoder = new Decoder(Number.POSITIVE_INFINITY);
   decoder.feed(commands.view());
-  while (decoder.next()) {
+  while (!forecast.hasEnded && decoder.next()) {
     const command = host.commands.find(decoder.request);
     if (command?.mergedCalls) decoder.mergeFollowingCalls();
     try {

@@ -33,6 +33,11 @@ const set: Command<ServerCall> = {
   hasSecrets: true,
   // It may take a snapshot, or change the server's role.
   usesAllKeys: 'reads',
+  forecast({ args }, forecast) {
+    forecast.hasEnded ||= args
+      .texts(2)
+      .some((name) => /^(maxmemory$|[bc]f-(?!strict))/i.test(name));
+  },
   run({ args, host, reply, session: { isInExec } }) {
     if (args.count % 2 !== 0 || args.count > MAX_ARGUMENTS) refuse(SYNTAX_ERROR);
     const changes: [string, string][] = [];

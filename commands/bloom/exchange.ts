@@ -32,9 +32,11 @@ const importCommand: Command = {
   keys: FIRST_KEY,
   isLong: isLargeRequest,
   forecast({ args }, forecast) {
-    if (args.count === 4 && forecast.has(args.text(1))) return;
+    if (args.count === 4 && forecast.get(args.text(1))) return;
     const { bits } = formatOf(args).decode(args.view(3));
-    forecast.create(args.text(1), keyBytes(args.text(1)) + chargedBytes(Math.ceil(bits / 8)));
+    forecast.create(args.text(1), {
+      sizeBytes: keyBytes(args.text(1)) + chargedBytes(Math.ceil(bits / 8)),
+    });
   },
   *run(call) {
     const { args, db, store, reply } = call;

@@ -17,7 +17,9 @@ export const SCANDUMP: Omit<Command, 'name' | 'run'> = {
   flags: ['readonly', 'fast'],
   keys: FIRST_KEY,
   withParts: scandumpForm,
-  forecast: ({ args }, forecast) => forecast.dump(args.text(1)),
+  forecast({ args }, forecast) {
+    if (args.integer(2) !== 0) forecast.dump(args.text(1));
+  },
 };
 
 export const LOADCHUNK: Omit<Command, 'name' | 'run'> = {

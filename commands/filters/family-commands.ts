@@ -105,11 +105,9 @@ export function mergeCommand<Type extends Filter, Operation extends string>(
     isLong: ({ args }) => args.count <= 3 + MAX_SOURCES,
     forecast({ args }, forecast) {
       const [key, ...sourceKeys] = args.texts(2);
-      if (mergesInPlace && sourceKeys.includes(key)) return;
-      forecast.create(
-        key,
-        sourceKeys.reduce((most, source) => Math.max(most, forecast.sizeOf(source) ?? 0), 0),
-      );
+      const sizes = sourceKeys.map((source) => forecast.get(source)?.sizeBytes ?? 0);
+      if (sizes.includes(0) || (mergesInPlace && sourceKeys.includes(key))) return;
+      forecast.create(key, { sizeBytes: sizes.reduce((most, size) => Math.max(most, size)) });
     },
     *run(call) {
       const { args, db, reply } = call;

@@ -15,7 +15,7 @@ function deleteCommand(name: string, summary: string): Command {
     keys: ALL_KEYS,
     withParts: deleteForm,
     forecast({ args }, forecast) {
-      for (const key of args.texts(1)) forecast.remove(key);
+      for (const key of args.texts(1)) forecast.set(key, undefined);
     },
     run(call) {
       const { args, db, reply } = call;

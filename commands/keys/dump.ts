@@ -112,8 +112,10 @@ const restore: Command = {
   isLong: ALWAYS,
   forecast({ args }, forecast) {
     const key = args.text(1);
-    if (parseRestoreOptions(args).replaces || !forecast.has(key))
-      forecast.create(key, keyBytes(key) + chargedBytes(payloadArrayBytes(args.view(3))));
+    if (parseRestoreOptions(args).replaces || !forecast.get(key))
+      forecast.create(key, {
+        sizeBytes: keyBytes(key) + chargedBytes(payloadArrayBytes(args.view(3))),
+      });
   },
   *run(call) {
     const { args, db, reply, store } = call;

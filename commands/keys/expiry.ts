@@ -79,6 +79,12 @@ function expireCommand(name: string, scale: Scale): Command {
     flags: ['write', 'fast'],
     keys: FIRST_KEY,
     withParts: HEAD_ONLY,
+    forecast(call, forecast) {
+      const [key, timeMs] = [call.args.text(1), parseExpiry(call, 2, scale)];
+      const current = call.store.databases[forecast.selected].get(key)?.expiresAtMs;
+      const applies = parseConditions(call.args).every((holds) => holds(current, timeMs));
+      if (applies && timeMs <= call.nowMs) forecast.set(key, undefined);
+    },
     run(call) {
       const { args, db, reply } = call;
       const conditions = parseConditions(args);

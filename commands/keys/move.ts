@@ -67,7 +67,7 @@ function renameCommand(name: string, replaces: boolean, summary: string): Comman
     keys: { ...TWO_KEYS, access: 'moves' },
     withParts: renameForm,
     forecast({ args }, forecast) {
-      if (replaces || !forecast.has(args.text(2))) forecast.move(args.text(1), args.text(2));
+      if (replaces || !forecast.get(args.text(2))) forecast.move(args.text(1), args.text(2));
     },
     run(call) {
       const { args, db, reply } = call;
@@ -90,7 +90,7 @@ const move: Command<ServerCall> = {
   keys: { ...FIRST_KEY, crossesDatabases: true, access: 'moves' },
   forecast(call, forecast) {
     const [key, { index }] = [call.args.text(1), databaseAt(call, 2)];
-    if (!forecast.has(key, index)) forecast.move(key, key, index);
+    if (!forecast.get(key, index)) forecast.move(key, key, index);
   },
   run(call) {
     const { args, db, reply } = call;
@@ -115,9 +115,11 @@ const copy: Command<ServerCall> = {
   withParts: HEAD_ONLY,
   forecast(call, forecast) {
     const { target, replaces } = parseCopyOptions(call);
-    const [sizeBytes, key] = [forecast.sizeOf(call.args.text(1)), call.args.text(2)];
-    if (sizeBytes !== undefined && (replaces || !forecast.has(key, target?.index)))
-      forecast.create(key, sizeBytes, target?.index);
+    const [sourceKey, key] = call.args.texts(1);
+    const [source, database] = [forecast.get(sourceKey), target?.index ?? forecast.selected];
+    if (!source || (key === sourceKey && database === forecast.selected)) return;
+    if (replaces || !forecast.get(key, database))
+      forecast.create(key, { sizeBytes: source.sizeBytes, model: source.model }, database);
   },
   *run(call) {
     const { args, db, reply, store, origin } = call;

@@ -2,7 +2,7 @@
 
 import { refuse, wrongArity } from '../../engine/arguments/errors.ts';
 import type { Call } from '../../engine/call/call.ts';
-import type { Forecast } from '../../engine/call/forecast.ts';
+import { expectedFilter, type Forecast } from '../../engine/call/forecast.ts';
 import { PartedFilter } from '../../engine/parts/parted-filter.ts';
 import type { Peers } from '../../engine/parts/peers.ts';
 import type { Command } from '../../engine/table/command.ts';
@@ -64,7 +64,7 @@ export function rebuildCommand<Type extends ItemFilter>(
     onlyReads: (args) => args.count > 2 && args.keyword(2) === 'STATUS',
     isLong: (call) => hasManyItems(call) || needsBuilding(call),
     prepare: (call, peers) => prepareCommit(call, peers, family),
-    forecast: (call, forecast) => forecastBegin(call, forecast, family),
+    forecast: (call, forecast) => forecastStep(call, forecast, family),
     withParts: rebuildForm(family),
     run(call) {
       const { args, store, origin } = call;
@@ -112,19 +112,24 @@ function begin<Type extends ItemFilter>(call: Call, family: ItemFamily<Type>): v
   reply.value(id);
 }
 
-function forecastBegin<Type extends ItemFilter>(
+function forecastStep<Type extends ItemFilter>(
   call: Call,
   forecast: Forecast,
   family: ItemFamily<Type>,
 ): void {
   const { args } = call;
-  if (args.keyword(2) !== 'BEGIN') return;
-  const key = args.text(1);
-  const old = forecast.storedFilter(key);
-  const model = old && family.access.holds(old) ? old : undefined;
+  const [key, step] = [args.text(1), args.keyword(2)];
+  const old = forecast.get(key);
+  const rebuild = old?.rebuild;
+  const kept = old && { ...old, rebuild: undefined };
+  if (step === 'ABORT') forecast.set(key, rebuild === 'first' ? undefined : kept);
+  if (step === 'COMMIT' && rebuild) forecast.set(key, rebuild === 'first' ? kept : rebuild);
+  if (step !== 'BEGIN' || (rebuild && !restartsIn(args))) return;
+  const model = old?.model && family.access.holds(old.model) ? old.model : undefined;
   const plan = family.plan(call, FIRST, args.count - Number(restartsIn(args)), model);
-  if (forecast.has(key)) forecast.allocate(arrayBytes(plan.build(WITHOUT_BYTES)));
-  else forecast.createIfMissing(key, plan.build);
+  const target = expectedFilter(key, plan.build(WITHOUT_BYTES));
+  if (!old || rebuild === 'first') forecast.create(key, { ...target, rebuild: 'first' });
+  else forecast.create(key, { ...old, rebuild: target }, forecast.selected, target.sizeBytes);
 }
 
 function* add<Type extends ItemFilter>(call: Call, family: ItemFamily<Type>): Steps {

@@ -4,12 +4,23 @@ import type { Database } from '../../storage/keyspace/database.ts';
 import { type Entry, storedBytes, usedBytes } from '../../storage/keyspace/entry.ts';
 import type { Store } from '../../storage/keyspace/store.ts';
 
+/** What a key will hold at some point of a transaction. */
+export interface Expected {
+  readonly sizeBytes: number;
+  /** A filter of the same shape, where that is known. It may have no bytes. */
+  readonly model?: Filter;
+  /** A snapshot, a mirror or an unread dump will keep its arrays, so a delete frees nothing. */
+  readonly isKept?: boolean;
+  /** The second filter of a rebuild that is under way. A first rebuild has none. */
+  readonly rebuild?: Expected | 'first';
+}
+
 /** What a transaction will have done to one database. */
 interface Outlook {
   /** Where the keys that it has not touched are. Undefined after a flush. */
   stored: Database | undefined;
-  /** The bytes of each key that it has touched; undefined for one that it has deleted. */
-  readonly sizes: Map<string, number | undefined>;
+  /** Undefined for a key that it has deleted. */
+  readonly touched: Map<string, Expected | undefined>;
 }
 
 /**
@@ -17,87 +28,66 @@ interface Outlook {
  * most memory that its creations will need. Databases are given by number.
  */
 export class Forecast {
-  /** The database that the transaction has selected by this point. */
-  selected: number;
   /** The most that it will have added to today's use, after any creation. It may be negative. */
   peakBytes = Number.NEGATIVE_INFINITY;
+  /** Set by a call that changes the limit or the default sizes. Later calls cannot be foreseen. */
+  hasEnded = false;
   private addedBytes = 0;
   private readonly outlooks: Outlook[] = [];
-  private readonly dumped = new Set<string>();
 
   constructor(
     private readonly store: Store,
-    selected: number,
-  ) {
-    this.selected = selected;
-  }
+    /** The database that the transaction has selected by this point. */
+    public selected: number,
+  ) {}
 
-  has(key: string, database = this.selected): boolean {
-    const { stored, sizes } = this.outlookOf(database);
-    return (sizes.has(key) ? sizes.get(key) : stored?.get(key)) !== undefined;
-  }
-
-  /** The key's filter, if the transaction has yet to touch the key. */
-  storedFilter(key: string): Filter | undefined {
-    const { stored, sizes } = this.outlookOf(this.selected);
-    return sizes.has(key) ? undefined : stored?.get(key)?.filter;
-  }
-
-  /** Undefined for a missing key. */
-  sizeOf(key: string, database = this.selected): number | undefined {
-    const { stored, sizes } = this.outlookOf(database);
-    if (sizes.has(key)) return sizes.get(key);
+  get(key: string, database = this.selected): Expected | undefined {
+    const { stored, touched } = this.outlookOf(database);
     const entry = stored?.get(key);
-    return entry && usedBytes(entry);
+    return touched.has(key) ? touched.get(key) : entry && expectedOf(entry);
   }
 
-  /** Any filter that is there is freed only once the new one has been allocated. */
-  create(key: string, sizeBytes: number, database = this.selected): void {
-    this.allocate(sizeBytes);
-    this.remove(key, database);
-    this.outlookOf(database).sizes.set(key, sizeBytes);
+  /** For a change that allocates nothing. Undefined deletes the key. */
+  set(key: string, expected: Expected | undefined, database = this.selected): void {
+    this.addedBytes += freeableBytes(expected) - freeableBytes(this.get(key, database));
+    this.outlookOf(database).touched.set(key, expected);
+  }
+
+  /** What is there is freed only once `newBytes` have been allocated. */
+  create(
+    key: string,
+    expected: Expected,
+    database = this.selected,
+    newBytes = expected.sizeBytes,
+  ): void {
+    this.peakBytes = Math.max(this.peakBytes, this.addedBytes + newBytes);
+    this.set(key, expected, database);
   }
 
   /** For a command that leaves an existing key as it is. */
   createIfMissing(key: string, build: (allocator: Allocator) => Filter): void {
-    if (!this.has(key)) this.create(key, storedBytes(key, build(WITHOUT_BYTES)));
+    if (!this.get(key)) this.create(key, expectedFilter(key, build(WITHOUT_BYTES)));
   }
 
-  allocate(sizeBytes: number): void {
-    this.addedBytes += sizeBytes;
-    this.peakBytes = Math.max(this.peakBytes, this.addedBytes);
-  }
-
-  remove(key: string, database = this.selected): void {
-    const { stored, sizes } = this.outlookOf(database);
-    const isKept = this.dumped.has(key) || (!sizes.has(key) && isBeingRead(stored?.get(key)));
-    if (!isKept) this.addedBytes -= this.sizeOf(key, database) ?? 0;
-    sizes.set(key, undefined);
-  }
-
+  /** A move ends any rebuild. */
   move(key: string, newKey: string, database = this.selected): void {
-    const sizeBytes = this.sizeOf(key);
-    if (sizeBytes === undefined || (key === newKey && database === this.selected)) return;
-    this.remove(newKey, database);
-    if (this.dumped.has(key) || isBeingRead(this.outlookOf(this.selected).stored?.get(key)))
-      this.dumped.add(newKey);
-    this.outlookOf(this.selected).sizes.set(key, undefined);
-    this.outlookOf(database).sizes.set(newKey, sizeBytes);
+    const moved = this.get(key);
+    if (!moved || (key === newKey && database === this.selected)) return;
+    this.set(key, undefined);
+    this.set(newKey, { ...moved, rebuild: undefined }, database);
   }
 
-  /** The reply keeps the key's arrays until it is read, so a delete will not free them. */
+  /** The reply keeps the key's arrays until it is read. */
   dump(key: string): void {
-    this.dumped.add(key);
+    const dumped = this.get(key);
+    if (dumped) this.outlookOf(this.selected).touched.set(key, { ...dumped, isKept: true });
   }
 
   flush(database = this.selected): void {
     const outlook = this.outlookOf(database);
-    for (const key of outlook.sizes.keys()) this.remove(key, database);
-    for (const entry of outlook.stored?.entries ?? []) {
-      const { key } = entry;
-      if (!outlook.sizes.has(key) && !this.dumped.has(key) && !isBeingRead(entry))
-        this.addedBytes -= usedBytes(entry);
-    }
+    for (const entry of outlook.stored?.entries ?? [])
+      if (!outlook.touched.has(entry.key)) this.addedBytes -= freeableBytes(expectedOf(entry));
+    for (const key of outlook.touched.keys()) this.set(key, undefined, database);
     outlook.stored = undefined;
   }
 
@@ -106,12 +96,24 @@ export class Forecast {
   }
 
   private outlookOf(database: number): Outlook {
-    this.outlooks[database] ??= { stored: this.store.databases[database], sizes: new Map() };
+    this.outlooks[database] ??= { stored: this.store.databases[database], touched: new Map() };
     return this.outlooks[database];
   }
 }
 
-/** A snapshot, a mirror or an unread dump keeps such a filter's arrays after it is deleted. */
-function isBeingRead(entry: Entry | undefined): boolean {
-  return entry?.filter?.arrays.some(({ freezer }) => freezer !== undefined) ?? false;
+export function expectedFilter(key: string, model: Filter): Expected {
+  const isKept = model.arrays.some(({ freezer }) => freezer !== undefined);
+  return { sizeBytes: storedBytes(key, model), model, isKept };
+}
+
+function expectedOf(entry: Entry): Expected {
+  if (entry.head) return { sizeBytes: usedBytes(entry) };
+  const { key, filter, rebuild } = entry;
+  const second = rebuild?.target && expectedFilter(key, rebuild.target);
+  return { ...expectedFilter(key, filter), rebuild: rebuild?.isFirst ? 'first' : second };
+}
+
+function freeableBytes(expected: Expected | 'first' | undefined): number {
+  if (expected === undefined || expected === 'first') return 0;
+  return (expected.isKept ? 0 : expected.sizeBytes) + freeableBytes(expected.rebuild);
 }

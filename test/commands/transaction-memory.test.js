@@ -51,6 +51,9 @@ test('no command that creates a filter leaves a transaction half done', async ()
     expect(await exec('DEL f', ...creation), shown).toMatch(REFUSED);
     expect(await client.call('BF.EXISTS f kept'), shown).toBe(1);
   }
+  expect(await exec('EXPIRE f 0', LARGE('f'))).toMatch(REFUSED);
+  expect(await exec('RENAME f g', 'BF.REBUILD g BEGIN')).toMatch(REFUSED);
+  expect(await exec('DEL f', SMALL('f'), 'BF.REBUILD f BEGIN')).toMatch(REFUSED);
   expect(await exec('FLUSHDB', LARGE('f'))).toMatch(REFUSED);
   expect(await exec('RENAME f g', SMALL('f'))).toMatch(REFUSED);
   expect(await exec('DUMP f', 'DEL f', SMALL('f'))).toMatch(REFUSED);
@@ -60,12 +63,36 @@ test.each([
   [['DEL f', SMALL('f')]],
   [['RENAME f g', 'UNLINK g', SMALL('h')]],
   [['MOVE f 1', 'SELECT 1', 'FLUSHDB', LARGE('a'), SMALL('b')]],
+  [['EXPIRE f 0', SMALL('f')]],
+  [['CONFIG SET maxmemory 100mb', LARGE('g')]],
   [['SWAPDB 0 1', 'DEL big', LARGE('f')]],
   [['FLUSHALL', LARGE('a'), 'DEL a', LARGE('b')]],
   [['BF.ADD f x', 'BF.MERGE UNION f f', 'BF.RESERVE tiny 0.01 10']],
 ])('%j fits, and runs', async (commands) => {
   const replies = await (await startFull()).exec(...commands);
   expect(replies).toEqual(commands.map(() => expect.toBeOneOf(['OK', 1])));
+});
+
+test.each(['BF.REBUILD f ABORT', 'BF.REBUILD f COMMIT ID FORCE', 'RENAME f g', 'DEL f'])(
+  'the end of a rebuild makes room: %s',
+  async (end) => {
+    const { client, exec } = await startFull();
+    const [, , , id] = await client.pipeline([
+      'SELECT 1',
+      'DEL big',
+      'SELECT 0',
+      'BF.REBUILD f BEGIN CAPACITY 2000000',
+    ]);
+    expect(await exec(SMALL('h'))).toMatch(REFUSED);
+    expect((await exec(end.replace('ID', id), SMALL('h')))[1]).toBe('OK');
+  },
+);
+
+test('a dump keeps only the arrays that it has read', async () => {
+  for (const dump of [['BF.SCANDUMP f 0'], ['SWAPDB 0 1', 'RENAME big f', 'DUMP f', 'SELECT 1']]) {
+    const { exec } = await startFull();
+    expect((await exec(...dump, 'DEL f', SMALL('g'))).at(-1)).toBe('OK');
+  }
 });
 
 test('a call that is going to fail by itself needs no room', async () => {
@@ -78,4 +105,6 @@ test('a call that is going to fail by itself needs no room', async () => {
     expect.stringMatching(/^-ERR DUMP payload/),
     '-ERR not found',
   ]);
+  const failing = ['COPY f f REPLACE', 'BF.MERGE UNION g f missing'];
+  expect(await exec(...failing)).toEqual(failing.map(() => expect.stringMatching(/^-ERR/)));
 });
