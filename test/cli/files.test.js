@@ -36,7 +36,12 @@ test.each(CASES)(
         stderr: expect.stringMatching(/^$|no value/),
       });
       expect(await client.call('BF.CARD k')).toBe(items.length);
-      expect(await client.call('BF.MEXISTS k', items)).toEqual(items.map(() => 1));
+      expect(
+        await client.call(
+          'BF.MEXISTS k',
+          items.map((item) => Buffer.from(item)),
+        ),
+      ).toEqual(items.map(() => 1));
     }
   },
 );
