@@ -22,15 +22,17 @@ export interface Shard {
 
 /** Who serves what, as one read of etcd showed it. */
 export class Topology {
-  private readonly owners: (Shard | undefined)[] = Array(SLOTS).fill(undefined);
+  /** By slot, a place in `shards`. One past their end stands for no owner. */
+  private readonly owners = new Uint16Array(SLOTS);
 
   constructor(readonly shards: readonly Shard[] = []) {
-    for (const shard of shards)
-      for (const [first, last] of shard.ranges) this.owners.fill(shard, first, last + 1);
+    this.owners.fill(shards.length);
+    for (const [index, { ranges }] of shards.entries())
+      for (const [first, last] of ranges) this.owners.fill(index, first, last + 1);
   }
 
   ownerOf(slot: number): Shard | undefined {
-    return this.owners[slot];
+    return this.shards[this.owners[slot]];
   }
 
   named(name: string): Shard | undefined {
@@ -54,15 +56,15 @@ export function formatRanges(ranges: readonly SlotRange[]): string[] {
 }
 
 export function slotsIn(ranges: readonly SlotRange[]): number[] {
-  return ranges.flatMap(([first, last]) =>
-    Array.from({ length: last - first + 1 }, (_, offset) => first + offset),
-  );
+  const slots: number[] = [];
+  for (const [first, last] of ranges) for (let slot = first; slot <= last; slot++) slots.push(slot);
+  return slots;
 }
 
 /** The fewest ranges that hold these slots, in rising order. */
 export function rangesOf(slots: Iterable<number>): SlotRange[] {
   const ranges: [number, number][] = [];
-  for (const slot of [...slots].sort((a, b) => a - b)) {
+  for (const slot of Uint16Array.from(slots).sort()) {
     const last = ranges.at(-1);
     if (last?.[1] === slot - 1) last[1] = slot;
     else ranges.push([slot, slot]);

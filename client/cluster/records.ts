@@ -96,14 +96,20 @@ export function slotsAfter({ history, epoch, shards }: SlotsRecord, move: MoveRe
 
 /** One read of a cluster's records. */
 export class View {
-  readonly nodes: Stored<NodeRecord>[];
+  readonly nodes: Stored<NodeRecord>[] = [];
+  private readonly records = new Map<string, Stored<object>>();
 
   /** Throws EtcdError if there is a record that this release cannot read. */
-  constructor(private readonly items: ReadonlyMap<string, Item> = new Map()) {
-    const records = [...items.keys()].map((key) => [key, this.get<NodeRecord>(key)] as const);
-    this.nodes = records.flatMap(([key, record]) =>
-      record && key.startsWith(nodeKey('')) ? record : [],
-    );
+  constructor(items: ReadonlyMap<string, Item> = new Map()) {
+    for (const [key, { value, revision, lease }] of items) {
+      if (!value.startsWith(`{"version":${VERSION},`))
+        throw new EtcdError(
+          `the record ${key} in etcd is not of version ${VERSION}: upgrade Bloomery`,
+        );
+      const record = Object.assign(JSON.parse(value), { revision, lease });
+      this.records.set(key, record);
+      if (key.startsWith(nodeKey(''))) this.nodes.push(record);
+    }
   }
 
   get slots(): Stored<SlotsRecord> | undefined {
@@ -144,7 +150,7 @@ export class View {
 
   /** Conditions that hold for as long as these keys stay as they were read. */
   unchanged(...keys: string[]): Record<string, number> {
-    return Object.fromEntries(keys.map((key) => [key, this.items.get(key)?.revision ?? 0]));
+    return Object.fromEntries(keys.map((key) => [key, this.records.get(key)?.revision ?? 0]));
   }
 
   topology(): Topology {
@@ -169,12 +175,6 @@ export class View {
   }
 
   private get<Record>(key: string): Stored<Record> | undefined {
-    const item = this.items.get(key);
-    if (!item) return undefined;
-    if (!item.value.startsWith(`{"version":${VERSION},`))
-      throw new EtcdError(
-        `the record ${key} in etcd is not of version ${VERSION}: upgrade Bloomery`,
-      );
-    return { ...JSON.parse(item.value), revision: item.revision, lease: item.lease };
+    return this.records.get(key) as Stored<Record> | undefined;
   }
 }
