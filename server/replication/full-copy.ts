@@ -26,7 +26,9 @@ export async function receiveCopy(
   const path = temporaryPath(directory);
   const keys: LoadedKey[] = [];
   try {
-    await fs.promises.writeFile(path, snapshotPieces(primary), { flag: 'wx' });
+    // Created at once, so that no file appears in the directory after the server has stopped.
+    fs.writeFileSync(path, '', { flag: 'wx' });
+    await fs.promises.writeFile(path, snapshotPieces(primary), { flag: 'r+' });
     const loading = loadRdb(path, store.heap, (loaded) => {
       keys.push(loaded);
       databaseFor(store, loaded);
