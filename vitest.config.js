@@ -42,7 +42,10 @@ export default defineConfig({
           ...shared,
           name: 'no-native',
           include: ['test/**/*.test.js'],
-          exclude: ['test/{interop,filters,kernel,protocol,docs}/**', 'test/cli/input/**'],
+          exclude: [
+            'test/{interop,filters,kernel,protocol,docs,simulation}/**',
+            'test/cli/input/**',
+          ],
           env: { BLOOMERY_NATIVE_CALLS: 'no' },
         },
       },

@@ -3,6 +3,7 @@
 
 import { performance } from 'node:perf_hooks';
 import type { Argument } from '../protocol/command-writer.ts';
+import { hazard } from './hazard.ts';
 
 export const SHORTEST_LEASE_MS = 20;
 export const LONGEST_LEASE_MS = 60_000;
@@ -51,7 +52,7 @@ export class HeldLease {
 
   /** Call only once all that came before the grant has been applied. 0 ms is a denial. */
   accept(token: number, grantedMs: number): void {
-    if (token !== this.token) return;
+    if (hazard('a grant comes for an earlier request', token !== this.token)) return;
     if (grantedMs > 0) {
       this.endsAtMs = Math.max(this.endsAtMs, this.askedAtMs + TRUSTED_SHARE * grantedMs);
       if (this.denials >= REPORTED_DENIALS) this.onDenials(undefined);

@@ -32,7 +32,7 @@ export function placeParts(parts: number, topology: Topology | undefined): PartS
 }
 
 /** Tries short tags in order, and remembers the first that it finds for each slot. */
-function tagFor(slot: number): string {
+export function tagFor(slot: number): string {
   while (tagOfSlot[slot] === undefined) {
     const tag = (triedTags++).toString(36);
     tagOfSlot[slotOfKey(tag)] ??= tag;

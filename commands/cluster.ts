@@ -5,6 +5,7 @@ import type { ClusterControl } from '../engine/session/host.ts';
 import type { ServerCall } from '../engine/session/server-call.ts';
 import { ALWAYS, type Command, type Flag, type Group } from '../engine/table/command.ts';
 import { container } from '../engine/table/container.ts';
+import { isPartKey } from '../filters/parts/names.ts';
 import type { Steps } from '../kernel/index.ts';
 import type { InfoFields } from '../protocol/fields.ts';
 import type { Value } from '../protocol/reply-writer.ts';
@@ -215,6 +216,34 @@ const importSlots: Command<ServerCall> = {
   },
 };
 
+const ownpart: Command<ServerCall> = {
+  name: 'cluster|ownpart',
+  syntax: 'key',
+  summary:
+    'Used by a node before it changes a part, so that no step which another connection has yet to deliver can follow.',
+  arity: 3,
+  flags: ['admin', 'no_multi'],
+  keys: { first: 2, last: 2 },
+  run(call) {
+    const { args, session, origin, reply } = call;
+    const key = args.excerpt(2);
+    if (!isPartKey(key)) refuse('ERR that is not the key of a part');
+    clusterOf(call).ownPart(session, key);
+    // This server's own calls cannot arrive late, and share their sessions with ordinary ones.
+    if (!origin.isInternal) session.announced.changesParts = true;
+    reply.ok();
+  },
+};
+
+const delstrays: Command<ServerCall> = {
+  name: 'cluster|delstrays',
+  summary:
+    "Deletes the keys that this primary has kept in other shards' slots, as after a restore. Returns their number.",
+  arity: 2,
+  flags: ['admin', 'no_multi'],
+  run: (call) => call.reply.integer(clusterOf(call).deleteStrays()),
+};
+
 function modeCommand(
   name: string,
   summary: string,
@@ -248,7 +277,9 @@ export const clusterGroup: Group = {
       countkeysinslot,
       getkeysinslot,
       parts,
+      delstrays,
       importSlots,
+      ownpart,
     ]),
     modeCommand(
       'readonly',

@@ -8,6 +8,10 @@ import { parseInteger } from '../protocol/numbers.ts';
 
 /** It goes into INFO, where a comma or a line break could forge a field. */
 const HOST_NAME = /^[\w.:%-]{1,255}$/;
+const CAPABILITIES = new Map([
+  ['bloomery', { isBloomery: true }],
+  ['bloomery-slots', { takesSlots: true }],
+]);
 
 function replicaofCommand(name: string, summary: string): Command<ServerCall> {
   return {
@@ -85,7 +89,7 @@ const replconf: Command<ServerCall> = {
         announced.port = integerIn(args, at + 1, 0, 65535, NOT_AN_INTEGER);
       else if (option === 'IP-ADDRESS')
         announced.host = HOST_NAME.test(value) ? value : refuse('ERR Invalid ip-address');
-      else if (option === 'CAPA') announced.isBloomery ||= value === 'bloomery';
+      else if (option === 'CAPA') Object.assign(announced, CAPABILITIES.get(value));
       else if (option === 'NODE') announced.nodeId = value;
       else if (option === 'SLOTS-REVISION') announced.slotsRevision = parseInteger(value);
       else if (option === 'PRIMARY') requirePrimary(call, value);

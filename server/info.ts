@@ -184,6 +184,7 @@ function clusterSection({ cluster }: Server): InfoFields {
     cluster_my_slots: countSlots(shard ? [shard] : []),
     cluster_moving_slots: cluster.movingSlots,
     cluster_waiting_writes: cluster.waitingWrites,
+    cluster_stray_keys: cluster.strayKeys,
     cluster_problem: cluster.problem,
   };
 }

@@ -2,6 +2,7 @@ import { addressOf } from '../../client/address.ts';
 import {
   handoverKey,
   leaderKey,
+  leftoversKey,
   newHistory,
   put,
   syncKey,
@@ -89,6 +90,8 @@ async function appoint(
   const history = view.sync(name)?.history ?? newHistory();
   await admin.change(view.unchanged(leaderKey(name), syncKey(name)), {
     [syncKey(name)]: put({ history, members: [chosen.id], isForced: true }),
+    // Its data may be from before the moves, so nothing in it is known to be elsewhere.
+    [leftoversKey(name)]: undefined,
   });
   return chosen;
 }

@@ -1,4 +1,10 @@
-import { newHistory, put, SLOTS_KEY } from '../../client/cluster/records.ts';
+import {
+  type NodeRecord,
+  newHistory,
+  put,
+  SLOTS_KEY,
+  type View,
+} from '../../client/cluster/records.ts';
 import { SLOTS } from '../../protocol/slots.ts';
 import type { SlotRange } from '../../protocol/topology.ts';
 import { Exit, fail } from '../shell/failure.ts';
@@ -6,6 +12,8 @@ import { print } from '../shell/output.ts';
 import type { Subcommand } from '../shell/subcommand.ts';
 import { Admin, ETCD_OPTIONS } from './admin.ts';
 import { describeCluster } from './status.ts';
+
+const FIRST_PRIMARY_MS = 2000;
 
 export const init: Subcommand = {
   name: 'cluster init',
@@ -21,6 +29,10 @@ export const init: Subcommand = {
 };
 
 export async function dealSlots(admin: Admin): Promise<void> {
+  // A shard that has slots and has never had a primary looks like one that etcd has forgotten.
+  const unled = (view: View): NodeRecord | undefined =>
+    view.nodes.find(({ shard }) => !view.sync(shard));
+  await admin.waitUntil(FIRST_PRIMARY_MS, (now) => !unled(now));
   const view = await admin.read();
   const names = view.topology().shards.map(({ name }) => name);
   if (view.slots)
@@ -44,6 +56,7 @@ export async function dealSlots(admin: Admin): Promise<void> {
       Exit.failed,
       `${outsider.host}:${outsider.port} holds filters that its shard's primary lacks, and they would be reported absent: make it the primary, or empty it`,
     );
+  if (unled(view)) fail(Exit.failed, `shard ${unled(view)?.shard} has no primary yet: try again`);
   const edge = (index: number): number => Math.round((SLOTS * index) / names.length);
   const shards = names.map((name, index) => ({
     name,

@@ -58,7 +58,8 @@ export class Mover {
       } catch (error) {
         failedAtMs ??= performance.now();
         const isHopeless =
-          !(error instanceof Failure) || /OOM|NOPERM|NOAUTH|masterauth/.test(error.message);
+          !(error instanceof Failure) ||
+          /OOM|STRAYKEYS|NOPERM|NOAUTH|masterauth/.test(error.message);
         if (isHopeless || performance.now() - failedAtMs > PATIENCE_MS) throw error;
         if (error.message !== lastCause) note(`${error.message}; trying again`);
         lastCause = error.message;

@@ -91,7 +91,7 @@ async function redistribute(
   }
 }
 
-/** Lists new shards in the map. From then on they delete any key that is not in their slots. */
+/** Lists new shards in the map. From then on they serve only the keys of their slots. */
 async function enlist(admin: Admin, view: View, names: readonly string[]): Promise<void> {
   const { history, epoch, shards } = view.slots as SlotsRecord;
   const added = names.filter((name) => !shards.some((shard) => shard.name === name));

@@ -9,7 +9,7 @@ import {
   slotsIn,
   Topology,
 } from '../../protocol/topology.ts';
-import { Etcd, type EtcdAccess, EtcdError, type Item } from './etcd.ts';
+import { type Changes, Etcd, type EtcdAccess, EtcdError, type Item } from './etcd.ts';
 
 const VERSION = 1;
 
@@ -19,6 +19,7 @@ export const MOVER_KEY = 'mover';
 export const nodeKey = (id: string): string => `nodes/${id}`;
 export const leaderKey = (shard: string): string => `shards/${shard}/leader`;
 export const syncKey = (shard: string): string => `shards/${shard}/sync`;
+export const leftoversKey = (shard: string): string => `shards/${shard}/leftovers`;
 export const handoverKey = (shard: string): string => `shards/${shard}/handover`;
 
 export interface SlotsRecord {
@@ -39,6 +40,13 @@ export interface MoveRecord {
   readonly ranges: readonly SlotRange[];
   /** Why the sender has given up. */
   readonly failure?: string;
+}
+
+/** The slots in which a move may have left keys on a shard. Those that another shard owns may be deleted. */
+export interface LeftoversRecord {
+  /** The latest move that added some. */
+  readonly move: string;
+  readonly ranges: readonly SlotRange[];
 }
 
 /** It lasts as long as the node's lease. */
@@ -75,7 +83,7 @@ export function connectToEtcd(access: EtcdAccess, clusterName: string): Etcd {
 }
 
 export function put(
-  record: SlotsRecord | MoveRecord | NodeRecord | RoleRecord | SyncRecord,
+  record: SlotsRecord | MoveRecord | LeftoversRecord | NodeRecord | RoleRecord | SyncRecord,
   lease?: string,
 ): { value: string; lease?: string } {
   return { value: JSON.stringify({ version: VERSION, ...record }), lease };
@@ -92,6 +100,12 @@ export function slotsAfter({ history, epoch, shards }: SlotsRecord, move: MoveRe
     epoch: epoch + 1,
     shards: shards.map(({ name, ranges }) => ({ name, ranges: rangesAfter(name, ranges) })),
   };
+}
+
+/** The change that adds a move's slots to a shard's leftovers. */
+export function addLeftovers(view: View, shard: string, { id, ranges }: MoveRecord): Changes {
+  const slots = new Set(slotsIn([...(view.leftovers(shard)?.ranges ?? []), ...ranges]));
+  return { [leftoversKey(shard)]: put({ move: id, ranges: rangesOf(slots) }) };
 }
 
 /** One read of a cluster's records. */
@@ -144,6 +158,14 @@ export class View {
     return this.get(syncKey(shard));
   }
 
+  leftovers(shard: string): Stored<LeftoversRecord> | undefined {
+    return this.get(leftoversKey(shard));
+  }
+
+  rangesOf(shard: string): readonly SlotRange[] {
+    return this.slots?.shards.find(({ name }) => name === shard)?.ranges ?? [];
+  }
+
   handover(shard: string): Stored<RoleRecord> | undefined {
     return this.get(handoverKey(shard));
   }
@@ -164,7 +186,7 @@ export class View {
       const primary = this.node(leader?.id);
       return {
         name,
-        ranges: owners.find((owner) => owner.name === name)?.ranges ?? [],
+        ranges: this.rangesOf(name),
         primary,
         replicas: this.nodes.filter((node) => node.shard === name && node !== primary),
         inSync: this.sync(name)?.members ?? [],

@@ -10,6 +10,7 @@ import {
   WRONG_TYPE,
 } from '../../engine/arguments/errors.ts';
 import type { PartedForm } from '../../engine/parts/form.ts';
+import { ALWAYS } from '../../engine/table/command.ts';
 import { HEADER_CURSOR } from '../../filters/chunks/chunks.ts';
 import type { FamilyTraits } from '../../filters/families/traits.ts';
 import { partedCursor, splitCursor } from '../../filters/parts/cursors.ts';
@@ -41,7 +42,8 @@ export const scandumpForm: PartedForm = {
 export function loadchunkForm(traits: FamilyTraits): PartedForm {
   return {
     takes: ({ args }) => isHeadChunk(args),
-    changesHead: isHeadChunk,
+    // A chunk that arrived late would overwrite later adds.
+    changesHead: ALWAYS,
     async run(call, parted) {
       const { args, reply } = call;
       if (isHeadChunk(args)) {
@@ -52,7 +54,9 @@ export function loadchunkForm(traits: FamilyTraits): PartedForm {
       } else {
         const { part, cursor } = splitCursor(integerIn(args, 2, 1, MAX_CURSOR, NOT_AN_INTEGER));
         const target = parted.parts[part] ?? refuse('ERR the chunk lies outside the filter');
-        await parted.callOne(target, [args.text(0), target.key, cursor, args.view(3)]);
+        await parted.changeEach((key) => [args.text(0), key, cursor, args.view(3)], {
+          parts: [target],
+        });
       }
       reply.ok();
     },

@@ -64,7 +64,7 @@ async function begin(call: Call, parted: PartedFilter, family: Family): Promise<
     const empty = fromTemplate(family.traits, template);
     const successor = successorOf(empty, { family: empty.family }, WITHOUT_BYTES);
     const start = ['START', id, call.nowMs, successor.header()];
-    await parted.callEach((part) => [family.command, part, ...start]);
+    await parted.changeEach((part) => [family.command, part, ...start]);
   };
   const { head } = parted;
   if (head) {

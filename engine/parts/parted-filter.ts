@@ -24,6 +24,8 @@ export class PartedFilter {
     readonly peers: Peers,
     readonly db: Database,
     readonly key: string,
+    /** Work that began in one term as the primary does not go on in another. */
+    private readonly term = peers.cluster?.term,
   ) {}
 
   get head(): Head | undefined {
@@ -32,7 +34,7 @@ export class PartedFilter {
 
   /** The same for another key of the database. */
   at(key: string): PartedFilter {
-    return new PartedFilter(this.peers, this.db, key);
+    return new PartedFilter(this.peers, this.db, key, this.term);
   }
 
   /** Only a new role for this server takes away a head that a call has claimed. */
@@ -54,9 +56,12 @@ export class PartedFilter {
     }));
   }
 
-  /** An error reply is returned. */
-  async send(part: Part, command: Buffer, lane: Lane): Promise<PeerReply> {
-    const reply = await this.peers.call(this.db.index, part.slot, command, lane);
+  /** An error reply is returned. Only a call that has the head to itself may use the lane `changes`. */
+  async send(part: Part, command: Buffer, lane: Lane | 'changes'): Promise<PeerReply> {
+    const { peers, db } = this;
+    const reply = await (lane === 'changes'
+      ? peers.change(db.index, part.key, command, () => this.isServedHere)
+      : peers.call(db.index, part.slot, command, lane));
     if (!(reply instanceof Error) || !UNAVAILABLE.includes(reply.code)) return reply;
     // Clients repeat a command after CLUSTERDOWN, and other parts may have run their share of this one.
     const cause = reply.code === 'CLUSTERDOWN' ? reply.text : reply.message;
@@ -81,6 +86,14 @@ export class PartedFilter {
     return replies;
   }
 
+  /** The same, for a step that creates, deletes, renames or replaces what a part holds. */
+  async changeEach(
+    commandFor: (partKey: string, index: number) => readonly Argument[],
+    options?: CallOptions,
+  ): Promise<void> {
+    await this.callEach(commandFor, { ...options, lane: 'changes' });
+  }
+
   /** So that a change which cannot be finished now is not begun. Each node must take writes, and have any `spareBytes`. */
   async requireReady(spareBytes = 0, parts = this.parts): Promise<void> {
     await this.callEach((part) => ['FILTERPARTS', part, 'READY', spareBytes], {
@@ -91,6 +104,8 @@ export class PartedFilter {
 
   /** Runs a command on this server. */
   async callHere(args: readonly Argument[]): Promise<PeerReply> {
+    if (this.peers.cluster?.term !== this.term)
+      refuse('CLUSTERDOWN this node is no longer the primary');
     const reply = await this.peers.callHere(this.db.index, encodeCommand(args));
     return reply instanceof Error ? refuse(reply.message) : reply;
   }
@@ -104,11 +119,21 @@ export class PartedFilter {
       this.requireHead().with(changes).header(),
     ]);
   }
+
+  /** Returns once no crash or failover can undo the head's state, which a failed `change` may have left. */
+  async confirm(): Promise<void> {
+    await this.callHere(['FILTERPARTS', this.key, 'READY', 0]);
+  }
+
+  private get isServedHere(): boolean {
+    const { cluster } = this.peers;
+    return !cluster || (cluster.term === this.term && cluster.serves(slotOfKey(this.key)));
+  }
 }
 
 interface CallOptions {
   readonly parts?: readonly Part[];
-  readonly lane?: Lane;
+  readonly lane?: Lane | 'changes';
   /** Whether the caller expects this error, and deals with it. */
   isExpected?(error: ErrorReply, part: Part): Promise<boolean> | boolean;
 }

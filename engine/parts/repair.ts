@@ -1,8 +1,9 @@
 // A change to a filter with parts is first stored in its head, and then carried out here. Each step
 // can be repeated, so whoever finds work left finishes it: the next call on the key, or the server by
-// itself. Until then the key serves nobody. So no client that still knows an earlier filter's parts
-// can find one of them once the key has taken an add.
+// itself. Until then the key serves nobody, and nor does a name that it is leaving. So no client that
+// still knows an earlier filter's parts can find one of them once the key has taken an add.
 
+import { hazard } from '../../client/hazard.ts';
 import { ErrorReply } from '../../client/replies.ts';
 import type { PartedRebuild } from '../../filters/parts/head.ts';
 import { ReplyError } from '../../protocol/errors.ts';
@@ -52,13 +53,18 @@ export class Repairs {
     await claim.granted();
     try {
       const [parted, entry] = [new PartedFilter(peers, db, key), db.get(key)];
-      if (entry?.head)
-        await finishing(parted, db.isHeadGone(entry) ? drop(parted) : carryOut(parted));
+      if (entry?.head && hazard('a change to parts was cut short', needsRepair(db, entry)))
+        await finishing(parted, db.isHeadGone(entry) ? drop(parted) : resume(parted));
     } finally {
       this.running[db.index].delete(key);
       claim.release();
     }
   }
+}
+
+async function resume(parted: PartedFilter): Promise<void> {
+  await parted.confirm();
+  await carryOut(parted);
 }
 
 /** Does whatever the head says is left. */
@@ -74,7 +80,7 @@ export async function carryOut(parted: PartedFilter): Promise<void> {
   }
   if (former) await renameParts(parted, former);
   if (isBlank)
-    await parted.callEach((part) => [
+    await parted.changeEach((part) => [
       'FILTERPARTS',
       part,
       'CREATE',
@@ -97,7 +103,8 @@ export async function finishing(parted: PartedFilter, work: Promise<void>): Prom
 }
 
 export async function drop(parted: PartedFilter): Promise<void> {
-  if (!parted.requireHead().state.isDropped) await parted.change({ isDropped: true });
+  if (parted.requireHead().state.isDropped) return resume(parted);
+  await parted.change({ isDropped: true });
   await carryOut(parted);
 }
 
@@ -113,7 +120,7 @@ export async function swapParts(
 ): Promise<void> {
   const { id, capacity, template } = rebuild;
   let failure: { part: Part; error: ErrorReply } | undefined;
-  await parted.callEach((part) => [rebuildCommandOf(parted), part, 'COMMIT', id, 'FORCE'], {
+  await parted.changeEach((part) => [rebuildCommandOf(parted), part, 'COMMIT', id, 'FORCE'], {
     async isExpected(error, part) {
       const state = error.code === 'ERR' ? await rebuildStateOf(parted, part, id) : undefined;
       if (state !== 'none' || !isRepeat) failure ??= { part, error };
@@ -129,7 +136,7 @@ export async function swapParts(
 }
 
 export async function abortParts(parted: PartedFilter, id: string): Promise<void> {
-  await parted.callEach((part) => [rebuildCommandOf(parted), part, 'ABORT', id], {
+  await parted.changeEach((part) => [rebuildCommandOf(parted), part, 'ABORT', id], {
     isExpected: async ({ code }, part) =>
       code === 'ERR' && (await rebuildStateOf(parted, part, id)) === 'none',
   });
@@ -149,7 +156,7 @@ function rebuildCommandOf(parted: PartedFilter): string {
 }
 
 async function renameParts(parted: PartedFilter, former: readonly Part[]): Promise<void> {
-  await parted.callEach((part, index) => ['RENAME', former[index].key, part], {
+  await parted.changeEach((part, index) => ['RENAME', former[index].key, part], {
     // An earlier attempt has renamed it.
     isExpected: async ({ code }, part) =>
       code === 'ERR' && (await parted.callOne(part, ['EXISTS', former[part.index].key])) === 0,
@@ -157,5 +164,5 @@ async function renameParts(parted: PartedFilter, former: readonly Part[]): Promi
 }
 
 async function deleteParts(parted: PartedFilter, parts: readonly Part[]): Promise<void> {
-  await parted.callEach((part) => ['DEL', part], { parts });
+  await parted.changeEach((part) => ['DEL', part], { parts });
 }

@@ -3,7 +3,7 @@
 import type { Argument } from '../../protocol/command-writer.ts';
 import type { InfoFields } from '../../protocol/fields.ts';
 import type { Value } from '../../protocol/reply-writer.ts';
-import type { Topology } from '../../protocol/topology.ts';
+import type { SlotSet, Topology } from '../../protocol/topology.ts';
 import type { Store } from '../../storage/keyspace/store.ts';
 import type { Logger } from '../../storage/logger.ts';
 import type { Persistence } from '../../storage/persistence/persistence.ts';
@@ -46,6 +46,8 @@ export interface ReplicationControl {
   /** Why the data cannot be read, or written, in this role and state. */
   readonly readRefusal: string | undefined;
   readonly writeRefusal: string | undefined;
+  /** For a replica outside a cluster, whose primary is a node of one: the slots that its lease holds for. */
+  readonly leasedSlots: SlotSet | undefined;
   role(): Value;
   /**
    * Becomes a replica of `primary`, or a primary if it is undefined. Returns false if nothing
@@ -85,6 +87,8 @@ export interface ClusterControl {
   readonly isInTouch: boolean;
   /** Whether it is its shard's primary, and can prove it. */
   readonly isServing: boolean;
+  /** Undefined unless it is the primary. It differs each time that it becomes one. */
+  readonly term: number | undefined;
   /** Whether it is a replica that has every acknowledged write. */
   readonly isFreshReplica: boolean;
   /** How long it can be sure to stay the primary. */
@@ -101,8 +105,13 @@ export interface ClusterControl {
   isMoving(slot: number): boolean;
   /** Whether a write to the slot would be run now. */
   serves(slot: number): boolean;
-  /** Whether this holder may have a lease, as far as the slots go. */
-  mayLease(holder: Session): boolean;
+  /** Whether a mirror of this slot may have a lease. */
+  mayMirror(slot: number): boolean;
+  /** Makes the session the only one of those that change parts which may change this one. Throws ReplyError. */
+  ownPart(session: Session, partKey: string): void;
+  ownsPart(session: Session, partKey: string): boolean;
+  /** Begins to delete the keys that it holds in other shards' slots, and returns their number. Throws ReplyError. */
+  deleteStrays(): number;
   /** Makes the session the one that copies a move's slots to this node. Throws ReplyError. */
   beginImport(session: Session, moveId: string): void;
   /** Call once that session has sent everything. */

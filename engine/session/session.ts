@@ -57,6 +57,10 @@ export class Session {
     nodeId?: string;
     /** How recent its view of the slots is. */
     slotsRevision?: number;
+    /** A replica that can be told which slots its lease holds for. */
+    takesSlots?: boolean;
+    /** A node's connection that has sent CLUSTER OWNPART. */
+    changesParts?: boolean;
   } = {};
   commandName = 'NULL';
   readonly createdAtMs = performance.now();

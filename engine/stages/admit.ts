@@ -9,7 +9,7 @@ import type { Host } from '../session/host.ts';
 import type { ServerCall } from '../session/server-call.ts';
 import { MAX_TRANSACTION_BYTES } from '../session/transaction.ts';
 import { UNKNOWN } from './find.ts';
-import { CLUSTER_DOWN, checkSlot } from './routing.ts';
+import { CLUSTER_DOWN, checkLeasedSlots, checkPartOwner, checkSlot } from './routing.ts';
 import type { Verdict } from './verdict.ts';
 
 const ECHOED_BYTES = 128;
@@ -76,14 +76,21 @@ function checkSubscription({ session, command: { name }, reply }: ServerCall): V
 /** Whether this server has the call's data, and may use it. */
 function checkServer(call: ServerCall, isRepeat: boolean): Verdict {
   const { host, command } = call;
-  if (isRepeat) return host.cluster && checkSlot(call, host.cluster);
+  if (isRepeat) return checkKeys(call);
   if (!host.persistence) return command.command.flags.includes('loading') ? undefined : LOADING;
   // EXEC has checked its calls together, and must not stop halfway, unless one was a REPLICAOF.
   if (call.session.isInExec && !host.replication.isReplica) return undefined;
-  return (
-    (host.cluster && !call.session.isInExec ? checkSlot(call, host.cluster) : undefined) ??
-    dataRefusal(host, command.isWrite, command.needsFreshData)
-  );
+  return checkKeys(call) ?? dataRefusal(host, command.isWrite, command.needsFreshData);
+}
+
+function checkKeys(call: ServerCall): Verdict {
+  const { cluster, replication } = call.host;
+  if (cluster)
+    return call.session.isInExec
+      ? undefined
+      : (checkSlot(call, cluster) ?? checkPartOwner(call, cluster));
+  const { leasedSlots } = replication;
+  return leasedSlots && !call.writes ? checkLeasedSlots(call, leasedSlots) : undefined;
 }
 
 function checkQueueLength({ session, isQueued, args }: ServerCall): Verdict {

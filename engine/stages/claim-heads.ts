@@ -1,9 +1,11 @@
 // The part of the claim stage for keys that hold heads. Calls on parts share their head while they
 // wait for the parts, and a call that changes the head has it alone.
 
+import { hazard } from '../../client/hazard.ts';
 import { FAMILIES } from '../../filters/families/traits.ts';
 import { MAX_TEXT_BYTES } from '../../protocol/limits.ts';
 import { slotOfKey } from '../../protocol/slots.ts';
+import type { Database } from '../../storage/keyspace/database.ts';
 import type { HeadEntry } from '../../storage/keyspace/entry.ts';
 import { Claim } from '../../storage/keyspace/locks.ts';
 import { WRONG_TYPE } from '../arguments/errors.ts';
@@ -26,6 +28,9 @@ export function claimHeads(call: ServerCall): Verdict {
   const { withParts } = command;
   if (call.origin.isInternal || withParts === UNCHECKED) return undefined;
 
+  const leaving = findLeaving(call);
+  if (leaving) return call.session.isInExec ? CHANGE_UNDER_WAY : awaitRepair(call, ...leaving);
+
   const heads = headsOf(call);
   if (heads.length === 0 && !command.comesToParts?.(call, call.host.peers)) {
     // These can reach a head without naming it.
@@ -38,12 +43,30 @@ export function claimHeads(call: ServerCall): Verdict {
     if (withParts !== HEAD_ONLY) return unsupportedWithParts(`${nameOf(call)} in a transaction`);
     return halfChanged && CHANGE_UNDER_WAY;
   }
-  // The calls that wait for a repair share its failure, rather than each trying in turn.
-  const repair = halfChanged && call.host.repairs.underWay(db, halfChanged.key);
-  if (repair) return waitFor(call, repair);
+  const isRepairing = halfChanged && call.host.repairs.underWay(db, halfChanged.key);
   return (
-    acquire(call, form) ?? (halfChanged ? awaitRepair(call, halfChanged) : take(call, heads, form))
+    (isRepairing ? undefined : acquire(call, form)) ??
+    (halfChanged ? awaitRepair(call, db, halfChanged) : take(call, heads, form))
   );
+}
+
+/** A filter that has been renamed from one of the call's keys. Guards of that key may still reach its parts. */
+function findLeaving({ command, args, db, store }: ServerCall): [Database, HeadEntry] | undefined {
+  for (const database of command.keys?.crossesDatabases ? store.databases : [db]) {
+    for (const entry of database.renamedHeads) {
+      const { formerKey = '' } = entry.head.state;
+      const isFormerKey = (at: number): boolean =>
+        args.length(at) === formerKey.length && args.text(at) === formerKey;
+      if (
+        hazard(
+          'a name is used before its parts have left',
+          positionsIn(command.keys, args).some(isFormerKey),
+        )
+      )
+        return [database, entry];
+    }
+  }
+  return undefined;
 }
 
 function headsOf({ db, command, args }: ServerCall): HeadEntry[] {
@@ -72,9 +95,11 @@ function acquire(call: ServerCall, form?: PartedForm): Verdict {
   return isBlocked ? (resume) => claim.queue(resume) : claim.hold();
 }
 
-function awaitRepair(call: ServerCall, { key }: HeadEntry): Verdict {
+/** The calls that wait for a repair share its failure, rather than each trying in turn. */
+function awaitRepair(call: ServerCall, db: Database, { key }: HeadEntry): Verdict {
   const { cluster, replication, repairs } = call.host;
-  if (!replication.isReplica) return waitFor(call, repairs.start(call.db, key));
+  if (!replication.isReplica)
+    return waitFor(call, repairs.underWay(db, key) ?? repairs.start(db, key));
   return (cluster && checkOwner(call, cluster, slotOfKey(key), true)) ?? CHANGE_UNDER_WAY;
 }
 

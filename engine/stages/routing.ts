@@ -1,13 +1,16 @@
 // Whether this node is the one to run a call, by the key positions in the command table.
 
+import { hazard } from '../../client/hazard.ts';
 import { MAX_TEXT_BYTES } from '../../protocol/limits.ts';
 import { slotOf } from '../../protocol/slots.ts';
+import type { SlotSet } from '../../protocol/topology.ts';
 import type { ClusterControl } from '../session/host.ts';
 import type { ServerCall } from '../session/server-call.ts';
 import { positionsIn } from '../table/keys.ts';
 import { type Verdict, waitFor } from './verdict.ts';
 
 export const CLUSTER_DOWN = 'CLUSTERDOWN The cluster is down';
+const FORMER_OWNER = 'CLUSTERDOWN another connection has taken over the part';
 const CROSS_SLOT = "CROSSSLOT Keys in request don't hash to the same slot";
 
 export function checkSlot(call: ServerCall, cluster: ClusterControl): Verdict {
@@ -24,6 +27,27 @@ export function checkSlot(call: ServerCall, cluster: ClusterControl): Verdict {
   }
   if (transaction) transaction.slot = slot;
   return slot === undefined ? undefined : checkOwner(call, cluster, slot, call.writes);
+}
+
+/** See server/cluster/part-owners.ts. */
+export function checkPartOwner(
+  { session, command, args }: ServerCall,
+  cluster: ClusterControl,
+): Verdict {
+  if (!session.announced.changesParts || !command.isWrite) return undefined;
+  const isLate = !cluster.ownsPart(session, args.excerpt(1));
+  return hazard('a step for a part comes from a former owner', isLate) ? FORMER_OWNER : undefined;
+}
+
+export function checkLeasedSlots({ command, args }: ServerCall, leased: SlotSet): Verdict {
+  const isElsewhere = (at: number): boolean =>
+    !leased.has(slotOf(args.bytes, args.start(at), args.end(at)));
+  return hazard(
+    'a replica is asked for the key of another shard',
+    positionsIn(command.keys, args).some(isElsewhere),
+  )
+    ? "MASTERDOWN This replica's primary does not serve that key's slot."
+    : undefined;
 }
 
 /** Sends the client elsewhere, or makes the call wait while its slot is changing its owner. */

@@ -45,7 +45,10 @@ export class CommandEntry {
     this.prepare = command.prepare;
     this.withParts = command.withParts;
     this.comesToParts = typeof command.withParts === 'object' ? command.withParts.takes : undefined;
-    this.reachesHeads = this.comesToParts !== undefined || command.usesAllKeys === 'writes';
+    this.reachesHeads =
+      this.comesToParts !== undefined ||
+      command.usesAllKeys === 'writes' ||
+      !!command.keys?.crossesDatabases;
     this.readingForm =
       command.onlyReads &&
       new CommandEntry({ ...command, flags: ['readonly'], onlyReads: undefined }, group, number);

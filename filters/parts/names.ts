@@ -30,6 +30,11 @@ export function parsePartKey(partKey: string): PartName | undefined {
   return { key: partKey.slice(match[0].length), generation: match[1], index: Number(match[2]) };
 }
 
+/** The start of a part's key, which has its slot and stays the same through a RENAME. */
+export function partIdOf(partKey: string): string {
+  return PART_KEY.exec(partKey)?.[0] ?? '';
+}
+
 export function isPartKey(key: string): boolean {
   return parsePartKey(key) !== undefined;
 }

@@ -40,8 +40,8 @@ export async function openClient<Value>(
   const wireOf = (value: Value): Wire => toWire(normalize ? normalize(value) : value);
   // A hook that fails must not turn a lookup into a rejection, or end the process.
   const report = (error: Error): void => void (async () => onError?.(error))().catch(() => {});
-  const redis = await connect(options, timeoutMs, report);
-  const filter = new RemoteFilter(redis, key);
+  const { redis, optionsAt } = await connect(options, timeoutMs, report);
+  const filter = new RemoteFilter(redis, key, optionsAt);
   const adds = new Batcher(
     (items: Wire[]) => filter.add(items),
     (error) => error,

@@ -5,6 +5,7 @@ import type { Redis } from 'ioredis';
 import { isUnavailableCommand } from '../../client/replies.ts';
 import { BLOOM, CUCKOO, type FamilyTraits, familyOfType } from '../../filters/families/traits.ts';
 import { PARTED_TYPE } from '../../filters/parts/head.ts';
+import type { OptionsAt } from './connection.ts';
 import { isStale, RemoteParts } from './remote-parts.ts';
 
 export type Wire = string | Buffer;
@@ -21,8 +22,9 @@ export class RemoteFilter {
   constructor(
     private readonly redis: Redis,
     private readonly key: string,
+    optionsAt: OptionsAt,
   ) {
-    this.parts = new RemoteParts(redis);
+    this.parts = new RemoteParts(redis, optionsAt);
     // It may be another server now.
     redis.on('ready', () => {
       this.hasFilterState = true;

@@ -2,11 +2,12 @@
 // no part outlasts its filter, so these commands need no transaction to show that their replies count.
 
 import type { Redis } from 'ioredis';
-import type { Address } from '../../client/address.ts';
+import { type Address, addressOf } from '../../client/address.ts';
 import { followRedirections, redirectionIn } from '../../client/redirection.ts';
 import { codeIn } from '../../client/replies.ts';
 import { type Share, scatterOverParts } from '../../client/scatter.ts';
 import { spansOf } from '../spans.ts';
+import type { OptionsAt } from './connection.ts';
 import type { Wire } from './remote-filter.ts';
 
 export class RemoteParts {
@@ -18,7 +19,10 @@ export class RemoteParts {
   private isClosed = false;
 
   /** `main` is connected to the node of the filter's own key. */
-  constructor(private readonly main: Redis) {}
+  constructor(
+    private readonly main: Redis,
+    private readonly optionsAt: OptionsAt,
+  ) {}
 
   get areKnown(): boolean {
     return this.keys !== undefined;
@@ -66,13 +70,13 @@ export class RemoteParts {
   private connectionTo(owner: Address | undefined): Redis {
     const { main, nodes } = this;
     if (main.options.sentinels || this.isClosed) return main;
-    const { host, port } = owner ?? main.options;
-    const name = `${host} ${port}`;
+    const address = owner ?? (main.options as Address);
+    const name = addressOf(address);
     const known = nodes.get(name);
     if (known) return known;
     // It queues only until its one attempt to connect has ended.
     const once = { enableOfflineQueue: true, retryStrategy: () => null, reconnectOnError: null };
-    const node = main.duplicate({ host, port, ...once });
+    const node = main.duplicate({ ...this.optionsAt(address), ...once });
     nodes.set(
       name,
       node.on('error', () => node.disconnect()).on('end', () => nodes.delete(name)),

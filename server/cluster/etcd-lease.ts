@@ -3,6 +3,7 @@
 import { performance } from 'node:perf_hooks';
 import type { Etcd } from '../../client/cluster/etcd.ts';
 import { View } from '../../client/cluster/records.ts';
+import { hazard } from '../../client/hazard.ts';
 
 /** Allows for two clocks that run at different rates. */
 const TRUSTED_SHARE = 0.95;
@@ -43,7 +44,8 @@ export class EtcdLease {
     this.canRead = true;
     // An etcd leader that has been replaced, and does not know it yet, renews leases in vain.
     // The read needs a majority, and so shows the true term.
-    if (!renewal?.seconds || renewal.raftTerm !== raftTerm) return;
+    if (!renewal?.seconds) return;
+    if (hazard('a deposed leader renews a lease', renewal.raftTerm !== raftTerm)) return;
     this.renewedAtMs = askedAtMs;
     this.endsAtMs = askedAtMs + TRUSTED_SHARE * 1000 * renewal.seconds;
   }
@@ -51,7 +53,7 @@ export class EtcdLease {
   private async renew(): ReturnType<Etcd['keepAlive']> {
     this.id ??= await this.etcd.grant(this.seconds);
     const renewal = await this.etcd.keepAlive(this.id);
-    if (renewal.seconds === 0) {
+    if (hazard('a lease in etcd has ended', renewal.seconds === 0)) {
       this.id = undefined;
       this.endsAtMs = 0;
     }

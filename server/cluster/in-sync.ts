@@ -2,6 +2,7 @@
 // waits for always include all that etcd lists, or may yet list through a change that is on its way.
 
 import { performance } from 'node:perf_hooks';
+import { hazard } from '../../client/hazard.ts';
 import type { Session } from '../../engine/session/session.ts';
 import type { Replica } from '../replication/replica.ts';
 import type { Replication } from '../replication/replication.ts';
@@ -34,6 +35,10 @@ export class InSync {
     return this.waits.length;
   }
 
+  get haveEveryWrite(): boolean {
+    return this.confirmedOffset() >= this.replication.writtenOffset;
+  }
+
   /** Even a write that changed nothing waits, since an earlier one of the same item may be in flight. */
   hold(session: Session): void {
     const offset = this.replication.writtenOffset;
@@ -49,6 +54,7 @@ export class InSync {
   }
 
   failAll(): void {
+    if (!hazard('a write is left unconfirmed', this.waits.length > 0)) return;
     for (const { session, end } of this.waits.splice(0)) {
       session.acknowledgements.failure = UNCONFIRMED;
       end();
@@ -59,7 +65,9 @@ export class InSync {
   laggards(timeoutMs: number): string[] {
     const [oldest] = this.waits;
     if (!oldest || performance.now() - oldest.sinceMs < timeoutMs) return [];
-    return [...this.awaited.keys()].filter((id) => this.ackedBy(id) < oldest.offset);
+    return [...this.awaited.keys()].filter((id) =>
+      hazard('a replica is too slow', this.ackedBy(id) < oldest.offset),
+    );
   }
 
   /** Call only once etcd is known not to list them, and no change that would is on its way. */
@@ -78,7 +86,9 @@ export class InSync {
 
   /** The nodes that have every write which was acknowledged before the waiting for them began. */
   listable(): string[] {
-    return [...this.awaited].filter(([id, offset]) => this.ackedBy(id) >= offset).map(([id]) => id);
+    return [...this.awaited]
+      .filter(([id, offset]) => !hazard('a replica has yet to catch up', this.ackedBy(id) < offset))
+      .map(([id]) => id);
   }
 
   private confirmedOffset(): number {

@@ -2,6 +2,7 @@
 // whatever change is due. Each change is one transaction, conditional on what was read.
 
 import { setTimeout as sleep } from 'node:timers/promises';
+import type { Address } from '../../client/address.ts';
 import type { Etcd } from '../../client/cluster/etcd.ts';
 import {
   connectToEtcd,
@@ -14,21 +15,24 @@ import {
   syncKey,
   View,
 } from '../../client/cluster/records.ts';
+import { hazard } from '../../client/hazard.ts';
 import { refuse } from '../../engine/arguments/errors.ts';
 import type { ClusterControl } from '../../engine/session/host.ts';
 import type { Session } from '../../engine/session/session.ts';
 import { CLUSTER_DOWN } from '../../engine/stages/routing.ts';
-import { slotOfKey } from '../../protocol/slots.ts';
-import { countSlots, SlotSet, Topology } from '../../protocol/topology.ts';
+import { SLOTS } from '../../protocol/slots.ts';
+import { countSlots, rangesOf, SlotSet, slotsIn, Topology } from '../../protocol/topology.ts';
 import { messageOf } from '../../storage/errors.ts';
 import type { Persistence } from '../../storage/persistence/persistence.ts';
 import { invalid } from '../config/kinds.ts';
+import { Coverage } from '../replication/coverage.ts';
 import { announcedAddress, etcdAccess } from './addresses.ts';
 import { EtcdLease } from './etcd-lease.ts';
 import type { ClusterHost } from './host.ts';
 import { Identity } from './identity.ts';
 import { UNCONFIRMED } from './in-sync.ts';
 import { Primary } from './primary.ts';
+import { forgottenShards, knowsLaterSlots, type Role, roleOf, type Self } from './role.ts';
 
 const RETRY_MS = 50;
 const WATCH_RENEWAL_MS = 60_000;
@@ -48,7 +52,7 @@ export class Membership implements ClusterControl {
   private primary: Primary | undefined;
   private watching = new AbortController();
   private moving: SlotSet | undefined;
-  private hasOldSlots = false;
+  private covered: Coverage | undefined;
   private hasNews = false;
   private wake = (): void => {};
 
@@ -77,6 +81,10 @@ export class Membership implements ClusterControl {
     return this.servingMs > 0;
   }
 
+  get term(): number | undefined {
+    return this.primary?.term;
+  }
+
   get isFreshReplica(): boolean {
     return this.host.replication.follower?.lease.isValid ?? false;
   }
@@ -88,6 +96,22 @@ export class Membership implements ClusterControl {
   get movingSlots(): number {
     const move = this.view.activeMove;
     return move ? countSlots([move]) : 0;
+  }
+
+  get strayKeys(): number {
+    return this.primary?.moves.sweeper.strayKeys ?? 0;
+  }
+
+  /** The slots that a lease from this node holds for. */
+  get coverage(): Coverage {
+    const { view, shard, slotsRevision, moving } = this;
+    if (this.covered?.revision === slotsRevision) return this.covered;
+    const kept = slotsIn(this.topology.named(shard)?.ranges ?? []).filter(
+      (slot) => !moving?.has(slot),
+    );
+    const isFirstMap = (view.slots?.epoch ?? 1) === 1 && !moving;
+    this.covered = new Coverage(slotsRevision, rangesOf(kept), isFirstMap || kept.length === SLOTS);
+    return this.covered;
   }
 
   get slotsRevision(): number {
@@ -116,13 +140,23 @@ export class Membership implements ClusterControl {
     );
   }
 
-  /** A replica must have heard of every move, and a mirror's key must be staying on this primary. */
-  mayLease({ kind, stream, announced }: Session): boolean {
-    if (kind !== 'mirror')
-      return !announced.nodeId || (announced.slotsRevision ?? 0) >= this.slotsRevision;
-    return (
-      stream?.key !== undefined && (this.primary?.moves.mayMirror(slotOfKey(stream.key)) ?? false)
-    );
+  mayMirror(slot: number): boolean {
+    return this.primary?.moves.mayMirror(slot) ?? false;
+  }
+
+  ownPart(session: Session, partKey: string): void {
+    (this.primary ?? refuse(CLUSTER_DOWN)).partOwners.set(partKey, session.id);
+  }
+
+  ownsPart(session: Session, partKey: string): boolean {
+    return this.primary?.partOwners.isOwner(partKey, session.id) ?? false;
+  }
+
+  deleteStrays(): number {
+    const { sweeper } = (this.primary ?? refuse(CLUSTER_DOWN)).moves;
+    const { strayKeys } = sweeper;
+    sweeper.request({ deletesStrays: true });
+    return strayKeys;
   }
 
   beginImport(session: Session, moveId: string): void {
@@ -189,8 +223,10 @@ export class Membership implements ClusterControl {
       try {
         await this.lease.renewAndRead((view) => this.takeView(view, identity));
         if (signal.aborted) return;
-        if (await this.act(this.view, identity)) continue;
-        this.report(this.whyWaiting(this.view, identity));
+        const self = this.describe(identity);
+        const role = roleOf(this.view, self);
+        if (await this.act(this.view, self, role)) continue;
+        this.report(role.name === 'waiting' ? role.reason : undefined);
         await this.rest(Math.max(RETRY_MS, this.lease.dueInMs));
       } catch (error) {
         if (signal.aborted) return;
@@ -202,120 +238,84 @@ export class Membership implements ClusterControl {
     }
   }
 
-  private takeView(view: View, identity: Identity): void {
-    if (this.stopping.signal.aborted) return;
-    this.view = view;
-    // By an older map this node would report the keys that it has given away as absent, and delete those that it got.
-    this.hasOldSlots = !identity.noteSlots(view.slots);
-    this.topology = this.hasOldSlots ? new Topology() : view.topology();
-    this.moving = view.move && new SlotSet(view.move.ranges);
-    this.takeRole(view, identity);
-    this.saveIdentity(identity);
-    if (!this.hasOldSlots) this.primary?.moves.review(view);
+  private describe({ id, shardHistory, slots, histories }: Identity): Self {
+    const [{ shard }, hasKeys] = [this, this.host.store.size > 0];
+    return { id, shard, lease: this.lease.id, hasKeys, shardHistory, slots, histories };
   }
 
-  private takeRole(view: View, identity: Identity): void {
-    const { replication, store, logger, leases } = this.host;
-    const [leader, sync] = [view.leader(this.shard), view.sync(this.shard)];
-    const leads = leader?.id === identity.id && leader.lease === this.lease.id;
-    if (this.primary && !(leads && leader.revision === this.primary.term)) {
-      logger.warning(`no longer the primary of shard ${this.shard}`);
-      this.primary.stop();
-      this.primary = undefined;
-      replication.replicas.dropAll('this node is no longer the primary');
-      leases.dropMirrors();
+  private takeView(view: View, identity: Identity): void {
+    if (this.stopping.signal.aborted) return;
+    const self = this.describe(identity);
+    const [role, hasOldSlots] = [roleOf(view, self), knowsLaterSlots(view, self)];
+    this.view = view;
+    this.topology = hasOldSlots ? new Topology() : view.topology();
+    this.moving = view.move && new SlotSet(view.move.ranges);
+    const term = role.name === 'primary' ? role.term : undefined;
+    if (this.primary && hazard('a primary is deposed', term !== this.primary.term)) this.stepDown();
+    if (hasOldSlots) return;
+    if (role.name === 'primary' || role.name === 'replica') {
+      identity.note(view, role.sync.history);
+      this.saveIdentity(identity);
+      this.follow(role.name === 'replica' ? role.of : undefined);
     }
-    if (
-      !sync ||
-      this.primary ||
-      !this.isRegistered(view) ||
-      (!leads && this.hasForeignData(view, identity))
-    )
-      return;
-    const followed = leads ? undefined : view.node(leader?.id);
-    if (!leads && !followed) return;
-    identity.shardHistory = sync.history;
-    this.saveIdentity(identity);
-    const { replicaof } = this.host.settings;
-    if (followed?.host !== replicaof?.host || followed?.port !== replicaof?.port) {
-      // No write may be half done when the role changes.
-      store.slicer.finish();
-      replication.follow(followed && { host: followed.host, port: followed.port });
+    if (role.name === 'primary' && !this.primary) {
+      this.primary = new Primary(this.host, this.etcd, self.id, role.term, role.sync.members);
+      this.host.logger.notice(`now the primary of shard ${this.shard}`);
     }
-    if (!leads) return;
-    this.primary = new Primary(this.host, this.etcd, identity.id, leader.revision, sync.members);
-    logger.notice(`now the primary of shard ${this.shard}`);
+    this.primary?.review(view);
+  }
+
+  private stepDown(): void {
+    const { replication, logger, leases } = this.host;
+    logger.warning(`no longer the primary of shard ${this.shard}`);
+    this.primary?.stop();
+    this.primary = undefined;
+    replication.replicas.dropAll('this node is no longer the primary');
+    leases.dropMirrors();
+  }
+
+  private follow(primary: Address | undefined): void {
+    const { replication, store, settings } = this.host;
+    const { replicaof } = settings;
+    if (primary?.host === replicaof?.host && primary?.port === replicaof?.port) return;
+    // No write may be half done when the role changes.
+    store.slicer.finish();
+    replication.follow(primary && { host: primary.host, port: primary.port });
   }
 
   /** Makes at most one change in etcd. Returns whether it tried to. */
-  private async act(view: View, identity: Identity): Promise<boolean> {
-    const { id } = identity;
-    const { shard, etcd, host } = this;
-    const lease = this.lease.id;
+  private async act(view: View, self: Self, role: Role): Promise<boolean> {
+    const { id, shard, lease, hasKeys } = self;
+    const { etcd, host } = this;
     if (lease === undefined) return true;
-    if (this.hasOldSlots) {
-      host.logger.warning(
-        "etcd has an older map of the slots than this node's: putting that one back",
-      );
-      await etcd.change(view.unchanged(SLOTS_KEY), {
-        [SLOTS_KEY]: put(identity.slots as SlotsRecord),
-      });
-      return true;
-    }
-    if (!view.node(id)) {
-      const record = {
-        id,
-        shard,
-        ...announcedAddress(host.settings),
-        hasKeys: host.store.size > 0,
-      };
+    if (hazard('etcd has gone back in time', knowsLaterSlots(view, self))) {
+      await this.putSlotsBack(view, self);
+    } else if (!view.node(id)) {
+      const record = { id, shard, ...announcedAddress(host.settings), hasKeys };
       await etcd.change(view.unchanged(nodeKey(id)), { [nodeKey(id)]: put(record, lease) });
-      return true;
+    } else if (role.name === 'candidate') {
+      const { history = newHistory(), members } = role;
+      await etcd.change(view.unchanged(leaderKey(shard), syncKey(shard), SLOTS_KEY), {
+        [leaderKey(shard)]: put({ id }, lease),
+        [syncKey(shard)]: put({ history, members }),
+      });
+    } else {
+      return this.primary?.maintain(view) ?? false;
     }
-    if (this.primary) return this.primary.maintain(view);
-    if (!this.isRegistered(view) || view.leader(shard) || !this.mayLead(view, identity))
-      return false;
-    const { history = newHistory(), members = [] } = view.sync(shard) ?? {};
-    const running = members.includes(id) ? members.filter((member) => view.node(member)) : [id];
-    // Members that are not running would only delay the first write.
-    await etcd.change(view.unchanged(leaderKey(shard), syncKey(shard)), {
-      [leaderKey(shard)]: put({ id }, lease),
-      [syncKey(shard)]: put({ history, members: running }),
-    });
     return true;
   }
 
-  private mayLead(view: View, { id, shardHistory }: Identity): boolean {
-    const sync = view.sync(this.shard);
-    // If etcd has forgotten a shard that this data is from, nothing says that the data is whole.
-    if (!sync) return shardHistory === undefined || this.host.store.size === 0;
-    // A shard that was drained has nothing to lose.
-    const hasNoSlots =
-      view.slots && !this.hasOldSlots && this.topology.named(this.shard)?.ranges.length === 0;
-    if (hasNoSlots && this.host.store.size === 0) return true;
-    // It may have followed another shard since it was listed here.
-    const isOwnData = (shardHistory ?? sync.history) === sync.history;
-    return sync.members.includes(id) && (isOwnData || sync.isForced === true);
-  }
-
-  private isRegistered(view: View): boolean {
-    return this.lease.id !== undefined && view.node(this.id)?.lease === this.lease.id;
-  }
-
-  /** Following the shard's primary would erase it. */
-  private hasForeignData(view: View, { shardHistory }: Identity): boolean {
-    return this.host.store.size > 0 && shardHistory !== view.sync(this.shard)?.history;
-  }
-
-  private whyWaiting(view: View, identity: Identity): string | undefined {
-    const { shard } = this;
-    if (this.primary) return undefined;
-    if (!this.isRegistered(view)) return 'waiting for the lease of its last run to end';
-    if (!view.leader(shard))
-      return `shard ${shard} has no primary, and this node may lack writes: start one of its in-sync nodes, or see "bloomery cluster failover ${shard}"`;
-    return this.hasForeignData(view, identity)
-      ? `it holds filters that are not from shard ${shard}, and joining would erase them: empty its directory first`
-      : undefined;
+  /** A forgotten shard comes back with nobody in sync, in the same change that gives it its slots. */
+  private async putSlotsBack(view: View, self: Self): Promise<void> {
+    const changes = forgottenShards(view, self).flatMap(([name, history]) => [
+      [syncKey(name), put({ history, members: [] })],
+      [leaderKey(name), undefined],
+    ]);
+    this.host.logger.warning("etcd lacks this node's latest map of the slots: putting it back");
+    await this.etcd.change(view.unchanged(SLOTS_KEY), {
+      [SLOTS_KEY]: put(self.slots as SlotsRecord),
+      ...Object.fromEntries(changes),
+    });
   }
 
   private report(problem: string | undefined): void {

@@ -1,13 +1,16 @@
 // Once a write is acknowledged, no holder of a lease can still lack it: the reply waits until each
 // holder has confirmed the write, or its lease has ended.
 
+import { hazard } from '../../client/hazard.ts';
 import { LONGEST_LEASE_MS } from '../../client/held-lease.ts';
 import { refuse } from '../../engine/arguments/errors.ts';
 import { deny } from '../../engine/session/denials.ts';
 import type { LeaseControl } from '../../engine/session/host.ts';
 import type { Session } from '../../engine/session/session.ts';
 import type { InfoFields } from '../../protocol/fields.ts';
+import { slotOfKey } from '../../protocol/slots.ts';
 import { messageOf } from '../../storage/errors.ts';
+import type { Coverage } from '../replication/coverage.ts';
 import type { ReplicationHost } from '../replication/host.ts';
 import type { Replication } from '../replication/replication.ts';
 import type { Holder, LeaseRequest } from './holder.ts';
@@ -137,14 +140,21 @@ export class Leases implements LeaseControl {
 
   /** How long the leases that are out may last. */
   get outstandingMs(): number {
-    return this.outstandingMsOf(() => true);
+    const ends = [...this.holders.values()].map(({ endsAtMs }) => endsAtMs);
+    return Math.max(0, Math.max(this.fenceEndsAtMs, ...ends) - performance.now());
   }
 
-  outstandingMsOf(counts: (holder: Session) => boolean): number {
-    const ends = [...this.holders].flatMap(([session, { endsAtMs }]) =>
-      counts(session) ? endsAtMs : [],
+  /** Whether someone with a lease may still be serving a slot that is leaving. */
+  get hasOutdatedHolders(): boolean {
+    const nowMs = performance.now();
+    return [...this.holders].some(
+      ([session, { endsAtMs }]) => endsAtMs > nowMs && !this.knowsSlots(session),
     );
-    return Math.max(0, Math.max(this.fenceEndsAtMs, ...ends) - performance.now());
+  }
+
+  /** Undefined unless this server, or one that it follows, is a node of a cluster. */
+  get coverage(): Coverage | undefined {
+    return this.host.cluster?.coverage ?? this.replication.follower?.coverage;
   }
 
   describe(session: Session): InfoFields | undefined {
@@ -197,7 +207,7 @@ export class Leases implements LeaseControl {
   /** A replica becomes a holder by asking. At the limit it gets one that is only for denying it. */
   private holderFor(session: Session): Holder | undefined {
     const replica = this.replication.replicas.replicas.get(session);
-    const holder = replica && new ReplicaHolder(replica, this.replication);
+    const holder = replica && new ReplicaHolder(replica, this.replication, this);
     if (!holder || this.isFull) return holder;
     this.holders.set(session, holder);
     this.replicaHolders.push(holder);
@@ -224,7 +234,8 @@ export class Leases implements LeaseControl {
     // No lease outlasts the granter's own: a replica's from its primary, or a primary's from etcd.
     const ownMs = follower?.lease.leftMs ?? this.host.cluster?.servingMs ?? allowedMs;
     const grantedMs = Math.min(allowedMs, Math.floor(ownMs));
-    if (this.host.cluster?.mayLease(holder.session) === false) return 0;
+    if (hazard('a lease is denied, since slots have changed', !this.knowsSlots(holder.session)))
+      return 0;
     if (!holder.isLeased) return grantedMs;
     if (!holder.session.user.permissions.mayLease) {
       deny(holder.session, { reason: 'lease', object: 'replconf' });
@@ -236,6 +247,20 @@ export class Leases implements LeaseControl {
     this.longestOwnMs = Math.max(this.longestOwnMs, grantedMs);
     holder.endsAtMs = Math.max(holder.endsAtMs, performance.now() + grantedMs);
     return grantedMs;
+  }
+
+  /** A replica must have heard of every move, and a mirror's key must be staying. */
+  private knowsSlots({ kind, stream, announced }: Session): boolean {
+    const { cluster } = this.host;
+    if (cluster && announced.nodeId) return (announced.slotsRevision ?? 0) >= cluster.slotsRevision;
+    const slot = kind === 'mirror' ? slotOfKey(stream?.key ?? '') : undefined;
+    if (cluster && slot !== undefined) return cluster.mayMirror(slot);
+    const { coverage } = this;
+    if (!coverage) return true;
+    if (slot !== undefined) return coverage.slots.has(slot);
+    return announced.takesSlots
+      ? announced.slotsRevision === coverage.revision
+      : coverage.hasLostNone;
   }
 
   private dropIfBehind(mirror: Mirror): void {

@@ -1,4 +1,5 @@
 import { encodeCommand } from '../../protocol/command-writer.ts';
+import type { Coverage } from '../replication/coverage.ts';
 import type { Replica } from '../replication/replica.ts';
 import type { Replication } from '../replication/replication.ts';
 import { Holder } from './holder.ts';
@@ -10,6 +11,7 @@ export class ReplicaHolder extends Holder {
   constructor(
     private readonly replica: Replica,
     private readonly replication: Replication,
+    private readonly granter: { readonly coverage: Coverage | undefined },
   ) {
     super(replica.session);
     this.acked = replica.ackedOffset ?? -1;
@@ -25,7 +27,11 @@ export class ReplicaHolder extends Holder {
 
   /** It goes to this replica alone, which leaves it out of the offset. */
   sendGrant(token: number, grantedMs: number): void {
-    this.session.store.writes.flush();
-    this.replica.forward(encodeCommand(['REPLCONF', 'GRANT', grantedMs, 'TOKEN', token]));
+    const { announced, store } = this.session;
+    const coverage = announced.takesSlots ? this.granter.coverage : undefined;
+    const news =
+      coverage && coverage.revision !== announced.slotsRevision ? coverage.toArguments() : [];
+    store.writes.flush();
+    this.replica.forward(encodeCommand(['REPLCONF', 'GRANT', grantedMs, 'TOKEN', token, ...news]));
   }
 }

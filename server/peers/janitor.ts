@@ -3,6 +3,8 @@
 
 import fs from 'node:fs';
 import path from 'node:path';
+import { hazard } from '../../client/hazard.ts';
+import { tagFor } from '../../client/placement.ts';
 import { needsRepair } from '../../engine/parts/repair.ts';
 import type { Host } from '../../engine/session/host.ts';
 import { type PartName, parsePartKey } from '../../filters/parts/names.ts';
@@ -79,17 +81,23 @@ export class Janitor {
       const { key, generation, index } = parsePartKey(partKey) as PartName;
       if (cluster && !isUsed.has(generation))
         isUsed.set(generation, await this.isUsedElsewhere(key, generation));
-      if (isUsed.get(generation)) continue;
+      if (!hazard('a part has no head', !isUsed.get(generation))) continue;
       if ((await peers.callHere(database, encodeCommand(['DEL', partKey]))) === 1)
         logger.notice(`deleted part ${index} of ${key}, which no longer has it`);
     }
     this.isSearching = false;
   }
 
+  /** The key's own shard knows. The others are asked too, since one may be keeping the head as a stray. */
   private async isUsedElsewhere(key: string, generation: string): Promise<boolean> {
-    const question = encodeCommand(['FILTERPARTS', key, 'USES', generation]);
-    const reply = await this.host.peers.call(0, slotOfKey(key), question, 'long');
-    if (reply instanceof Error) this.secondsToSearch = Math.min(this.secondsToSearch, 5);
-    return reply !== 0;
+    const { cluster, peers } = this.host;
+    const firstSlots = cluster?.topology.shards.flatMap(({ ranges }) => ranges[0]?.[0] ?? []) ?? [];
+    for (const asked of [key, ...firstSlots.map(tagFor)]) {
+      const question = encodeCommand(['FILTERPARTS', asked, 'USES', generation]);
+      const reply = await peers.call(0, slotOfKey(asked), question, 'long');
+      if (reply instanceof Error) this.secondsToSearch = Math.min(this.secondsToSearch, 5);
+      if (reply !== 0) return true;
+    }
+    return false;
   }
 }

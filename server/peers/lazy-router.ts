@@ -1,4 +1,4 @@
-import type { Lane, PeerReply, Peers } from '../../engine/parts/peers.ts';
+import type { PeerReply, Peers } from '../../engine/parts/peers.ts';
 import type { Host } from '../../engine/session/host.ts';
 import type { Settings } from '../config/settings.ts';
 import type { Outbox } from '../net/outbox.ts';
@@ -23,18 +23,16 @@ export class LazyRouter implements Peers {
     return this.host.replication.awaitBuilds(limitMs);
   }
 
-  call(database: number, slot: number, command: Buffer, lane: Lane): Promise<PeerReply> {
-    return (
-      this.loaded?.call(database, slot, command, lane) ??
-      this.load().then((router) => router.call(database, slot, command, lane))
-    );
+  call(...args: Parameters<Peers['call']>): Promise<PeerReply> {
+    return this.loaded?.call(...args) ?? this.load().then((router) => router.call(...args));
   }
 
-  callHere(database: number, command: Buffer): Promise<PeerReply> {
-    return (
-      this.loaded?.callHere(database, command) ??
-      this.load().then((router) => router.callHere(database, command))
-    );
+  async change(...args: Parameters<Peers['change']>): Promise<PeerReply> {
+    return (await this.load()).change(...args);
+  }
+
+  callHere(...args: Parameters<Peers['callHere']>): Promise<PeerReply> {
+    return this.loaded?.callHere(...args) ?? this.load().then((router) => router.callHere(...args));
   }
 
   private load(): Promise<Router> {

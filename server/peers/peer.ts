@@ -1,9 +1,10 @@
 import type { Address } from '../../client/address.ts';
-import type { Reply } from '../../client/replies.ts';
 import type { Lane } from '../../engine/parts/peers.ts';
 import { encodeCommand } from '../../protocol/command-writer.ts';
 import type { Settings } from '../config/settings.ts';
 import { PeerConnection } from './peer-connection.ts';
+
+export type Purpose = Lane | 'changes' | 'ping';
 
 const PING = encodeCommand(['PING']);
 /** A node that replies to nothing for this long is given up. */
@@ -11,7 +12,7 @@ const SILENT_SECONDS = 3;
 
 /** Another node. A command may take any time there, as long as the node shows that it is alive. */
 export class Peer {
-  private readonly connections = new Map<Lane | 'ping', PeerConnection>();
+  private readonly connections = new Map<Purpose, PeerConnection>();
   private silentSeconds = 0;
 
   constructor(
@@ -19,10 +20,10 @@ export class Peer {
     private readonly settings: Settings,
   ) {}
 
-  call(command: Buffer, lane: Lane | 'ping'): Promise<Reply> {
-    if (this.connections.get(lane)?.isClosed !== false)
-      this.connections.set(lane, new PeerConnection(this.address, this.settings));
-    return (this.connections.get(lane) as PeerConnection).call(command);
+  connectionFor(purpose: Purpose): PeerConnection {
+    if (this.connections.get(purpose)?.isClosed !== false)
+      this.connections.set(purpose, new PeerConnection(this.address, this.settings));
+    return this.connections.get(purpose) as PeerConnection;
   }
 
   /** Call each second. Returns false if no connection to it is open. */
@@ -32,7 +33,7 @@ export class Peer {
       open.some(({ isAwaited }) => isAwaited) && !open.some(({ hasHeard }) => hasHeard);
     for (const connection of open) connection.hasHeard = false;
     this.silentSeconds = isSilent ? this.silentSeconds + 1 : 0;
-    if (this.silentSeconds === 1) void this.call(PING, 'ping');
+    if (this.silentSeconds === 1) void this.connectionFor('ping').call(PING);
     if (this.silentSeconds >= SILENT_SECONDS) this.close('it has stopped replying');
     return open.length > 0;
   }

@@ -1,13 +1,16 @@
 import { type Address, addressOf } from '../../client/address.ts';
+import { hazard } from '../../client/hazard.ts';
 import { followRedirections } from '../../client/redirection.ts';
 import { ErrorReply } from '../../client/replies.ts';
 import type { Lane, PeerReply } from '../../engine/parts/peers.ts';
 import type { Host } from '../../engine/session/host.ts';
 import { inRanges, type Steps } from '../../kernel/index.ts';
+import { encodeCommand } from '../../protocol/command-writer.ts';
+import { slotOfKey } from '../../protocol/slots.ts';
 import type { Settings } from '../config/settings.ts';
 import type { Outbox } from '../net/outbox.ts';
 import { LocalLink } from './local-link.ts';
-import { Peer } from './peer.ts';
+import { Peer, type Purpose } from './peer.ts';
 
 const MAX_IDLE_LINKS = 256;
 
@@ -25,17 +28,26 @@ export class Router {
     private readonly outbox: Outbox,
   ) {}
 
-  async call(database: number, slot: number, command: Buffer, lane: Lane): Promise<PeerReply> {
-    const { cluster } = this.host;
-    if (!cluster) return this.callHere(database, command);
-    const owner = cluster.topology.ownerOf(slot);
-    if (!owner?.primary) return new ErrorReply('CLUSTERDOWN its shard has no primary');
-    const callAt = (address: Address): Promise<PeerReply> => this.callAt(address, command, lane);
-    const isHere = owner.primary.id === cluster.id;
-    return followRedirections(
-      isHere ? this.callHere(database, command) : callAt(owner.primary),
-      callAt,
-    );
+  call(database: number, slot: number, command: Buffer, lane: Lane): Promise<PeerReply> {
+    return this.atOwner(database, slot, lane, (send) => send(command));
+  }
+
+  /** server/cluster/part-owners.ts says why this order keeps a late step from taking effect. */
+  change(
+    database: number,
+    partKey: string,
+    command: Buffer,
+    hasHead: () => boolean,
+  ): Promise<PeerReply> {
+    if (!this.host.cluster) return this.callHere(database, command);
+    return this.atOwner(database, slotOfKey(partKey), 'changes', async (send) => {
+      const reply = await send(encodeCommand(['CLUSTER', 'OWNPART', partKey]));
+      // An earlier release lacks the command.
+      if (reply instanceof Error && reply.code !== 'ERR') return reply;
+      return hazard('a node loses a head in the middle of a change', !hasHead())
+        ? new ErrorReply("CLUSTERDOWN this node no longer serves the filter's key")
+        : send(command);
+    });
   }
 
   /** A call runs its first slice as it starts, so those for a filter's many parts start one in each step. */
@@ -64,12 +76,30 @@ export class Router {
     return reply;
   }
 
-  private async callAt(address: Address, command: Buffer, lane: Lane): Promise<PeerReply> {
-    if (this.isClosed) return new ErrorReply('CLUSTERDOWN the server is stopping');
-    const name = addressOf(address);
-    const peer = this.peers.get(name) ?? new Peer(address, this.settings);
-    this.peers.set(name, peer);
-    return peer.call(command, lane);
+  /** Each attempt keeps to one connection. */
+  private async atOwner(
+    database: number,
+    slot: number,
+    purpose: Purpose,
+    attempt: (send: (command: Buffer) => Promise<PeerReply>) => Promise<PeerReply>,
+  ): Promise<PeerReply> {
+    const { cluster } = this.host;
+    const attemptHere = (): Promise<PeerReply> =>
+      attempt((command) => this.callHere(database, command));
+    const attemptAt = async (address: Address): Promise<PeerReply> => {
+      if (this.isClosed) return new ErrorReply('CLUSTERDOWN the server is stopping');
+      const peer = this.peers.get(addressOf(address)) ?? new Peer(address, this.settings);
+      this.peers.set(addressOf(address), peer);
+      const connection = peer.connectionFor(purpose);
+      return attempt((command) => connection.call(command));
+    };
+    if (!cluster) return attemptHere();
+    const primary = cluster.topology.ownerOf(slot)?.primary;
+    if (!primary) return new ErrorReply('CLUSTERDOWN its shard has no primary');
+    return followRedirections(
+      primary.id === cluster.id ? attemptHere() : attemptAt(primary),
+      attemptAt,
+    );
   }
 }
 

@@ -8,6 +8,7 @@ import { Decoder } from '../../protocol/decoder.ts';
 import { messageOf } from '../../storage/errors.ts';
 import { Claim } from '../../storage/keyspace/locks.ts';
 import type { Commands } from '../../storage/recording.ts';
+import { Coverage } from './coverage.ts';
 import { EXPECTED_ERRORS, type Place, placesOverwrittenBy } from './foreign-commands.ts';
 
 const GRANT = 'GRANT';
@@ -26,7 +27,7 @@ export class Applier {
   /** The primary has asked for our offset. */
   isAckWanted = false;
   /** The latest result of a request for a lease. It counts only once `apply` has returned. */
-  grant: { token: number; grantedMs: number } | undefined;
+  grant: { token: number; grantedMs: number; coverage: Coverage | undefined } | undefined;
   /** The longest lease that the primary says it has granted. */
   longestLeaseMs = 0;
   /** The database that the stream has selected, which may be one that we lack. */
@@ -164,9 +165,10 @@ export class Applier {
 
   private takeGrant(): boolean {
     const { request } = this.decoder;
-    if (request.count !== 5 || request.length(1) !== GRANT.length || this.transaction) return false;
+    if (request.count < 5 || request.length(1) !== GRANT.length || this.transaction) return false;
     if (request.keyword(0) !== 'REPLCONF' || request.keyword(1) !== GRANT) return false;
-    this.grant = { grantedMs: request.integer(2) ?? 0, token: request.integer(4) ?? 0 };
+    const [grantedMs, token] = [2, 4].map((at) => request.integer(at) ?? 0);
+    this.grant = { grantedMs, token, coverage: Coverage.inGrant(request) };
     return true;
   }
 

@@ -1,11 +1,13 @@
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import type { Address } from '../../client/address.ts';
 import { formatEndpoint } from '../../client/address.ts';
+import { hazard } from '../../client/hazard.ts';
 import { HeldLease, SHORTEST_LEASE_MS } from '../../client/held-lease.ts';
 import { silentLink } from '../../engine/session/host.ts';
 import { messageOf } from '../../storage/errors.ts';
 import type { Persistence } from '../../storage/persistence/persistence.ts';
 import { Applier, DivergenceError } from './applier.ts';
+import type { Coverage } from './coverage.ts';
 import { COPY_OF_AUX, EmptyCopyGuard } from './empty-copy-guard.ts';
 import { installCopy, receiveCopy } from './full-copy.ts';
 import { greet, type PrimaryInfo } from './handshake.ts';
@@ -19,7 +21,7 @@ export const STREAM_DATABASE_AUX = 'repl-stream-db';
 const NO_LEASES =
   'the primary is Redis or an older Bloomery, which grants no lease, so lookups are refused: set replica-lease-ms to 0';
 const ONE_SHARD =
-  'the primary is a cluster node, so only the filters of its shard are here, and the others would be "absent". ' +
+  'the primary is a cluster node, so only the filters of its shard are here, and without a lease the others would be "absent". ' +
   '"bloomery copy" reads every shard';
 
 /** Keeps this server a copy of a primary: connects, copies or resumes, follows, and starts again. */
@@ -36,13 +38,21 @@ export class Follower {
    */
   warning: string | undefined;
   skippedKeys = 0;
+  /** The slots that its lease holds for, if its primary has named any. */
+  coverage: Coverage | undefined = undefined;
   readonly applier: Applier;
   readonly address: string;
   readonly lease = new HeldLease(
     () => Math.max(SHORTEST_LEASE_MS, this.host.settings['replica-lease-ms']),
     (...args) => {
-      const { cluster } = this.host;
-      if (cluster) this.socket?.send('REPLCONF', 'slots-revision', cluster.slotsRevision);
+      const { cluster, leases } = this.host;
+      const revision = cluster?.slotsRevision ?? this.coverage?.revision;
+      // Our primary takes this to mean that nobody here serves a slot that is leaving.
+      if (
+        revision !== undefined &&
+        !hazard('a replica waits for its own holders', leases.hasOutdatedHolders)
+      )
+        this.socket?.send('REPLCONF', 'slots-revision', revision);
       this.socket?.send(...args);
     },
     (reason) => this.warn(reason),
@@ -90,6 +100,7 @@ export class Follower {
   /** Starts or stops asking for a lease, as the settings and the link allow. */
   seekLease(): void {
     const isWanted = this.host.settings['replica-lease-ms'] > 0 && this.state === 'connected';
+    if (!isWanted) this.coverage = undefined;
     // It is not given back, since our own holders' leases rest on it.
     if (!isWanted) this.lease.drop();
     else if (!this.hasLeases) this.warn(NO_LEASES);
@@ -185,6 +196,7 @@ export class Follower {
       signal.throwIfAborted();
       this.checkLog();
       host.leases.remember(applier.longestLeaseMs);
+      if (this.lease.isWanted) this.coverage = applier.grant?.coverage ?? this.coverage;
       if (applier.grant) this.lease.accept(applier.grant.token, applier.grant.grantedMs);
       applier.grant = undefined;
       if (applier.isAckWanted || this.isAwaited || host.cluster) this.acknowledge();

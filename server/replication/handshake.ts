@@ -60,6 +60,7 @@ export async function greet(
     await primary.call('REPLCONF', 'ip-address', settings['replica-announce-ip']);
   await primary.call('REPLCONF', 'capa', 'eof', 'capa', 'psync2', 'capa', 'bloomery');
   if (cluster) await introduceNode(primary, cluster);
+  else await primary.call('REPLCONF', 'capa', 'bloomery-slots');
   return info;
 }
 

@@ -6,6 +6,7 @@ import type { Session } from '../../engine/session/session.ts';
 import { CLUSTER_DOWN } from '../../engine/stages/routing.ts';
 import { type Argument, encodeCommand } from '../../protocol/command-writer.ts';
 import type { Value } from '../../protocol/reply-writer.ts';
+import type { SlotSet } from '../../protocol/topology.ts';
 import type { Commands } from '../../storage/recording.ts';
 import { REPLICA_AUX } from './empty-copy-guard.ts';
 import { Follower, STREAM_DATABASE_AUX } from './follower.ts';
@@ -61,6 +62,10 @@ export class Replication implements ReplicationControl {
     if (follower.state === 'connected') return undefined;
     if (!follower.hasCopy) return NO_COPY;
     return this.host.settings['replica-serve-stale-data'] ? undefined : LINK_DOWN;
+  }
+
+  get leasedSlots(): SlotSet | undefined {
+    return this.follower?.coverage?.slots;
   }
 
   get writeRefusal(): string | undefined {

@@ -38,6 +38,8 @@ export class Database {
   /** The entries of filters with PARTS, and those of their parts. */
   heads = new Set<HeadEntry>();
   parts = new Set<Entry>();
+  /** The heads whose parts may still be named after a former key. */
+  renamedHeads = new Set<HeadEntry>();
   private byKey = new KeyIndex();
   private expiring = new ExpiryQueue();
   /** This database's share of `Store.rebuilds`. */
@@ -144,6 +146,7 @@ export class Database {
     this.byKey.add(entry);
     if (entry.head) this.heads.add(entry);
     else if (isPartKey(key)) this.parts.add(entry);
+    if (entry.head?.state.formerKey !== undefined) this.renamedHeads.add(entry as HeadEntry);
     this.store.heap.chargeObjects(entryBytes(entry));
     this.store.totals.add(this.index, entry);
     this.setExpiry(entry, expiresAtMs);
@@ -198,7 +201,7 @@ export class Database {
       last.slot = entry.slot;
     }
     this.byKey.delete(entry);
-    if (entry.head) this.heads.delete(entry);
+    if (entry.head) for (const heads of [this.heads, this.renamedHeads]) heads.delete(entry);
     this.parts.delete(entry);
     this.store.heap.chargeObjects(-entryBytes(entry));
     this.store.totals.remove(this.index, entry);
@@ -220,6 +223,7 @@ export class Database {
     this.rebuilds = 0;
     this.entries = [];
     this.heads = new Set();
+    this.renamedHeads = new Set();
     this.parts = new Set();
     this.byKey = new KeyIndex();
     this.expiring = new ExpiryQueue();
@@ -235,9 +239,10 @@ export class Database {
     }
     this.store.totals.swap(this.index, other.index);
     const [mine, theirs] = [this, other].map(
-      ({ entries, indexInSnapshot, byKey, expiring, rebuilds, heads, parts }) => ({
+      ({ entries, indexInSnapshot, byKey, expiring, rebuilds, heads, renamedHeads, parts }) => ({
         entries,
         heads,
+        renamedHeads,
         parts,
         indexInSnapshot,
         byKey,

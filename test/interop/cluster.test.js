@@ -333,6 +333,27 @@ test('etcd and the nodes can need TLS and passwords', async () => {
   ).toBe(0);
 });
 
+test("a guard checks each node's certificate against that node's name", async () => {
+  const [{ url: etcd }] = await startEtcd();
+  const nodes = {};
+  for (const [shard, name] of Object.entries({ a: 'localhost', b: '127.0.0.1' })) {
+    const [{ cert, settings }, tlsPort] = [await createCertificate([name]), await freePort()];
+    const tls = { 'tls-port': tlsPort, 'tls-replication': 'yes', 'tls-auth-clients': 'no' };
+    nodes[shard] = { ...(await startNode(etcd, shard, { ...settings, ...tls })), cert, tlsPort };
+  }
+  await Promise.all([settled([nodes.a]), settled([nodes.b])]);
+  await bloomery(['cluster', 'init', '--etcd', etcd]);
+  await expect.poll(() => nodes.b.client.call('BF.ADD users ada')).toBe(1);
+
+  const [url, tls] = [
+    `rediss://localhost:${nodes.a.tlsPort}`,
+    { ca: [nodes.a.cert, nodes.b.cert] },
+  ];
+  const guard = await createGuard({ url, tls, key: 'users' });
+  onTestFinished(() => guard.close());
+  await expect.poll(() => guard.mayExistMany(['ada', 'bob'])).toEqual([true, false]);
+});
+
 test('cluster local starts a cluster, stops it, and starts it again with its data', async () => {
   const [dir, port] = [temporaryDirectory(), 21_000 + (process.pid % 80) * 100];
   const args = [

@@ -1,21 +1,21 @@
 import fs from 'node:fs';
+import { isIP } from 'node:net';
 import path from 'node:path';
 import { generate } from 'selfsigned';
 import { temporaryDirectory } from './server.js';
 
-/** A fresh self-signed certificate for 127.0.0.1, which serves as its own authority. */
-export async function createCertificate() {
-  const pem = await generate([{ name: 'commonName', value: 'localhost' }], {
+/** A fresh self-signed certificate for these names, which serves as its own authority. */
+export async function createCertificate(names = ['127.0.0.1', 'localhost']) {
+  const pem = await generate([{ name: 'commonName', value: names.at(-1) }], {
     keyType: 'ec',
     algorithm: 'sha256',
     extensions: [
       { name: 'basicConstraints', cA: true },
       {
         name: 'subjectAltName',
-        altNames: [
-          { type: 7, ip: '127.0.0.1' },
-          { type: 2, value: 'localhost' },
-        ],
+        altNames: names.map((name) =>
+          isIP(name) ? { type: 7, ip: name } : { type: 2, value: name },
+        ),
       },
     ],
   });

@@ -38,7 +38,7 @@ export async function startEtcd(size = 1, { scheme = 'http', ...settings } = {})
   return members;
 }
 
-/** A node has what `spawnServer` gives, and `restart(settings)`, which puts a new process in its place. */
+/** A node has what `spawnServer` gives, and `restart(settings)`, which puts a new process in its place. One setting may be its `program`. */
 export async function startNode(etcdUrls, shard, settings = {}) {
   const own = {
     'cluster-etcd': etcdUrls,
@@ -48,12 +48,9 @@ export async function startNode(etcdUrls, shard, settings = {}) {
   };
   const node = { shard };
   node.restart = async (changed = {}) => {
-    const running = await spawnServer({
-      ...own,
-      port: node.port ?? own.port,
-      dir: node.dir ?? own.dir,
-      ...changed,
-    });
+    const kept = { port: node.port ?? own.port, dir: node.dir ?? own.dir };
+    const { program, ...all } = { ...own, ...kept, ...changed };
+    const running = await spawnServer(all, { program });
     return Object.assign(node, { running }, running);
   };
   return node.restart();

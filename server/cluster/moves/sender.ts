@@ -4,6 +4,7 @@ import { performance } from 'node:perf_hooks';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Changes, Conditions, Etcd } from '../../../client/cluster/etcd.ts';
 import {
+  addLeftovers,
   leaderKey,
   MOVE_KEY,
   type MoveRecord,
@@ -14,6 +15,7 @@ import {
   slotsAfter,
   type View,
 } from '../../../client/cluster/records.ts';
+import { hazard } from '../../../client/hazard.ts';
 import { encodeCommand } from '../../../protocol/command-writer.ts';
 import { slotOfKey } from '../../../protocol/slots.ts';
 import { type ClusterNode, SlotSet } from '../../../protocol/topology.ts';
@@ -81,8 +83,12 @@ export class Sender {
       // From here the pause lasts until etcd has been read, since a change that fails may yet take effect.
       const keys = [SLOTS_KEY, MOVE_KEY, leaderKey(move.from), leaderKey(move.to)];
       const slots = put(slotsAfter(view.slots as SlotsRecord, move));
-      if (await this.change(view.unchanged(...keys), { [SLOTS_KEY]: slots, [MOVE_KEY]: undefined }))
-        return;
+      const changes = {
+        [SLOTS_KEY]: slots,
+        [MOVE_KEY]: undefined,
+        ...addLeftovers(view, move.from, move),
+      };
+      if (await this.change(view.unchanged(...keys), changes)) return;
     } catch (error) {
       failure = messageOf(error);
       if (!this.isStopped) this.pause.end();
@@ -113,7 +119,7 @@ export class Sender {
   private async tryToPause(): Promise<boolean> {
     const { host, copier, stream, pause } = this;
     // Nobody may go on reading these slots on the strength of a lease.
-    while (host.leases.outstandingMsOf((holder) => !host.cluster?.mayLease(holder)) > 0) {
+    while (hazard('a move waits for leases', host.leases.hasOutdatedHolders)) {
       await copier.catchUp();
       await sleep(POLL_MS);
     }
@@ -126,7 +132,9 @@ export class Sender {
       await copier.catchUp();
       tookMs = performance.now() - startMs;
     }
-    if (this.isStopped || host.store.headLocks.isWriting(this.hasKey)) return false;
+    if (this.isStopped) return false;
+    if (hazard('a move waits for a change to parts', host.store.headLocks.isWriting(this.hasKey)))
+      return false;
 
     pause.begin(this.slots);
     const timer = setTimeout(() => this.isStopped || pause.end(), LONGEST_PAUSE_MS);
@@ -148,7 +156,7 @@ export class Sender {
   private async change(conditions: Conditions, changes: Changes): Promise<boolean> {
     while (!this.isStopped) {
       const isDone = await this.etcd.change(conditions, changes).catch(() => undefined);
-      if (isDone !== undefined) return isDone;
+      if (!hazard('the end of a move is in doubt', isDone === undefined)) return isDone === true;
       await sleep(RETRY_MS);
     }
     return false;
