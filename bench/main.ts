@@ -17,12 +17,13 @@ import { rateChart, ratioChart } from './support/chart.ts';
 import { connectToPeer } from './support/peer.ts';
 import { isPinned } from './support/targets.ts';
 import { benchThroughput } from './throughput.ts';
+import { benchTypes } from './types.ts';
 import { FURTHER_WORKLOADS, HEADLINE_WORKLOADS, type Workload } from './workloads.ts';
 
 const USAGE = `Usage: npm run bench -- [SUITE ...] [--peer HOST:PORT] [--postgres URL] [--rounds N] [--only PATTERN] [--no-native] [--charts]
 
 Suites: headline, kernel and persistence (the default); throughput (the headline rows and eight more),
-footprint, stalls, churn, accuracy, fuse, kmer, loading, guard, mirror, cluster (which needs etcd); or all.
+footprint, stalls, churn, accuracy, fuse, types, kmer, loading, guard, mirror, cluster (which needs etcd); or all.
   --peer     A running Redis with RedisBloom, of your own, with persistence off. Keys that start with
              "bench:" are overwritten, and its log, maxmemory and users are changed for a while.
              It is pinned to core 0. The TLS rows need its tls-port, with tls-auth-clients no.
@@ -75,6 +76,7 @@ const SUITES: Record<string, () => unknown> = {
   stalls: () => benchStalls(rounds, new RegExp(values.only)),
   churn: () => benchChurn(peer),
   fuse: () => benchFuse(rounds),
+  types: () => benchTypes(rounds),
   kmer: benchKmer,
   mirror: () => benchMirror(rounds),
   guard: () =>

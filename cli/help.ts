@@ -1,4 +1,5 @@
-import { SETTING_NAMES, SETTINGS, type Setting } from '../server/config/settings.ts';
+import type { Setting } from '../server/config/setting.ts';
+import { SETTING_NAMES, SETTINGS } from '../server/config/settings.ts';
 import { usageOf } from './shell/subcommand.ts';
 import { loadSubcommands } from './subcommands.ts';
 

@@ -1,6 +1,6 @@
 // Divides a batch among the parts of a filter, and puts their replies back in the items' order.
 
-import { splitByPart } from '../filters/parts/shares.ts';
+import { type Split, splitByPart } from '../filters/parts/shares.ts';
 import type { Spans } from '../kernel/index.ts';
 import { type Argument, CommandWriter } from '../protocol/command-writer.ts';
 import { ErrorReply } from './replies.ts';
@@ -19,10 +19,10 @@ export type ShareSender<Result> = (shares: readonly Share[]) => Promise<(Result 
 export async function scatterOverParts<Result>(
   batch: Spans,
   first: number,
-  parts: number,
+  split: Split,
   send: ShareSender<Result>,
 ): Promise<(Result | ErrorReply)[]> {
-  const shares = splitByPart(batch, first, parts)
+  const shares = splitByPart(batch, first, split)
     .map((items, part) => ({ part, items }))
     .filter(({ items }) => items.length > 0);
   const results = Array<Result | ErrorReply>(batch.count - first);

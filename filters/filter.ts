@@ -1,4 +1,4 @@
-import type { Allocator, ByteArray, Spans, Steps } from '../kernel/index.ts';
+import type { Allocator, ByteArray, Forms, Spans, Steps } from '../kernel/index.ts';
 import type { MissingRanges } from './missing.ts';
 
 /** Filters of one family support the same commands. */
@@ -54,8 +54,20 @@ export interface Load {
   readonly askedRate: number | undefined;
 }
 
+/** Which items a filter holds equal. */
+export interface ItemType {
+  readonly name: string;
+  /** What an item must be, for errors. */
+  readonly noun: string;
+  /** The forms of as many items as fit in a batch, from number `first` on. Bytes need none. */
+  readonly formsOf?: (items: Spans, first: number) => Forms;
+  /** A form, as people write such items. */
+  show(form: Buffer): string | Buffer;
+}
+
 /** A filter that looks up individual items, in batches. */
 export interface ItemFilter extends Filter {
+  readonly itemType: ItemType;
   /** Marks each item from number `first` on as PRESENT or ABSENT. */
   lookUp(items: Spans, first: number, marks: Uint8Array): void;
   /** The most work that looking up one item, or adding one, is likely to take. See STEP_WORK. */

@@ -10,8 +10,19 @@ export {
   STEP_WORK,
   type Steps,
 } from './base/steps.ts';
-export { ABSENT, CHANGED, PRESENT, REFUSED, RENEWED } from './boundary/codes.ts';
 export {
+  ABSENT,
+  CHANGED,
+  IN_DOUBT,
+  MISTYPED,
+  NOT_OF_TYPE,
+  OF_TYPE,
+  PRESENT,
+  REFUSED,
+  RENEWED,
+} from './boundary/codes.ts';
+export {
+  BATCH_ITEMS,
   BLOCK_WINDOWS,
   INVALID_SYMBOL,
   LISTED_SLOTS,
@@ -46,6 +57,7 @@ export {
   placeInPacked,
   placeInTable,
 } from './operations/cuckoo.ts';
+export { type Forms, loadFolding, rewrite } from './operations/forms.ts';
 export {
   type FuseShape,
   KEY_BYTES,

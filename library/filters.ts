@@ -7,7 +7,8 @@ import { DEFAULT_EXPANSION, planCuckoo } from '../filters/cuckoo/native-state.ts
 import { checkOption } from '../filters/errors.ts';
 import { buildBloom } from '../filters/families/build-bloom.ts';
 import { BLOOM, CUCKOO } from '../filters/families/traits.ts';
-import type { Refusal } from '../filters/filter.ts';
+import type { ItemFilter, ItemType, Refusal } from '../filters/filter.ts';
+import { BYTES, itemTypeNamed } from '../filters/items/types.ts';
 import { LAYOUT_NAMES, layoutNamed } from '../filters/layouts/index.ts';
 import { CHANGED, runToEnd, type Spans } from '../kernel/index.ts';
 import { decodeFile, encodeFile } from './filter-files.ts';
@@ -15,7 +16,7 @@ import { buildFuse } from './fuse.ts';
 import type { Item } from './item.ts';
 import { has, hasMany } from './lookups.ts';
 import { heap, releaseWith } from './memory.ts';
-import { spansOf } from './spans.ts';
+import { requireOfType, spansOf } from './spans.ts';
 
 /** A copy, so that the published types spell the names out and import nothing. */
 const layoutNames = [...LAYOUT_NAMES];
@@ -25,13 +26,15 @@ export interface CuckooFilterOptions {
   readonly capacity: number;
   /** The false-positive rate, which holds as it grows. 0.01 by default. */
   readonly error?: number;
+  /** Which items are equal. By default, those with the same bytes. */
+  readonly as?: 'bytes' | 'integer' | 'uuid' | 'folded';
 }
 
 export interface BloomFilterOptions extends CuckooFilterOptions {
   readonly layout?: Exclude<(typeof layoutNames)[number], 'firestore' | 'guava'>;
 }
 
-export type BuildOptions = Pick<CuckooFilterOptions, 'error'>;
+export type BuildOptions = Pick<CuckooFilterOptions, 'error' | 'as'>;
 
 const DEFAULT_ERROR = 0.01;
 /** Lets `from` and `build` hand a filter to a constructor, which the public types do not allow. */
@@ -46,23 +49,29 @@ function filterIn<Filter>(options: unknown): Filter | undefined {
   return (options as { [READ]?: Filter })[READ];
 }
 
-function parseOptions(options: CuckooFilterOptions): { capacity: number; errorRate: number } {
-  const { capacity, error = DEFAULT_ERROR, ...others } = options;
+function parseOptions(options: CuckooFilterOptions): {
+  capacity: number;
+  errorRate: number;
+  itemType: ItemType;
+} {
+  const { capacity, error = DEFAULT_ERROR, as = BYTES.name, ...others } = options;
   checkOption(Object.keys(others).length === 0, `unknown option ${Object.keys(others)[0]}`);
   checkOption(
     Number.isInteger(capacity) && capacity >= 1 && capacity <= MAX_CAPACITY,
     `capacity must be an integer from 1 to ${MAX_CAPACITY}`,
   );
   checkOption(error > 0 && error < 1, 'error must be above 0 and below 1');
-  return { capacity, errorRate: error };
+  return { capacity, errorRate: error, itemType: itemTypeNamed(String(as)) };
 }
 
 /** Runs a batch, and returns for each item whether it changed the filter. */
 function mark(
+  { itemType }: ItemFilter,
   items: Iterable<Item>,
   run: (spans: Spans, marks: Uint8Array) => Refusal | undefined,
 ): boolean[] {
   const spans = spansOf(items);
+  requireOfType(itemType, spans);
   const marks = new Uint8Array(spans.count);
   const refusal = run(spans, marks);
   if (refusal)
@@ -82,9 +91,9 @@ export class BloomFilter {
 
   /** The smallest filter of these items: a binary fuse. Later adds go to small layers on top, within the same rate. */
   static build(items: Iterable<Item>, options: BuildOptions = {}): BloomFilter {
-    const { errorRate } = parseOptions({ capacity: 1, ...options });
+    const { errorRate, itemType } = parseOptions({ capacity: 1, ...options });
     checkOption(!('capacity' in options), 'unknown option capacity');
-    return new BloomFilter({ [READ]: buildFuse(items, errorRate) } as never);
+    return new BloomFilter({ [READ]: buildFuse(items, errorRate, itemType) } as never);
   }
 
   /** Reads what `bloomery export` or `toBytes` wrote. Throws if it is damaged. */
@@ -104,7 +113,7 @@ export class BloomFilter {
 
   addMany(items: Iterable<Item>): boolean[] {
     if (this.#filter instanceof RollingBloom) this.#filter.advance(Date.now());
-    return mark(items, (spans, marks) => this.#filter.add(spans, 0, marks));
+    return mark(this.#filter, items, (spans, marks) => this.#filter.add(spans, 0, marks));
   }
 
   has(item: Item): boolean {
@@ -175,7 +184,9 @@ export class CuckooFilter {
       maxLayers: Number.POSITIVE_INFINITY,
       isItemPerCall: false,
     };
-    return mark(items, (spans, marks) => this.#filter.insert(spans, 0, marks, options));
+    return mark(this.#filter, items, (spans, marks) =>
+      this.#filter.insert(spans, 0, marks, options),
+    );
   }
 
   has(item: Item): boolean {
@@ -188,7 +199,11 @@ export class CuckooFilter {
 
   /** Removes one copy. Deleting an item that was never added can make another absent. */
   delete(item: Item): boolean {
-    return mark([item], (spans, marks) => void runToEnd(this.#filter.delete(spans, 0, marks)))[0];
+    return mark(
+      this.#filter,
+      [item],
+      (spans, marks) => void runToEnd(this.#filter.delete(spans, 0, marks)),
+    )[0];
   }
 
   /** A file for `from` or `bloomery import`. */

@@ -1,3 +1,6 @@
+import type { ItemType } from '../filters/filter.ts';
+import { findMistyped } from '../filters/items/by-form.ts';
+import { notOfType } from '../filters/items/types.ts';
 import type { Spans } from '../kernel/index.ts';
 
 /** Lays items side by side, strings as UTF-8. */
@@ -26,4 +29,9 @@ export function spansOf(items: Iterable<string | Uint8Array>): Spans & { bytes: 
 /** A string can be iterated too, and its characters would be taken for the items. */
 export function checkList(items: unknown): void {
   if (typeof items === 'string') throw new TypeError('expected a list of items, not one string');
+}
+
+export function requireOfType(itemType: ItemType, items: Spans): Spans {
+  if (findMistyped(itemType, items) >= 0) throw new TypeError(`an item is ${notOfType(itemType)}`);
+  return items;
 }

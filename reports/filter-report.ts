@@ -2,6 +2,7 @@ import { isUtf8 } from 'node:buffer';
 import { createHash } from 'node:crypto';
 import { arrayBytes, type Family } from '../filters/filter.ts';
 import { isFuse } from '../filters/fuse/layers.ts';
+import { itemTypeOf } from '../filters/items/types.ts';
 import { parsePartKey } from '../filters/parts/names.ts';
 import type { Steps } from '../kernel/index.ts';
 import { quote } from '../protocol/quoting.ts';
@@ -21,6 +22,8 @@ export interface FilterReport {
   readonly family: Family;
   /** What people call it. A fuse takes the Bloom family's commands, but is no Bloom filter. */
   readonly kind: Family | 'fuse';
+  /** The name of its items' type. */
+  readonly as: string;
   readonly items: number;
   readonly capacity: number;
   readonly initialCapacity: number;
@@ -48,6 +51,7 @@ export function* reportOn(store: Store, db: number, entry: FilterEntry): Steps<F
     key: shownKey(entry.key),
     family,
     kind: isFuse(filter) ? 'fuse' : family,
+    as: itemTypeOf(filter).name,
     items: filter.liveItems ?? filter.items,
     capacity,
     initialCapacity: load.initialCapacity,

@@ -3,12 +3,12 @@ import { copyBytes } from '../../kernel/index.ts';
 import { counted } from '../../text/figures.ts';
 import { commandWith, type ItemBatch } from '../input/batch.ts';
 import { LF } from '../input/line-feeds.ts';
-import { INPUT_OPTIONS } from '../input/options.ts';
+import { INPUT_OPTIONS, VALUE_OPTIONS } from '../input/options.ts';
 import { ItemSource } from '../input/sources/item-source.ts';
 import { DRY_RUN, previewItems } from '../input/sources/preview.ts';
 import { Client, type Reply } from '../remote/client.ts';
 import { CONNECTION_OPTIONS } from '../remote/endpoint.ts';
-import { requireComplete, requireFamily } from '../remote/keys.ts';
+import { requireComplete, requireFamily, requireItemType } from '../remote/keys.ts';
 import { findParts, senderTo } from '../remote/parts.ts';
 import { pipelined } from '../remote/pipeline.ts';
 import { Exit, fail, reporting } from '../shell/failure.ts';
@@ -23,6 +23,7 @@ export const check: Subcommand = {
     absent: { help: 'Print those that it certainly does not hold.' },
     fail: { help: `Exit with ${Exit.found} if any item was printed.` },
     ...INPUT_OPTIONS,
+    ...VALUE_OPTIONS,
     ...DRY_RUN,
     ...CONNECTION_OPTIONS,
   },
@@ -30,12 +31,14 @@ export const check: Subcommand = {
   async run([key, ...paths], values) {
     const source = new ItemSource(paths, values);
     const { files } = source;
+    source.areLookups = true;
     if (values['dry-run']) return previewItems(source);
     const client = await Client.connect(values, key);
     const family = await requireFamily(client, key);
     if (family.input === 'sequences')
       fail(Exit.failed, `${key} is a ${family.label} filter: use "bloomery kmer query"`);
     await requireComplete(client, key);
+    source.defaultTo(await requireItemType(client, key, source.options.itemType));
 
     const remote = { client, key, family };
     const parts = await findParts(remote);
@@ -56,7 +59,7 @@ export const check: Subcommand = {
       () =>
         withProgress('checking', files.sizeBytes, 'item', (advance) =>
           pipelined(source.batches(), lookUp, async (replies, batch) => {
-            const lines = linesOf(batch, replies, values.absent ? 0 : 1);
+            const lines = linesOf(batch.written ?? batch, replies, values.absent ? 0 : 1);
             // Set before printing, since a reader that has seen enough ends the process.
             if (values.fail && lines.length > 0) process.exitCode = Exit.found;
             await print(lines);

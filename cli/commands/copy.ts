@@ -1,6 +1,6 @@
 import { FormatError } from '../../filters/errors.ts';
 import { familyOfType } from '../../filters/families/traits.ts';
-import { PARTED_TYPE } from '../../filters/parts/head.ts';
+import { isPartedType } from '../../filters/parts/head.ts';
 import { quote } from '../../protocol/quoting.ts';
 import { counted, formatBytes } from '../../text/figures.ts';
 import { Client } from '../remote/client.ts';
@@ -119,7 +119,7 @@ class Copier {
   private async copyKey(from: Client, key: Buffer): Promise<Outcome> {
     const { replaces, met } = this;
     const type = await typeOf(from, key);
-    const family = type === PARTED_TYPE ? await familyOfParts(from, key) : familyOfType(type);
+    const family = isPartedType(type) ? await familyOfParts(from, key) : familyOfType(type);
     if (!family) return type === 'none' ? 'gone' : 'other type';
     if (met.has(key.toString('latin1'))) return 'repeat';
     met.add(key.toString('latin1'));

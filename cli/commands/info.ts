@@ -1,9 +1,10 @@
 import type { Family } from '../../filters/filter.ts';
+import { BYTES } from '../../filters/items/types.ts';
 import type { InfoFields } from '../../protocol/fields.ts';
 import { fieldsOf } from '../../protocol/fields.ts';
 import type { FilterReport } from '../../reports/filter-report.ts';
 import type { Listing } from '../../reports/ranking.ts';
-import { cellsOf, countsOf, notesOf, topicsOf } from '../../server/status/summary.ts';
+import { cellsOf, countsOf, kindOf, notesOf, topicsOf } from '../../server/status/summary.ts';
 import { printable } from '../../text/printable.ts';
 import { Client, type Reply, ServerError } from '../remote/client.ts';
 import { CONNECTION_OPTIONS } from '../remote/endpoint.ts';
@@ -89,8 +90,9 @@ function reportOf(reply: Reply): FilterReport {
     db: number('db'),
     key: String(fields.key),
     family: String(fields.family) as Family,
-    // An older server gives no kind.
+    // An older server gives neither of these.
     kind: String(fields.kind ?? fields.family) as FilterReport['kind'],
+    as: String(fields.as ?? BYTES.name),
     items: number('items'),
     capacity: number('capacity'),
     initialCapacity: number('initial-capacity'),
@@ -118,7 +120,7 @@ function tableOf(reports: readonly FilterReport[]): string {
   const rows = reports.map((report) => ({
     Key: printable(report.key),
     Db: String(report.db),
-    Kind: report.kind,
+    Kind: kindOf(report),
     ...cellsOf(report),
   }));
   if (rows.length === 0) return '';

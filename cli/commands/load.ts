@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import { BLOOM, CUCKOO } from '../../filters/families/traits.ts';
 import { counted } from '../../text/figures.ts';
-import { INPUT_OPTIONS } from '../input/options.ts';
+import { INPUT_OPTIONS, VALUE_OPTIONS } from '../input/options.ts';
 import { ItemSource } from '../input/sources/item-source.ts';
 import { DRY_RUN, previewItems } from '../input/sources/preview.ts';
 import { readAhead } from '../input/streams.ts';
@@ -17,6 +17,7 @@ import {
   type Key,
   refuseEmpty,
   requireComplete,
+  requireItemType,
 } from '../remote/keys.ts';
 import { Loader } from '../remote/loader.ts';
 import { warnIfOverfull } from '../remote/rate-check.ts';
@@ -33,6 +34,7 @@ export const load: Subcommand = {
     'Adds the items of files to a filter, which it creates if need be. A FILE may be gzipped, or - for stdin.',
   options: {
     ...INPUT_OPTIONS,
+    ...VALUE_OPTIONS,
     ...DRY_RUN,
     capacity: {
       value: 'N',
@@ -91,9 +93,13 @@ export const load: Subcommand = {
         `${key} exists, so it keeps its own capacity, rate and layout${values.parts ? ', and is not split anew' : ''}`,
       );
 
+    const { itemType } = source.options;
+    if (existing)
+      source.defaultTo(await requireItemType(client, key, values.replace ? undefined : itemType));
+
     const [remote, replaces] = [{ client, key, family }, values.replace !== undefined];
     const old = existing && { ...remote, family: existing };
-    const wanted = { ...size, layout: values.layout };
+    const wanted = { ...size, layout: values.layout, itemType };
     const isNewBloom = family === BLOOM && (replaces || !old);
     const asFuse = isNewBloom ? await fuseOptions(wanted, old) : undefined;
     if (asFuse && size.capacity !== undefined)

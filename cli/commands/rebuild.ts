@@ -1,14 +1,14 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { BLOOM, CUCKOO } from '../../filters/families/traits.ts';
 import { counted } from '../../text/figures.ts';
-import { INPUT_OPTIONS } from '../input/options.ts';
+import { INPUT_OPTIONS, VALUE_OPTIONS } from '../input/options.ts';
 import { Program } from '../input/program.ts';
 import { ItemSource } from '../input/sources/item-source.ts';
 import { DRY_RUN, previewItems } from '../input/sources/preview.ts';
 import { type Argument, Client } from '../remote/client.ts';
 import { UNCOUNTED_CAPACITY } from '../remote/create.ts';
 import { CONNECTION_OPTIONS } from '../remote/endpoint.ts';
-import { findFamily, swapping } from '../remote/keys.ts';
+import { askItemType, findFamily, swapping } from '../remote/keys.ts';
 import { warnIfOverfull } from '../remote/rate-check.ts';
 import { capacityAfter, RemoteRebuild, withRoomToGrow } from '../remote/rebuild.ts';
 import { type RemoteFilter, readOutline } from '../remote/scandump.ts';
@@ -47,6 +47,7 @@ export const rebuild: Subcommand = {
     },
     cuckoo: { help: 'Make a new key a cuckoo filter.' },
     ...INPUT_OPTIONS,
+    ...VALUE_OPTIONS,
     ...DRY_RUN,
     ...CONNECTION_OPTIONS,
   },
@@ -67,7 +68,9 @@ export const rebuild: Subcommand = {
         Exit.failed,
         `${key} is being rebuilt already. If whatever began that has died, give --restart`,
       );
-    const isNew = unfinished === 1 || (await remote.client.call('EXISTS', key)) === 0;
+    const exists = (await remote.client.call('EXISTS', key)) === 1;
+    const isNew = unfinished === 1 || !exists;
+    if (exists) source.defaultTo(await askItemType(remote.client, key));
     const options = await optionsOf(remote, isNew ? undefined : Number(oldItems), source, values);
     const interrupted = interruption();
     // It may come while BEGIN is on its way, and is then acted on as soon as there is an ID.
@@ -146,6 +149,7 @@ async function optionsOf(
     ERROR: errorRate,
     LAYOUT: values.layout,
     PARTS: parts,
+    AS: values.as,
   }).flatMap(([name, value]) => (value === undefined ? [] : [name, value]));
 }
 

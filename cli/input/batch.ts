@@ -9,6 +9,8 @@ export interface ItemBatch extends Spans {
   lineOf(item: number): number;
   /** Rows whose cell or field was empty. */
   readonly emptyValues: number;
+  /** With --decode, the values that the items were decoded from. */
+  readonly written?: ItemBatch;
 }
 
 /** Gathers a batch from values that are strings. */

@@ -1,13 +1,16 @@
+import type { ItemType } from '../../filters/filter.ts';
+import { ITEM_TYPES, itemTypeNamed } from '../../filters/items/types.ts';
 import { Exit, fail } from '../shell/failure.ts';
 import type { Option, Values } from '../shell/subcommand.ts';
 
 const FORMATS = ['lines', 'csv', 'tsv', 'pg', 'json', 'parquet'] as const;
 const SPACES = ['keep', 'trim'] as const;
+const DECODINGS = ['hex', 'base64'] as const;
 const QUOTES = ['none', 'trust'] as const;
 
 export type Format = (typeof FORMATS)[number];
 /** What to do with spaces around an item. Unless told, we refuse to guess. */
-export type Spaces = (typeof SPACES)[number] | undefined;
+export type Spaces = (typeof SPACES)[number] | 'keep at the end' | undefined;
 
 export const INPUT_OPTIONS: Record<string, Option> = {
   format: {
@@ -38,6 +41,18 @@ export const INPUT_OPTIONS: Record<string, Option> = {
   raw: { help: 'Take each line, up to its LF, as the bytes that it is.' },
 };
 
+/** These go with any format. */
+export const VALUE_OPTIONS: Record<string, Option> = {
+  as: {
+    value: 'TYPE',
+    help: "Which items are equal: bytes, integer, uuid, or folded for text that ignores case and accents. By default the filter's, or bytes.",
+  },
+  decode: {
+    value: DECODINGS.join('|'),
+    help: 'Take the bytes that each value spells, with or without \\x or 0x.',
+  },
+};
+
 const TABLE_OPTIONS = ['column', 'no-header', 'delimiter', 'comment', 'encoding', 'spaces'];
 /** The options that mean something to each format. */
 const APPLICABLE: Record<Format, readonly string[]> = {
@@ -64,12 +79,19 @@ export interface InputOptions {
   readonly encoding: string | undefined;
   readonly spaces: Spaces;
   readonly isRaw: boolean;
-  /** The names of those in use, apart from --format and --raw. */
+  readonly itemType: ItemType | undefined;
+  readonly decode: (typeof DECODINGS)[number] | undefined;
+  /** The names of those in use, apart from --format, --raw, --as and --decode. */
   readonly given: readonly string[];
 }
 
 export function parseInputOptions(values: Values): InputOptions {
   const format = choice(values, 'format', FORMATS);
+  const as = choice(
+    { as: values.as?.toLowerCase() },
+    'as',
+    ITEM_TYPES.map(({ name }) => name),
+  );
   const { column, field, delimiter } = values;
   const hasHeader = values['no-header'] === undefined;
   const isTable = !hasHeader || (column ?? delimiter ?? values.quotes) !== undefined;
@@ -93,6 +115,8 @@ export function parseInputOptions(values: Values): InputOptions {
     encoding: values.encoding,
     spaces: choice(values, 'spaces', SPACES),
     isRaw: values.raw !== undefined,
+    itemType: as === undefined ? undefined : itemTypeNamed(as),
+    decode: choice(values, 'decode', DECODINGS),
     given,
   };
 }

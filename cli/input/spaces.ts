@@ -1,3 +1,5 @@
+import type { ItemType } from '../../filters/filter.ts';
+import { FOLDED, INTEGER } from '../../filters/items/types.ts';
 import type { InputFile } from './file.ts';
 import type { Spaces } from './options.ts';
 import { show } from './show.ts';
@@ -22,10 +24,18 @@ export function withoutSpaces(
 ): string {
   const trimmed = trim(value);
   if (trimmed === value || trimmed === '' || spaces === 'trim') return trimmed;
-  if (spaces === 'keep') return value;
+  if (
+    spaces === 'keep' ||
+    (spaces === 'keep at the end' && trimmed === value.replace(/(?<! ) +$/, ''))
+  )
+    return value;
+  const padding =
+    value.endsWith(' ') && !spaces
+      ? '. For a column that is padded to one width, give --as folded'
+      : '';
   return file.refuse(
     line,
-    `${show(value)} starts or ends with a space. Say whether that is part of the item: --spaces keep, or --spaces trim`,
+    `${show(value)} starts or ends with a space. Say whether that is part of the item: --spaces keep, or --spaces trim${padding}`,
   );
 }
 
@@ -34,4 +44,10 @@ export function withoutComment(line: string, comment: string): string {
   for (let at = line.indexOf(comment); at >= 0; at = line.indexOf(comment, at + 1))
     if (at === 0 || isBlank(line[at - 1])) return line.slice(0, at).trimEnd();
   return line;
+}
+
+/** There is no need to ask about spaces that the type ignores. */
+export function spacesFor(itemType: ItemType | undefined): Spaces {
+  if (itemType === INTEGER) return 'keep';
+  return itemType === FOLDED ? 'keep at the end' : undefined;
 }

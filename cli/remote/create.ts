@@ -12,7 +12,8 @@ import {
   successorOf,
 } from '../../filters/families/successor.ts';
 import { BLOOM, isRedisKind } from '../../filters/families/traits.ts';
-import type { Filter } from '../../filters/filter.ts';
+import type { Filter, ItemType } from '../../filters/filter.ts';
+import { BYTES } from '../../filters/items/types.ts';
 import { layoutNamed, STORED_LAYOUTS } from '../../filters/layouts/index.ts';
 import { Head, isHead, templateOf } from '../../filters/parts/head.ts';
 import { capacityOfPart } from '../../filters/parts/shares.ts';
@@ -33,6 +34,7 @@ export interface Wanted {
   readonly errorRate: number | undefined;
   readonly layout: string | undefined;
   readonly parts: number | undefined;
+  readonly itemType: ItemType | undefined;
   readonly items: number | undefined;
 }
 
@@ -40,10 +42,11 @@ export async function createFilter(
   { client, key, family }: RemoteFilter,
   wanted: Wanted,
 ): Promise<unknown> {
-  const { layout, parts, errorRate = DEFAULT_RATE } = wanted;
+  const { layout, parts, errorRate = DEFAULT_RATE, itemType = BYTES } = wanted;
+  const needsOwnKind = parts !== undefined || itemType !== BYTES;
   const capacity =
     wanted.capacity ?? Math.max(SMALLEST_CAPACITY, wanted.items ?? UNCOUNTED_CAPACITY);
-  if (family === BLOOM && layout === undefined && !parts && capacity <= MAX_CAPACITY)
+  if (family === BLOOM && layout === undefined && !needsOwnKind && capacity <= MAX_CAPACITY)
     return client.call('BF.RESERVE', key, errorRate, capacity);
   try {
     const options = [
@@ -53,12 +56,13 @@ export async function createFilter(
       errorRate,
       ...(layout ? ['LAYOUT', layout] : []),
       ...(parts ? ['PARTS', parts] : []),
+      ...(itemType === BYTES ? [] : ['AS', itemType.name]),
     ];
     return await client.call(`${family.prefix}.CREATE`, key, ...options);
   } catch (cause) {
     if (!(cause instanceof ServerError && isUnknownCommand(cause.reply))) throw cause;
   }
-  if (parts) notBloomery(client.address);
+  if (needsOwnKind) notBloomery(client.address);
   if (layout === 'classic') return client.call('BF.RESERVE', key, errorRate, capacity);
   if (family === BLOOM || wanted.errorRate !== undefined) notBloomery(client.address);
   return client.call(

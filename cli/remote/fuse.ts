@@ -3,6 +3,7 @@
 import { type Predecessor, successorOf } from '../../filters/families/successor.ts';
 import { BLOOM } from '../../filters/families/traits.ts';
 import { isFuse } from '../../filters/fuse/layers.ts';
+import { BYTES } from '../../filters/items/types.ts';
 import { fuse } from '../../filters/layouts/fuse.ts';
 import { isHead } from '../../filters/parts/head.ts';
 import { WITHOUT_BYTES } from '../../kernel/index.ts';
@@ -24,6 +25,7 @@ export async function fuseOptions(
   if (layout === undefined && !(model && isFuse(model))) return undefined;
 
   const { errorRate, parts = head?.parts } = wanted;
+  const itemType = wanted.itemType ?? model?.itemType ?? BYTES;
   const overrides = { family: 'bloom', layout: fuse, errorRate } as const;
   const draft = model && successorOf(model, overrides, WITHOUT_BYTES);
   const spec = draft && isFuse(draft) ? draft.spec : undefined;
@@ -31,5 +33,6 @@ export async function fuseOptions(
     ...['LAYOUT', fuse.name, 'ERROR', spec?.errorRate ?? errorRate ?? DEFAULT_RATE],
     ...(spec ? ['SEED', String(spec.seed), 'EXPANSION', spec.expansion] : []),
     ...(parts ? ['PARTS', parts] : []),
+    ...(itemType === BYTES ? [] : ['AS', itemType.name]),
   ];
 }

@@ -1,7 +1,9 @@
 import { randomBytes } from 'node:crypto';
 import { codeIn } from '../../client/replies.ts';
 import { BLOOM, CUCKOO, type FamilyTraits, familyOfType } from '../../filters/families/traits.ts';
-import { PARTED_TYPE } from '../../filters/parts/head.ts';
+import type { ItemType } from '../../filters/filter.ts';
+import { BYTES, itemTypeNamed } from '../../filters/items/types.ts';
+import { isPartedType } from '../../filters/parts/head.ts';
 import { parsePartKey } from '../../filters/parts/names.ts';
 import { fieldsOf } from '../../protocol/fields.ts';
 import { slotOf } from '../../protocol/slots.ts';
@@ -23,14 +25,14 @@ export async function typeOf(client: Client, key: Key): Promise<string> {
 /** The family of the filter at a key, or undefined if there is no such key. */
 export async function findFamily(client: Client, key: Key): Promise<FamilyTraits | undefined> {
   const type = await typeOf(client, key);
-  if (type === PARTED_TYPE) return familyOfParts(client, key);
+  if (isPartedType(type)) return familyOfParts(client, key);
   return type === 'none'
     ? undefined
     : (familyOfType(type) ?? fail(Exit.failed, `${key} holds a ${type}, not a filter`));
 }
 
 export async function hasParts(client: Client, key: Key): Promise<boolean> {
-  return (await typeOf(client, key)) === PARTED_TYPE;
+  return isPartedType(await typeOf(client, key));
 }
 
 export async function familyOfParts(client: Client, key: Key): Promise<FamilyTraits> {
@@ -190,4 +192,25 @@ export async function fillFilter(
   } finally {
     await aside.discard();
   }
+}
+
+/** The type of a filter's items. RedisBloom and earlier releases have only bytes. */
+export async function askItemType(client: Client, key: Key): Promise<ItemType> {
+  const state = await client.callIfPossible('FILTERSTATE', key);
+  return itemTypeNamed(String((state && fieldsOf(state).as) ?? BYTES.name));
+}
+
+/** The same, and it must be the one that --as has given, if any. */
+export async function requireItemType(
+  client: Client,
+  key: Key,
+  given: ItemType | undefined,
+): Promise<ItemType> {
+  const itemType = await askItemType(client, key);
+  if (itemType !== (given ?? itemType))
+    fail(
+      Exit.failed,
+      `${key} compares items as ${itemType.name}: only "bloomery rebuild --as" or "bloomery load --replace --as" changes that`,
+    );
+  return itemType;
 }

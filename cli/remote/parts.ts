@@ -1,6 +1,8 @@
 // Goes straight to the node of each part, so that the node of the filter's own key limits nothing.
 
 import { commandWithShare, type Share, scatterOverParts } from '../../client/scatter.ts';
+import type { ItemType } from '../../filters/filter.ts';
+import { BYTES, itemTypeNamed } from '../../filters/items/types.ts';
 import type { Head } from '../../filters/parts/head.ts';
 import { partKeysOf } from '../../filters/parts/names.ts';
 import { fieldsOf } from '../../protocol/fields.ts';
@@ -16,11 +18,17 @@ export type ItemSender = (
   batch: ItemBatch,
 ) => Promise<Reply[]>;
 
+export interface Parts {
+  readonly each: RemoteFilter[];
+  readonly itemType: ItemType;
+}
+
 /** Undefined for a filter that has none. */
-export async function findParts(remote: RemoteFilter): Promise<RemoteFilter[] | undefined> {
+export async function findParts(remote: RemoteFilter): Promise<Parts | undefined> {
   const { client, key } = remote;
   if (!(await hasParts(client, key))) return undefined;
-  return locate(remote, fieldsOf(await client.call('FILTERSTATE', key)).parts as Buffer[]);
+  const { parts, as = BYTES.name } = fieldsOf(await client.call('FILTERSTATE', key));
+  return { each: await locate(remote, parts as Buffer[]), itemType: itemTypeNamed(String(as)) };
 }
 
 /** The parts that a head lists. */
@@ -35,20 +43,19 @@ export function partsIn(remote: RemoteFilter, head: Head): Promise<RemoteFilter[
 /** `parts` is what `findParts` returned. */
 export function senderTo(
   { client, key, family }: RemoteFilter,
-  parts: readonly RemoteFilter[] | undefined,
+  parts: Parts | undefined,
 ): ItemSender {
   return async (verb, options, batch) => {
     const name = `${family.prefix}.${verb}`;
     if (!parts) return (await client.send(commandWith([name, key, ...options], batch))) as Reply[];
     const send = (share: Share): Promise<Reply> => {
-      const part = parts[share.part];
+      const part = parts.each[share.part];
       return part.client.send(
         commandWithShare([name, Buffer.from(part.key), ...options], batch, share),
       );
     };
-    return scatterOverParts<Reply>(batch, 0, parts.length, (shares) =>
-      Promise.all(shares.map(send)),
-    );
+    const split = { parts: parts.each.length, itemType: parts.itemType };
+    return scatterOverParts<Reply>(batch, 0, split, (shares) => Promise.all(shares.map(send)));
   };
 }
 

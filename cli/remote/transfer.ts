@@ -48,11 +48,13 @@ export class ServerSink implements ChunkSink {
     if (cursor !== HEADER_CURSOR) return;
     await this.aside.guard();
     if (isHeadHeader(bytes))
-      this.parts = await findParts({
-        client: this.client,
-        key: this.aside.key,
-        family: this.family,
-      });
+      this.parts = (
+        await findParts({
+          client: this.client,
+          key: this.aside.key,
+          family: this.family,
+        })
+      )?.each;
   }
 
   async finish(): Promise<void> {

@@ -42,6 +42,7 @@ function replyFor(report: FilterReport): Value {
     'rebuilt-items': report.rebuiltItems ?? null,
     concerns: report.concerns,
     kind: report.kind,
+    as: report.as,
   };
 }
 

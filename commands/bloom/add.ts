@@ -18,7 +18,7 @@ import { REFUSED, type Steps } from '../../kernel/index.ts';
 import type { Request } from '../../protocol/request.ts';
 import { type Addition, addItems, forecastAdd } from '../filters/add-items.ts';
 import { addsInStep, isLongFor, writeInSteps } from '../filters/batches.ts';
-import { replyToAdds } from '../filters/replies.ts';
+import { replyToChanges } from '../filters/replies.ts';
 import { itemForm } from '../parts/items.ts';
 import { bloomAccess, buildDefaultBloom, defaultOptions, RECORDED } from './access.ts';
 import { ACROSS_KEYS } from './across-keys.ts';
@@ -41,8 +41,8 @@ const hasManyAdds = isLongFor(addsInStep);
 const ONE_BY_ONE: Addition<BloomChain> = {
   first: 2,
   build: (call, heap) => buildDefaultBloom(call, defaultOptions(call.settings), heap),
-  reply: ({ args, reply }, first, marks, refusal) =>
-    replyToAdds(reply, marks, first, args.count, refusal && ERRORS[refusal]),
+  reply: ({ args, reply }, first, marks, refusal, mistyped) =>
+    replyToChanges(reply, marks, first, args.count, mistyped, refusal && ERRORS[refusal]),
 };
 const TOGETHER: Addition<BloomChain> = { ...ONE_BY_ONE, reply: replyWithArray };
 
@@ -123,13 +123,16 @@ function replyWithArray(
   first: number,
   marks: Uint8Array,
   refusal: Refusal | undefined,
+  mistyped: string | undefined,
 ): Outcome {
   const end = refusal === 'full' ? marks.indexOf(REFUSED, first) + 1 : args.count;
   const error = refusal && ERRORS[refusal];
   reply.array(end - first);
   return isSliced
-    ? writeInSteps(first, end, (from, to) => replyToAdds(reply, marks, from, to, error))
-    : replyToAdds(reply, marks, first, end, error);
+    ? writeInSteps(first, end, (from, to) =>
+        replyToChanges(reply, marks, from, to, mistyped, error),
+      )
+    : replyToChanges(reply, marks, first, end, mistyped, error);
 }
 
 /** RedisBloom tells these options apart by a letter or two, and so must we. */

@@ -3,9 +3,10 @@ import type { Command } from '../../engine/table/command.ts';
 import { FIRST_KEY } from '../../engine/table/keys.ts';
 import type { BloomChain } from '../../filters/bloom/chain.ts';
 import { CountingBloom } from '../../filters/bloom/counting-bloom.ts';
-import { borrowMarks, CHANGED } from '../../kernel/index.ts';
+import { borrowMarks } from '../../kernel/index.ts';
 import { deletesInStep, isLongFor, marksFor, writeInSteps } from '../filters/batches.ts';
 import { deleteItems } from '../filters/filling.ts';
+import { mistypedError, replyToChanges } from '../filters/replies.ts';
 import { countForm, itemForm } from '../parts/items.ts';
 import { bloomAccess } from './access.ts';
 
@@ -28,11 +29,8 @@ const del: Command = {
   *run(call) {
     const { args, reply, store, db } = call;
     const marks = marksFor(call);
-    yield* deleteItems(
-      call,
-      asCounting(bloomAccess.findForWrite(call) ?? refuse(NOT_FOUND)),
-      marks,
-    );
+    const filter = asCounting(bloomAccess.findForWrite(call) ?? refuse(NOT_FOUND));
+    yield* deleteItems(call, filter, marks);
     yield* store.writes.recordChangedInSteps(
       db.index,
       { name: 'BF.DEL', options: [] },
@@ -41,7 +39,9 @@ const del: Command = {
       marks,
     );
     reply.array(args.count - 2);
-    yield* writeInSteps(2, args.count, (start, end) => reply.booleans(marks, start, end, CHANGED));
+    yield* writeInSteps(2, args.count, (start, end) =>
+      replyToChanges(reply, marks, start, end, mistypedError(filter)),
+    );
   },
 };
 

@@ -24,16 +24,18 @@ import { MAX_ARRAY_BYTES, WITHOUT_BYTES } from '../../kernel/index.ts';
 import { Double } from '../../protocol/reply-writer.ts';
 import type { Request } from '../../protocol/request.ts';
 import { createWithExpiry, MAX_SECONDS } from '../filters/family-commands.ts';
+import { parseItemType } from '../filters/item-type.ts';
 import { createForm, type PartsPlan } from '../parts/lifecycle.ts';
 import { bloomAccess } from './access.ts';
 
 export const SYNTAX =
-  '[CAPACITY n:int] [ERROR p:double] [BITS m:int] [HASHES k:int] [LAYOUT name] [STRIDE bytes:int] [SEED n:int] ' +
+  '[CAPACITY n:int] [ERROR p:double] [AS type] [BITS m:int] [HASHES k:int] [LAYOUT name] [STRIDE bytes:int] [SEED n:int] ' +
   '[EXPANSION n:int | NONSCALING | OVERFILL | WINDOW seconds:int | KEEP] [PARTS n:int] [EX seconds:int]';
 
 const OPTIONS = {
   CAPACITY: 'value',
   ERROR: 'value',
+  AS: 'value',
   BITS: 'value',
   HASHES: 'value',
   LAYOUT: 'value',
@@ -135,6 +137,7 @@ export function parseOptions(
   const windowSeconds = options.integer('WINDOW', 1, MAX_SECONDS);
   const windowMs = windowSeconds && 1000 * windowSeconds;
   const given = {
+    itemType: parseItemType(options),
     layout,
     bits,
     hashes,
@@ -172,6 +175,7 @@ export function parseRequest(
     windowMs = 0,
   } = given;
   const request = {
+    itemType: given.itemType,
     layout,
     bits,
     hashes,

@@ -4,6 +4,7 @@ import type { Command } from '../../engine/table/command.ts';
 import { FIRST_KEY } from '../../engine/table/keys.ts';
 import type { RedisBloomOptions } from '../../filters/bloom/redis-bloom.ts';
 import { MAX_CAPACITY, MAX_EXPANSION } from '../../filters/bloom/redis-sizing.ts';
+import { refuseItemType } from '../filters/item-type.ts';
 import { reserveForm } from '../parts/lifecycle.ts';
 import { bloomAccess, buildDefaultBloom, defaultOptions } from './access.ts';
 
@@ -31,6 +32,7 @@ export const reserve: Command = {
 
 /** As in RedisBloom, unknown arguments are ignored, and errors are checked in the same order. */
 function parseOptions({ args, settings }: Call): RedisBloomOptions {
+  refuseItemType(args, 'BF');
   if (args.count > MAX_ARGUMENTS) refuse(wrongArity('bf.reserve'));
   const errorRate = args.double(2) ?? refuse('ERR bad error rate');
   if (errorRate <= 0 || errorRate >= 1)

@@ -64,6 +64,7 @@ export const stats: Command = {
       lookups: filter.lookups,
       hits: filter.hits,
       ...(isFuse(filter) && fuseFields(filter)),
+      as: filter.itemType.name,
     });
   },
 };

@@ -17,12 +17,14 @@ import { MAX_PARTS, sizedForPart } from '../../filters/parts/shares.ts';
 import { WITHOUT_BYTES } from '../../kernel/index.ts';
 import type { Request } from '../../protocol/request.ts';
 import { createWithExpiry, MAX_SECONDS } from '../filters/family-commands.ts';
+import { parseItemType } from '../filters/item-type.ts';
 import { createForm, type PartsPlan } from '../parts/lifecycle.ts';
 import { cuckooAccess } from './access.ts';
 
 const OPTIONS = {
   CAPACITY: 'value',
   ERROR: 'value',
+  AS: 'value',
   EXPANSION: 'value',
   NONSCALING: 'flag',
   PARTS: 'value',
@@ -32,7 +34,7 @@ const OPTIONS = {
 export const create: Command = {
   name: 'cf.create',
   syntax:
-    'key CAPACITY n:int ERROR p:double [EXPANSION n:int | NONSCALING] [PARTS n:int] [EX seconds:int]',
+    'key CAPACITY n:int ERROR p:double [AS type] [EXPANSION n:int | NONSCALING] [PARTS n:int] [EX seconds:int]',
   summary:
     'Creates a cuckoo filter that holds its capacity without growing, and keeps within its rate if it does grow.',
   arity: -2,
@@ -68,6 +70,7 @@ function withDefaults(given: Partial<NativeCuckooOptions>): NativeCuckooOptions 
     capacity: given.capacity ?? refuse('ERR CF.CREATE needs CAPACITY'),
     errorRate: given.errorRate ?? refuse('ERR CF.CREATE needs ERROR'),
     expansion: given.expansion ?? DEFAULT_EXPANSION,
+    itemType: given.itemType,
   };
 }
 
@@ -76,13 +79,14 @@ export function parseOptions(
   args: Request,
   first: number,
   end = args.count,
-): Partial<Record<'capacity' | 'errorRate' | 'expansion' | 'parts' | 'expirySeconds', number>> {
+): Partial<NativeCuckooOptions & { parts: number; expirySeconds: number }> {
   const options = new Options(args, first, OPTIONS, end);
   const isFixed = options.oneOf('EXPANSION', 'NONSCALING') === 'NONSCALING';
   return {
     capacity: options.integer('CAPACITY', 1, MAX_CAPACITY),
     errorRate: options.rate('ERROR', MIN_ERROR_RATE),
     expansion: isFixed ? 0 : options.integer('EXPANSION', 0, MAX_EXPANSION),
+    itemType: parseItemType(options),
     parts: options.integer('PARTS', 1, MAX_PARTS),
     expirySeconds: options.integer('EX', 1, MAX_SECONDS),
   };

@@ -7,6 +7,7 @@ import { CHANGED, type Steps } from '../../kernel/index.ts';
 import { deletesInStep, isLongFor, marksFor, peek, writeInSteps } from '../filters/batches.ts';
 import { deleteItems } from '../filters/filling.ts';
 import { recordEitherForm } from '../filters/for-redis.ts';
+import { mistypedError, replyToChanges } from '../filters/replies.ts';
 import { itemForm } from '../parts/items.ts';
 import { cuckooAccess, getForWrite } from './access.ts';
 
@@ -32,9 +33,10 @@ export const del: Command = {
   *run(call) {
     const { args, reply } = call;
     const marks = marksFor(call);
-    yield* deleteItems(call, getForWrite(call, 'Not found'), marks);
+    const filter = getForWrite(call, 'Not found');
+    yield* deleteItems(call, filter, marks);
     yield* recordOneByOne(call, marks);
-    reply.booleans(marks, 2, args.count, CHANGED);
+    replyToChanges(reply, marks, 2, args.count, mistypedError(filter));
   },
 };
 
@@ -54,7 +56,9 @@ export const mdel: Command = {
     yield* deleteItems(call, filter, marks);
     if (marks.subarray(2, args.count).includes(CHANGED)) yield* recordMany(call, filter, marks);
     reply.array(args.count - 2);
-    yield* writeInSteps(2, args.count, (start, end) => reply.booleans(marks, start, end, CHANGED));
+    yield* writeInSteps(2, args.count, (start, end) =>
+      replyToChanges(reply, marks, start, end, mistypedError(filter)),
+    );
   },
 };
 

@@ -6,11 +6,11 @@ import type { CuckooChain } from '../../filters/cuckoo/chain.ts';
 import { RedisCuckoo } from '../../filters/cuckoo/redis-cuckoo.ts';
 import { MAX_CAPACITY } from '../../filters/cuckoo/redis-state.ts';
 import type { Refusal } from '../../filters/filter.ts';
-import { type Allocator, CHANGED, REFUSED } from '../../kernel/index.ts';
+import { type Allocator, CHANGED, MISTYPED, REFUSED } from '../../kernel/index.ts';
 import type { ReplyWriter } from '../../protocol/reply-writer.ts';
 import { type Addition, addItems, forecastAdd } from '../filters/add-items.ts';
 import { addsInStep, isLongFor, writeInSteps } from '../filters/batches.ts';
-import { replyToAdds } from '../filters/replies.ts';
+import { replyToChanges } from '../filters/replies.ts';
 import { itemForm, type ShareCommand } from '../parts/items.ts';
 import { AT_LAYER_LIMIT, defaultOptions, RECORDED } from './access.ts';
 import { cuckooFamily } from './rebuild.ts';
@@ -42,8 +42,8 @@ function addCommand(name: string, unlessPresent: boolean, summary: string): Comm
     unlessPresent,
     isItemPerCall: true,
     build: ({ settings }, heap) => RedisCuckoo.create(defaultOptions(settings), heap),
-    reply: ({ args, reply }, first, marks, refusal) =>
-      replyToAdds(reply, marks, first, args.count, refusal && ERRORS[refusal]),
+    reply: ({ args, reply }, first, marks, refusal, mistyped) =>
+      replyToChanges(reply, marks, first, args.count, mistyped, refusal && ERRORS[refusal]),
   };
   return {
     name,
@@ -84,15 +84,16 @@ function insertCommand(name: string, unlessPresent: boolean, summary: string): C
 }
 
 function arrayReply(unlessPresent: boolean): Addition<CuckooChain>['reply'] {
-  return ({ args, reply }, first, marks, refusal) => {
+  return ({ args, reply }, first, marks, refusal, mistyped) => {
     reply.array(args.count - first);
     return writeInSteps(first, args.count, (start, end) => {
       if (refusal === undefined && !unlessPresent) {
-        reply.booleans(marks, start, end, CHANGED);
+        replyToChanges(reply, marks, start, end, mistyped);
         return;
       }
       for (const mark of marks.subarray(start, end)) {
-        if (mark === REFUSED && refusal === 'out of memory') reply.error(OUT_OF_MEMORY);
+        if (mistyped && mark === MISTYPED) reply.error(mistyped);
+        else if (mark === REFUSED && refusal === 'out of memory') reply.error(OUT_OF_MEMORY);
         else writeResult(reply, mark === REFUSED ? -1 : Number(mark === CHANGED), unlessPresent);
       }
     });

@@ -15,7 +15,7 @@ export const cuckooFamily: ItemFamily<CuckooChain> = {
   access: cuckooAccess,
   storesCopies: true,
   optionSyntax:
-    '[CAPACITY n:int] [ERROR p:double] [EXPANSION n:int | NONSCALING] [PARTS n:int] [EX seconds:int]',
+    '[CAPACITY n:int] [ERROR p:double] [AS type] [EXPANSION n:int | NONSCALING] [PARTS n:int] [EX seconds:int]',
   traits: CUCKOO,
   planParts,
 
@@ -34,8 +34,8 @@ export const cuckooFamily: ItemFamily<CuckooChain> = {
 
   plan({ args, settings }, first, end, old, share) {
     const { parts, expirySeconds, ...given } = parseOptions(args, first, end);
-    // A new key starts from the filter that CF.ADD would create, or, given a rate, CF.CREATE.
-    if (!old && given.errorRate !== undefined) given.expansion ??= DEFAULT_EXPANSION;
+    // A new key starts from the filter that CF.ADD would create, or, given a rate or a type, CF.CREATE.
+    if (!old && (given.errorRate ?? given.itemType?.formsOf)) given.expansion ??= DEFAULT_EXPANSION;
     return {
       capacity: given.capacity,
       parts,

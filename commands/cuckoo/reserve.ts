@@ -10,6 +10,7 @@ import {
   MAX_ITERATIONS,
 } from '../../filters/cuckoo/redis-state.ts';
 import type { Request } from '../../protocol/request.ts';
+import { refuseItemType } from '../filters/item-type.ts';
 import { reserveForm } from '../parts/lifecycle.ts';
 import { cuckooAccess, defaultOptions } from './access.ts';
 
@@ -34,6 +35,7 @@ export const reserve: Command = {
 };
 
 function parseOptions({ args, settings }: Call): RedisCuckooOptions {
+  refuseItemType(args, 'CF');
   if (args.count % 2 === 0) refuse(wrongArity('cf.reserve'));
   const defaults = defaultOptions(settings);
   const options = {

@@ -43,6 +43,7 @@ export const stats: Command = {
       error: filter instanceof NativeCuckoo ? new Double(filter.options.errorRate) : null,
       load: new Double(load),
       'estimated-error': new Double(error),
+      as: filter.itemType.name,
     });
   },
 };

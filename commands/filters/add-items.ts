@@ -9,6 +9,7 @@ import { inSteps, marksFor } from './batches.ts';
 import type { AddMode, ItemFamily } from './family.ts';
 import { passOnToRebuild } from './filling.ts';
 import { noteRefusal } from './filter-access.ts';
+import { mistypedError } from './replies.ts';
 
 /** What one add command asks for. */
 export interface Addition<Type> extends AddMode {
@@ -17,7 +18,13 @@ export interface Addition<Type> extends AddMode {
   /** Makes the filter for a missing key. Without this, the key must exist. */
   build?(call: Call, allocator: Allocator): Type;
   /** Writes the reply, from a mark for each argument. */
-  reply(call: Call, first: number, marks: Uint8Array, refusal: Refusal | undefined): Outcome;
+  reply(
+    call: Call,
+    first: number,
+    marks: Uint8Array,
+    refusal: Refusal | undefined,
+    mistyped: string | undefined,
+  ): Outcome;
 }
 
 /**
@@ -41,12 +48,13 @@ export function addItems<Type extends ItemFilter>(
   const refusal = family.add(call, filter, args, first, marks, addition);
   store.writes.recordChanged(db.index, family.recordedAdd, args, first, marks);
   if (refusal) noteRefusal(call);
-  return addition.reply(call, first, marks, refusal);
+  return addition.reply(call, first, marks, refusal, mistypedError(filter));
 }
 
 /** The `forecast` of an add command. */
 export function forecastAdd(call: Call, forecast: Forecast, { build }: Addition<Filter>): void {
-  if (build) forecast.createIfMissing(call.args.text(1), (allocator) => build(call, allocator));
+  if (build && call.settings['bf-auto-create'])
+    forecast.createIfMissing(call.args.text(1), (allocator) => build(call, allocator));
 }
 
 function create<Type extends ItemFilter>(
@@ -54,7 +62,10 @@ function create<Type extends ItemFilter>(
   { access }: ItemFamily<Type>,
   { build }: Addition<Type>,
 ): Type {
-  return build ? access.create(call, (heap) => build(call, heap)) : refuse(NOT_FOUND);
+  if (!build) refuse(NOT_FOUND);
+  if (!call.settings['bf-auto-create'])
+    refuse(`${NOT_FOUND}: with bf-auto-create no, an add does not create a filter`);
+  return access.create(call, (heap) => build(call, heap));
 }
 
 function* addInSteps<Type extends ItemFilter>(
@@ -84,5 +95,5 @@ function* addInSteps<Type extends ItemFilter>(
   // One transaction, so that no replica can have the add and lack the rebuild's.
   yield* entry?.rebuild ? store.writes.atomicallyInSteps(addAndRecord()) : addAndRecord();
   if (refusal) noteRefusal(call);
-  yield* addition.reply(call, first, marks, refusal) ?? [];
+  yield* addition.reply(call, first, marks, refusal, mistypedError(filter)) ?? [];
 }

@@ -23,14 +23,14 @@ export function recordStep(call: Call, command: string, ...step: Argument[]): vo
   call.store.writes.noteWriteThatRedisLacks();
 }
 
-/** Adds the call's items, from `first` on. `isRepeat` picks those that need no second copy. */
+/** Adds the call's items, from `first` on, and returns their marks. `isRepeat` picks those that need no second copy. */
 export function* fill<Type extends ItemFilter>(
   call: Call,
   family: ItemFamily<Type>,
   entry: Entry,
   first: number,
   isRepeat: (item: number) => boolean = () => false,
-): Steps {
+): Steps<Uint8Array> {
   const { args, db, store } = call;
   const { id, target } = entry.rebuild as Filling;
   const filter = target as Type;
@@ -53,6 +53,7 @@ export function* fill<Type extends ItemFilter>(
   yield* store.writes.recordChangedInSteps(db.index, recorded, args, first, marks);
   store.writes.noteWriteThatRedisLacks();
   if (refusal) fail(call, family.command, entry, CAUSES[refusal]);
+  return marks;
 }
 
 /** Follows an add to a key, which has set the `marks`. An accepted add brings its rebuild's share with it. */

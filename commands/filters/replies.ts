@@ -1,6 +1,8 @@
 import type { Call } from '../../engine/call/call.ts';
 import type { ArrayRange } from '../../filters/chunks/chunks.ts';
-import { CHANGED, REFUSED } from '../../kernel/index.ts';
+import type { ItemFilter } from '../../filters/filter.ts';
+import { BYTES, notOfType } from '../../filters/items/types.ts';
+import { CHANGED, MISTYPED, REFUSED } from '../../kernel/index.ts';
 import type { ReplyWriter, Value } from '../../protocol/reply-writer.ts';
 import { type Encoding, FrozenReply } from '../../storage/frozen/frozen-reply.ts';
 
@@ -9,20 +11,27 @@ const LONGEST_COPIED_BYTES = 64 * 1024;
 const COPIED_TOTAL_BYTES = 1024 * 1024;
 const ALWAYS_COPIED_BYTES = 1024;
 
-/** For each mark from `start` up to `end`, writes whether it is CHANGED, or `error` if REFUSED. */
-export function replyToAdds(
+/** Undefined for a filter that takes any item. */
+export function mistypedError({ itemType }: ItemFilter): string | undefined {
+  return itemType === BYTES ? undefined : `ERR the item is ${notOfType(itemType)}`;
+}
+
+/** For each mark from `start` up to `end`, writes whether it is CHANGED, or its error. */
+export function replyToChanges(
   reply: ReplyWriter,
   marks: Uint8Array,
   start: number,
   end: number,
-  error: string | undefined,
+  mistyped: string | undefined,
+  refused?: string,
 ): void {
-  if (error === undefined) {
+  if (mistyped === undefined && refused === undefined) {
     reply.booleans(marks, start, end, CHANGED);
     return;
   }
   for (let item = start; item < end; item++) {
-    if (marks[item] === REFUSED) reply.error(error);
+    const error = marks[item] === REFUSED ? refused : marks[item] === MISTYPED && mistyped;
+    if (error) reply.error(error);
     else reply.boolean(marks[item] === CHANGED);
   }
 }

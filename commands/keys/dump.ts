@@ -10,6 +10,7 @@ import { HEAD_ONLY, refuseWithParts } from '../../engine/parts/form.ts';
 import { ALWAYS, type Command } from '../../engine/table/command.ts';
 import { FIRST_KEY } from '../../engine/table/keys.ts';
 import { arrayBytes } from '../../filters/filter.ts';
+import { BYTES, itemTypeOf } from '../../filters/items/types.ts';
 import { missingBytes } from '../../filters/missing.ts';
 import { type Head, isHead } from '../../filters/parts/head.ts';
 import { partKeysOf } from '../../filters/parts/names.ts';
@@ -58,7 +59,7 @@ const filterstate: Command = {
   name: 'filterstate',
   syntax: 'key',
   summary:
-    'Returns the bytes that LOADCHUNK has yet to deliver, and an epoch number that changes with any write that could make a SCANDUMP in progress inconsistent. For a filter with PARTS, it adds their family and their keys.',
+    'Returns the bytes that LOADCHUNK has yet to deliver, and an epoch number that changes with any write that could make a SCANDUMP in progress inconsistent. For a filter with PARTS, it adds their family and their keys, and for one with AS, its type.',
   arity: 2,
   flags: ['readonly', 'fast'],
   keys: { ...FIRST_KEY, access: 'describes' },
@@ -67,10 +68,12 @@ const filterstate: Command = {
   run(call) {
     const { args, db, store, reply } = call;
     const entry = db.find(args, 1) ?? refuse(NOT_FOUND);
+    const itemType = itemTypeOf(entry.contents);
     reply.value({
       'missing-bytes': missingBytes(entry.filter?.missing),
       epoch: entry.head ? epochOfParts(call, entry) : store.epochOf(entry),
       ...(entry.head && describeParts(entry.key, entry.head)),
+      ...(itemType !== BYTES && { as: itemType.name }),
     });
   },
 };

@@ -3,6 +3,7 @@ import { HEAD_ONLY } from '../../engine/parts/form.ts';
 import type { Command } from '../../engine/table/command.ts';
 import { container } from '../../engine/table/container.ts';
 import { ALL_KEYS, FIRST_KEY, type KeyRange } from '../../engine/table/keys.ts';
+import { shownTypeOf } from '../../filters/parts/head.ts';
 import type { Value } from '../../protocol/reply-writer.ts';
 import { type Entry, usedBytes } from '../../storage/keyspace/entry.ts';
 import type { Store } from '../../storage/keyspace/store.ts';
@@ -30,7 +31,10 @@ const type: Command = {
   flags: ['readonly', 'fast'],
   keys: { ...FIRST_KEY, access: 'describes' },
   withParts: HEAD_ONLY,
-  run: ({ args, db, reply }) => reply.status(db.get(args.text(1))?.contents.typeName ?? 'none'),
+  run({ args, db, reply }) {
+    const entry = db.get(args.text(1));
+    reply.status(entry ? shownTypeOf(entry.contents) : 'none');
+  },
 };
 
 const dbsize: Command = {

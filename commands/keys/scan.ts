@@ -4,6 +4,7 @@ import { compileGlob } from '../../engine/arguments/glob.ts';
 import type { Call } from '../../engine/call/call.ts';
 import type { Command } from '../../engine/table/command.ts';
 import { ALWAYS } from '../../engine/table/command.ts';
+import { shownTypeOf } from '../../filters/parts/head.ts';
 import type { Steps } from '../../kernel/index.ts';
 import type { ReplyWriter } from '../../protocol/reply-writer.ts';
 import type { Entry } from '../../storage/keyspace/entry.ts';
@@ -52,7 +53,7 @@ const scan: Command = {
     reply.bulkText(String(bottom));
     const isWanted = (entry: Entry): boolean =>
       matches(entry.key) &&
-      (!type || entry.contents.typeName.toLowerCase() === type) &&
+      (!type || shownTypeOf(entry.contents).toLowerCase() === type) &&
       db.isListed(entry);
     yield* replyWithKeys(reply, yield* selectKeys(db.entries.slice(bottom, top), isWanted));
   },

@@ -88,7 +88,7 @@ function sendRound(
 ): Promise<PeerReply[]> {
   const { parts } = parted;
   const items = { bytes: args.bytes, bounds: args.bounds, count: end };
-  return scatterOverParts<PeerReply>(items, start, parts.length, async (shares) => {
+  return scatterOverParts<PeerReply>(items, start, parted.requireHead(), async (shares) => {
     const replies = await Promise.all(
       shares.map((share) => {
         const part = parts[share.part];

@@ -11,10 +11,11 @@ import { arrayBytes, type Filter, type ItemFilter } from '../../filters/filter.t
 import { isDraft } from '../../filters/fuse/draft.ts';
 import { isPartKey } from '../../filters/parts/names.ts';
 import type { Steps } from '../../kernel/index.ts';
-import { WITHOUT_BYTES } from '../../kernel/index.ts';
+import { MISTYPED, WITHOUT_BYTES } from '../../kernel/index.ts';
 import { addsInStep, isLongFor, peek } from '../filters/batches.ts';
 import type { ItemFamily } from '../filters/family.ts';
 import { fill, recordStep } from '../filters/filling.ts';
+import { mistypedError } from '../filters/replies.ts';
 import { buildEverywhere, buildNow, draftOf, refuseLateAdd } from './building.ts';
 import {
   findRebuilding,
@@ -138,8 +139,10 @@ function* add<Type extends ItemFilter>(call: Call, family: ItemFamily<Type>): St
   refuseLateAdd(call, entry);
   // The key's epoch stays, since an export of it is not disturbed, or is refused anyway.
   call.db.beforeGain(entry);
-  yield* fill(call, family, entry, FIRST + 1);
+  const marks = yield* fill(call, family, entry, FIRST + 1);
   requireAlive(entry.rebuild.failure);
+  const mistyped = mistypedError(entry.rebuild.target as Type);
+  if (mistyped && marks.includes(MISTYPED)) refuse(mistyped);
   call.reply.ok();
 }
 

@@ -106,6 +106,10 @@ function planSuccessor(
       'ERR a rebuild cannot change the number of parts: use "bloomery load --replace --parts"',
     );
   const part = plan.build(WITHOUT_BYTES) as Predecessor;
+  if (part.itemType !== head.itemType)
+    refuse(
+      'ERR a rebuild cannot change AS for a filter with parts: use "bloomery load --replace --as"',
+    );
   const capacity =
     plan.capacity ?? Math.max(1, head.capacity + parts * (part.capacity - old.capacity));
   return { capacity, template: templateOf(part) };

@@ -1,5 +1,6 @@
 export interface CommandSettings {
   readonly 'bf-strict': boolean;
+  readonly 'bf-auto-create': boolean;
   readonly 'bf-default-layout': string;
   readonly 'bf-error-rate': number;
   readonly 'bf-initial-size': number;
@@ -18,6 +19,7 @@ export interface CommandSettings {
 export function settingsForAccepted(live: CommandSettings): CommandSettings {
   return Object.create(live, {
     'bf-strict': { value: false },
+    'bf-auto-create': { value: true },
     'bf-default-layout': { value: 'classic' },
     'cf-max-expansions': { value: Number.POSITIVE_INFINITY },
   });

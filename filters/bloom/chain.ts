@@ -15,8 +15,10 @@ import {
   sampleCells,
 } from '../../kernel/index.ts';
 import { checkFormat } from '../errors.ts';
-import type { Filter, ItemFilter, Load, QuickEstimate, Refusal } from '../filter.ts';
+import type { Filter, ItemFilter, ItemType, Load, QuickEstimate, Refusal } from '../filter.ts';
 import { cappedCount, cappedSum } from '../headers/counts.ts';
+import { changeByForm, lookUpByForm } from '../items/by-form.ts';
+import { BYTES } from '../items/types.ts';
 import { itemsFor } from '../layouts/fill.ts';
 import { expectedRate, type Layout } from '../layouts/layout.ts';
 import type { MissingRanges } from '../missing.ts';
@@ -108,6 +110,10 @@ export abstract class BloomChain<Shape extends LayerShape = LayerShape> implemen
     return this.several === undefined ? this : this.several[this.several.length - 1];
   }
 
+  get itemType(): ItemType {
+    return BYTES;
+  }
+
   get seed(): bigint {
     return 0n;
   }
@@ -185,6 +191,24 @@ export abstract class BloomChain<Shape extends LayerShape = LayerShape> implemen
   observe?(nowMs: number): void;
 
   lookUp(items: Spans, first: number, marks: Uint8Array): void {
+    const { formsOf } = this.itemType;
+    if (formsOf) {
+      const doubts = lookUpByForm(formsOf, items, first, marks, this.lookUpForms.bind(this));
+      this.hits += doubts;
+    } else {
+      this.lookUpForms(items, first, marks);
+    }
+  }
+
+  /** Marks the new items CHANGED, REFUSED or MISTYPED, exactly as adding them one by one would. */
+  add(items: Spans, first: number, marks: Uint8Array): Refusal | undefined {
+    const { formsOf } = this.itemType;
+    return formsOf
+      ? changeByForm(formsOf, items, first, marks, this.addForms.bind(this))
+      : this.addForms(items, first, marks);
+  }
+
+  protected lookUpForms(items: Spans, first: number, marks: Uint8Array): void {
     const { newest, layout, seed } = this;
     // Only a filter with several layers can have expired ones.
     const layers = this.several && this.liveLayers;
@@ -199,8 +223,7 @@ export abstract class BloomChain<Shape extends LayerShape = LayerShape> implemen
     }
   }
 
-  /** Marks the new items CHANGED, or REFUSED, exactly as adding them one by one would. */
-  add(items: Spans, first: number, marks: Uint8Array): Refusal | undefined {
+  protected addForms(items: Spans, first: number, marks: Uint8Array): Refusal | undefined {
     let refusal: Refusal | undefined;
     for (let start = first; start < items.count; ) {
       const batch = this.hash(items, start, marks);

@@ -10,6 +10,7 @@ import {
 } from '../../kernel/index.ts';
 import type { Refusal } from '../filter.ts';
 import { cappedCount } from '../headers/counts.ts';
+import { changeByForm, countByForm } from '../items/by-form.ts';
 import { COUNTER_BITS } from '../layouts/counting.ts';
 import type { Layer } from './chain.ts';
 import { NativeBloom } from './native-bloom.ts';
@@ -36,7 +37,7 @@ export class CountingBloom extends NativeBloom {
    * A repeated item goes to the layer that reports it, even a full one, since it raises no counter
    * from zero there.
    */
-  override add(items: Spans, first: number, marks: Uint8Array): Refusal | undefined {
+  protected override addForms(items: Spans, first: number, marks: Uint8Array): Refusal | undefined {
     let refusal: Refusal | undefined;
     this.forEach(items, first, marks, (batch, item) => {
       const reporting = this.layers.find((layer) => countIn(layer, batch, item) > 0);
@@ -56,6 +57,20 @@ export class CountingBloom extends NativeBloom {
    * there is no telling which of them really holds it.
    */
   delete(items: Spans, first: number, marks: Uint8Array): void {
+    const { formsOf } = this.itemType;
+    if (formsOf) changeByForm(formsOf, items, first, marks, this.deleteForms.bind(this));
+    else this.deleteForms(items, first, marks);
+  }
+
+  /** For each item, an upper bound on how often it was added. Each layer counts up to 15. */
+  count(items: Spans, first: number, marks: Uint8Array): number[] {
+    const { formsOf } = this.itemType;
+    return formsOf
+      ? countByForm(formsOf, items, first, this.countForms.bind(this))
+      : this.countForms(items, first, marks);
+  }
+
+  private deleteForms(items: Spans, first: number, marks: Uint8Array): void {
     this.forEach(items, first, marks, (batch, item) => {
       const reporting = this.layers.filter((layer) => countIn(layer, batch, item) > 0);
       if (reporting.length !== 1) return reporting.length === 0 ? ABSENT : PRESENT;
@@ -64,8 +79,7 @@ export class CountingBloom extends NativeBloom {
     });
   }
 
-  /** For each item, an upper bound on how often it was added. Each layer counts up to 15. */
-  count(items: Spans, first: number, marks: Uint8Array): number[] {
+  private countForms(items: Spans, first: number, marks: Uint8Array): number[] {
     const counts: number[] = [];
     this.forEach(items, first, marks, (batch, item) => {
       counts.push(this.layers.reduce((sum, layer) => sum + countIn(layer, batch, item), 0));

@@ -1,5 +1,5 @@
 import { ABSENT, type Allocator, REFUSED, type Spans, STEP_WORK } from '../../kernel/index.ts';
-import type { Load, Refusal } from '../filter.ts';
+import type { ItemType, Load, Refusal } from '../filter.ts';
 import type { Layout } from '../layouts/layout.ts';
 import { BloomChain, blankLayers, type Layer, type LayerShape } from './chain.ts';
 import {
@@ -28,6 +28,10 @@ export class NativeBloom extends BloomChain implements NativeState {
 
   get layout(): Layout {
     return this.spec.layout;
+  }
+
+  override get itemType(): ItemType {
+    return this.spec.itemType;
   }
 
   override get seed(): bigint {
@@ -79,12 +83,12 @@ export class EmptyBloom extends NativeBloom {
     return [];
   }
 
-  override lookUp(items: Spans, first: number, marks: Uint8Array): void {
+  protected override lookUpForms(items: Spans, first: number, marks: Uint8Array): void {
     this.lookups += items.count - first;
     marks.fill(ABSENT, first, items.count);
   }
 
-  override add(items: Spans, first: number, marks: Uint8Array): Refusal {
+  protected override addForms(items: Spans, first: number, marks: Uint8Array): Refusal {
     marks.fill(REFUSED, first, items.count);
     return 'full';
   }

@@ -1,8 +1,10 @@
 // What is stored of one of Bloomery's own Bloom filters, as docs/formats.md describes it.
 
 import { checkFormat, UnsupportedError } from '../errors.ts';
-import { PREAMBLE_BYTES, preamble } from '../headers/native-header.ts';
+import type { ItemType } from '../filter.ts';
+import { encodeHeader, PREAMBLE_BYTES, splitItemType } from '../headers/native-header.ts';
 import { Packed } from '../headers/packed.ts';
+import { BYTES } from '../items/types.ts';
 import { STORED_LAYOUTS } from '../layouts/index.ts';
 import type { Layout } from '../layouts/layout.ts';
 import { type BlankLayer, checkLayerCount, type LayerShape } from './chain.ts';
@@ -23,6 +25,7 @@ export function isRolling(mode: Mode): boolean {
 
 /** What was asked for. It never changes. */
 export interface NativeSpec extends Constraints {
+  readonly itemType: ItemType;
   readonly mode: Mode;
   readonly seed: bigint;
   readonly capacity: number;
@@ -78,11 +81,8 @@ export function encodeNativeState({ spec, startedAtMs, layers }: NativeState): B
     startedAtMs,
     layers: layers.length,
   };
-  return Buffer.concat([
-    preamble(NATIVE_BLOOM_TYPE),
-    HEAD.pack(spec, head),
-    ...layers.map(({ shape, added }) => LAYER.pack(shape, { items: added })),
-  ]);
+  const packed = layers.map(({ shape, added }) => LAYER.pack(shape, { items: added }));
+  return encodeHeader(NATIVE_BLOOM_TYPE, [HEAD.pack(spec, head), ...packed], spec.itemType);
 }
 
 export function layoutInHeader(header: Buffer): Layout | undefined {
@@ -90,14 +90,26 @@ export function layoutInHeader(header: Buffer): Layout | undefined {
 }
 
 /** Throws FormatError unless every probe of such a filter lands inside its array. */
-export function decodeNativeState(header: Buffer): NativeState {
+export function decodeNativeState(whole: Buffer): NativeState {
+  const [header, itemType] = splitItemType(whole);
   const head = HEAD.unpack(header, PREAMBLE_BYTES);
   const { hashes, stride, capacity, errorRate, expansion, windowMs, startedAtMs } = head;
   const [layout, mode] = [STORED_LAYOUTS[head.layout], MODES[head.mode]];
   if (!layout || !mode)
     throw new UnsupportedError("the filter's layout or mode needs a newer Bloomery");
   const seed = (BigInt(head.seedHigh) << 32n) | BigInt(head.seedLow);
-  const spec = { layout, mode, seed, hashes, stride, errorRate, expansion, windowMs, capacity };
+  const spec = {
+    itemType,
+    layout,
+    mode,
+    seed,
+    hashes,
+    stride,
+    errorRate,
+    expansion,
+    windowMs,
+    capacity,
+  };
 
   checkLayerCount(head.layers);
   const layers = LAYER.unpackAll(header, PREAMBLE_BYTES + HEAD.sizeBytes, head.layers).map(
@@ -112,7 +124,7 @@ export function decodeNativeState(header: Buffer): NativeState {
 }
 
 function checkSpec(
-  { layout, mode, hashes, errorRate, expansion, windowMs }: NativeSpec,
+  { itemType, layout, mode, hashes, errorRate, expansion, windowMs }: NativeSpec,
   layers: readonly BlankLayer[],
 ): void {
   checkFormat(errorRate > 0 && errorRate < 1, 'the error rate is not between 0 and 1');
@@ -126,6 +138,7 @@ function checkSpec(
     'the window does not suit the mode',
   );
   checkFormat(!layout.foreign || mode === 'overfill', 'the layout does not suit the mode');
+  checkFormat(!layout.foreign || itemType === BYTES, 'the layout does not suit the item type');
   if (isRolling(mode)) {
     const isAlike = ({ shape }: BlankLayer): boolean =>
       JSON.stringify(shape) === JSON.stringify(layers[0].shape);

@@ -2,6 +2,8 @@
 
 import { MAX_ARRAY_BYTES } from '../../kernel/index.ts';
 import { checkOption } from '../errors.ts';
+import type { ItemType } from '../filter.ts';
+import { BYTES } from '../items/types.ts';
 import { classic } from '../layouts/classic.ts';
 import { fuse } from '../layouts/fuse.ts';
 import { expectedRate, type Layout } from '../layouts/layout.ts';
@@ -32,11 +34,12 @@ export interface BloomRequest extends Constraints {
   readonly expansion: number;
   readonly seed: bigint;
   readonly windowMs?: number;
+  readonly itemType?: ItemType;
 }
 
 /** Throws OptionError. */
 export function planBloom(request: BloomRequest, nowMs = 0): NativeState {
-  const { layout, mode, seed, hashes, stride, windowMs = 0 } = request;
+  const { layout, mode, seed, hashes, stride, windowMs = 0, itemType = BYTES } = request;
   checkRequest(request);
   const copies = isRolling(mode) ? GENERATIONS : 1;
   // Each generation of a timed filter may see all of a window's items; of a KEEP filter, half.
@@ -53,6 +56,7 @@ export function planBloom(request: BloomRequest, nowMs = 0): NativeState {
   const errorRate = request.bits ? clampRate(shape.errorRate / share) : request.errorRate;
   const expansion = mode === 'grow' ? request.expansion : 0;
   const spec = {
+    itemType,
     layout,
     mode,
     seed,
@@ -87,7 +91,8 @@ export function describePlan({ spec, layers }: NativeState): {
   };
 }
 
-function checkRequest({ layout, mode, seed, hashes, stride, errorRate }: BloomRequest): void {
+function checkRequest(request: BloomRequest): void {
+  const { layout, mode, seed, hashes, stride, errorRate, itemType = BYTES } = request;
   checkOption(
     layout !== fuse,
     'a fuse is built from all of its items at once: use BF.REBUILD key BEGIN LAYOUT fuse, "bloomery load --layout fuse", "bloomery rebuild" or BloomFilter.build',
@@ -106,6 +111,10 @@ function checkRequest({ layout, mode, seed, hashes, stride, errorRate }: BloomRe
   checkOption(
     !layout.foreign || (mode === 'overfill' && seed === 0n),
     `a ${layout.name} filter has a fixed size, overfills, and takes no seed`,
+  );
+  checkOption(
+    !layout.foreign || itemType === BYTES,
+    `a ${layout.name} filter compares bytes, as ${layout.name} does: AS ${itemType.name} needs one of Bloomery's own layouts`,
   );
   checkOption(
     layout.cellBits === 1 || !isRolling(mode),

@@ -74,7 +74,7 @@ export class RollingBloom extends NativeBloom {
   }
 
   /** Marks an item CHANGED if it was not remembered, and RENEWED if adding it again had an effect. */
-  override add(items: Spans, first: number, marks: Uint8Array): undefined {
+  protected override addForms(items: Spans, first: number, marks: Uint8Array): undefined {
     const counts = this.spec.mode === 'keep';
     for (let start = first; start < items.count; ) {
       const batch = this.hash(items, start, marks);

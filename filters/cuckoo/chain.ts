@@ -11,11 +11,14 @@ import {
   PRESENT,
   placeInTable,
   REFUSED,
+  runToEnd,
   type Spans,
   type Steps,
 } from '../../kernel/index.ts';
-import type { Filter, ItemFilter, Load, QuickEstimate, Refusal } from '../filter.ts';
+import type { Filter, ItemFilter, ItemType, Load, QuickEstimate, Refusal } from '../filter.ts';
 import { cappedCount } from '../headers/counts.ts';
+import { changeByForm, countByForm, lookUpByForm } from '../items/by-form.ts';
+import { BYTES } from '../items/types.ts';
 import type { MissingRanges } from '../missing.ts';
 import { EMPTY, evictionWork, placeInAny, type Table } from './table.ts';
 
@@ -65,6 +68,10 @@ export abstract class CuckooChain implements ItemFilter {
 
   get family(): 'cuckoo' {
     return 'cuckoo';
+  }
+
+  get itemType(): ItemType {
+    return BYTES;
   }
 
   get addsOnlySetBits(): boolean {
@@ -121,77 +128,42 @@ export abstract class CuckooChain implements ItemFilter {
   }
 
   lookUp(items: Spans, first: number, marks: Uint8Array): void {
-    const { tables } = this;
-    // A found item skips the other tables, so start with the largest, or among equals the fullest.
-    const isNewestFirst = this.expansion > 1;
-    for (let start = first; start < items.count; ) {
-      const batch = hashBatch(items, start, marks, this.hash);
-      for (let step = 0; step < tables.length; step++)
-        lookUpInTable(batch, tables[isNewestFirst ? tables.length - 1 - step : step]);
-      start = batch.end;
+    const { formsOf } = this.itemType;
+    if (formsOf) {
+      const doubts = lookUpByForm(formsOf, items, first, marks, this.lookUpForms.bind(this));
+      this.hits += doubts;
+    } else {
+      this.lookUpForms(items, first, marks);
     }
-    let hits = 0;
-    for (let item = first; item < items.count; item++) hits += Number(marks[item] === PRESENT);
-    this.lookups += items.count - first;
-    this.hits += hits;
   }
 
   count(items: Spans, first: number, marks: Uint8Array): number[] {
-    const counts: number[] = [];
-    for (let start = first; start < items.count; ) {
-      const batch = this.prefetch(items, start, marks);
-      for (; start < batch.end; start++) counts.push(this.copiesOf(batch, start));
-    }
-    return counts;
+    const { formsOf } = this.itemType;
+    return formsOf
+      ? countByForm(formsOf, items, first, this.countForms.bind(this))
+      : this.countForms(items, first, marks);
   }
 
-  /** Marks each item CHANGED, PRESENT or REFUSED. A refused item changes nothing. */
+  /** Marks each item CHANGED, PRESENT, REFUSED or MISTYPED. The last two change nothing. */
   insert(
     items: Spans,
     first: number,
     marks: Uint8Array,
-    { unlessPresent, maxLayers, isItemPerCall }: InsertOptions,
+    options: InsertOptions,
   ): Refusal | undefined {
-    let refusal: Refusal | undefined;
-    const isBarred = (): boolean => isItemPerCall && this.isAtLayerLimit(maxLayers);
-    const usesKernel = !unlessPresent && this.tables[0].placeMany !== undefined;
-    for (let start = first; start < items.count; ) {
-      const batch = usesKernel
-        ? hashBatch(items, start, marks, this.hash)
-        : this.prefetch(items, start, marks);
-      while (start < batch.end) {
-        if (usesKernel && !isBarred()) {
-          const offered = batch.slice(start, Math.min(batch.end, start + PLACED_ITEMS));
-          const placed = placeInTable(offered, this.tables[this.tables.length - 1]);
-          this.countAdded(placed);
-          start += placed;
-          if (start === offered.end) continue;
-        }
-        if (!isBarred() && unlessPresent && this.copiesOf(batch, start) > 0) {
-          marks[start++] = PRESENT;
-          continue;
-        }
-        const refused = isBarred() ? 'cannot grow' : this.insertOne(batch, start, maxLayers);
-        marks[start++] = refused ? REFUSED : CHANGED;
-        refusal ??= refused;
-      }
-    }
-    return refusal;
+    const { formsOf } = this.itemType;
+    return formsOf
+      ? changeByForm(formsOf, items, first, marks, (...args) => this.insertForms(...args, options))
+      : this.insertForms(items, first, marks, options);
   }
 
-  /** Removes one copy of each item, and marks it CHANGED, or else ABSENT. */
+  /** Removes one copy of each item, and marks it CHANGED, or else ABSENT or MISTYPED. */
   *delete(items: Spans, first: number, marks: Uint8Array): Steps {
-    for (let start = first; start < items.count; ) {
-      // A batch does not outlast a step, so it ends at a compaction.
-      const batch = this.prefetch(items, start, marks);
-      let compacts = false;
-      for (; start < batch.end && !compacts; start++) {
-        const isDeleted = this.deleteOne(batch, start);
-        marks[start] = isDeleted ? CHANGED : ABSENT;
-        compacts = isDeleted && this.compactsWithin(0);
-      }
-      if (compacts) yield* this.compact(true);
-    }
+    const { formsOf } = this.itemType;
+    // Only RedisBloom's kind compacts itself, and so takes more than one step.
+    if (formsOf)
+      changeByForm(formsOf, items, first, marks, (...args) => runToEnd(this.deleteForms(...args)));
+    else yield* this.deleteForms(items, first, marks);
   }
 
   /** Whether the filter compacts itself once this many more items are deleted. */
@@ -234,6 +206,78 @@ export abstract class CuckooChain implements ItemFilter {
     // Only a forged header can undercount, and a negative count could not be saved.
     this.items = Math.max(0, this.items - 1);
     this.deletions = cappedCount(this.deletions + 1);
+  }
+
+  private lookUpForms(items: Spans, first: number, marks: Uint8Array): void {
+    const { tables } = this;
+    // A found item skips the other tables, so start with the largest, or among equals the fullest.
+    const isNewestFirst = this.expansion > 1;
+    for (let start = first; start < items.count; ) {
+      const batch = hashBatch(items, start, marks, this.hash);
+      for (let step = 0; step < tables.length; step++)
+        lookUpInTable(batch, tables[isNewestFirst ? tables.length - 1 - step : step]);
+      start = batch.end;
+    }
+    let hits = 0;
+    for (let item = first; item < items.count; item++) hits += Number(marks[item] === PRESENT);
+    this.lookups += items.count - first;
+    this.hits += hits;
+  }
+
+  private countForms(items: Spans, first: number, marks: Uint8Array): number[] {
+    const counts: number[] = [];
+    for (let start = first; start < items.count; ) {
+      const batch = this.prefetch(items, start, marks);
+      for (; start < batch.end; start++) counts.push(this.copiesOf(batch, start));
+    }
+    return counts;
+  }
+
+  private insertForms(
+    items: Spans,
+    first: number,
+    marks: Uint8Array,
+    { unlessPresent, maxLayers, isItemPerCall }: InsertOptions,
+  ): Refusal | undefined {
+    let refusal: Refusal | undefined;
+    const isBarred = (): boolean => isItemPerCall && this.isAtLayerLimit(maxLayers);
+    const usesKernel = !unlessPresent && this.tables[0].placeMany !== undefined;
+    for (let start = first; start < items.count; ) {
+      const batch = usesKernel
+        ? hashBatch(items, start, marks, this.hash)
+        : this.prefetch(items, start, marks);
+      while (start < batch.end) {
+        if (usesKernel && !isBarred()) {
+          const offered = batch.slice(start, Math.min(batch.end, start + PLACED_ITEMS));
+          const placed = placeInTable(offered, this.tables[this.tables.length - 1]);
+          this.countAdded(placed);
+          start += placed;
+          if (start === offered.end) continue;
+        }
+        if (!isBarred() && unlessPresent && this.copiesOf(batch, start) > 0) {
+          marks[start++] = PRESENT;
+          continue;
+        }
+        const refused = isBarred() ? 'cannot grow' : this.insertOne(batch, start, maxLayers);
+        marks[start++] = refused ? REFUSED : CHANGED;
+        refusal ??= refused;
+      }
+    }
+    return refusal;
+  }
+
+  private *deleteForms(items: Spans, first: number, marks: Uint8Array): Steps {
+    for (let start = first; start < items.count; ) {
+      // A batch does not outlast a step, so it ends at a compaction.
+      const batch = this.prefetch(items, start, marks);
+      let compacts = false;
+      for (; start < batch.end && !compacts; start++) {
+        const isDeleted = this.deleteOne(batch, start);
+        marks[start] = isDeleted ? CHANGED : ABSENT;
+        compacts = isDeleted && this.compactsWithin(0);
+      }
+      if (compacts) yield* this.compact(true);
+    }
   }
 
   private deleteOne(batch: Batch, item: number): boolean {

@@ -1,7 +1,8 @@
 import { type Allocator, type HashFunction, MAX_EVICTIONS } from '../../kernel/index.ts';
-import type { Refusal } from '../filter.ts';
+import type { ItemType, Refusal } from '../filter.ts';
 import { cappedSum } from '../headers/counts.ts';
 import { hasPreamble } from '../headers/native-header.ts';
+import { BYTES } from '../items/types.ts';
 import { CuckooChain } from './chain.ts';
 import {
   decodeCuckooState,
@@ -51,6 +52,10 @@ export class NativeCuckoo extends CuckooChain implements NativeCuckooState {
     return cappedSum(
       this.tables.map(({ buckets }) => this.options.capacity * (buckets / this.buckets)),
     );
+  }
+
+  override get itemType(): ItemType {
+    return this.options.itemType ?? BYTES;
   }
 
   get askedRate(): number {

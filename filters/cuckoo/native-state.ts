@@ -1,7 +1,8 @@
 // Sizing and storage of Bloomery's own cuckoo filters, as docs/formats.md describes them.
 
 import { checkFormat, checkOption } from '../errors.ts';
-import { PREAMBLE_BYTES, preamble } from '../headers/native-header.ts';
+import type { ItemType } from '../filter.ts';
+import { encodeHeader, PREAMBLE_BYTES, splitItemType } from '../headers/native-header.ts';
 import { Packed } from '../headers/packed.ts';
 import { BUCKET_SIZE, type PackedShape } from './packed-table.ts';
 import { MAX_EXPANSION } from './redis-state.ts';
@@ -20,6 +21,7 @@ export interface NativeCuckooOptions {
   readonly errorRate: number;
   /** 0 for a filter that never grows. */
   readonly expansion: number;
+  readonly itemType?: ItemType;
 }
 
 export interface NativeCuckooState {
@@ -74,14 +76,12 @@ export function encodeCuckooState({
   tables,
 }: NativeCuckooState): Buffer {
   const head = HEAD.pack(options, { items, deletions, layers: tables.length });
-  return Buffer.concat([
-    preamble(NATIVE_CUCKOO_TYPE),
-    head,
-    ...tables.map((table) => TABLE.pack(table)),
-  ]);
+  const packed = tables.map((table) => TABLE.pack(table));
+  return encodeHeader(NATIVE_CUCKOO_TYPE, [head, ...packed], options.itemType);
 }
 
-export function decodeCuckooState(header: Buffer): NativeCuckooState {
+export function decodeCuckooState(whole: Buffer): NativeCuckooState {
+  const [header, itemType] = splitItemType(whole);
   const { capacity, errorRate, expansion, items, deletions, layers } = HEAD.unpack(
     header,
     PREAMBLE_BYTES,
@@ -108,5 +108,5 @@ export function decodeCuckooState(header: Buffer): NativeCuckooState {
     );
     previous = table;
   }
-  return { options: { capacity, errorRate, expansion }, items, deletions, tables };
+  return { options: { capacity, errorRate, expansion, itemType }, items, deletions, tables };
 }

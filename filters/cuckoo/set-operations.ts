@@ -5,6 +5,7 @@
 import { type Heap, MemoryLimitError, type Steps } from '../../kernel/index.ts';
 import { checkOption } from '../errors.ts';
 import { copyFilter, releaseFilter } from '../filter.ts';
+import { typeMismatch } from '../items/types.ts';
 import type { CuckooChain } from './chain.ts';
 import { evictionWork, placeInAny, type Table } from './table.ts';
 
@@ -18,6 +19,7 @@ const MERGE_ITERATIONS = 2000;
  * compatible.
  */
 export function mismatchOf(a: CuckooChain, b: CuckooChain): string | undefined {
+  if (a.itemType !== b.itemType) return typeMismatch(a.itemType, b.itemType);
   if (a.typeName !== b.typeName)
     return "one is of RedisBloom's kind, and the other is from CF.CREATE";
   const field = (['buckets', 'bucketSize', 'width'] as const).find(

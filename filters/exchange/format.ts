@@ -5,6 +5,7 @@ import type { ArrayRange } from '../chunks/chunks.ts';
 import { checkFormat, checkOption } from '../errors.ts';
 import { estimateLayer } from '../families/bloom-estimates.ts';
 import { buildBloom } from '../families/build-bloom.ts';
+import { BYTES } from '../items/types.ts';
 import type { Layout } from '../layouts/layout.ts';
 
 export interface ForeignShape {
@@ -39,6 +40,7 @@ export function* importFilter(
   const capacity = Math.max(1, Math.round((bits * Math.LN2) / Math.max(1, hashes)));
   const errorRate = clampRate(2 ** -hashes);
   const spec = {
+    itemType: BYTES,
     layout,
     mode: 'overfill',
     seed: 0n,

@@ -5,6 +5,7 @@ import { checkOption } from '../errors.ts';
 import { copyFilter } from '../filter.ts';
 import { isFuse } from '../fuse/layers.ts';
 import { cappedSum } from '../headers/counts.ts';
+import { typeMismatch } from '../items/types.ts';
 import { INCOMPATIBLE, type Relation, relation } from '../relation.ts';
 import { estimateLayer } from './bloom-estimates.ts';
 
@@ -17,6 +18,7 @@ export type BloomOperation = 'UNION' | 'INTERSECT';
 function mismatchOf(a: BloomChain, b: BloomChain): string | undefined {
   if (a instanceof RollingBloom || b instanceof RollingBloom)
     return 'a rolling filter ages on its own schedule';
+  if (a.itemType !== b.itemType) return typeMismatch(a.itemType, b.itemType);
   if (a.layout.name !== b.layout.name)
     return `their layouts differ (${a.layout.name} and ${b.layout.name})`;
   if (a.layout !== b.layout)

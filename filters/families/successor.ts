@@ -12,8 +12,10 @@ import { NativeCuckoo } from '../cuckoo/native-cuckoo.ts';
 import { planCuckoo } from '../cuckoo/native-state.ts';
 import { RedisCuckoo } from '../cuckoo/redis-cuckoo.ts';
 import { checkOption } from '../errors.ts';
+import type { ItemType } from '../filter.ts';
 import { FuseDraft } from '../fuse/draft.ts';
 import { type FuseRequest, planFuse } from '../fuse/state.ts';
+import { BYTES } from '../items/types.ts';
 import { classic } from '../layouts/classic.ts';
 import { fuse } from '../layouts/fuse.ts';
 import type { Layout } from '../layouts/layout.ts';
@@ -36,6 +38,7 @@ export interface Overrides {
   readonly hashes?: number;
   readonly stride?: number;
   readonly seed?: bigint;
+  readonly itemType?: ItemType;
   /** Without a `capacity`, the old one is raised if it is too small for this many items. */
   readonly items?: number;
   /** It must be of Bloomery's own kind, as a part must. */
@@ -51,25 +54,26 @@ export function successorOf(old: Predecessor, overrides: Overrides, heap: Alloca
   const expansion =
     overrides.expansion ??
     Math.min((isBloom(old) ? old.growth : old.expansion) ?? 0, MAX_EXPANSION);
+  const itemType = overrides.itemType ?? old.itemType;
+  const isNative = overrides.isNative || itemType !== BYTES;
   if (overrides.family === 'cuckoo') {
-    const staysRedis =
-      old instanceof RedisCuckoo && overrides.errorRate === undefined && !overrides.isNative;
+    const staysRedis = old instanceof RedisCuckoo && overrides.errorRate === undefined && !isNative;
     return (
       (staysRedis && redisCuckooAfter(old, overrides, heap)) ||
-      new NativeCuckoo(planCuckoo({ capacity, errorRate, expansion }), heap)
+      new NativeCuckoo(planCuckoo({ capacity, errorRate, expansion, itemType }), heap)
     );
   }
   const layout = overrides.layout ?? (old instanceof NativeBloom ? old.layout : classic);
-  if (layout === fuse) return draftAfter(old, { ...overrides, errorRate }, heap);
+  if (layout === fuse) return draftAfter(old, { ...overrides, errorRate, itemType }, heap);
   const { bits, hashes, stride, seed, windowMs } = overrides;
   const given = withoutUndefined({ bits, hashes, stride, seed, windowMs });
-  const request = { layout, capacity, errorRate, expansion, ...given };
+  const request = { layout, capacity, errorRate, expansion, itemType, ...given };
   if (old instanceof NativeBloom) return nativeBloomAfter(old, request, overrides, heap);
 
   const mode =
     overrides.mode ?? (layout.foreign || bits ? 'overfill' : expansion > 0 ? 'grow' : 'refuse');
   const fitsRedis =
-    !overrides.isNative &&
+    !isNative &&
     layout === classic &&
     capacity <= MAX_CAPACITY &&
     Object.keys(given).length === 0 &&

@@ -80,13 +80,13 @@ export class FuseDraft extends FuseLayers {
   }
 
   /** No command reads a draft. One that was loaded as a filter cannot rule anything out. */
-  override lookUp(items: Spans, first: number, marks: Uint8Array): void {
+  protected override lookUpForms(items: Spans, first: number, marks: Uint8Array): void {
     marks.fill(PRESENT, first, items.count);
   }
 
   /** It cannot tell a repeat, so it marks every item that it collects as CHANGED. */
-  override add(items: Spans, first: number, marks: Uint8Array): Refusal | undefined {
-    if (this.isSealed) return super.add(items, first, marks);
+  protected override addForms(items: Spans, first: number, marks: Uint8Array): Refusal | undefined {
+    if (this.isSealed) return super.addForms(items, first, marks);
     for (let start = first; start < items.count; ) {
       const batch = this.hash(items, start, marks);
       const taken = start + this.collect(keysOf(batch));

@@ -34,7 +34,7 @@ export class FuseFilter extends FuseLayers {
     return super.lookupWork + super.addWork;
   }
 
-  override lookUp(items: Spans, first: number, marks: Uint8Array): void {
+  protected override lookUpForms(items: Spans, first: number, marks: Uint8Array): void {
     const { layers } = this;
     this.lookups += items.count - first;
     for (let start = first; start < items.count; ) {

@@ -13,6 +13,7 @@ import type { BloomRequest, describePlan } from '../bloom/plan.ts';
 import { shapeOf, sizeByRate } from '../bloom/sizing.ts';
 import { checkFormat, checkOption } from '../errors.ts';
 import { Packed } from '../headers/packed.ts';
+import { BYTES } from '../items/types.ts';
 import { fuse } from '../layouts/fuse.ts';
 import {
   CELLS_PER_ITEM,
@@ -65,6 +66,7 @@ export function planFuse(request: FuseRequest): FuseState {
     'a fuse cannot overfill or forget: give it EXPANSION or NONSCALING',
   );
   const spec: NativeSpec = {
+    itemType: request.itemType ?? BYTES,
     layout: fuse,
     mode,
     seed,

@@ -2,7 +2,7 @@
 
 import { INVALID_SYMBOL, MAX_K, MAX_SHARD_HASHES, MAX_SMERS } from '../../kernel/index.ts';
 import { checkFormat } from '../errors.ts';
-import { hasPreamble, PREAMBLE_BYTES, preamble } from '../headers/native-header.ts';
+import { encodeHeader, hasPreamble, PREAMBLE_BYTES } from '../headers/native-header.ts';
 import { Packed } from '../headers/packed.ts';
 
 export const KMER_TYPE = 'BMYkmer--';
@@ -83,7 +83,7 @@ export function encodeKmerHeader(shape: KmerShape, items: number): Buffer {
     canonical: Number(shape.isCanonical),
     items,
   });
-  return Buffer.concat([preamble(KMER_TYPE), head]);
+  return encodeHeader(KMER_TYPE, [head]);
 }
 
 export function decodeKmerHeader(header: Buffer): { shape: KmerShape; items: number } {

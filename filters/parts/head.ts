@@ -6,13 +6,16 @@ import type { NativeBloom } from '../bloom/native-bloom.ts';
 import { checkFormat, checkOption, FormatError } from '../errors.ts';
 import type { Predecessor } from '../families/successor.ts';
 import { BLOOM, CUCKOO, type FamilyTraits } from '../families/traits.ts';
-import type { Filter } from '../filter.ts';
+import type { Filter, ItemType } from '../filter.ts';
 import { isDraft } from '../fuse/draft.ts';
-import { hasPreamble, PREAMBLE_BYTES, preamble } from '../headers/native-header.ts';
+import { encodeHeader, hasPreamble, PREAMBLE_BYTES } from '../headers/native-header.ts';
+import { BYTES } from '../items/types.ts';
 import type { PartSet } from './names.ts';
 import { MAX_PARTS } from './shares.ts';
 
 export const PARTED_TYPE = 'BMYparts-';
+/** What TYPE returns for one with AS. Clients that know only the other would split items by their bytes. */
+const TYPED_PARTS = 'BMYpartAS';
 /** Each part's key repeats it. */
 export const MAX_PARTED_KEY_BYTES = 1024;
 const MAX_HEADER_BYTES = 64 * 1024;
@@ -50,6 +53,7 @@ export interface HeadState extends PartSet, PartedSize {
 /** It never changes: each new state is a new head. */
 export class Head {
   readonly typeName = PARTED_TYPE;
+  private knownItemType: ItemType | undefined;
 
   constructor(readonly state: HeadState) {}
 
@@ -78,6 +82,12 @@ export class Head {
   /** An empty part, without its bytes. */
   get template(): Predecessor {
     return fromTemplate(this.traits, this.state.template);
+  }
+
+  /** It decides which part an item is in, so no rebuild changes it. */
+  get itemType(): ItemType {
+    this.knownItemType ??= this.template.itemType;
+    return this.knownItemType;
   }
 
   /** Those of the parts that it may still have. */
@@ -109,12 +119,21 @@ export class Head {
   }
 
   header(): Buffer {
-    return Buffer.concat([preamble(PARTED_TYPE), Buffer.from(JSON.stringify(this.state))]);
+    return encodeHeader(PARTED_TYPE, [Buffer.from(JSON.stringify(this.state))]);
   }
 }
 
 export function isHead(contents: Filter | Head): contents is Head {
   return contents instanceof Head;
+}
+
+/** The reply to TYPE. */
+export function shownTypeOf(contents: Filter | Head): string {
+  return isHead(contents) && contents.itemType !== BYTES ? TYPED_PARTS : contents.typeName;
+}
+
+export function isPartedType(shownType: unknown): boolean {
+  return shownType === PARTED_TYPE || shownType === TYPED_PARTS;
 }
 
 export function isHeadHeader(header: Buffer): boolean {

@@ -1,6 +1,7 @@
 // Which part an item belongs to, and how many items a part must have room for.
 
 import { borrowMarks, hashBatch, type Spans } from '../../kernel/index.ts';
+import type { ItemType } from '../filter.ts';
 import { seededHash } from '../layouts/classic.ts';
 
 export const MAX_PARTS = 1024;
@@ -10,14 +11,21 @@ const PART_SEED = 0x7061727473n;
 const OVERFLOW_CHANCE = 1e-6;
 const HIGH_HALF = 1;
 
+/** All that decides an item's part. */
+export interface Split {
+  readonly parts: number;
+  readonly itemType: ItemType;
+}
+
 /** For each part, the numbers of its items, from `first` up to `items.count`. This is a stored format. */
-export function splitByPart(items: Spans, first: number, parts: number): number[][] {
+export function splitByPart(items: Spans, first: number, { parts, itemType }: Split): number[][] {
   const shares = Array.from({ length: parts }, (): number[] => []);
   const marks = borrowMarks(items.count);
   for (let item = first; item < items.count; ) {
-    const batch = hashBatch(items, item, marks, seededHash, PART_SEED);
-    for (; item < batch.end; item++)
-      shares[Math.floor(((batch.hashPart(item, HIGH_HALF) >>> 0) * parts) / 2 ** 32)].push(item);
+    const forms = itemType.formsOf?.(items, item);
+    const batch = hashBatch(forms ?? items, forms ? 0 : item, marks, seededHash, PART_SEED);
+    for (let at = batch.start; at < batch.end; at++)
+      shares[Math.floor(((batch.hashPart(at, HIGH_HALF) >>> 0) * parts) / 2 ** 32)].push(item++);
   }
   return shares;
 }

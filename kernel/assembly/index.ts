@@ -10,6 +10,9 @@ export {
   packedCuckooHash,
   packedCuckooLookup,
 } from './cuckoo';
+export { foldedForms } from './forms/folded';
+export { integerForms } from './forms/integer';
+export { uuidForms } from './forms/uuid';
 export { fuseGatherKeys, fuseListKeys, fuseSortKeys } from './fuse/keys';
 export { fuseLookup } from './fuse/lookup';
 export { fuseAssign, fuseBegin, fuseLink, fusePack, fusePeel, fuseQueue } from './fuse/peel';

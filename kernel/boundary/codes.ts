@@ -13,6 +13,15 @@ export const RENEWED = PRESENT | CHANGED;
 export const UNDECIDED = 4;
 /** The item was not added: the filter is full and could not grow. */
 export const REFUSED = 8;
+/** The item was not added or deleted, since it is not of the filter's type. */
+export const MISTYPED = 16;
+
+// Verdicts on the items of a filter that has a type.
+
+export const OF_TYPE = 0;
+/** It can be stored, but a database may hold it equal to items that have other forms. */
+export const IN_DOUBT = 1;
+export const NOT_OF_TYPE = 2;
 
 // Flags of a task, which is one call of a probe on one segment of an array.
 

@@ -4,7 +4,8 @@
 import type { Redis } from 'ioredis';
 import { isUnavailableCommand } from '../../client/replies.ts';
 import { BLOOM, CUCKOO, type FamilyTraits, familyOfType } from '../../filters/families/traits.ts';
-import { PARTED_TYPE } from '../../filters/parts/head.ts';
+import { BYTES, itemTypeNamed } from '../../filters/items/types.ts';
+import { isPartedType } from '../../filters/parts/head.ts';
 import type { OptionsAt } from './connection.ts';
 import { isStale, RemoteParts } from './remote-parts.ts';
 
@@ -114,7 +115,7 @@ export class RemoteFilter {
 
     const [replies, type, state] = results;
     if (type instanceof Error) throw type;
-    if (type === PARTED_TYPE) return this.learnParts(state);
+    if (isPartedType(type)) return this.learnParts(state);
     const actual = familyOfType(String(type));
     if (type === 'none') throw new Error(`there is no filter named ${key}`);
     if (actual?.input !== 'items') throw new Error(`${key} is no Bloom or cuckoo filter`);
@@ -130,11 +131,12 @@ export class RemoteFilter {
     if (!Array.isArray(state))
       throw new Error(`${this.key} has parts, and only FILTERSTATE lists them`);
     this.family = fieldOf(state, 'family') === CUCKOO.name ? CUCKOO : BLOOM;
-    this.parts.learn(fieldOf(state, 'parts') as string[]);
+    const itemType = itemTypeNamed(String(fieldOf(state, 'as') ?? BYTES.name));
+    this.parts.learn(fieldOf(state, 'parts') as string[], itemType);
     return undefined;
   }
 }
 
 function fieldOf(state: readonly unknown[], name: string): unknown {
-  return state[state.indexOf(name) + 1];
+  return state.includes(name) ? state[state.indexOf(name) + 1] : undefined;
 }

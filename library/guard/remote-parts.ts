@@ -6,6 +6,8 @@ import { type Address, addressOf } from '../../client/address.ts';
 import { followRedirections, redirectionIn } from '../../client/redirection.ts';
 import { codeIn } from '../../client/replies.ts';
 import { type Share, scatterOverParts } from '../../client/scatter.ts';
+import type { ItemType } from '../../filters/filter.ts';
+import { BYTES } from '../../filters/items/types.ts';
 import { spansOf } from '../spans.ts';
 import type { OptionsAt } from './connection.ts';
 import type { Wire } from './remote-filter.ts';
@@ -13,6 +15,7 @@ import type { Wire } from './remote-filter.ts';
 export class RemoteParts {
   /** Undefined unless the key is known to have parts. */
   private keys: readonly string[] | undefined;
+  private itemType = BYTES;
   /** By part, where the last MOVED pointed. */
   private owners: (Address | undefined)[] = [];
   private readonly nodes = new Map<string, Redis>();
@@ -28,8 +31,9 @@ export class RemoteParts {
     return this.keys !== undefined;
   }
 
-  learn(keys: readonly string[]): void {
+  learn(keys: readonly string[], itemType: ItemType): void {
     this.keys = keys;
+    this.itemType = itemType;
     this.owners = [];
   }
 
@@ -42,9 +46,8 @@ export class RemoteParts {
       if (isStale(reply) && this.keys === keys) this.keys = undefined;
       return reply;
     };
-    return scatterOverParts(spansOf(items), 0, keys.length, (shares) =>
-      Promise.all(shares.map(send)),
-    );
+    const split = { parts: keys.length, itemType: this.itemType };
+    return scatterOverParts(spansOf(items), 0, split, (shares) => Promise.all(shares.map(send)));
   }
 
   close(): void {

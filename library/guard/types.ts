@@ -19,7 +19,7 @@ export interface GuardOptions<Value = Item> extends ConnectionOptions {
   readonly key: string;
   /** How long a lookup or an add waits for the server. 250 by default. */
   readonly timeoutMs?: number;
-  /** Turns a value into its item, for adds and lookups alike. The export must do the same. */
+  /** Turns a value into its item, such as a number into a string. For equality, give the filter AS. */
   readonly normalize?: (value: Value) => Item;
   /** Told why lookups failed open, why adds failed, and why the connection did. */
   readonly onError?: (error: Error) => void;

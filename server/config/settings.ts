@@ -15,7 +15,6 @@ import {
   httpUrls,
   integer,
   invalid,
-  type Kind,
   memory,
   memoryIn,
   oneOf,
@@ -28,29 +27,12 @@ import {
   secret,
   yesNo,
 } from './kinds.ts';
+import { fixed, live, type Setting } from './setting.ts';
 
 /**
  * The rest is for Node, for clients' buffers, and for the old values that a running snapshot keeps.
  */
 const DEFAULT_MEMORY_SHARE = 0.7;
-
-export interface Setting<Value = unknown> {
-  readonly kind: Kind<Value>;
-  readonly initial: string;
-  readonly summary: string;
-  /** Whether CONFIG SET may change it. */
-  readonly isLive: boolean;
-  /** A description of the default, where it depends on the machine. */
-  readonly initialDescription?: string;
-}
-
-function fixed<Value>(kind: Kind<Value>, initial: string, summary: string): Setting<Value> {
-  return { kind, initial, summary, isLive: false };
-}
-
-function live<Value>(kind: Kind<Value>, initial: string, summary: string): Setting<Value> {
-  return { kind, initial, summary, isLive: true };
-}
 
 /** Every setting. Parsing, --help, CONFIG and docs/settings.md all come from here. */
 export const SETTINGS = {
@@ -307,6 +289,11 @@ export const SETTINGS = {
     yesNo,
     'no',
     'Make BF and CF lookups on a missing, wrong-typed or incomplete filter an error rather than 0.',
+  ),
+  'bf-auto-create': live(
+    yesNo,
+    'yes',
+    'Let a BF or CF add create a missing filter. With no, it is an error.',
   ),
   'bf-default-layout': live(
     oneOf(...LAYOUTS.filter(({ foreign }) => !foreign).map(({ name }) => name)),

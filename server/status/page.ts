@@ -8,7 +8,7 @@ import { formatCount } from '../../text/figures.ts';
 import { infoOf, type StatusHost } from './host.ts';
 import { Html, html, verbatim } from './html.ts';
 import { SCRIPT, STYLE } from './page-assets.ts';
-import { cellsOf, countsOf, notesOf, type Topic, topicsOf } from './summary.ts';
+import { cellsOf, countsOf, kindOf, notesOf, type Topic, topicsOf } from './summary.ts';
 import { KEPT_SECONDS } from './traffic.ts';
 
 const CHART_HEIGHT = 100;
@@ -92,7 +92,7 @@ function rowOf(report: FilterReport): Html {
     return html`<td data-heading="${heading}">${text}${bar}</td>`;
   });
   return html`<tbody class="${report.concerns.length > 0 && 'bad'}">
-<tr><th scope="row"><bdi>${report.key}</bdi> <span class="quiet">${report.kind}${report.db > 0 && `, database ${report.db}`}</span></th>${cells}</tr>
+<tr><th scope="row"><bdi>${report.key}</bdi> <span class="quiet">${kindOf(report)}${report.db > 0 && `, database ${report.db}`}</span></th>${cells}</tr>
 ${notes.length > 0 && html`<tr><td class="notes" colspan="${cells.length + 1}">${notes.join(' ')}</td></tr>`}</tbody>
 `;
 }

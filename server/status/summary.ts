@@ -1,5 +1,6 @@
 // The words and figures that the status page and `bloomery info` share.
 
+import { BYTES } from '../../filters/items/types.ts';
 import type { InfoFields } from '../../protocol/fields.ts';
 import type { FilterReport } from '../../reports/filter-report.ts';
 import { counted, formatBytes, formatCount, formatPercent } from '../../text/figures.ts';
@@ -125,6 +126,10 @@ function formatDuration(seconds: number): string {
     ] as const
   ).find(([each]) => seconds >= each) ?? [1, 'second'];
   return counted(Math.max(0, Math.floor(seconds / size)), unit);
+}
+
+export function kindOf({ kind, as }: FilterReport): string {
+  return as === BYTES.name ? kind : `${kind} as ${as}`;
 }
 
 /** A filter's figures as text, by their headings. */

@@ -160,12 +160,14 @@ test('no lookup that began after an add was acknowledged says 0', {
     const mendEtcd = await ETCD_FAULTS[etcdFault](random.pick(etcd));
     await sleep(isPlain ? 0 : random.below(2 * FAULT_MS));
     const mend = await FAULTS[fault](victim);
-    if (random.below(6) === 0) await mover.kill();
+    // The first move runs to its end, so that slots move on a machine of any speed.
+    const killsMover = (odds) => random.below(odds) === 0 && round > names.length;
+    if (killsMover(6)) await mover.kill();
     await sleep(isPlain ? 2 * FAULT_MS : random.below(3 * FAULT_MS));
     if (isPlain) await resumed();
     await Promise.all([mend(), mendEtcd()]);
     await resumed();
-    await (random.below(4) ? mover.exited : mover.kill());
+    await (killsMover(4) ? mover.kill() : mover.exited);
 
     const role = primaries.includes(victim) ? 'primary' : 'replica';
     const where = `round ${round}: ${fault} the ${role} of ${victim.shard} during ${move.join(' ')}, and to etcd ${etcdFault}`;

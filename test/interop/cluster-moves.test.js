@@ -124,7 +124,10 @@ test('a move that does not fit, or whose receiver is flushed, loses nothing', as
 
   // The mirror's lease keeps the move from ending until the receiver's replies have been stalled.
   await b.client.call('CONFIG SET maxmemory 0');
-  const stalling = setInterval(async () => (await keysOn(b)) > 0 && proxy.stall(), 1);
+  const stalling = setInterval(
+    async () => (await keysOn(b).catch(() => 0)) > 0 && proxy.stall(),
+    1,
+  );
   onTestFinished(() => clearInterval(stalling));
   const mirror = await createMirror({
     url: `redis://127.0.0.1:${a[0].port}`,

@@ -4,7 +4,7 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
 import { setUp } from '../support/cli.js';
-import { spawnPostgres } from '../support/postgres.js';
+import { spawnPostgres } from '../support/databases.js';
 import { run } from '../support/process.js';
 
 const SIMPLE = ['007', 'café', 'a b', "o'brien", '12" single'];

@@ -2,7 +2,7 @@
 
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, onTestFinished, test } from 'vitest';
-import { spawnPostgres } from '../support/postgres.js';
+import { spawnPostgres } from '../support/databases.js';
 import { bloomery, freePort, launch, ROOT, run, spawnServer } from '../support/process.js';
 import { range, seeded } from '../support/random.js';
 

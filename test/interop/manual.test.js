@@ -5,7 +5,7 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
 import { setUp } from '../support/cli.js';
-import { spawnPostgres } from '../support/postgres.js';
+import { spawnPostgres } from '../support/databases.js';
 import { launch, PROGRAM, ROOT, run } from '../support/process.js';
 import { numbered } from '../support/random.js';
 

@@ -2,9 +2,13 @@
 
 import { expect, onTestFinished, test } from 'vitest';
 import { sweep } from '../simulation/sweep.js';
+import { lines } from '../support/cli.js';
 import { clusterClient, settled, startCluster } from '../support/cluster.js';
-import { PROGRAM } from '../support/process.js';
+import { PROGRAM, run, spawnServer } from '../support/process.js';
+import { numbered } from '../support/random.js';
 import { hasRelease, loadRelease } from '../support/release.js';
+import { linkIs } from '../support/replication.js';
+import { startServer } from '../support/server.js';
 
 test.runIf(hasRelease)(
   'a released cluster is upgraded node by node, under released guards',
@@ -43,6 +47,30 @@ test.runIf(hasRelease)('and in the simulation', async () => {
   const { root } = await loadRelease();
   expect(await sweep({ count: 10, released: root })).toMatchObject({ seeds: 10, failures: [] });
 });
+
+test.runIf(hasRelease).each(['', ' PARTS 4'])(
+  'no part of the release misreads a filter with AS%s',
+  async (parts) => {
+    const release = await loadRelease();
+    const { client, port } = await startServer();
+    const replica = await spawnServer({ replicaof: `127.0.0.1 ${port}` }, release);
+    await linkIs('up', replica.client);
+    await client.call(`BF.CREATE k AS integer${parts}`);
+    await client.call('BF.MADD k', numbered('', 50));
+    const [asked, url] = [numbered('0', 50), `redis://127.0.0.1:${port}`];
+
+    const [guard, mirror] = await Promise.all([
+      release.createGuard({ url, key: 'k' }),
+      release.createMirror({ url, key: 'k' }),
+    ]);
+    onTestFinished(() => Promise.all([guard.close(), mirror.close()]));
+    expect([...(await guard.mayExistMany(asked)), ...mirror.hasMany(asked)]).not.toContain(false);
+    const check = [release.program, 'check', 'k', '-', '--absent', '--url', url];
+    expect((await run(process.execPath, check, { input: lines(asked) })).stdout).toBe('');
+    await linkIs('down', replica.client);
+    expect(await replica.client.call('BF.MEXISTS k', asked)).toMatch(/^-(MASTERDOWN|LOADING)/);
+  },
+);
 
 function startLoad(key, guard) {
   const load = { key, guard, added: [], hidden: [] };

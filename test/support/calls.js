@@ -30,6 +30,8 @@ const LAYOUT_NAMES = LAYOUTS.map(({ name }) => name);
 const SETTINGS = [
   ['bf-strict', 'yes'],
   ['bf-strict', 'no'],
+  ['bf-auto-create', 'no'],
+  ['bf-auto-create', 'yes'],
   ['bf-default-layout', 'block64'],
   ['bf-default-layout', 'classic'],
   ['bf-initial-size', 3],
@@ -42,6 +44,7 @@ const VALUES = {
   item: ({ below, pick }) => pick(['a', 'b', 'c', `item${below(50)}`]),
   sequence: (random) => randomSequence(random, 40),
   LAYOUT: ({ pick }) => pick(LAYOUT_NAMES),
+  AS: ({ pick }) => pick(['bytes', 'integer', 'uuid', 'folded']),
   BITS: () => 640,
   K: () => 11,
   S: () => 8,

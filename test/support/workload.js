@@ -10,11 +10,13 @@ const NATIVE_OPTIONS = [
   'LAYOUT counting',
   'LAYOUT guava',
   'KEEP',
+  'AS folded',
+  'AS integer LAYOUT counting',
 ];
 
 /** A random write of any kind. Its effect depends on nothing but the writes before it. */
 export function randomWrite({ below, pick }) {
-  const item = () => `item${below(5000)}`;
+  const item = () => `${pick(['item', 'item', 'Ítem', '0'])}${below(5000)}`;
   const items = () => range(1 + below(pick([3, 60, 600])), item);
   const bloom = () => `b${below(4)}`;
   const cuckoo = () => `c${below(3)}`;
@@ -46,7 +48,16 @@ export function randomWrite({ below, pick }) {
         : ['BF.ADD', bloom(), item()],
     () => ['BF.MERGE', pick(['UNION', 'INTERSECT']), bloom(), bloom(), bloom()],
     () => ['BF.IMPORT', bloom(), 'FIRESTORE', '{"bits":{"bitmap":"AAECAwQFBgc="},"hashCount":2}'],
-    () => ['CF.CREATE', cuckoo(), 'CAPACITY', pick([50, 20_000]), 'ERROR', 0.01],
+    () => [
+      'CF.CREATE',
+      cuckoo(),
+      'CAPACITY',
+      pick([50, 20_000]),
+      'ERROR',
+      0.01,
+      'AS',
+      pick(['bytes', 'folded']),
+    ],
     () => ['CF.MERGE', pick(['UNION', 'SUBTRACT']), cuckoo(), cuckoo(), cuckoo()],
     () =>
       pick([

@@ -1,6 +1,7 @@
 // From a file to its items, by way of the reader for its format.
 
 import type { ItemBatch } from '../batch.ts';
+import { decoded } from '../decode.ts';
 import { asUtf8 } from '../encodings.ts';
 import type { InputFile } from '../file.ts';
 import { foreignText } from '../foreign.ts';
@@ -25,7 +26,7 @@ export async function* readItems(
   const lengths = new HashLengths();
   for await (const batch of itemsOfAnyFormat(file, options)) {
     lengths.check(batch);
-    yield batch;
+    yield options.decode ? decoded(batch, options.decode) : batch;
   }
 }
 
