@@ -2,6 +2,8 @@ import type { Subcommand } from './shell/subcommand.ts';
 
 /** Each is loaded, with the libraries that it uses, only when it is asked for. */
 const LOADERS: Record<string, () => Promise<Subcommand>> = {
+  follow: async () => (await import('./commands/follow.ts')).follow,
+  unfollow: async () => (await import('./commands/follow.ts')).unfollow,
   load: async () => (await import('./commands/load.ts')).load,
   check: async () => (await import('./commands/check.ts')).check,
   rebuild: async () => (await import('./commands/rebuild.ts')).rebuild,

@@ -10,6 +10,7 @@ export const LONGEST_LEASE_MS = 60_000;
 /** Allows for two clocks that run at different rates. */
 const TRUSTED_SHARE = 0.98;
 const RENEWALS_PER_LEASE = 4;
+const RENEWALS_PER_LAG = 5;
 const FIRST_RETRY_MS = 2;
 const LONGEST_RETRY_MS = 1000;
 /** Fewer denials in a row are usual for a holder that is catching up. */
@@ -23,6 +24,7 @@ export class HeldLease {
   private token = 0;
   private askedAtMs = 0;
   private denials = 0;
+  private renewsAtMs = 0;
   private timer: NodeJS.Timeout | undefined;
   /** Whether it is being asked for and renewed. */
   isWanted = false;
@@ -47,6 +49,7 @@ export class HeldLease {
   start(): void {
     this.isWanted = true;
     this.askedAtMs = performance.now();
+    this.renewsAtMs = 0;
     this.send('REPLCONF', 'LEASE', this.wantedMs(), 'TOKEN', ++this.token);
   }
 
@@ -68,8 +71,20 @@ export class HeldLease {
             this.wantedMs() / RENEWALS_PER_LEASE,
             LONGEST_RETRY_MS,
           );
-    clearTimeout(this.timer);
-    this.timer = setTimeout(() => this.start(), delayMs).unref();
+    this.renewAfter(delayMs);
+  }
+
+  /** A followed filter's deadline, which a grant has given as the time that was left. It is counted as a lease is. */
+  deadlineFor(token: number, leftMs: number | undefined): number {
+    return token === this.token && leftMs !== undefined
+      ? this.askedAtMs + TRUSTED_SHARE * leftMs
+      : Number.NEGATIVE_INFINITY;
+  }
+
+  /** Deadlines come only with grants, so it asks often enough for a filter with this bound on its lag. */
+  keepUpWith(maxLagMs: number): void {
+    const dueMs = this.askedAtMs + maxLagMs / RENEWALS_PER_LAG;
+    if (dueMs < this.renewsAtMs) this.renewAfter(dueMs - performance.now());
   }
 
   /** Stops using it and asking for it. A grant that is on its way will be ignored. */
@@ -77,6 +92,7 @@ export class HeldLease {
     clearTimeout(this.timer);
     this.isWanted = false;
     this.endsAtMs = 0;
+    this.renewsAtMs = 0;
     this.token++;
   }
 
@@ -84,5 +100,11 @@ export class HeldLease {
   giveBack(): void {
     this.drop();
     this.send('REPLCONF', 'LEASE', 0, 'TOKEN', this.token);
+  }
+
+  private renewAfter(delayMs: number): void {
+    clearTimeout(this.timer);
+    this.renewsAtMs = performance.now() + delayMs - 1;
+    this.timer = setTimeout(() => this.start(), Math.max(1, delayMs)).unref();
   }
 }

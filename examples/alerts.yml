@@ -8,6 +8,17 @@ groups:
         labels: { severity: critical }
         annotations:
           summary: "{{ $labels.instance }} serves no lookups."
+      - alert: BloomeryFilterStale
+        expr: bloomery_filter_concern{concern="stale"}
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.key }} is not being kept current, so its readers query the database. Check bloomery follow."
+      - alert: BloomeryFilterHidRows
+        expr: increase(bloomery_filter_hidden_rows_total[1h]) > 0
+        labels: { severity: critical }
+        annotations:
+          summary: "An audit found a row that {{ $labels.key }} reported absent. Something writes to its table without logging."
       - alert: BloomeryFilterOverRate
         expr: bloomery_filter_estimated_error_rate > 2 * bloomery_filter_asked_error_rate
         for: 10m

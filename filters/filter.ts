@@ -16,6 +16,8 @@ export interface Filter {
   missing: MissingRanges | undefined;
   /** Whether an add never moves or clears anything, so that arrays can be read while items arrive. */
   readonly addsOnlySetBits: boolean;
+  /** Whether it has a source, and may be read only while that is vouched for. */
+  readonly isFollowed?: boolean;
   /** Everything about the filter but the contents of its arrays. */
   header(): Buffer;
   /** A filter with the same header, and arrays of zeros. */

@@ -39,6 +39,7 @@ function isFull({ entry: { filter, refusedAtItems }, load }: Facts): boolean {
 }
 
 function enlarge({ entry: { key, filter }, load, estimate }: Facts): string {
+  if (filter.isFollowed) return 'Its follower rebuilds it when that is due.';
   if (load.atCapacity === 'is built full')
     return (filter as FuseLayers).takesAdds
       ? 'Build it anew with "bloomery rebuild", from all of its items, the later ones included.'
@@ -63,6 +64,14 @@ export const CONCERNS: readonly Concern[] = [
     advice: () => 'Finish the LOADCHUNK, or delete it and load it again.',
   },
   {
+    name: 'stale',
+    isLogged: false,
+    applies: ({ entry }) => entry.source?.isFresh === false,
+    problem: ({ entry: { source } }) =>
+      `Lookups fail, since it may lack rows${source?.reason ? `: ${Buffer.from(source.reason, 'latin1')}` : ''}.`,
+    advice: () => 'Check that "bloomery follow" is running, and read its messages.',
+  },
+  {
     name: 'full',
     isLogged: true,
     applies: isFull,
@@ -72,7 +81,7 @@ export const CONCERNS: readonly Concern[] = [
   {
     name: 'unfinished',
     isLogged: false,
-    applies: ({ entry }) => entry.rebuild?.isFirst ?? false,
+    applies: ({ entry }) => !entry.source && (entry.rebuild?.isFirst ?? false),
     problem: () => 'Lookups fail until its first rebuild is committed.',
     advice: () => 'Run "bloomery rebuild" again.',
   },

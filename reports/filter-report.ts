@@ -7,6 +7,7 @@ import { parsePartKey } from '../filters/parts/names.ts';
 import type { Steps } from '../kernel/index.ts';
 import { quote } from '../protocol/quoting.ts';
 import type { FilterEntry } from '../storage/keyspace/entry.ts';
+import type { Source } from '../storage/keyspace/source.ts';
 import type { Store } from '../storage/keyspace/store.ts';
 import { CONCERNS } from './concerns.ts';
 
@@ -36,15 +37,19 @@ export interface FilterReport {
   readonly hits: number;
   /** The items so far of a rebuild that is under way. */
   readonly rebuiltItems: number | undefined;
+  /** Undefined unless it is followed. */
+  readonly source: SourceReport | undefined;
   readonly concerns: readonly { name: string; problem: string; advice: string }[];
 }
+
+export type SourceReport = Pick<Source, 'name' | 'lagMs' | 'maxLagMs' | 'audited' | 'hidden'>;
 
 export function* reportOn(store: Store, db: number, entry: FilterEntry): Steps<FilterReport> {
   const { filter } = entry;
   filter.observe?.(store.steadyMs());
   const estimate = yield* filter.estimateQuickly();
   const { load, family, capacity, lookups, hits } = filter;
-  const { rebuild } = entry;
+  const { rebuild, source } = entry;
   const facts = { entry, load, estimate };
   return {
     db,
@@ -63,6 +68,13 @@ export function* reportOn(store: Store, db: number, entry: FilterEntry): Steps<F
     lookups,
     hits,
     rebuiltItems: rebuild?.target?.items,
+    source: source && {
+      name: Buffer.from(source.name, 'latin1').toString(),
+      lagMs: source.lagMs,
+      maxLagMs: source.maxLagMs,
+      audited: source.audited,
+      hidden: source.hidden,
+    },
     concerns: CONCERNS.filter(({ applies }) => applies(facts)).map(({ name, problem, advice }) => ({
       name,
       problem: problem(facts),

@@ -27,7 +27,7 @@ const BANS = [
   [/^server\/(replication|net)\//, /^server\/server\.ts/, 'declare the interface that it needs'],
   [/^(cli|library)\//, /^(commands|engine)\//, 'a client needs nothing that runs calls'],
   [
-    /^commands\/(bloom|cuckoo|kmer|filters|parts|rebuild)\b/,
+    /^commands\/(bloom|cuckoo|kmer|filters|parts|rebuild|source)\b/,
     /^engine\/(session|stages|run)\//,
     'a filter command sees its call and the keyspace, and no more',
   ],

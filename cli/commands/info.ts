@@ -104,6 +104,16 @@ function reportOf(reply: Reply): FilterReport {
     lookups: number('lookups'),
     hits: number('hits'),
     rebuiltItems: optional('rebuilt-items'),
+    source:
+      fields.source === undefined
+        ? undefined
+        : {
+            name: String(fields.source),
+            lagMs: optional('lag-ms'),
+            maxLagMs: number('max-lag-ms'),
+            audited: number('audited'),
+            hidden: number('hidden'),
+          },
     concerns: (fields.concerns as Reply[]).map(fieldsOf).map(({ name, problem, advice }) => ({
       name: String(name),
       problem: String(problem),

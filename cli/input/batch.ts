@@ -59,7 +59,7 @@ export function itemAt({ bytes, bounds }: ItemBatch, item: number): Buffer {
 /** A command of these arguments, followed by the batch's items. It is faster than a Buffer for each. */
 export function commandWith(
   args: readonly (string | Buffer)[],
-  { bytes, bounds, count }: ItemBatch,
+  { bytes, bounds, count }: Spans,
 ): Buffer {
   const writer = new CommandWriter();
   writer.command(

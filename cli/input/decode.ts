@@ -4,6 +4,7 @@ import { type ItemBatch, itemAt } from './batch.ts';
 import type { InputFile } from './file.ts';
 import type { InputOptions } from './options.ts';
 import { show } from './show.ts';
+import { nullAdvice } from './type-hints.ts';
 
 type Decoding = NonNullable<InputOptions['decode']>;
 
@@ -30,7 +31,7 @@ export function decoded(batch: ItemBatch, decoding: Decoding): ItemBatch {
     if (digits === undefined || IS_CUT[decoding](digits.length))
       file.refuse(
         batch.lineOf(value),
-        `${show(itemAt(batch, value))} is not whole bytes in ${decoding}, which --decode needs`,
+        `${show(itemAt(batch, value))} is not whole bytes in ${decoding}, which --decode needs${nullAdvice(itemAt(batch, value))}`,
       );
     if (digits === '') continue;
     items[2 * numbers.length] = end;

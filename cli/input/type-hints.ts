@@ -1,16 +1,23 @@
-// Values whose shape shows that the database compares more than their bytes. Loaded as bytes, they
-// would be absent for a lookup that is written in another way.
-
-import { findMistyped } from '../../filters/items/by-form.ts';
-import { UUID } from '../../filters/items/types.ts';
 import type { ItemBatch } from './batch.ts';
 import type { InputOptions } from './options.ts';
 
 const [SPACE, ZERO, NINE, BACKSLASH, X] = Buffer.from(' 09\\x');
-const UUID_LENGTH = 36;
+const [UUID_LENGTH, CHECKED_UUIDS] = [36, 10_000];
+const UUID_SHAPE = /^\{?[\da-f]{8}(?:-[\da-f]{4}){4}[\da-f]{8}\}?$/i;
+
+/** `mysql --batch` writes this for a null. */
+export function isMysqlNull(bytes: Buffer, from = 0, to = bytes.length): boolean {
+  return to - from === 4 && bytes.toString('latin1', from, to) === 'NULL';
+}
+
+/** What to add to the refusal of a value. */
+export function nullAdvice(value: Buffer): string {
+  return isMysqlNull(value) ? '; to leave nulls out, export WHERE the column IS NOT NULL' : '';
+}
 
 /** Watches all the items of a command. Each guess ends at the first item that does not fit it. */
 export class TypeHints {
+  private seen = 0;
   private areUuids = true;
   private areDigits = true;
   private areEscapedHex = true;
@@ -21,15 +28,18 @@ export class TypeHints {
 
   watch(batch: ItemBatch): void {
     const { bytes, bounds, count } = batch;
-    this.areUuids &&= findMistyped(UUID, batch) < 0;
     for (
       let item = 0;
       item < count && (this.width !== -1 || this.areEscapedHex || this.areUuids);
       item++
     ) {
       const [from, to] = [bounds[2 * item], bounds[2 * item + 1]];
-      // Without hyphens it could be an MD5 hash.
-      this.areUuids &&= to - from >= UUID_LENGTH;
+      if (isMysqlNull(bytes, from, to)) continue;
+      // Without hyphens it could be an MD5 hash. Once many have been UUIDs, the length is test enough.
+      this.areUuids &&=
+        this.seen++ > CHECKED_UUIDS
+          ? to - from >= UUID_LENGTH
+          : UUID_SHAPE.test(bytes.toString('latin1', from, to));
       this.areEscapedHex &&=
         bytes[from] === BACKSLASH && bytes[from + (bytes[from + 1] === BACKSLASH ? 2 : 1)] === X;
       if (this.width !== -1) this.measure(bytes, from, to);

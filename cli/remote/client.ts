@@ -44,7 +44,7 @@ export class Client {
   private constructor(
     socket: net.Socket,
     private readonly endpoint: Endpoint,
-    timeoutMs: number,
+    private readonly timeoutMs: number,
   ) {
     const address = addressOf(endpoint);
     this.address = address;
@@ -141,7 +141,9 @@ export class Client {
   }
 
   private clientAt(node: Address): Promise<Client> {
-    const client = this.others.get(addressOf(node)) ?? Client.open({ ...this.endpoint, ...node });
+    const client =
+      this.others.get(addressOf(node)) ??
+      Client.open({ ...this.endpoint, ...node }, this.timeoutMs);
     this.others.set(addressOf(node), client);
     return client;
   }

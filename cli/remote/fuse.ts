@@ -34,5 +34,6 @@ export async function fuseOptions(
     ...(spec ? ['SEED', String(spec.seed), 'EXPANSION', spec.expansion] : []),
     ...(parts ? ['PARTS', parts] : []),
     ...(itemType === BYTES ? [] : ['AS', itemType.name]),
+    ...(spec?.isFollowed ? ['FOLLOWED'] : []),
   ];
 }

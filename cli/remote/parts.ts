@@ -5,8 +5,9 @@ import type { ItemType } from '../../filters/filter.ts';
 import { BYTES, itemTypeNamed } from '../../filters/items/types.ts';
 import type { Head } from '../../filters/parts/head.ts';
 import { partKeysOf } from '../../filters/parts/names.ts';
+import type { Spans } from '../../kernel/index.ts';
 import { fieldsOf } from '../../protocol/fields.ts';
-import { commandWith, type ItemBatch } from '../input/batch.ts';
+import { commandWith } from '../input/batch.ts';
 import type { Reply } from './client.ts';
 import { hasParts } from './keys.ts';
 import type { RemoteFilter } from './scandump.ts';
@@ -15,7 +16,7 @@ import type { RemoteFilter } from './scandump.ts';
 export type ItemSender = (
   verb: string,
   options: readonly string[],
-  batch: ItemBatch,
+  batch: Spans,
 ) => Promise<Reply[]>;
 
 export interface Parts {

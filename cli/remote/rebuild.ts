@@ -9,8 +9,8 @@ import { CUCKOO } from '../../filters/families/traits.ts';
 import type { Filter } from '../../filters/filter.ts';
 import { counting } from '../../filters/layouts/counting.ts';
 import { type Head, isHead } from '../../filters/parts/head.ts';
+import type { Spans } from '../../kernel/index.ts';
 import { fieldsOf } from '../../protocol/fields.ts';
-import type { ItemBatch } from '../input/batch.ts';
 import { Exit, fail } from '../shell/failure.ts';
 import type { Argument, Client, Reply } from './client.ts';
 import { ServerError } from './client.ts';
@@ -61,11 +61,12 @@ export class RemoteRebuild {
     return String(kept).toLowerCase() === counting.name;
   }
 
-  async begin(options: readonly Argument[], restarts: boolean): Promise<void> {
+  async begin(options: readonly Argument[], restarts: boolean): Promise<string> {
     this.id = String(await this.call('BEGIN', ...options, ...(restarts ? ['RESTART'] : [])));
+    return this.id;
   }
 
-  async fill(batches: AsyncIterable<ItemBatch>, onProgress: () => void): Promise<void> {
+  async fill(batches: AsyncIterable<Spans>, onProgress: () => void): Promise<void> {
     const sender = senderTo(this.remote, await findParts(this.remote));
     await pipelined(
       batches,

@@ -24,7 +24,7 @@ import {
 const DEFAULT_COUNT = 100;
 
 function replyFor(report: FilterReport): Value {
-  const { askedRate } = report;
+  const { askedRate, source } = report;
   return {
     db: report.db,
     key: Buffer.from(report.key),
@@ -43,6 +43,13 @@ function replyFor(report: FilterReport): Value {
     concerns: report.concerns,
     kind: report.kind,
     as: report.as,
+    ...(source && {
+      source: Buffer.from(source.name),
+      'lag-ms': source.lagMs ?? null,
+      'max-lag-ms': source.maxLagMs,
+      audited: source.audited,
+      hidden: source.hidden,
+    }),
   };
 }
 
@@ -59,6 +66,9 @@ const OF_PARTS: Record<string, Rule> = {
   lookups: SUM,
   hits: SUM,
   'rebuilt-items': SUM,
+  'lag-ms': (values, parted) => (values.includes(null) ? null : MOST(values, parted)),
+  audited: SUM,
+  hidden: SUM,
   // Each kind of concern once, as the last part that has it gives it.
   concerns(lists) {
     const all = lists.flatMap((list) => (list as PeerReply[]).map(fieldsOf));

@@ -30,7 +30,7 @@ import { bloomAccess } from './access.ts';
 
 export const SYNTAX =
   '[CAPACITY n:int] [ERROR p:double] [AS type] [BITS m:int] [HASHES k:int] [LAYOUT name] [STRIDE bytes:int] [SEED n:int] ' +
-  '[EXPANSION n:int | NONSCALING | OVERFILL | WINDOW seconds:int | KEEP] [PARTS n:int] [EX seconds:int]';
+  '[EXPANSION n:int | NONSCALING | OVERFILL | WINDOW seconds:int | KEEP] [FOLLOWED] [PARTS n:int] [EX seconds:int]';
 
 const OPTIONS = {
   CAPACITY: 'value',
@@ -46,6 +46,7 @@ const OPTIONS = {
   OVERFILL: 'flag',
   WINDOW: 'value',
   KEEP: 'flag',
+  FOLLOWED: 'flag',
   PARTS: 'value',
   EX: 'value',
 } as const;
@@ -138,6 +139,7 @@ export function parseOptions(
   const windowMs = windowSeconds && 1000 * windowSeconds;
   const given = {
     itemType: parseItemType(options),
+    isFollowed: options.has('FOLLOWED'),
     layout,
     bits,
     hashes,
@@ -176,6 +178,7 @@ export function parseRequest(
   } = given;
   const request = {
     itemType: given.itemType,
+    isFollowed: given.isFollowed,
     layout,
     bits,
     hashes,

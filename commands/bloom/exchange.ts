@@ -10,6 +10,7 @@ import { chargedBytes } from '../../kernel/index.ts';
 import type { Request } from '../../protocol/request.ts';
 import { keyBytes } from '../../storage/keyspace/entry.ts';
 import { isLargeRequest } from '../filters/batches.ts';
+import { refuseUnfollowing } from '../filters/followed.ts';
 import { replyWithArrays } from '../filters/replies.ts';
 import { bloomAccess } from './access.ts';
 
@@ -44,6 +45,7 @@ const importCommand: Command = {
     const format = formatOf(args);
     const replaces = new Options(args, 4, { REPLACE: 'flag' }).has('REPLACE');
     if (!replaces && bloomAccess.find(call)) refuse(ITEM_EXISTS);
+    refuseUnfollowing(call, db.get(key), undefined);
     if (!db.get(key)) db.ensureRoomFor(key);
     try {
       db.set(key, yield* importFilter(format, args.view(3), store.heap));

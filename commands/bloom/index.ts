@@ -1,6 +1,7 @@
 import type { Group } from '../../engine/table/command.ts';
 import { lookupCommands } from '../filters/lookup-commands.ts';
 import { rebuildCommand } from '../rebuild/command.ts';
+import { filtersource } from '../source/command.ts';
 import { bloomAccess } from './access.ts';
 import { ACROSS_KEYS } from './across-keys.ts';
 import { add, insert, madd } from './add.ts';
@@ -32,6 +33,7 @@ export const bloomGroup: Group = {
     create,
     plan,
     rebuildCommand('bf.rebuild', bloomFamily),
+    filtersource,
     stats,
     ...setCommands,
     ...countingCommands,

@@ -42,7 +42,7 @@ const match: Command = {
       const list = args.keyword(at);
       if ((list !== 'ALLOW' && list !== 'DENY') || at + 1 === args.count)
         refuse('ERR expected ALLOW key or DENY key');
-      lists[list].push(bloomAccess.get(call, at + 1));
+      lists[list].push(bloomAccess.getForLookup(call, at + 1));
     }
     const item = { bytes: args.bytes, bounds: args.bounds, count: 2 };
     const isDenied = yield* someReports(lists.DENY, item);

@@ -10,6 +10,7 @@ import type { Allocator, Heap, Steps } from '../../kernel/index.ts';
 import type { FilterEntry } from '../../storage/keyspace/entry.ts';
 import { clearForm } from '../parts/lifecycle.ts';
 import type { FilterAccess } from './filter-access.ts';
+import { refuseUnfollowing } from './followed.ts';
 import { recordReplacement } from './for-redis.ts';
 
 export const MAX_SOURCES = 1024;
@@ -117,6 +118,7 @@ export function mergeCommand<Type extends Filter, Operation extends string>(
       if (args.count > 3 + MAX_SOURCES) refuse(`ERR a merge takes at most ${MAX_SOURCES} sources`);
       const [key, ...sourceKeys] = args.texts(2);
       const sources = sourceKeys.map((_, source) => access.get(call, 3 + source));
+      refuseUnfollowing(call, db.get(key), sources[0]);
       const destination = access.findToOverwrite(call, 2);
       if (!destination) db.ensureRoomFor(key);
       const result = yield* merge(call, operation, sources, destination);

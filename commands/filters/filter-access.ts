@@ -13,6 +13,7 @@ import { missingBytes } from '../../filters/missing.ts';
 import { isPartKey, parsePartKey } from '../../filters/parts/names.ts';
 import type { Allocator } from '../../kernel/index.ts';
 import type { Entry, FilterEntry } from '../../storage/keyspace/entry.ts';
+import { requireFresh } from './followed.ts';
 
 /** How the commands of one family reach their filters. The key is the first argument, unless an `index` is given. */
 export class FilterAccess<Type extends Filter> {
@@ -48,12 +49,17 @@ export class FilterAccess<Type extends Filter> {
    * set.
    */
   findForLookup(call: Call): Type | undefined {
-    if (call.settings['bf-strict']) return this.get(call);
     const entry = read(call, 1);
+    if (call.settings['bf-strict'] || entry?.source) return this.vouched(call, entry);
     if (entry?.filter === undefined) return undefined;
     requireFinished(entry);
     if (entry.filter.missing !== undefined) requireComplete(call, entry.filter);
     return this.holds(entry.filter) ? entry.filter : undefined;
+  }
+
+  /** For a lookup on a key that must exist. */
+  getForLookup(call: Call, index: number): Type {
+    return this.vouched(call, read(call, index));
   }
 
   /** The filter to change, or undefined if the key is missing. */
@@ -116,6 +122,13 @@ export class FilterAccess<Type extends Filter> {
   requireUnused({ db, args }: Call): void {
     const taken = db.get(args.text(1));
     if (taken) refuse(taken.filter && this.holds(taken.filter) ? ITEM_EXISTS : WRONG_TYPE);
+  }
+
+  private vouched(call: Call, found: Entry | undefined): Type {
+    const entry = this.ofThisFamily(found) ?? refuse(NOT_FOUND);
+    if (entry.source) requireFresh(call, entry.source);
+    requireReadable(call, entry);
+    return entry.filter;
   }
 
   private add(call: Call, build: (heap: Allocator) => Type, recordedAs: string): Type {

@@ -4,7 +4,7 @@ import { FIRST_KEY } from '../../engine/table/keys.ts';
 import type { ItemFilter } from '../../filters/filter.ts';
 import { ABSENT, borrowMarks, PRESENT, type Spans } from '../../kernel/index.ts';
 import { itemForm } from '../parts/items.ts';
-import { inSteps, isLongFor, lookupsInStep, marksFor } from './batches.ts';
+import { inSteps, isLongFor, lookupsInStep, marksFor, peek } from './batches.ts';
 import type { FilterAccess } from './filter-access.ts';
 
 /** EXISTS and MEXISTS, which are the same for Bloom and cuckoo filters. */
@@ -55,13 +55,14 @@ export function lookupCommands<Type extends ItemFilter>(
 
 /** Writes a boolean for each item from `first` on: whether the filter may hold it. */
 function replyToLookups(
-  { args, reply }: Call,
+  call: Call,
   filter: ItemFilter | undefined,
-  items: Spans = args,
+  items: Spans = call.args,
   first = 2,
-  marks = borrowMarks(args.count),
+  marks = borrowMarks(items.count),
 ): void {
   if (filter) filter.lookUp(items, first, marks);
   else marks.fill(ABSENT, first, items.count);
-  reply.booleans(marks, first, items.count, PRESENT);
+  if (filter?.isFollowed) peek(call)?.source?.claimant?.zeros?.consider(items, first, marks);
+  call.reply.booleans(marks, first, items.count, PRESENT);
 }

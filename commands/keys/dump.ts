@@ -9,7 +9,7 @@ import {
 import { HEAD_ONLY, refuseWithParts } from '../../engine/parts/form.ts';
 import { ALWAYS, type Command } from '../../engine/table/command.ts';
 import { FIRST_KEY } from '../../engine/table/keys.ts';
-import { arrayBytes } from '../../filters/filter.ts';
+import { arrayBytes, releaseFilter } from '../../filters/filter.ts';
 import { BYTES, itemTypeOf } from '../../filters/items/types.ts';
 import { missingBytes } from '../../filters/missing.ts';
 import { type Head, isHead } from '../../filters/parts/head.ts';
@@ -28,6 +28,7 @@ import {
   WITH_CHECKSUM,
 } from '../../storage/rdb/payload.ts';
 import { requireReadable } from '../filters/filter-access.ts';
+import { refuseUnfollowing } from '../filters/followed.ts';
 import { replyWithArrays } from '../filters/replies.ts';
 import { askRemoteParts, epochOfParts } from '../parts/epoch.ts';
 import { applyExpiry, MILLISECONDS, parseExpiry, UNIX_MILLISECONDS } from './expiry.ts';
@@ -59,7 +60,7 @@ const filterstate: Command = {
   name: 'filterstate',
   syntax: 'key',
   summary:
-    'Returns the bytes that LOADCHUNK has yet to deliver, and an epoch number that changes with any write that could make a SCANDUMP in progress inconsistent. For a filter with PARTS, it adds their family and their keys, and for one with AS, its type.',
+    'Returns the bytes that LOADCHUNK has yet to deliver, and an epoch number that changes with any write that could make a SCANDUMP in progress inconsistent. For a filter with PARTS, it adds their family and their keys, and it shows AS and FOLLOWED.',
   arity: 2,
   flags: ['readonly', 'fast'],
   keys: { ...FIRST_KEY, access: 'describes' },
@@ -74,6 +75,7 @@ const filterstate: Command = {
       epoch: entry.head ? epochOfParts(call, entry) : store.epochOf(entry),
       ...(entry.head && describeParts(entry.key, entry.head)),
       ...(itemType !== BYTES && { as: itemType.name }),
+      ...(entry.contents.isFollowed && { followed: 1 }),
     });
   },
 };
@@ -138,6 +140,12 @@ const restore: Command = {
       decodePayload(payload, store.heap, !call.origin.isAccepted),
     );
     if (isHead(filter)) refuseWithParts('RESTORE');
+    try {
+      refuseUnfollowing(call, db.get(key), filter);
+    } catch (error) {
+      releaseFilter(filter);
+      throw error;
+    }
     const install = (): void => {
       const entry = db.set(key, filter);
       call.record('RESTORE', key, 0, payload, 'REPLACE');

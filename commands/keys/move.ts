@@ -9,6 +9,7 @@ import type { Database } from '../../storage/keyspace/database.ts';
 import type { Entry } from '../../storage/keyspace/entry.ts';
 import { failed } from '../../storage/keyspace/rebuild.ts';
 import { requireFinished } from '../filters/filter-access.ts';
+import { refuseUnfollowing } from '../filters/followed.ts';
 import { recordReplacement } from '../filters/for-redis.ts';
 import { renameForm } from '../parts/lifecycle.ts';
 
@@ -31,6 +32,7 @@ function relocate(call: Call, entry: Entry, target: Database, key: string): void
   const retired = target.get(key)?.head?.state;
   if (retired && !entry.head)
     refuse('ERR a filter with PARTS can be replaced only by another: DEL it first');
+  refuseUnfollowing(call, target.get(key), entry.contents);
   db.detach(entry);
   target.set(
     key,
@@ -133,6 +135,7 @@ const copy: Command<ServerCall> = {
     const copies = entry !== undefined && (!replaced || replaces);
     if (copies) {
       requireFinished(entry);
+      refuseUnfollowing(call, replaced, entry.filter);
       target.ensureRoomFor(key);
       const copied = target.set(
         key,

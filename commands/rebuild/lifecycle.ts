@@ -44,7 +44,8 @@ export function start(
 ): Entry {
   const isFirst = !old || old.rebuild?.isFirst === true;
   const rebuild: Filling = { state: 'building', id, startedAtMs, isFirst, target };
-  if (isFirst) return db.set(args.text(1), target, old?.expiresAtMs, rebuild);
+  if (!old) return db.set(args.text(1), target, undefined, rebuild);
+  if (isFirst) return db.succeed(old, target, rebuild);
   db.setRebuild(old, rebuild);
   return old;
 }

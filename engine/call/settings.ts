@@ -1,4 +1,5 @@
 export interface CommandSettings {
+  readonly replicaof: object | undefined;
   readonly 'bf-strict': boolean;
   readonly 'bf-auto-create': boolean;
   readonly 'bf-default-layout': string;

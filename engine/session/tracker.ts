@@ -2,7 +2,7 @@ import { isPartKey } from '../../filters/parts/names.ts';
 import { MAX_TEXT_BYTES } from '../../protocol/limits.ts';
 import type { Request } from '../../protocol/request.ts';
 import { Access } from '../access/permissions.ts';
-import { positionsIn } from '../table/keys.ts';
+import { type KeyRange, positionsIn } from '../table/keys.ts';
 import type { CommandEntry } from '../table/registry.ts';
 import type { Session } from './session.ts';
 
@@ -53,11 +53,21 @@ export class Tracker {
 
   noteCall({ command: { keys, flags } }: CommandEntry, args: Request): void {
     const { prefixes, choice } = this.options;
-    if (prefixes || !flags.includes('readonly')) return;
+    if (!flags.includes('readonly')) return;
+    this.dropFollowed(keys, args);
+    if (prefixes) return;
     if (choice === (this.caching === 'unset' ? 'optin' : 'optout')) return;
     for (const at of positionsIn(keys, args))
       if (args.length(at) <= MAX_TEXT_BYTES)
         this.session.host.tracking.remember(this, args.text(at));
+  }
+
+  /** No message comes when a deadline passes, so no reply about such a filter may stay in a cache. */
+  private dropFollowed(keys: KeyRange | undefined, args: Request): void {
+    const { db, host } = this.session;
+    for (const at of db.followed.size > 0 ? positionsIn(keys, args) : [])
+      if (args.length(at) <= MAX_TEXT_BYTES && db.find(args, at)?.source)
+        host.tracking.notify(this, args.text(at));
   }
 
   /** A broadcast must not reveal the names of keys that the user may not read. */

@@ -119,7 +119,8 @@ export class Tracking implements ChangeListener {
     this.keyBytes -= KEY_BYTES + key.length;
   }
 
-  private notify(tracker: Tracker, key?: string, writer?: object): void {
+  /** Without a key, it is for all of them. */
+  notify(tracker: Tracker, key?: string, writer?: object): void {
     if (tracker.options.ignoresOwnWrites && tracker.session === writer) return;
     tracker.invalidate(key);
     this.due.add(tracker);

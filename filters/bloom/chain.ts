@@ -114,6 +114,10 @@ export abstract class BloomChain<Shape extends LayerShape = LayerShape> implemen
     return BYTES;
   }
 
+  get isFollowed(): boolean {
+    return false;
+  }
+
   get seed(): bigint {
     return 0n;
   }

@@ -34,6 +34,10 @@ export class NativeBloom extends BloomChain implements NativeState {
     return this.spec.itemType;
   }
 
+  override get isFollowed(): boolean {
+    return this.spec.isFollowed;
+  }
+
   override get seed(): bigint {
     return this.spec.seed;
   }

@@ -1,8 +1,12 @@
 // What is stored of one of Bloomery's own Bloom filters, as docs/formats.md describes it.
 
 import { checkFormat, UnsupportedError } from '../errors.ts';
-import type { ItemType } from '../filter.ts';
-import { encodeHeader, PREAMBLE_BYTES, splitItemType } from '../headers/native-header.ts';
+import {
+  encodeHeader,
+  type Meaning,
+  PREAMBLE_BYTES,
+  splitMeaning,
+} from '../headers/native-header.ts';
 import { Packed } from '../headers/packed.ts';
 import { BYTES } from '../items/types.ts';
 import { STORED_LAYOUTS } from '../layouts/index.ts';
@@ -23,9 +27,13 @@ export function isRolling(mode: Mode): boolean {
   return mode === 'window' || mode === 'keep';
 }
 
+/** It must never lose an item, and its header must be ours. */
+export function canBeFollowed({ layout, mode }: Pick<NativeSpec, 'layout' | 'mode'>): boolean {
+  return !isRolling(mode) && layout.cellBits === 1 && !layout.foreign;
+}
+
 /** What was asked for. It never changes. */
-export interface NativeSpec extends Constraints {
-  readonly itemType: ItemType;
+export interface NativeSpec extends Constraints, Meaning {
   readonly mode: Mode;
   readonly seed: bigint;
   readonly capacity: number;
@@ -82,7 +90,7 @@ export function encodeNativeState({ spec, startedAtMs, layers }: NativeState): B
     layers: layers.length,
   };
   const packed = layers.map(({ shape, added }) => LAYER.pack(shape, { items: added }));
-  return encodeHeader(NATIVE_BLOOM_TYPE, [HEAD.pack(spec, head), ...packed], spec.itemType);
+  return encodeHeader(NATIVE_BLOOM_TYPE, [HEAD.pack(spec, head), ...packed], spec);
 }
 
 export function layoutInHeader(header: Buffer): Layout | undefined {
@@ -91,7 +99,7 @@ export function layoutInHeader(header: Buffer): Layout | undefined {
 
 /** Throws FormatError unless every probe of such a filter lands inside its array. */
 export function decodeNativeState(whole: Buffer): NativeState {
-  const [header, itemType] = splitItemType(whole);
+  const [header, { itemType, isFollowed }] = splitMeaning(whole);
   const head = HEAD.unpack(header, PREAMBLE_BYTES);
   const { hashes, stride, capacity, errorRate, expansion, windowMs, startedAtMs } = head;
   const [layout, mode] = [STORED_LAYOUTS[head.layout], MODES[head.mode]];
@@ -100,6 +108,7 @@ export function decodeNativeState(whole: Buffer): NativeState {
   const seed = (BigInt(head.seedHigh) << 32n) | BigInt(head.seedLow);
   const spec = {
     itemType,
+    isFollowed,
     layout,
     mode,
     seed,
@@ -119,6 +128,7 @@ export function decodeNativeState(whole: Buffer): NativeState {
     }),
   );
   checkSpec(spec, layers);
+  checkFormat(!isFollowed || canBeFollowed(spec), 'such a filter cannot be followed');
   for (const { shape } of layers) checkShape(spec, shape);
   return { spec, startedAtMs, layers };
 }

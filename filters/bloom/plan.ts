@@ -2,7 +2,7 @@
 
 import { MAX_ARRAY_BYTES } from '../../kernel/index.ts';
 import { checkOption } from '../errors.ts';
-import type { ItemType } from '../filter.ts';
+import type { Meaning } from '../headers/native-header.ts';
 import { BYTES } from '../items/types.ts';
 import { classic } from '../layouts/classic.ts';
 import { fuse } from '../layouts/fuse.ts';
@@ -10,7 +10,14 @@ import { expectedRate, type Layout } from '../layouts/layout.ts';
 import { multiblock32, multiblock64 } from '../layouts/multiblock.ts';
 import { HASH_COLLISION } from '../layouts/rates.ts';
 import type { LayerShape } from './chain.ts';
-import { GENERATIONS, isRolling, layerRate, type Mode, type NativeState } from './native-state.ts';
+import {
+  canBeFollowed,
+  GENERATIONS,
+  isRolling,
+  layerRate,
+  type Mode,
+  type NativeState,
+} from './native-state.ts';
 import { type Constraints, clampRate, sizeByBits, sizeByRate } from './sizing.ts';
 
 export const MAX_CAPACITY = 2 ** 40;
@@ -25,7 +32,7 @@ const SUGGESTED_MEMORY_RATIO = 1.5;
  */
 const LARGE_CAPACITY = 1e6;
 
-export interface BloomRequest extends Constraints {
+export interface BloomRequest extends Constraints, Partial<Meaning> {
   readonly capacity: number;
   /** Sizes the filter, unless `bits` is given. */
   readonly errorRate: number;
@@ -34,7 +41,6 @@ export interface BloomRequest extends Constraints {
   readonly expansion: number;
   readonly seed: bigint;
   readonly windowMs?: number;
-  readonly itemType?: ItemType;
 }
 
 /** Throws OptionError. */
@@ -57,6 +63,7 @@ export function planBloom(request: BloomRequest, nowMs = 0): NativeState {
   const expansion = mode === 'grow' ? request.expansion : 0;
   const spec = {
     itemType,
+    isFollowed: request.isFollowed ?? false,
     layout,
     mode,
     seed,
@@ -115,6 +122,10 @@ function checkRequest(request: BloomRequest): void {
   checkOption(
     !layout.foreign || itemType === BYTES,
     `a ${layout.name} filter compares bytes, as ${layout.name} does: AS ${itemType.name} needs one of Bloomery's own layouts`,
+  );
+  checkOption(
+    !request.isFollowed || canBeFollowed(request),
+    'a FOLLOWED filter cannot have WINDOW or KEEP, or the counting, guava or firestore layout',
   );
   checkOption(
     layout.cellBits === 1 || !isRolling(mode),

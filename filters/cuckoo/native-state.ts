@@ -2,7 +2,7 @@
 
 import { checkFormat, checkOption } from '../errors.ts';
 import type { ItemType } from '../filter.ts';
-import { encodeHeader, PREAMBLE_BYTES, splitItemType } from '../headers/native-header.ts';
+import { encodeHeader, PREAMBLE_BYTES, splitMeaning } from '../headers/native-header.ts';
 import { Packed } from '../headers/packed.ts';
 import { BUCKET_SIZE, type PackedShape } from './packed-table.ts';
 import { MAX_EXPANSION } from './redis-state.ts';
@@ -77,11 +77,12 @@ export function encodeCuckooState({
 }: NativeCuckooState): Buffer {
   const head = HEAD.pack(options, { items, deletions, layers: tables.length });
   const packed = tables.map((table) => TABLE.pack(table));
-  return encodeHeader(NATIVE_CUCKOO_TYPE, [head, ...packed], options.itemType);
+  return encodeHeader(NATIVE_CUCKOO_TYPE, [head, ...packed], options);
 }
 
 export function decodeCuckooState(whole: Buffer): NativeCuckooState {
-  const [header, itemType] = splitItemType(whole);
+  const [header, { itemType, isFollowed }] = splitMeaning(whole);
+  checkFormat(!isFollowed, 'a cuckoo filter cannot be followed');
   const { capacity, errorRate, expansion, items, deletions, layers } = HEAD.unpack(
     header,
     PREAMBLE_BYTES,

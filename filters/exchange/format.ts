@@ -41,6 +41,7 @@ export function* importFilter(
   const errorRate = clampRate(2 ** -hashes);
   const spec = {
     itemType: BYTES,
+    isFollowed: false,
     layout,
     mode: 'overfill',
     seed: 0n,

@@ -19,6 +19,7 @@ function mismatchOf(a: BloomChain, b: BloomChain): string | undefined {
   if (a instanceof RollingBloom || b instanceof RollingBloom)
     return 'a rolling filter ages on its own schedule';
   if (a.itemType !== b.itemType) return typeMismatch(a.itemType, b.itemType);
+  if (a.isFollowed !== b.isFollowed) return 'only one is FOLLOWED';
   if (a.layout.name !== b.layout.name)
     return `their layouts differ (${a.layout.name} and ${b.layout.name})`;
   if (a.layout !== b.layout)

@@ -12,9 +12,9 @@ import { NativeCuckoo } from '../cuckoo/native-cuckoo.ts';
 import { planCuckoo } from '../cuckoo/native-state.ts';
 import { RedisCuckoo } from '../cuckoo/redis-cuckoo.ts';
 import { checkOption } from '../errors.ts';
-import type { ItemType } from '../filter.ts';
 import { FuseDraft } from '../fuse/draft.ts';
 import { type FuseRequest, planFuse } from '../fuse/state.ts';
+import type { Meaning } from '../headers/native-header.ts';
 import { BYTES } from '../items/types.ts';
 import { classic } from '../layouts/classic.ts';
 import { fuse } from '../layouts/fuse.ts';
@@ -26,7 +26,7 @@ const DEFAULT_ERROR_RATE = 0.01;
 /** RedisBloom's cuckoo filter starts to refuse items at about half of its slots. */
 export const SLOTS_PER_ITEM = 2;
 
-export interface Overrides {
+export interface Overrides extends Partial<Meaning> {
   readonly family: 'bloom' | 'cuckoo';
   readonly capacity?: number;
   readonly errorRate?: number;
@@ -38,7 +38,6 @@ export interface Overrides {
   readonly hashes?: number;
   readonly stride?: number;
   readonly seed?: bigint;
-  readonly itemType?: ItemType;
   /** Without a `capacity`, the old one is raised if it is too small for this many items. */
   readonly items?: number;
   /** It must be of Bloomery's own kind, as a part must. */
@@ -55,8 +54,10 @@ export function successorOf(old: Predecessor, overrides: Overrides, heap: Alloca
     overrides.expansion ??
     Math.min((isBloom(old) ? old.growth : old.expansion) ?? 0, MAX_EXPANSION);
   const itemType = overrides.itemType ?? old.itemType;
-  const isNative = overrides.isNative || itemType !== BYTES;
+  const isFollowed = overrides.isFollowed || (isBloom(old) && old.isFollowed);
+  const isNative = overrides.isNative || itemType !== BYTES || isFollowed;
   if (overrides.family === 'cuckoo') {
+    checkOption(!isFollowed, 'a cuckoo filter cannot be FOLLOWED');
     const staysRedis = old instanceof RedisCuckoo && overrides.errorRate === undefined && !isNative;
     return (
       (staysRedis && redisCuckooAfter(old, overrides, heap)) ||
@@ -64,10 +65,11 @@ export function successorOf(old: Predecessor, overrides: Overrides, heap: Alloca
     );
   }
   const layout = overrides.layout ?? (old instanceof NativeBloom ? old.layout : classic);
-  if (layout === fuse) return draftAfter(old, { ...overrides, errorRate, itemType }, heap);
+  if (layout === fuse)
+    return draftAfter(old, { ...overrides, errorRate, itemType, isFollowed }, heap);
   const { bits, hashes, stride, seed, windowMs } = overrides;
   const given = withoutUndefined({ bits, hashes, stride, seed, windowMs });
-  const request = { layout, capacity, errorRate, expansion, itemType, ...given };
+  const request = { layout, capacity, errorRate, expansion, itemType, isFollowed, ...given };
   if (old instanceof NativeBloom) return nativeBloomAfter(old, request, overrides, heap);
 
   const mode =

@@ -67,6 +67,7 @@ export function planFuse(request: FuseRequest): FuseState {
   );
   const spec: NativeSpec = {
     itemType: request.itemType ?? BYTES,
+    isFollowed: request.isFollowed ?? false,
     layout: fuse,
     mode,
     seed,

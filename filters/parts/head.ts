@@ -90,6 +90,11 @@ export class Head {
     return this.knownItemType;
   }
 
+  get isFollowed(): boolean {
+    const { template } = this;
+    return isBloom(template) && template.isFollowed;
+  }
+
   /** Those of the parts that it may still have. */
   get generations(): string[] {
     const { generation, retired } = this.state;

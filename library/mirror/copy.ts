@@ -25,6 +25,8 @@ const AS_RECORDED = {
 export class Copy {
   /** Undefined unless it is whole. */
   filter: BloomChain | CuckooChain | undefined = undefined;
+  /** Undefined unless the filter is followed. */
+  deadlineMs: number | undefined = undefined;
   private assembler: Assembler | undefined;
   private cursor = HEADER_CURSOR;
 
@@ -44,6 +46,8 @@ export class Copy {
 
   finish(): void {
     this.filter = this.assembler?.finish() as BloomChain | CuckooChain;
+    this.deadlineMs =
+      isBloom(this.filter) && this.filter.isFollowed ? Number.NEGATIVE_INFINITY : undefined;
     this.assembler = undefined;
   }
 

@@ -47,7 +47,9 @@ export class LiveCopy implements StreamListener {
 
   /** The filter, if its zeros can be trusted at this moment. */
   get filter(): ItemFilter | undefined {
-    return this.lease.isValid ? this.copy.filter : undefined;
+    const { filter, deadlineMs } = this.copy;
+    const isStale = deadlineMs !== undefined && performance.now() >= deadlineMs;
+    return this.lease.isValid && !isStale ? filter : undefined;
   }
 
   close(): void {
@@ -62,6 +64,7 @@ export class LiveCopy implements StreamListener {
     if (name === 'GRANT') {
       const [grantedMs, token, nowMs] = [1, 2, 3].map((at) => request.integer(at) ?? 0);
       lease.accept(token, grantedMs);
+      if (request.count > 4) this.takeDeadline(token, request);
       // A timed filter ages by the server's clock, so that it never forgets sooner here.
       (copy.filter as ItemFilter | undefined)?.observe?.(nowMs);
       if (grantedMs > 0) this.retryTicks = 1;
@@ -100,6 +103,14 @@ export class LiveCopy implements StreamListener {
     // In a cluster the key's primary may have changed, which the ordinary client then looks for.
     if (!this.isClosed && this.redis.options.reconnectOnError?.(error)) this.redis.disconnect(true);
     this.onOutcome();
+  }
+
+  private takeDeadline(token: number, grant: Request): void {
+    this.copy.deadlineMs = this.lease.deadlineFor(
+      token,
+      grant.count > 5 ? grant.integer(5) : undefined,
+    );
+    this.lease.keepUpWith(grant.integer(4) ?? 0);
   }
 
   private noteMissing(reason: string): void {

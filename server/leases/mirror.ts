@@ -4,7 +4,8 @@
 //   BF.INSERT, CF.DEL and the like               its writes since, as the log has them
 //   RESET                                        the copy is void; another follows if there is a filter
 //   NONE reason                                  there is no whole filter; repeated each second
-//   GRANT milliseconds token steady-time         the result of REPLCONF LEASE
+//   GRANT milliseconds token steady-time         the result of REPLCONF LEASE. For a followed filter, its
+//                                                bound on the lag follows, and any time that it has left.
 //
 // A mirror's position is the number of writes and RESETs that it has applied.
 
@@ -62,8 +63,11 @@ export class Mirror extends Holder {
 
   sendGrant(token: number, grantedMs: number): void {
     this.flushWrites();
+    const { store, db, stream } = this.session;
+    const source = db.stored(stream?.key ?? '')?.source;
+    const deadline = source ? [source.maxLagMs, source.leftMs ?? []].flat() : [];
     if (this.state === 'live')
-      this.send(['GRANT', grantedMs, token, this.session.store.steadyMs()]);
+      this.send(['GRANT', grantedMs, token, store.steadyMs(), ...deadline]);
   }
 
   sendNone(reason: string): void {

@@ -1,5 +1,6 @@
 import { encodeCommand } from '../../protocol/command-writer.ts';
 import type { Coverage } from '../replication/coverage.ts';
+import { deadlinesOf } from '../replication/deadlines.ts';
 import type { Replica } from '../replication/replica.ts';
 import type { Replication } from '../replication/replication.ts';
 import { Holder } from './holder.ts';
@@ -32,6 +33,16 @@ export class ReplicaHolder extends Holder {
     const news =
       coverage && coverage.revision !== announced.slotsRevision ? coverage.toArguments() : [];
     store.writes.flush();
-    this.replica.forward(encodeCommand(['REPLCONF', 'GRANT', grantedMs, 'TOKEN', token, ...news]));
+    this.replica.forward(
+      encodeCommand([
+        'REPLCONF',
+        'GRANT',
+        grantedMs,
+        'TOKEN',
+        token,
+        ...deadlinesOf(store),
+        ...news,
+      ]),
+    );
   }
 }

@@ -1,3 +1,4 @@
+import type { HeldLease } from '../../client/held-lease.ts';
 import { PRIMARY, REDIS_PRIMARY } from '../../engine/call/origin.ts';
 import { dispatch } from '../../engine/dispatch.ts';
 import type { EndWait, Host, Link } from '../../engine/session/host.ts';
@@ -9,6 +10,7 @@ import { messageOf } from '../../storage/errors.ts';
 import { Claim } from '../../storage/keyspace/locks.ts';
 import type { Commands } from '../../storage/recording.ts';
 import { Coverage } from './coverage.ts';
+import { takeDeadlines } from './deadlines.ts';
 import { EXPECTED_ERRORS, type Place, placesOverwrittenBy } from './foreign-commands.ts';
 
 const GRANT = 'GRANT';
@@ -50,6 +52,7 @@ export class Applier {
     private readonly host: Host,
     link: Link,
     id: number,
+    private readonly lease: HeldLease,
     private readonly onApplied: (commands: Commands) => void,
   ) {
     this.link = { ...link, canWait: true, wait: () => this.wait() };
@@ -168,6 +171,7 @@ export class Applier {
     if (request.count < 5 || request.length(1) !== GRANT.length || this.transaction) return false;
     if (request.keyword(0) !== 'REPLCONF' || request.keyword(1) !== GRANT) return false;
     const [grantedMs, token] = [2, 4].map((at) => request.integer(at) ?? 0);
+    takeDeadlines(request, this.host.store, this.lease);
     this.grant = { grantedMs, token, coverage: Coverage.inGrant(request) };
     return true;
   }

@@ -5,9 +5,7 @@ import type { Argument } from '../../protocol/command-writer.ts';
 import type { Request } from '../../protocol/request.ts';
 import { SLOTS } from '../../protocol/slots.ts';
 import { countSlots, type SlotRange, SlotSet } from '../../protocol/topology.ts';
-
-/** After REPLCONF GRANT milliseconds TOKEN number. */
-const FIRST_ARGUMENT = 5;
+import { endOfDeadlines } from './deadlines.ts';
 
 export class Coverage {
   readonly slots: SlotSet;
@@ -24,11 +22,12 @@ export class Coverage {
 
   /** Undefined if the grant has none. */
   static inGrant(grant: Request): Coverage | undefined {
-    if (grant.count <= FIRST_ARGUMENT) return undefined;
+    const first = endOfDeadlines(grant);
+    if (grant.count <= first) return undefined;
     const ranges: SlotRange[] = [];
-    for (let at = FIRST_ARGUMENT + 2; at + 1 < grant.count; at += 2)
+    for (let at = first + 2; at + 1 < grant.count; at += 2)
       ranges.push([grant.integer(at) ?? 0, grant.integer(at + 1) ?? -1]);
-    return new Coverage(grant.integer(FIRST_ARGUMENT + 1) ?? 0, ranges);
+    return new Coverage(grant.integer(first + 1) ?? 0, ranges);
   }
 
   toArguments(): Argument[] {

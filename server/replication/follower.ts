@@ -76,7 +76,13 @@ export class Follower {
     this.address = formatEndpoint(primary.host, primary.port);
     this.hasCopy = persistence.saver.aux[COPY_OF_AUX] === this.address;
     const link = silentLink(this.address, () => this.socket?.close('CLIENT KILL closed the link'));
-    this.applier = new Applier(host, link, host.clients.takeId(), replication.extendStream);
+    this.applier = new Applier(
+      host,
+      link,
+      host.clients.takeId(),
+      this.lease,
+      replication.extendStream,
+    );
     this.applier.select(streamDatabase);
     this.guard = new EmptyCopyGuard(host.store, persistence);
     void this.run();
@@ -199,6 +205,7 @@ export class Follower {
       if (this.lease.isWanted) this.coverage = applier.grant?.coverage ?? this.coverage;
       if (applier.grant) this.lease.accept(applier.grant.token, applier.grant.grantedMs);
       applier.grant = undefined;
+      for (const [, { source }] of host.store.followed()) this.lease.keepUpWith(source.maxLagMs);
       if (applier.isAckWanted || this.isAwaited || host.cluster) this.acknowledge();
       await nextTurn();
     }

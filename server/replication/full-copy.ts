@@ -6,7 +6,13 @@ import { temporaryPath } from '../../storage/disk/data-directory.ts';
 import { discardFile } from '../../storage/disk/files.ts';
 import type { Store } from '../../storage/keyspace/store.ts';
 import { databaseFor } from '../../storage/persistence/recovery.ts';
-import { type LoadedKey, loadRdb, type RdbSummary, releaseKey } from '../../storage/rdb/load.ts';
+import {
+  type LoadedKey,
+  loadRdb,
+  type RdbSummary,
+  releaseKey,
+  storeKey,
+} from '../../storage/rdb/load.ts';
 import { runInSlices } from '../../storage/steps.ts';
 import type { PrimarySocket } from './primary-socket.ts';
 
@@ -48,8 +54,7 @@ export async function receiveCopy(
 /** Replaces everything in the store, in one step. */
 export function installCopy({ keys }: Copy, store: Store): void {
   store.clear();
-  for (const { database, key, contents, expiresAtMs, rebuild } of keys)
-    store.databases[database].set(key, contents, expiresAtMs, rebuild);
+  for (const loaded of keys) storeKey(store.databases[loaded.database], loaded);
 }
 
 /** A snapshot either starts with its length or, in a diskless sync, ends with a 40-byte marker. */

@@ -115,6 +115,7 @@ export class Replication implements ReplicationControl {
     store.writes.cut();
     this.follower?.stop();
     this.host.leases.dropMirrors();
+    for (const [, { source }] of store.followed()) source.endClaim();
     this.follower = wanted && new Follower(wanted, this.host, this, persistence, streamDatabase);
     store.expiry = wanted ? 'hide' : 'delete';
     logger.notice(this.follower ? `now a replica of ${this.follower.address}` : 'now a primary');

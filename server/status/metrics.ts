@@ -113,6 +113,22 @@ const OF_FILTER: readonly (readonly [
     (report) => report.rebuiltItems,
     'Items so far in a rebuild that is under way.',
   ],
+  [
+    'lag_seconds',
+    ({ source }) => source?.lagMs && source.lagMs / 1000,
+    'How far a followed filter may be behind its source.',
+  ],
+  [
+    'max_lag_seconds',
+    ({ source }) => source && source.maxLagMs / 1000,
+    'The lag at which its lookups fail.',
+  ],
+  [
+    'audited_total',
+    ({ source }) => source?.audited,
+    'Zeros that its follower has asked the source about.',
+  ],
+  ['hidden_rows_total', ({ source }) => source?.hidden, 'Those of them that were wrong.'],
 ];
 
 export async function renderMetrics(host: StatusHost, listing: Listing): Promise<string> {
@@ -186,6 +202,12 @@ function* metricsOf(
       concerns.map(({ name }): Sample => [{ db, key, concern: name }, 1]),
     );
     yield metric('filter_concern', '1 for each thing that needs attention.', samples);
+  }
+  for (const piece of piecesOf(filters)) {
+    const samples = piece.flatMap(({ db, key, source }): Sample[] =>
+      source ? [[{ db, key, source: source.name }, 1]] : [],
+    );
+    yield metric('filter_source', 'The source of a followed filter, as a label.', samples);
   }
 }
 

@@ -2,7 +2,7 @@
 
 import { BYTES } from '../../filters/items/types.ts';
 import type { InfoFields } from '../../protocol/fields.ts';
-import type { FilterReport } from '../../reports/filter-report.ts';
+import type { FilterReport, SourceReport } from '../../reports/filter-report.ts';
 import { counted, formatBytes, formatCount, formatPercent } from '../../text/figures.ts';
 
 const MEMORY_WARNING_SHARE = 0.9;
@@ -150,9 +150,17 @@ function formatTinyRate(rate: number): string {
   return rate > 0 && rate < 1e-6 ? '<0.0001%' : formatPercent(rate);
 }
 
-/** Sentences on what is wrong with a filter and what to do, and on its rebuild. */
-export function notesOf({ concerns, rebuiltItems }: FilterReport): string[] {
-  const problems = concerns.map(({ problem }) => problem);
+function describeSource({ name, lagMs, maxLagMs, audited, hidden }: SourceReport): string {
+  const lag = lagMs === undefined ? 'unknown' : `${formatCount(lagMs)} ms`;
+  return `It follows ${name}. Its lag is ${lag}, of ${formatCount(maxLagMs)} ms allowed. Audits of ${counted(audited, 'zero')} found ${counted(hidden, 'hidden row')}.`;
+}
+
+/** Sentences on a filter's source, on what is wrong with it and what to do, and on its rebuild. */
+export function notesOf({ concerns, rebuiltItems, source }: FilterReport): string[] {
+  const problems = [
+    ...(source?.name ? [describeSource(source)] : []),
+    ...concerns.map(({ problem }) => problem),
+  ];
   if (rebuiltItems !== undefined)
     return [...problems, `A rebuild is under way, with ${counted(rebuiltItems, 'item')} so far.`];
   return [...problems, ...new Set(concerns.map(({ advice }) => advice))];

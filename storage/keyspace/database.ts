@@ -8,6 +8,7 @@ import {
   type Entry,
   entryBytes,
   type FilterEntry,
+  type FollowedEntry,
   type HeadEntry,
   keyBytes,
   newEntry,
@@ -16,10 +17,24 @@ import {
 import { ExpiryQueue } from './expiry-queue.ts';
 import { KeyIndex } from './key-index.ts';
 import { failed, isStored, type Rebuild, releaseContents, secondFilterOf } from './rebuild.ts';
+import { Source } from './source.ts';
 import type { Store } from './store.ts';
 
 /** V8's maps hold 2^24 entries, deleted ones included, and all the keys could fall in one. */
 export const MAX_KEYS = 8_000_000;
+
+/** The fields that SWAPDB exchanges. */
+const CONTENTS = [
+  'entries',
+  'indexInSnapshot',
+  'heads',
+  'parts',
+  'renamedHeads',
+  'followed',
+  'byKey',
+  'expiring',
+  'rebuilds',
+] as const;
 
 /** `isStale` is set when a watched key may have changed. */
 export interface Watcher {
@@ -40,6 +55,8 @@ export class Database {
   parts = new Set<Entry>();
   /** The heads whose parts may still be named after a former key. */
   renamedHeads = new Set<HeadEntry>();
+  /** The entries that have a source. */
+  followed = new Set<FollowedEntry>();
   private byKey = new KeyIndex();
   private expiring = new ExpiryQueue();
   /** This database's share of `Store.rebuilds`. */
@@ -147,6 +164,10 @@ export class Database {
     if (entry.head) this.heads.add(entry);
     else if (isPartKey(key)) this.parts.add(entry);
     if (entry.head?.state.formerKey !== undefined) this.renamedHeads.add(entry as HeadEntry);
+    if (entry.filter?.isFollowed) {
+      entry.edit().source = replaced?.source?.successor() ?? new Source();
+      this.followed.add(entry as FollowedEntry);
+    }
     this.store.heap.chargeObjects(entryBytes(entry));
     this.store.totals.add(this.index, entry);
     this.setExpiry(entry, expiresAtMs);
@@ -166,6 +187,7 @@ export class Database {
   /** Must follow a change to an entry's filter that is neither an add nor a delete. A rebuild fails. */
   afterOverwrite(entry: Entry, cause: string): void {
     this.failRebuild(entry, cause);
+    entry.source?.reset();
     this.store.observer?.replaced(this.index, entry.key);
   }
 
@@ -176,11 +198,20 @@ export class Database {
 
   /** Gives the key to the filter that its rebuild has filled, or to one that was `built` from that. */
   commitRebuild(entry: Entry, built?: Filter): void {
+    const { source, rebuild } = entry;
     const successor = secondFilterOf(this.swapRebuild(entry, undefined));
+    if (source?.claimant?.rebuildId !== rebuild?.id) source?.reset();
     if (built && successor) releaseFilter(successor);
     const next = built ?? successor;
-    if (next) this.set(entry.key, next, entry.expiresAtMs);
-    else this.store.observer?.replaced(this.index, entry.key);
+    if (!next) this.store.observer?.replaced(this.index, entry.key);
+    else this.succeed(entry, next);
+  }
+
+  /** Replaces a filter with the one that a rebuild has for it. The key keeps its expiry, and its follower. */
+  succeed({ key, expiresAtMs, source }: Entry, filter: Filter, rebuild?: Rebuild): Entry {
+    const entry = this.set(key, filter, expiresAtMs, rebuild);
+    if (source) entry.source?.takeClaimFrom(source);
+    return entry;
   }
 
   setExpiry(entry: Entry, expiresAtMs: bigint | undefined): void {
@@ -203,6 +234,7 @@ export class Database {
     this.byKey.delete(entry);
     if (entry.head) for (const heads of [this.heads, this.renamedHeads]) heads.delete(entry);
     this.parts.delete(entry);
+    if (entry.source) this.followed.delete(entry as FollowedEntry);
     this.store.heap.chargeObjects(-entryBytes(entry));
     this.store.totals.remove(this.index, entry);
     this.store.observer?.replaced(this.index, entry.key);
@@ -225,6 +257,7 @@ export class Database {
     this.heads = new Set();
     this.renamedHeads = new Set();
     this.parts = new Set();
+    this.followed = new Set();
     this.byKey = new KeyIndex();
     this.expiring = new ExpiryQueue();
     store.discards.add(this.indexInSnapshot, entries);
@@ -235,20 +268,12 @@ export class Database {
     for (const database of [this, other]) {
       for (const entry of database.rebuilds > 0 ? database.entries : [])
         if (entry.rebuild) database.failRebuild(entry, 'the database was swapped');
+      for (const { source } of database.followed) source.reset();
       database.announceReplacement(this, other);
     }
     this.store.totals.swap(this.index, other.index);
-    const [mine, theirs] = [this, other].map(
-      ({ entries, indexInSnapshot, byKey, expiring, rebuilds, heads, renamedHeads, parts }) => ({
-        entries,
-        heads,
-        renamedHeads,
-        parts,
-        indexInSnapshot,
-        byKey,
-        expiring,
-        rebuilds,
-      }),
+    const [mine, theirs] = [this, other].map((database) =>
+      Object.fromEntries(CONTENTS.map((name) => [name, database[name]])),
     );
     Object.assign(this, theirs);
     Object.assign(other, mine);

@@ -3,6 +3,7 @@ import type { Filter } from '../../filters/filter.ts';
 import { type Head, isHead } from '../../filters/parts/head.ts';
 import { chargedBytes } from '../../kernel/index.ts';
 import { isStored, type Rebuild } from './rebuild.ts';
+import { SOURCE_BYTES, type Source } from './source.ts';
 
 /** The entry, its string and its places in the index, the list and the expiry queue. */
 const ENTRY_OBJECT_BYTES = 192;
@@ -23,7 +24,8 @@ export type Contents = Filter | Head;
 /** What a key counts against the limit, apart from its arrays and any rebuild. */
 function objectBytes(key: string, contents: Contents): number {
   if (isHead(contents)) return keyBytes(key) + contents.objectBytes;
-  const nativeBytes = isRedisKind(contents) ? 0 : NATIVE_OBJECT_BYTES;
+  const nativeBytes =
+    (isRedisKind(contents) ? 0 : NATIVE_OBJECT_BYTES) + (contents.isFollowed ? SOURCE_BYTES : 0);
   return keyBytes(key) + nativeBytes + (contents.family === 'cuckoo' ? CUCKOO_OBJECT_BYTES : 0);
 }
 
@@ -62,6 +64,7 @@ class Extras {
   queueSlot = 0;
   epoch = 0;
   rebuild: Rebuild | undefined = undefined;
+  source: Source | undefined = undefined;
   warnings = 0;
   reviewedItems = 0;
   refusedAtItems: number | undefined = undefined;
@@ -74,6 +77,8 @@ export interface FilterEntry<Type extends Filter = Filter> extends AnyEntry {
   readonly filter: Type;
   readonly head: undefined;
 }
+
+export type FollowedEntry = FilterEntry & { readonly source: Source };
 
 export interface HeadEntry extends AnyEntry {
   readonly filter: undefined;
@@ -145,6 +150,11 @@ class AnyEntry {
 
   get rebuild(): Rebuild | undefined {
     return this.extras?.rebuild;
+  }
+
+  /** Undefined unless its filter is FOLLOWED. */
+  get source(): Source | undefined {
+    return this.extras?.source;
   }
 
   /** A bit for each concern that the log has warned of. */

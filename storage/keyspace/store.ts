@@ -3,7 +3,7 @@ import { Slicer } from '../slicer.ts';
 import { WriteFeed } from '../write-feed.ts';
 import { Database } from './database.ts';
 import { Discards } from './discards.ts';
-import type { Entry } from './entry.ts';
+import type { Entry, FollowedEntry } from './entry.ts';
 import { Locks } from './locks.ts';
 import { RecentEntries } from './recent-entries.ts';
 import { type Clock, steady } from './steady-clock.ts';
@@ -87,6 +87,12 @@ export class Store {
 
   get size(): number {
     return this.databases.reduce((sum, database) => sum + database.size, 0);
+  }
+
+  /** Each followed filter of every database. */
+  *followed(): Generator<[database: number, entry: FollowedEntry], void> {
+    for (const { index, followed } of this.databases)
+      for (const entry of followed) yield [index, entry];
   }
 
   nowMs(): number {

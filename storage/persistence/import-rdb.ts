@@ -4,7 +4,7 @@ import { quote } from '../../protocol/quoting.ts';
 import { messageOf, StorageError } from '../errors.ts';
 import type { Store } from '../keyspace/store.ts';
 import type { Logger } from '../logger.ts';
-import { type LoadedKey, loadRdb, releaseKey } from '../rdb/load.ts';
+import { type LoadedKey, loadRdb, releaseKey, storeKey } from '../rdb/load.ts';
 import { databaseFor } from './recovery.ts';
 
 /** Refuses a file that cannot be read, or that our own snapshots would replace. */
@@ -50,7 +50,7 @@ export function* importRdb(
           'Delete or rename it first, or import into an empty directory',
       );
     }
-    database.set(loaded.key, loaded.contents, loaded.expiresAtMs, loaded.rebuild);
+    storeKey(database, loaded);
     yield;
   }
   const skipped = summary.describeSkipped();

@@ -14,7 +14,7 @@ import { AppendLog } from '../log/append-log.ts';
 import { FILE_HEADER_BYTES, type LogPoint } from '../log/format.ts';
 import { listLogs, type Replayer, replayLog, type StoredLog } from '../log/replay.ts';
 import type { Logger } from '../logger.ts';
-import { type LoadedKey, loadRdb, type RdbSummary } from '../rdb/load.ts';
+import { type LoadedKey, loadRdb, type RdbSummary, storeKey } from '../rdb/load.ts';
 import { LOG_POINT_AUX, recordedLogPoint } from '../snapshot/log-point.ts';
 
 /** Where Redis keeps its own log, which may hold writes that its dump.rdb lacks. */
@@ -79,7 +79,7 @@ function* loadSnapshot(file: string, store: Store): Steps<RdbSummary> {
     const database = databaseFor(store, loaded);
     if (database.get(loaded.key))
       throw new FormatError(`the key ${quote(loaded.key.slice(0, 128))} comes twice`);
-    database.set(loaded.key, loaded.contents, loaded.expiresAtMs, loaded.rebuild);
+    storeKey(database, loaded);
   });
   const skipped = summary.describeSkipped();
   if (skipped) {

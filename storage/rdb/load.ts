@@ -5,12 +5,13 @@ import { isHead } from '../../filters/parts/head.ts';
 import { type Heap, OutOfMemoryError, type Steps } from '../../kernel/index.ts';
 import { Source } from '../disk/source.ts';
 import { StorageError } from '../errors.ts';
+import type { Database } from '../keyspace/database.ts';
 import type { Contents } from '../keyspace/entry.ts';
 import type { Rebuild } from '../keyspace/rebuild.ts';
 import { releaseContents } from '../keyspace/rebuild.ts';
 import { type Dialect, describeIfNewer, readSignature } from './dialect.ts';
 import { FIRST_VERSION_WITH_CHECKSUM, MODULE_VALUE, Opcode } from './format.ts';
-import { decodeMissing, MISSING_AUX } from './missing-aux.ts';
+import { decodeMissing, MISSING_AUX, SOURCE_AUX } from './missing-aux.ts';
 import { RdbReader } from './reader.ts';
 import { REBUILD_TYPE, readRebuild } from './rebuild-codec.ts';
 import { Skipper } from './skip.ts';
@@ -28,6 +29,15 @@ export interface LoadedKey {
   readonly contents: Contents;
   readonly expiresAtMs: bigint | undefined;
   readonly rebuild: Rebuild | undefined;
+  readonly source: string | undefined;
+}
+
+export function storeKey(
+  database: Database,
+  { key, contents, expiresAtMs, rebuild, source }: LoadedKey,
+): void {
+  const entry = database.set(key, contents, expiresAtMs, rebuild);
+  if (source) entry.source?.decode(source);
 }
 
 /** Frees a key that is not going to be stored. */
@@ -107,9 +117,10 @@ function* readRecords(
 ): Steps {
   const { source } = reader;
   let database = 0;
-  // These two come before the key that they describe.
+  // These three come before the key that they describe.
   let expiresAtMs: bigint | undefined;
   let missing: MissingRanges | undefined;
+  let followed: string | undefined;
   for (let type = source.byte(); type !== Opcode.end; type = source.byte()) {
     if (type === Opcode.selectDatabase) {
       database = reader.length();
@@ -120,6 +131,7 @@ function* readRecords(
     } else if (type === Opcode.aux) {
       const [name, value] = [reader.text(), reader.text()];
       if (name === MISSING_AUX) missing = decodeMissing(value);
+      else if (name === SOURCE_AUX) followed = value;
       else if (summary.aux.size < MAX_NOTES) summary.aux.set(name, value);
     } else if (yield* skipper.record(type)) {
       if (type === Opcode.functionLibrary) summary.functionLibraries++;
@@ -138,11 +150,12 @@ function* readRecords(
         summary.skipped.set(kind, (summary.skipped.get(kind) ?? 0) + 1);
       } else {
         if (!isHead(value)) value.missing = missing;
-        accept({ database, key, contents: value, expiresAtMs, rebuild });
+        accept({ database, key, contents: value, expiresAtMs, rebuild, source: followed });
         summary.filters++;
       }
       expiresAtMs = undefined;
       missing = undefined;
+      followed = undefined;
     }
   }
 }

@@ -6,6 +6,8 @@ import { type ByteRange, MAX_MISSING_RANGES, type MissingRanges } from '../../fi
 
 /** No hyphen: fields named `bloomery-*` are carried to the head of every later snapshot. */
 export const MISSING_AUX = 'bloomery.missing';
+/** The same kind of field, for a followed filter's `Source`. */
+export const SOURCE_AUX = 'bloomery.source';
 const VERSION = '1';
 
 export function encodeMissing(missing: MissingRanges): string {

@@ -5,7 +5,7 @@ import type { Entry } from '../keyspace/entry.ts';
 import { isStored } from '../keyspace/rebuild.ts';
 import type { Store } from '../keyspace/store.ts';
 import { MAGIC, MODULE_VALUE, Opcode, VERSION } from '../rdb/format.ts';
-import { encodeMissing, MISSING_AUX } from '../rdb/missing-aux.ts';
+import { encodeMissing, MISSING_AUX, SOURCE_AUX } from '../rdb/missing-aux.ts';
 import { writeRebuild } from '../rdb/rebuild-codec.ts';
 import { writeFilter } from '../rdb/values.ts';
 import { RdbWriter } from '../rdb/writer.ts';
@@ -50,6 +50,7 @@ export class Capture extends RdbWriter {
       this.length(database);
     }
     if (entry.filter?.missing) this.auxField(MISSING_AUX, encodeMissing(entry.filter.missing));
+    if (entry.source) this.auxField(SOURCE_AUX, entry.source.encode());
     if (entry.expiresAtMs !== undefined) {
       this.byte(Opcode.expiryMs);
       this.int64(entry.expiresAtMs);

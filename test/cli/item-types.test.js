@@ -60,6 +60,12 @@ test('--decode loads bytes, and check prints the values as they were written', a
 
 test.each([
   ['', UUIDS, '--as uuid'],
+  ['--format pg', [UUIDS[0], 'NULL', UUIDS[1]], '--as uuid'],
+  ['--format pg', ['007', 'NULL'], '--as integer'],
+  ['--format pg', ['ann', 'bo\r', 'cy'], 'only some rows end in CR'],
+  ['--format pg', ['ann\r', 'bo\r'], ''],
+  ['--as integer', ['7', 'NULL'], 'IS NOT NULL'],
+  ['--decode hex', ['07', 'NULL'], 'IS NOT NULL'],
   ['--format pg', ['ab  ', 'abcd', 'é   '], '--as folded'],
   ['', ['ab  '], '--as folded'],
   ['', ['007', '123'], '--as integer'],

@@ -1,6 +1,7 @@
 import { expect, test } from 'vitest';
 import { ErrorReply } from '../../client/replies.ts';
 import { commandWithShare, scatterOverParts } from '../../client/scatter.ts';
+import { BYTES } from '../../filters/items/types.ts';
 import { splitByPart } from '../../filters/parts/shares.ts';
 import { spansOf } from '../../library/spans.ts';
 import { encodeCommand } from '../../protocol/command-writer.ts';
@@ -11,8 +12,8 @@ const FULL = new ErrorReply('ERR non scaling filter is full');
 
 test.each([3, 1024])('over %i parts, each item goes to its own and back', async (parts) => {
   const batch = spansOf(ITEMS);
-  const expected = splitByPart(batch, 2, parts);
-  const results = await scatterOverParts(batch, 2, parts, async (shares) =>
+  const expected = splitByPart(batch, 2, { parts, itemType: BYTES });
+  const results = await scatterOverParts(batch, 2, { parts, itemType: BYTES }, async (shares) =>
     shares.map((share) => {
       const items = share.items.map((item) => ITEMS[item]);
       expect(share.items).toEqual(expected[share.part]);
@@ -30,5 +31,7 @@ test.each([
   ['a last 0 stands for no other item', [1, 0], [1, 0, expect.any(ErrorReply)]],
 ])("in a part's reply, %s", async (_, reply, results) => {
   const batch = spansOf(['a', 'b', 'c']);
-  expect(await scatterOverParts(batch, 0, 1, async () => [reply])).toEqual(results);
+  expect(
+    await scatterOverParts(batch, 0, { parts: 1, itemType: BYTES }, async () => [reply]),
+  ).toEqual(results);
 });

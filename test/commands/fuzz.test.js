@@ -49,6 +49,7 @@ const freshStart = (fuse) => [
   ['RESTORE', 'fuse', 0, fuse],
   ...['parted', 'parted:twin'].map((key) => `BF.CREATE ${key} CAPACITY 4 PARTS 2`),
   'BF.MADD parted a b c',
+  'BF.CREATE followed CAPACITY 4 FOLLOWED',
   'CF.CREATE packed-parted CAPACITY 4 ERROR 0.01 PARTS 2',
   'CF.INSERT packed-parted ITEMS a b c',
   ...SAMPLE_KEYS.map((key) => `COPY ${key} ${key}:twin`),

@@ -2,6 +2,7 @@
 
 import fs from 'node:fs';
 import { expect, onTestFinished, test, vi } from 'vitest';
+import { BYTES } from '../../filters/items/types.ts';
 import { capacityOfPart, splitByPart } from '../../filters/parts/shares.ts';
 import { createGuard, createMirror } from '../../index.ts';
 import { OutOfMemoryError } from '../../kernel/index.ts';
@@ -26,7 +27,7 @@ const storedParts = async (client) => Number((await client.info('bf')).parts);
 
 test('items go to the parts that docs/formats.md gives, and no part overflows', () => {
   const items = numbered('item', 20_000);
-  const shares = splitByPart(spansOf(items), 0, 7);
+  const shares = splitByPart(spansOf(items), 0, { parts: 7, itemType: BYTES });
   for (const [part, share] of shares.entries()) {
     expect(share.slice(0, 50).map((item) => partOf(items[item], 7))).toEqual(range(50, () => part));
     expect(share.length).toBeLessThanOrEqual(capacityOfPart(items.length, 7));

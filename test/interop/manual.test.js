@@ -72,16 +72,16 @@ test('the MySQL command keeps every character, in any locale', async () => {
   expect((await run('mariadb-install-db', own)).code).toBe(0);
   const open = ['--skip-networking', '--skip-grant-tables', `--socket=${socket}`];
   await launch('/usr/sbin/mariadbd', [...own, ...open]).printed(/ready for connections/);
-  const emails = ['josé', '日本', '😀'];
+  const emails = ['josé', '日本', '😀', 'cr\r'];
   const schema = `CREATE DATABASE shop CHARACTER SET utf8mb4; CREATE TABLE shop.users (email text);
-    INSERT INTO shop.users VALUES ${emails.map((email) => `('${email}')`)}`;
+    INSERT INTO shop.users VALUES (NULL), ${emails.map((email) => `(x'${Buffer.from(email).toString('hex')}')`)}`;
   await run('mysql', ['-S', socket, '--default-character-set=utf8mb4', '-e', schema]);
   const [, options] = /^\| MySQL \| `(.*)`/m.exec(read(GUIDE));
   const command = `bloomery rebuild users ${options.replace('-- mysql', `-- mysql -S ${socket}`)}`;
   const items = emails.map((email) => Buffer.from(email).toString('latin1'));
   for (const LANG of ['C.UTF-8', 'C']) {
     expect(await shell(command, { LANG })).toMatchObject({ code: 0, stderr: '' });
-    expect(await client.call('BF.MEXISTS users', items)).toEqual([1, 1, 1]);
+    expect(await client.call('BF.MEXISTS users', items)).toEqual([1, 1, 1, 1]);
   }
 });
 

@@ -11,6 +11,20 @@ const STALE_PART = /part \d+ of an earlier|wrong 0/;
 const SERVES_ON = /serves, though it is not the primary|wrong 0/;
 
 export const MUTANTS = {
+  'no-deadline': mutant(
+    '',
+    /hides the row/,
+    'storage/keyspace/source.ts',
+    'return performance.now() < this.deadlineMs;',
+    'return Number.isFinite(this.deadlineMs);',
+  ),
+  'deadline-from-vouch': mutant(
+    '',
+    /hides the row/,
+    'commands/source/steps.ts',
+    'source.vouchFor(markMs);',
+    'source.vouchFor(performance.now());',
+  ),
   'name-reused-early': mutant(
     'halfRename',
     STALE_PART,

@@ -91,6 +91,17 @@ const CALLS = {
     const commit = ['COMMIT', rebuildOf(name), ...pick([[], ['FORCE']])];
     return [name, ...pick([begin, begin, add, add, commit, ['ABORT'], ['STATUS']])];
   },
+  filtersource({ pick }, key) {
+    const steps = [
+      ['CLAIM', 't', pick(['a', 'b'])],
+      ['CLAIM', 'u', 'c', 'AUDIT'],
+      ['SUSPEND', 't', 'why'],
+      ['SAMPLE', 't'],
+      ['RELEASE', 't'],
+      ['VOUCH', 't', 1, 'p'],
+    ];
+    return [pick(['followed', 'followed', key()]), ...pick(steps)];
+  },
   'config|set': ({ pick }) => pick(SETTINGS),
 };
 

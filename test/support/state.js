@@ -8,14 +8,14 @@ import { encodePayload } from '../../storage/rdb/payload.ts';
 const contentsOf = (held) =>
   held && (isHead(held) ? held.header() : runToEnd(encodePayload(held))).toString('latin1');
 
-export function describeEntry({ contents, expiresAtMs, rebuild }) {
+export function describeEntry({ contents, expiresAtMs, rebuild, source }) {
   const stored = isStored(rebuild) && [
     rebuild.id,
     rebuild.startedAtMs,
     rebuild.failure,
     contentsOf(rebuild.target),
   ];
-  return `${contentsOf(contents)} ${expiresAtMs} ${contents.missing} ${stored}`;
+  return `${contentsOf(contents)} ${expiresAtMs} ${contents.missing} ${stored} ${source?.encode()}`;
 }
 
 export const entriesOf = ({ databases }) =>

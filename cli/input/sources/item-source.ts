@@ -9,7 +9,7 @@ import { InputFiles } from '../files.ts';
 import { type InputOptions, parseInputOptions } from '../options.ts';
 import { show } from '../show.ts';
 import { spacesFor } from '../spaces.ts';
-import { TypeHints } from '../type-hints.ts';
+import { nullAdvice, TypeHints } from '../type-hints.ts';
 import { readItems } from './items.ts';
 
 /** The items of a command's files. */
@@ -86,8 +86,13 @@ export class ItemSource {
     const { itemType = BYTES } = this.options;
     for await (const batch of readItems(file, this.options)) {
       const item = this.areLookups ? -1 : findMistyped(itemType, batch);
-      if (item >= 0)
-        file.refuse(batch.lineOf(item), `${show(itemAt(batch, item))} is ${notOfType(itemType)}`);
+      if (item >= 0) {
+        const value = itemAt(batch, item);
+        file.refuse(
+          batch.lineOf(item),
+          `${show(value)} is ${notOfType(itemType)}${nullAdvice(value)}`,
+        );
+      }
       if (!this.areLookups) this.hints.watch(batch);
       yield batch;
     }

@@ -14,6 +14,7 @@ const LETTERS: Record<string, string> = { b: '\b', f: '\f', n: '\n', r: '\r', t:
 export class PgSplitter implements Splitter {
   /** The earlier lines of an unfinished row. */
   private start = '';
+  private firstEnd: string | undefined;
 
   constructor(
     private readonly delimiter: string,
@@ -34,6 +35,12 @@ export class PgSplitter implements Splitter {
         this.report.refuse(`the row is longer than ${MAX_LINE_BYTES} characters`);
       return undefined;
     }
+    this.firstEnd ??= lineEnd;
+    if (lineEnd !== this.firstEnd)
+      this.report.warn(
+        'mixed line ends',
+        'only some rows end in CR, which is dropped. MySQL writes a value that ends in CR so: export HEX(column), and give --decode hex',
+      );
     const row = this.start + line;
     this.start = '';
     if (row === END_OF_DATA) return [];

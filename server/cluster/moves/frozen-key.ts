@@ -29,6 +29,7 @@ export class FrozenKey {
     if (entry.head) this.add('FILTERPARTS', key, 'SET', entry.head.header());
     else this.addFilter(entry);
     if (filter?.missing) this.add('FILTERMISSING', key, encodeMissing(filter.missing));
+    if (entry.source) this.add('FILTERSOURCE', key, 'SET', entry.source.encode());
     if (expiresAtMs !== undefined) this.add('PEXPIREAT', key, expiresAtMs);
   }
 

@@ -4,6 +4,7 @@ import { range } from '../../support/random.js';
 import { Process } from '../world/scheduler.js';
 import { Client, isError } from './client.js';
 import { PORT } from './cluster.js';
+import { FollowedTable } from './followed.js';
 import { Life, Name } from './name.js';
 import { KINDS, Owner } from './owner.js';
 
@@ -39,6 +40,7 @@ export class Workload {
   #loops = [];
   #isStopping = false;
   #libraryReaders = [];
+  #settleFollowed = () => {};
 
   /** `library` is the program of the guards and the mirrors. */
   constructor(cluster, program, library = program) {
@@ -60,6 +62,7 @@ export class Workload {
     const { pick } = this.world.random;
     await this.#addLasting();
     for (const hasParts of [true, pick([true, undefined])]) await this.#addChanging(hasParts);
+    if (this.library === this.program) await this.#addFollowed();
     this.#repeat(400, () => {
       const line = pick(OTHER_WRITES).replaceAll('ITEM', () => `x${this.world.random.below(20)}`);
       void pick(this.clients).call(line.split(' '));
@@ -68,6 +71,7 @@ export class Workload {
 
   /** Resolves once every key has a life again. */
   async stop() {
+    await this.#settleFollowed();
     this.#isStopping = true;
     await Promise.all(this.#loops);
   }
@@ -120,6 +124,37 @@ export class Workload {
     this.#repeat(120, () => void name.addSome());
   }
 
+  async #addFollowed() {
+    const { world, library, prober, cluster } = this;
+    const { pick, below, chance } = world.random;
+    const [table, hasParts] = [new FollowedTable(this, `{${below(1000)}}followed`), chance(0.3)];
+    await table.create(hasParts);
+    const exists = (items) => ['BF.MEXISTS', table.key, ...items];
+    const readers = [
+      { name: 'its primary', lookUp: (items) => pick(this.clients).call(exists(items)) },
+      await this.#open(table.key, library.createGuard, 'a guard', { timeoutMs: 1500 }),
+    ];
+    if (!hasParts)
+      readers.push(
+        await this.#open(table.key, library.createMirror, 'a mirror', { leaseMs: 1800 }),
+      );
+    const anyNode = {
+      name: 'a node',
+      lookUp: (items) => prober.callAt(pick(cluster.nodes), exists(items)),
+    };
+    for (const follow of table.followers()) this.#repeat(300, follow);
+    this.#repeat(150, () => table.commitRow());
+    this.#repeat(100, () => void table.lookUp(pick([...readers, anyNode, anyNode])));
+    this.#settleFollowed = async () => {
+      table.stalls = false;
+      for (const reader of readers)
+        await world.until(`${reader.name} of ${table.key} serves again`, () =>
+          table.lookUp(reader),
+        );
+      table.isOver = true;
+    };
+  }
+
   /** Two keys of one slot. Their filters all have parts, or some do. */
   async #addChanging(hasParts) {
     const { pick, below, chance } = this.world.random;
@@ -164,23 +199,10 @@ export class Workload {
 
   /** One guard is busy. The other sleeps through several changes, and keeps what it knew. */
   async #addLibrary(name, hasMirror) {
-    const { world, library, apps } = this;
+    const { world, library } = this;
     const open = async (create, label, more) => {
-      const app = world.random.pick(apps);
-      const url = `redis://${world.random.pick(this.cluster.members).name}:${PORT}`;
-      const handle = await app.call(() => create({ url, key: name.key, ...more }));
-      const lookUp = handle.has
-        ? (items) => world.scheduler.within(app, () => handle.hasMany(items))
-        : (items) => app.call(() => handle.mayExistMany(items));
-      const add = (items) =>
-        app.call(() =>
-          handle.addMany(items).then(
-            () => true,
-            () => false,
-          ),
-        );
-      const reader = { name: label, lookUp, add };
-      this.#libraryReaders.push({ name, reader, isMirror: handle.has !== undefined });
+      const reader = await this.#open(name.key, create, label, more);
+      this.#libraryReaders.push({ name, reader, isMirror: create === library.createMirror });
       return reader;
     };
     const busy = await open(library.createGuard, 'a guard', { timeoutMs: 1500 });
@@ -193,6 +215,25 @@ export class Workload {
     if (name.key.endsWith('lasting')) return;
     const idle = await open(library.createGuard, 'an idle guard');
     this.#repeat(4000, () => void name.lookUp(idle));
+  }
+
+  /** A guard or a mirror, in one of the applications' processes. */
+  async #open(key, create, name, more) {
+    const { world, apps } = this;
+    const app = world.random.pick(apps);
+    const url = `redis://${world.random.pick(this.cluster.members).name}:${PORT}`;
+    const handle = await app.call(() => create({ url, key, ...more }));
+    const lookUp = handle.has
+      ? (items) => world.scheduler.within(app, () => handle.hasMany(items))
+      : (items) => app.call(() => handle.mayExistMany(items));
+    const add = (items) =>
+      app.call(() =>
+        handle.addMany(items).then(
+          () => true,
+          () => false,
+        ),
+      );
+    return { name, lookUp, add };
   }
 
   async #isAcknowledged(call) {
