@@ -34,6 +34,7 @@ services:
   postgres:
     profiles: [example]
     image: postgres:17
+    command: ["postgres", "-c", "wal_level=logical"]
     environment: { POSTGRES_PASSWORD: example }
     ports: ["127.0.0.1:5432:5432"]
 

@@ -4,6 +4,7 @@ import { parseArgs } from 'node:util';
 import { benchAccuracy } from './accuracy.ts';
 import { benchChurn } from './churn.ts';
 import { benchCluster } from './cluster.ts';
+import { benchFollow } from './follow.ts';
 import { benchFootprint } from './footprint.ts';
 import { benchFuse } from './fuse.ts';
 import { benchGuard } from './guard.ts';
@@ -23,12 +24,12 @@ import { FURTHER_WORKLOADS, HEADLINE_WORKLOADS, type Workload } from './workload
 const USAGE = `Usage: npm run bench -- [SUITE ...] [--peer HOST:PORT] [--postgres URL] [--rounds N] [--only PATTERN] [--no-native] [--charts]
 
 Suites: headline, kernel and persistence (the default); throughput (the headline rows and eight more),
-footprint, stalls, churn, accuracy, fuse, types, kmer, loading, guard, mirror, cluster (which needs etcd); or all.
+footprint, stalls, churn, accuracy, fuse, types, kmer, loading, guard, follow, mirror, cluster (which needs etcd); or all.
   --peer     A running Redis with RedisBloom, of your own, with persistence off. Keys that start with
              "bench:" are overwritten, and its log, maxmemory and users are changed for a while.
              It is pinned to core 0. The TLS rows need its tls-port, with tls-auth-clients no.
   --no-native  Run the throughput rows with native-calls off.
-  --postgres A PostgreSQL database of your own, for the guard suite. It gets a table named bloomery_bench.
+  --postgres A PostgreSQL database of your own, for the guard and follow suites. It gets a table named bloomery_bench.
   --only     Only the workloads whose names match.
   --charts   Rewrite the charts in docs/.`;
 
@@ -83,6 +84,10 @@ const SUITES: Record<string, () => unknown> = {
     values.postgres
       ? benchGuard(values.postgres, rounds)
       : console.log('The guard suite needs --postgres, and is left out.'),
+  follow: () =>
+    values.postgres
+      ? benchFollow(values.postgres, rounds)
+      : console.log('The follow suite needs --postgres, and is left out.'),
   loading: () => benchLoading(rounds),
   cluster: () => benchCluster(rounds),
 };

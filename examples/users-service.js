@@ -1,7 +1,7 @@
 // An HTTP service over PostgreSQL, with a filter that spares it the queries for unknown users.
-// docs/guarding-a-database.md shows how to run it.
+// "bloomery follow users.email" keeps the filter current: see docs/guarding-a-database.md.
 //
-//   PUT /users/EMAIL   201, or 503 if the filter or the database could not take the user
+//   PUT /users/EMAIL   201, or 503 if the database could not take the user
 //   GET /users/EMAIL   200 with the user, or 404
 //   GET /stats         the guard's counts
 
@@ -11,38 +11,28 @@ import pg from 'pg';
 
 const { DATABASE_URL, BLOOMERY_URL, MIRROR, PORT = 8080 } = process.env;
 
-// A rebuild waits 10 s for rows that are in the filter but not yet committed. These limits keep
-// each write well within that.
-const db = new pg.Pool({
-  connectionString: DATABASE_URL,
-  connectionTimeoutMillis: 2000,
-  statement_timeout: 2000,
-}).on('error', (error) => console.error(`database: ${error.message}`));
-await db.query(
-  'CREATE TABLE IF NOT EXISTS users (email text PRIMARY KEY, since date DEFAULT now())',
+const db = new pg.Pool({ connectionString: DATABASE_URL }).on('error', (error) =>
+  console.error(`database: ${error.message}`),
 );
+await db.query(`CREATE EXTENSION IF NOT EXISTS citext;
+  CREATE TABLE IF NOT EXISTS users (email citext PRIMARY KEY, since date DEFAULT now())`);
 
-// The table holds emails in this form too, so its export needs no conversion.
-const normalize = (email) => email.toLowerCase();
 // With MIRROR=1, lookups use a live copy of the filter in this process.
 const guard = await (MIRROR ? createMirror : createGuard)({
   url: BLOOMERY_URL,
-  key: 'users',
-  normalize,
+  key: 'users.email',
   onError: (error) => console.error(`filter: ${error.message}`),
 });
 
 async function findUser(email) {
   if (!(MIRROR ? guard.has(email) : await guard.mayExist(email))) return undefined;
-  return (await db.query('SELECT * FROM users WHERE email = $1', [normalize(email)])).rows[0];
+  return (await db.query('SELECT * FROM users WHERE email = $1', [email])).rows[0];
 }
 
-/** The filter comes first. If the row then fails, that costs one false positive and no more. */
 async function createUser(email) {
-  await guard.add(email);
-  await db.query('INSERT INTO users (email) VALUES ($1) ON CONFLICT DO NOTHING', [
-    normalize(email),
-  ]);
+  await db.query('INSERT INTO users (email) VALUES ($1) ON CONFLICT DO NOTHING', [email]);
+  // So that the caller can read the row at once. If this fails, the row is still found within a second.
+  await guard.add(email).catch(() => {});
 }
 
 async function handle({ method, url }) {

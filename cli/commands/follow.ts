@@ -109,7 +109,7 @@ export const unfollow: Subcommand = {
     for (const target of plan.targets) await database.column(target, DEAF).remove(false);
     for (const key of keys) await client.call('DEL', key);
     await print(
-      `deleted ${counted(keys.length, 'filter')}, and left nothing of ours for these columns in ${database.name}\n`,
+      `deleted ${counted(keys.length, 'filter')}, and removed what following had set up in the database\n`,
     );
   },
 };

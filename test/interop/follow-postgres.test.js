@@ -1,6 +1,7 @@
 import { expect, test } from 'vitest';
 import { spawnPostgres } from '../support/databases.js';
 import { buildsOf, DATABASES, isStale, setUpFollowing } from '../support/following.js';
+import { freePort, launch, ROOT } from '../support/process.js';
 
 const UUID = 'a0eebc99-9c0b-4ef8-bb6d-6bb9bd380a11';
 const LEFT =
@@ -125,3 +126,23 @@ test('a build waits for a commit that is streamed but not yet visible', async ()
   await committed;
   await shows('t.v', ['a'], ['b']);
 });
+
+test.each([{}, { MIRROR: '1' }])(
+  'the example service, with %j, finds rows that anyone wrote',
+  async (way) => {
+    const { sql, follow, database, server } = await setUp();
+    const [PORT, BLOOMERY_URL] = [await freePort(), `redis://127.0.0.1:${server.port}`];
+    const env = { ...way, PORT, BLOOMERY_URL, DATABASE_URL: database.url };
+    await launch(process.execPath, ['examples/users-service.js'], { cwd: ROOT, env }).printed(
+      /listening/,
+    );
+    const request = (path, method) => fetch(`http://127.0.0.1:${PORT}/${path}`, { method });
+    follow('users.email');
+    const saved = async () => (await request('users/nobody').then(() => request('stats'))).json();
+    await expect.poll(async () => (await saved()).queriesSaved).toBeGreaterThan(0);
+    await request('users/Ann', 'PUT');
+    expect((await request('users/ANN')).status).toBe(200);
+    await sql("INSERT INTO users VALUES ('Bo')");
+    await expect.poll(async () => (await request('users/bo')).status).toBe(200);
+  },
+);

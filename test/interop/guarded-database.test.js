@@ -1,4 +1,4 @@
-// The example service over Debian's PostgreSQL, while the filter server meets every kind of trouble.
+// A service that adds its own rows, over Debian's PostgreSQL, while the filter server meets every kind of trouble.
 
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, onTestFinished, test } from 'vitest';
@@ -24,7 +24,7 @@ test.each([
     BLOOMERY_URL: url,
     PORT: await freePort(),
   };
-  await launch(process.execPath, ['examples/users-service.js'], { cwd: ROOT, env }).printed(
+  await launch(process.execPath, ['test/support/adding-service.js'], { cwd: ROOT, env }).printed(
     /listening/,
   );
   const request = async (path, method) => {

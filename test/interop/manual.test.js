@@ -9,7 +9,7 @@ import { spawnPostgres } from '../support/databases.js';
 import { launch, PROGRAM, ROOT, run } from '../support/process.js';
 import { numbered } from '../support/random.js';
 
-const GUIDE = 'docs/guarding-a-database.md';
+const GUIDE = 'docs/rebuilding.md';
 const read = (page) => fs.readFileSync(path.join(ROOT, page), 'utf8');
 const blockOf = (page, text) =>
   [...read(page).matchAll(/^```\w*\n(.*?)^```/gms)].find(([, code]) => code.includes(text))?.[1] ??
@@ -48,8 +48,7 @@ test('the PostgreSQL commands take inherited rows, fail under row security, and 
     expect(await client.call('BF.CARD users')).toBe(3);
     expect(await shell(script, app), script).not.toMatchObject({ code: 0 });
   };
-  for (const page of ['README.md', GUIDE])
-    await expectWhole(blockOf(page, 'bloomery rebuild users'));
+  await expectWhole(blockOf(GUIDE, 'bloomery rebuild users'));
   await expectWhole(blockOf(GUIDE, '--absent --fail'));
 
   const recovery = blockOf(GUIDE, 'DEL users');
@@ -88,7 +87,7 @@ test('the MySQL command keeps every character, in any locale', async () => {
 test('the Python lookup fails open, and never retries', async () => {
   const { client, port } = await setUp({ 'bf-strict': 'yes' });
   await client.call('BF.RESERVE users 0.001 100');
-  const script = `${blockOf(GUIDE, 'import redis').replace('Redis(', `Redis(host="127.0.0.1", port=${port}, `)}
+  const script = `${(blockOf('docs/guarding-a-database.md', 'import redis').replace('users.email', 'users') + blockOf(GUIDE, 'def add')).replace('Redis(', `Redis(host="127.0.0.1", port=${port}, `)}
 add("a")
 print(may_exist("a"), may_exist("b"))
 r.delete("users")
