@@ -55,7 +55,6 @@ export default defineConfig({
           name: 'interop',
           include: ['test/interop/*.test.js'],
           isolate: true,
-          fileParallelism: false,
         },
       },
     ],

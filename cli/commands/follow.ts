@@ -150,9 +150,7 @@ async function review(plan: Plan, server: Server): Promise<void> {
   }
   database.close();
   try {
-    findings.push(
-      ...(await reviewServer(await server.connect(plan.targets[0].key, life.signal), plan)),
-    );
+    findings.push(...(await reviewServer(server, plan, life.signal)));
   } finally {
     life.abort();
     showFindings(findings);

@@ -3,16 +3,18 @@ import type { Reply } from '../../client/replies.ts';
 import { BLOOM } from '../../filters/families/traits.ts';
 import { BYTES } from '../../filters/items/types.ts';
 import { fieldsOf } from '../../protocol/fields.ts';
+import { messageOf } from '../../storage/errors.ts';
 import { Client } from '../remote/client.ts';
 import { findCluster } from '../remote/cluster.ts';
 import type { Endpoint } from '../remote/endpoint.ts';
 import { findFamily } from '../remote/keys.ts';
 import type { Finding } from './common/database.ts';
-import { onAbort } from './common/waiting.ts';
+import { delay, onAbort } from './common/waiting.ts';
 import { filterOptions, type Plan, SMALLEST_CAPACITY } from './plan.ts';
 
 /** A server that is silent for this long is taken for lost. */
 const REPLY_TIMEOUT_MS = 10_000;
+const [START_MS, START_POLL_MS] = [5000, 100];
 
 /** Reaches Bloomery. In a cluster it learns of the other nodes, for when the given one is down. */
 export class Server {
@@ -39,8 +41,22 @@ export class Server {
   }
 }
 
-/** What stands in the way on Bloomery's side. It changes nothing. */
-export async function reviewServer(client: Client, plan: Plan): Promise<Finding[]> {
+/** What stands in the way on Bloomery's side. It changes nothing, and gives a server that is starting a moment. */
+export async function reviewServer(
+  server: Server,
+  plan: Plan,
+  signal: AbortSignal,
+): Promise<Finding[]> {
+  for (const endMs = performance.now() + START_MS; ; await delay(START_POLL_MS, signal)) {
+    try {
+      return await findingsAt(await server.connect(plan.targets[0].key, signal), plan);
+    } catch (error) {
+      if (performance.now() > endMs || !/ECONNREFUSED|LOADING/.test(messageOf(error))) throw error;
+    }
+  }
+}
+
+async function findingsAt(client: Client, plan: Plan): Promise<Finding[]> {
   const [known] = ((await client.callIfPossible('COMMAND', 'INFO', 'FILTERSOURCE')) ??
     []) as Reply[];
   if (known === null)

@@ -101,6 +101,8 @@ class Witness {
   }
 
   async expectRealZeros(after) {
+    // By then, a 0 needs a deadline that was set after the fault.
+    await sleep(MAX_LAG_MS);
     for (const name of Object.keys(this.readers))
       await expect.poll(() => this.check(name), { message: `${name} after ${after}` }).toBe(true);
     expect(this.hidden, after).toEqual([]);

@@ -67,7 +67,7 @@ test('an audit finds a row that was kept out of the binlog, and no other', async
     JSON.parse(
       (await bloomery(['info', 't.id', '--json', '--url', `redis://127.0.0.1:${server.port}`]))
         .stdout,
-    )[name];
+    ).source[name];
   await shows('t.id', [], ['1', '2']);
   await sql('INSERT INTO t VALUES (1)');
   await expect.poll(() => count('audited')).toBeGreaterThan(0);
