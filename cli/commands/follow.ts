@@ -13,12 +13,12 @@ import { parseTargets } from '../follow/common/targets.ts';
 import { followUntil } from '../follow/follower.ts';
 import { openDatabase } from '../follow/open.ts';
 import { findingsOn, type Plan } from '../follow/plan.ts';
-import { oldestPosition } from '../follow/position.ts';
+import { oldestPosition, type Position } from '../follow/position.ts';
 import { reviewServer, Server, stateOf } from '../follow/server.ts';
 import { Client } from '../remote/client.ts';
 import { CONNECTION_OPTIONS, endpointOf } from '../remote/endpoint.ts';
 import { Exit, fail } from '../shell/failure.ts';
-import { print } from '../shell/output.ts';
+import { note, print } from '../shell/output.ts';
 import {
   type Option,
   parseCount,
@@ -96,18 +96,24 @@ export const unfollow: Subcommand = {
       await openDatabase(plan.url, plan.slot),
       await Client.connect(values),
     ];
-    const slots = new Set([plan.slot]);
+    const positions: (Position | undefined)[] = [];
     const keys: string[] = [];
     for (const { key } of plan.targets) {
       const state = await stateOf(client, key);
       if (!state) continue;
       if (!state.followed) fail(Exit.failed, `${key} is not a followed filter`);
-      slots.add(oldestPosition(await claimUnused(client, key))?.slot?.name);
+      positions.push(oldestPosition(await claimUnused(client, key)));
       keys.push(key);
     }
+    const slots = new Set([plan.slot, ...positions.map((position) => position?.slot?.name)]);
+    const knowsSlots = positions.filter(Boolean).length === plan.targets.length;
     for (const slot of slots) if (slot !== undefined) await database.dropSlot(slot);
     for (const target of plan.targets) await database.column(target, DEAF).remove(false);
     for (const key of keys) await client.call('DEL', key);
+    if (plan.slot === undefined && !knowsSlots && database.name.startsWith('postgres'))
+      note(
+        'a filter was stale or gone: if it was followed with --slot, give that here too, or it keeps the log',
+      );
     await print(
       `deleted ${counted(keys.length, 'filter')}, and removed what following had set up in the database\n`,
     );

@@ -1,7 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { messageOf } from '../../storage/errors.ts';
-import { note } from '../shell/output.ts';
 import type { LogPosition } from './common/database.ts';
 import { requireFit, Troubles } from './common/messages.ts';
 import { delay, Turns, unlessAborted } from './common/waiting.ts';
@@ -39,12 +38,10 @@ async function runSession(
   const onStored = (): void => database.confirm(earliest(keepers.map(({ stored }) => stored)));
   const session = { ...given, builds: new Turns(), signal: life.signal, onStored };
   const keepers: Keeper[] = plan.targets.map((target) => new Keeper(session, target));
-  let ownsKeys = false;
 
   const work = async (): Promise<void> => {
     requireFit(await database.review());
-    for (const keeper of keepers) await keeper.waitForClaim();
-    ownsKeys = true;
+    await claimEnough(keepers, plan);
     const point = await database.resumePoint();
     let resumes = true;
     for (const keeper of keepers) resumes = (await keeper.prepare(point)) && resumes;
@@ -61,16 +58,22 @@ async function runSession(
     if (!database.lost.aborted) throw error;
     throw new Error(`lost ${database.name}: ${messageOf(database.lost.reason)}`);
   } finally {
-    const tidies = stop.aborted && ownsKeys && plan.slot === undefined;
-    const farewell = async (keeper: Keeper): Promise<void> => {
-      if (tidies) await keeper.column.remove(true).catch((error) => note(messageOf(error)));
-      await keeper.release();
-    };
-    if (!tidies) database.close();
-    await Promise.race([Promise.allSettled(keepers.map(farewell)), sleep(FAREWELL_MS)]);
     life.abort(new Error('the session has ended'));
+    const tidies = stop.aborted && plan.slot === undefined;
+    // A slot must be free before another follower is let in.
+    if (!tidies) database.close();
+    const leaving = new AbortController();
+    const farewells = keepers.map((keeper) => keeper.leave(tidies, leaving.signal));
+    await Promise.race([Promise.allSettled(farewells), sleep(FAREWELL_MS)]);
+    leaving.abort();
     database.close();
   }
+}
+
+/** One key is reason to read the log. A slot serves one follower, which must therefore have all its keys. */
+async function claimEnough(keepers: readonly Keeper[], { slot }: Plan): Promise<void> {
+  if (slot !== undefined) for (const keeper of keepers) while (!(await keeper.seekClaim()));
+  else while (!(await Promise.all(keepers.map((keeper) => keeper.seekClaim()))).includes(true));
 }
 
 function earliest(positions: (LogPosition | undefined)[]): LogPosition | undefined {

@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto';
 import { BYTES } from '../../filters/items/types.ts';
-import { print } from '../shell/output.ts';
+import { messageOf } from '../../storage/errors.ts';
+import { note, print } from '../shell/output.ts';
 import { keepAuditing } from './auditor.ts';
 import { Builder } from './builder.ts';
 import { Claim, isClaimedByAnother } from './claim.ts';
@@ -35,6 +36,8 @@ export class Keeper implements Followed {
   /** The server has the log up to here. Undefined if the filter must be built anyway. */
   stored: LogPosition | undefined;
   private claim: Claim | undefined;
+  /** Whether we were the last to claim the key, as far as we know. */
+  private isOurs = false;
   private readonly troubles: Troubles;
 
   constructor(
@@ -57,9 +60,10 @@ export class Keeper implements Followed {
     this.session.onStored();
   }
 
-  /** Waits until the key has no other follower. */
-  async waitForClaim(): Promise<void> {
-    while (!(await this.tryToClaim().catch((error) => this.retryAfter(error))));
+  /** Makes one attempt, unless it has the claim already. */
+  async seekClaim(): Promise<boolean> {
+    this.claim ??= await this.tryToClaim().catch((error) => this.retryAfter(error));
+    return this.claim !== undefined;
   }
 
   /** Prepares the column. Returns whether a stream from `point` would bring all that the filter lacks. */
@@ -83,22 +87,26 @@ export class Keeper implements Followed {
     this.stored = point;
   }
 
-  /** Ends only with the session, or when another follower has taken over. */
+  /** Ends only with the session, or to leave the slot to a follower that has taken over. */
   async keep(): Promise<never> {
     for (;;) {
       try {
         await this.feed(this.claim ?? (await this.tryToClaim()));
       } catch (error) {
-        if (isClaimedByAnother(error))
+        if (isClaimedByAnother(error) && this.session.plan.slot !== undefined)
           throw new Error(`another follower has taken over ${this.target.key}`);
         await this.retryAfter(error);
       }
     }
   }
 
-  /** Lets another follower take over at once. */
-  async release(): Promise<void> {
-    await this.claim?.step('RELEASE');
+  /** Call after the session has ended. Lets another follower take over at once. */
+  async leave(tidies: boolean, signal: AbortSignal): Promise<void> {
+    if (!this.isOurs) return;
+    const { server, token } = this.session;
+    if (tidies) await this.column.remove(true).catch((error) => note(messageOf(error)));
+    const client = await server.connect(this.target.key, signal);
+    await client.call('FILTERSOURCE', this.target.key, 'RELEASE', token);
   }
 
   private async feed(claim: Claim): Promise<void> {
@@ -136,12 +144,14 @@ export class Keeper implements Followed {
       { server, plan, token, key: this.target.key, name, itemType },
       signal,
     );
+    this.isOurs = true;
     return this.claim;
   }
 
   private async retryAfter(error: unknown): Promise<undefined> {
     const { signal } = this.session;
     signal.throwIfAborted();
+    if (isClaimedByAnother(error)) this.isOurs = false;
     this.troubles.report(
       isClaimedByAnother(error) ? 'waiting, since it has another follower' : error,
     );

@@ -52,7 +52,7 @@ export function findingsOn(
   const all = [...findings];
   if (!itemType && !plan.itemType)
     all.push({
-      text: `${name} is ${type}, and no filter compares values as that does. If readers send each value exactly as the database prints it, give --as bytes`,
+      text: `${name} is ${type}, and no filter compares values as that does. If readers send each value exactly as the database prints it, with times in UTC, give --as bytes`,
     });
   if (plan.itemType && itemType && itemType !== BYTES && itemType !== plan.itemType)
     all.push({

@@ -30,6 +30,17 @@ test('each type is compared as the database does, in the scan and in the stream'
   for (const [key, item] of Object.entries(streamed)) await shows(key, [item]);
 });
 
+test('a renamed label of an enum is found, and a time is printed in UTC', async () => {
+  const { sql, follow, shows } = await setUp();
+  await sql(`CREATE TYPE mood AS ENUM ('sad'); CREATE DOMAIN feeling AS mood; ALTER DATABASE postgres SET timezone = 'Asia/Tokyo';
+    CREATE TABLE t (id int PRIMARY KEY, v feeling, at timestamptz); INSERT INTO t VALUES (1, 'sad', '2020-01-01 00:00+00')`);
+  follow('t.v t.at --as bytes');
+  await shows('t.at', ['2020-01-01 00:00:00+00']);
+  await shows('t.v', ['sad'], ['blue']);
+  await sql("ALTER TYPE mood RENAME VALUE 'sad' TO 'blue'");
+  await shows('t.v', ['blue'], ['sad']);
+});
+
 test('all that is missing is reported at once, and its SQL mends it without a superuser', async () => {
   const { sql, follow, run, shows, database } = await setUpFollowing(spawnPostgres);
   await sql(`CREATE ROLE app LOGIN PASSWORD 'secret'; CREATE UNLOGGED TABLE t (v text, f float, g text GENERATED ALWAYS AS (v) STORED);

@@ -43,14 +43,14 @@ describe.each(Object.entries(DATABASES))('%s', (_, spawnDatabase) => {
   test('a restarted server needs no scan, a lost key gets one, and a second follower takes over', async () => {
     const { sql, follow, shows, call, restartServer } = await setUpFollowing(spawnDatabase);
     await sql(USERS);
-    const first = follow('k=users.email --parts 3');
+    const first = follow('k=users.email users.id --parts 3');
     await shows('k', ['ann'], ['bo']);
     await sql(insert(10, 1));
     await shows('k', ['u10']);
     await restartServer();
     await sql(insert(11, 1));
     await shows('k', ['ann', 'u10', 'u11'], ['bo']);
-    expect(buildsOf(first)).toBe(1);
+    expect(buildsOf(first, 'k')).toBe(1);
 
     await call('DEL k');
     await shows('k', ['ann', 'u10', 'u11'], ['bo']);
@@ -60,8 +60,10 @@ describe.each(Object.entries(DATABASES))('%s', (_, spawnDatabase) => {
     await sql(insert(12, 1));
     await second.printed(/k: current/);
     first.child.kill('SIGCONT');
-    await first.printed(/another follower has taken over k/);
+    await first.printed(/k: waiting, since it has another follower/);
     await shows('k', ['ann', 'u12'], ['bo']);
+    await sql(insert(13, 1));
+    await shows('users.id', ['12', '13'], ['14']);
   });
 
   test('a fuse can be followed, and a column can change its type', async () => {

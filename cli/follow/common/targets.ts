@@ -17,7 +17,7 @@ const MAX_TARGETS = 256;
 const NAME = /"(?:[^"]|"")+"|`(?:[^`]|``)+`|[^."`=\s]+/g;
 const TARGET = new RegExp(`^(?:([^="\`]+)=)?((?:(?:${NAME.source})\\.){1,2}(?:${NAME.source}))$`);
 
-/** They are sorted, so that two followers claim their keys in the same order and cannot each hold half. */
+/** They are sorted, so that two followers with a slot claim their keys in the same order, and cannot each hold half. */
 export function parseTargets(operands: readonly string[]): Target[] {
   if (operands.length > MAX_TARGETS)
     fail(Exit.usage, `one follower takes at most ${MAX_TARGETS} columns`);

@@ -100,7 +100,15 @@ export class MysqlColumn implements Column {
       ...problemsOf(facts, definition, name),
       ...(await database.findingsOnSchema(facts.schema)),
     ];
-    return { name, type, itemType: itemTypeFor(facts), isIndexed: facts.index !== null, findings };
+    // MariaDB keeps a long UNIQUE key in a column that only the binlog shows.
+    if (/UNIQUE KEY .* USING HASH/.test(definition) && !database.readsHiddenColumns)
+      findings.push({
+        text: `${table} has a hidden column, which the binlog must name`,
+        sql: 'SET GLOBAL binlog_row_metadata = FULL;',
+      });
+    // Advice to give --as would not help a column that cannot be read.
+    const itemType = isReadAlike(facts) ? itemTypeFor(facts) : BYTES;
+    return { name, type, itemType, isIndexed: facts.index !== null, findings };
   }
 
   async prepare(): Promise<string> {
@@ -185,8 +193,15 @@ function itemTypeFor({ dataType, collation }: Facts): ItemType | undefined {
   return TEXTS.test(dataType) && COVERED.test(collation ?? '') ? FOLDED : undefined;
 }
 
+/** Whether the scan and the binlog give the same item for a value. */
+function isReadAlike(facts: Facts): boolean {
+  return TEXTS.test(facts.dataType)
+    ? /^(?:utf8|ascii|latin1)/.test(facts.collation ?? '')
+    : itemTypeFor(facts) !== undefined;
+}
+
 function problemsOf(facts: Facts, definition: string, name: string): Finding[] {
-  const { tableType, engine, extra, column, dataType, type, collation } = facts;
+  const { tableType, engine, extra, column, type, collation } = facts;
   const table = `${quote(facts.schema)}.${quote(facts.table)}`;
   if (tableType !== 'BASE TABLE')
     return [{ text: `${table} is of the type ${tableType}, not a plain table` }];
@@ -203,13 +218,9 @@ function problemsOf(facts: Facts, definition: string, name: string): Finding[] {
   ];
   if (cascades.some(([, columns]) => columns.includes(quote(column))))
     problems.push({ text: `${name} has ON UPDATE CASCADE, whose changes are not in the binlog` });
-  // --as cannot help here, since the scan and the stream would give different items.
-  const isReadAlike = TEXTS.test(dataType)
-    ? /^(?:utf8|ascii|latin1)/.test(collation ?? '')
-    : itemTypeFor(facts) !== undefined;
-  if (!isReadAlike)
+  if (!isReadAlike(facts))
     problems.push({
-      text: `${name} is ${type} ${collation ?? ''}, but only integers, UUIDs, binary strings, and text in UTF-8, ASCII or latin1 can be followed`,
+      text: `${name} is ${collation ? `${type} in ${collation}` : type}, but only integers, UUIDs, binary strings, and text in UTF-8, ASCII or latin1 can be followed`,
     });
   return problems;
 }

@@ -19,7 +19,13 @@ const PRIVILEGES: Record<string, RegExp> = {
   'REPLICATION CLIENT': /REPLICATION CLIENT|BINLOG MONITOR/,
   PROCESS: /\bPROCESS\b/,
 };
-const VARIABLES = ['log_bin', 'read_only', 'version', ...NEEDED.map(([name]) => name)];
+const VARIABLES = [
+  'log_bin',
+  'read_only',
+  'version',
+  'binlog_row_metadata',
+  ...NEEDED.map(([name]) => name),
+];
 const IDENTITY =
   "SELECT CURRENT_USER() AS user, CONCAT_WS(' ', @@hostname, @@port, @@server_id) AS server";
 
@@ -74,6 +80,11 @@ export class Mysql implements Database {
 
   get lost(): AbortSignal {
     return this.main.life.signal;
+  }
+
+  /** Whether a table may have columns that the catalog does not show. */
+  get readsHiddenColumns(): boolean {
+    return this.variables.binlog_row_metadata === 'FULL' || !this.isMariadb;
   }
 
   private get isMariadb(): boolean {

@@ -12,7 +12,7 @@ export interface Member {
   readonly name: string;
   readonly kind: string;
   readonly isLogged: boolean;
-  /** Changes when the table is rewritten or attached, or the column or the publication is altered. */
+  /** Changes when the table is rewritten or attached, or the column, its enum or the publication is altered. */
   readonly version: string;
   readonly hasIdentity: boolean;
   readonly isPublished: boolean;
@@ -36,7 +36,8 @@ export const MEMBERS = `
     UNION ALL SELECT inhrelid, depth + 1, i.xmin::text FROM pg_inherits i JOIN tree ON inhparent = tree.oid
   )
   SELECT c.oid, format('%I.%I', nspname, relname) AS name, relkind AS kind, relpersistence = 'p' AS "isLogged",
-    concat_ws(' ', c.oid, link, relfilenode, attnum, a.xmin, p.xmin, r.xmin) AS version,
+    concat_ws(' ', c.oid, link, relfilenode, attnum, a.xmin, p.xmin, r.xmin,
+      (SELECT array_agg(enumlabel ORDER BY oid) FROM pg_enum WHERE enumtypid = base.oid)) AS version,
     relkind <> 'r' OR CASE relreplident
       WHEN 'f' THEN NOT EXISTS (SELECT FROM pg_attribute WHERE attrelid = c.oid AND attgenerated = 'v')
       ELSE EXISTS (SELECT FROM pg_index WHERE indrelid = c.oid AND indimmediate AND indisvalid
@@ -49,11 +50,7 @@ export const MEMBERS = `
       AND coalesce(pg_has_role(pubowner, 'USAGE'), has_database_privilege(current_database(), 'CREATE')) AS "mayPublish",
     row_security_active(c.oid) AS "hidesRows",
     format_type(atttypid, atttypmod) AS type,
-    (WITH RECURSIVE base (oid, modifier, step) AS (
-       SELECT atttypid, atttypmod, 0
-       UNION ALL SELECT typbasetype, typtypmod, step + 1 FROM pg_type t JOIN base USING (oid) WHERE typtype = 'd'
-     ) SELECT CASE typname WHEN 'numeric' THEN format_type(oid, modifier) ELSE typname::text END
-       FROM base JOIN pg_type USING (oid) ORDER BY step DESC LIMIT 1) AS "baseType",
+    CASE WHEN typtype = 'e' THEN 'enum' WHEN typname = 'numeric' THEN format_type(base.oid, modifier) ELSE typname::text END AS "baseType",
     attgenerated <> '' AS "isGenerated",
     has_schema_privilege(n.oid, 'USAGE') AND has_column_privilege(c.oid, attnum, 'SELECT') AS "maySelect",
     relkind = 'p' OR EXISTS (SELECT FROM pg_index JOIN pg_class i ON i.oid = indexrelid JOIN pg_am ON pg_am.oid = i.relam
@@ -63,6 +60,12 @@ export const MEMBERS = `
       FROM pg_collation o, to_jsonb(o) j WHERE o.oid = attcollation AND NOT collisdeterministic) AS locale
   FROM tree JOIN pg_class c USING (oid) JOIN pg_namespace n ON n.oid = relnamespace
     LEFT JOIN pg_attribute a ON attrelid = c.oid AND attname = $2 AND attnum > 0 AND NOT attisdropped
+    LEFT JOIN LATERAL (
+      WITH RECURSIVE domains (oid, modifier) AS (
+        SELECT atttypid, atttypmod
+        UNION ALL SELECT typbasetype, typtypmod FROM pg_type JOIN domains USING (oid) WHERE typtype = 'd'
+      ) SELECT oid, modifier, typname, typtype FROM domains JOIN pg_type USING (oid) WHERE typtype <> 'd'
+    ) base ON true
     LEFT JOIN pg_publication p ON pubname = $3
     LEFT JOIN pg_publication_rel r ON prpubid = p.oid AND prrelid = c.oid
   ORDER BY depth, c.oid`;
@@ -85,7 +88,8 @@ export function itemTypeFor(member: Member): ItemType | undefined {
   if (baseType === 'uuid') return UUID;
   if (locale !== null && !ROOT_LOCALE.test(locale)) return undefined;
   if (['citext', 'bpchar'].includes(baseType)) return FOLDED;
-  if (['text', 'varchar', 'bytea'].includes(baseType)) return locale === null ? BYTES : FOLDED;
+  if (['text', 'varchar', 'bytea', 'enum'].includes(baseType))
+    return locale === null ? BYTES : FOLDED;
   return undefined;
 }
 

@@ -179,7 +179,7 @@ export class PostgresColumn implements Column {
 
   private descriptionOf(members: readonly Member[]): Description {
     const [root] = members;
-    const name = `${root?.name ?? this.table}.${this.column}`;
+    const name = `${root?.name ?? this.table}.${/^[a-z_][a-z\d_]*$/.test(this.column) ? this.column : quote(this.column)}`;
     if (!root) return unreadable(name, { text: `there is no table ${this.table}` });
     if (root.type === null)
       return unreadable(name, { text: `${root.name} has no column ${quote(this.column)}` });

@@ -10,7 +10,8 @@ import { onAbort, Turns, unlessAborted } from '../common/waiting.ts';
 /** The stream and the scan must print a value alike, and no setting of the role may cut them short or hide rows. */
 const SETTINGS = `SET client_encoding = 'UTF8'; SET bytea_output = hex; SET row_security = off; SET synchronous_commit = local;
   SET default_transaction_read_only = off; SET default_transaction_isolation = 'read committed'; SET statement_timeout = 0;
-  SET idle_in_transaction_session_timeout = 0; SET jit = off`;
+  SET idle_in_transaction_session_timeout = 0; SET jit = off; SET timezone = 'UTC'; SET datestyle = 'ISO';
+  SET intervalstyle = 'postgres'; SET extra_float_digits = 1; SET lc_monetary = 'C'`;
 const NO_TLS = 'The server does not support SSL connections';
 
 /** The part of `pg` below its queries, which COPY needs. */
