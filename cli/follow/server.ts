@@ -31,7 +31,11 @@ export class Server {
       const client = await Client.open(node, isPatient ? undefined : REPLY_TIMEOUT_MS);
       onAbort(signal, () => client.close());
       const cluster = await findCluster(client, this.seed).catch(() => undefined);
-      const known = [node, this.seed, ...(cluster?.primaries ?? this.nodes)];
+      const known = [
+        node,
+        this.seed,
+        ...(cluster ? [...cluster.primaries, ...cluster.replicas] : this.nodes),
+      ];
       this.nodes = [...new Map(known.map((each) => [addressOf(each), each])).values()];
       return await client.ownerOf(key);
     } catch (error) {

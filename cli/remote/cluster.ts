@@ -8,6 +8,8 @@ import type { Endpoint } from './endpoint.ts';
 
 export interface Cluster {
   readonly primaries: readonly Endpoint[];
+  /** A node may be listed more than once. */
+  readonly replicas: readonly Endpoint[];
   /** Who serves which slots, in a form to compare. */
   readonly slotMap: string;
 }
@@ -25,12 +27,20 @@ export async function findCluster(client: Client, seed: Endpoint): Promise<Clust
   });
   if (reply === undefined) return undefined;
 
-  const ranges = (reply as [number, number, Reply[]][]).map(([first, last, [host, port]]) => ({
-    first,
-    last,
-    // No host stands for the one that we asked.
-    primary: { ...seed, host: String(host ?? '') || seed.host, port: Number(port) },
-  }));
+  // No host stands for the one that we asked.
+  const nodeAt = ([host, port]: Reply[]): Endpoint => ({
+    ...seed,
+    host: String(host ?? '') || seed.host,
+    port: Number(port),
+  });
+  const ranges = (reply as [number, number, ...Reply[][]][]).map(
+    ([first, last, primary, ...replicas]) => ({
+      first,
+      last,
+      primary: nodeAt(primary),
+      replicas: replicas.map(nodeAt),
+    }),
+  );
   const served = ranges.reduce((sum, { first, last }) => sum + last - first + 1, 0);
   if (served < SLOTS)
     fail(
@@ -39,6 +49,7 @@ export async function findCluster(client: Client, seed: Endpoint): Promise<Clust
     );
   return {
     primaries: [...new Map(ranges.map(({ primary }) => [addressOf(primary), primary])).values()],
+    replicas: ranges.flatMap(({ replicas }) => replicas),
     slotMap: ranges
       .map(({ first, last, primary }) => `${first}-${last} ${addressOf(primary)}`)
       .sort()

@@ -1,6 +1,16 @@
+import fs from 'node:fs';
 import { expect, test } from 'vitest';
+import { createCertificate } from '../support/certificates.js';
+import { startCluster } from '../support/cluster.js';
 import { spawnPostgres } from '../support/databases.js';
-import { buildsOf, DATABASES, isStale, setUpFollowing } from '../support/following.js';
+import {
+  buildsOf,
+  DATABASES,
+  isStale,
+  STRICT,
+  setUpFollowing,
+  startFollower,
+} from '../support/following.js';
 import { freePort, launch, ROOT } from '../support/process.js';
 
 const UUID = 'a0eebc99-9c0b-4ef8-bb6d-6bb9bd380a11';
@@ -40,6 +50,58 @@ test('a renamed label of an enum is found, and a time is printed in UTC', async 
   await sql("ALTER TYPE mood RENAME VALUE 'sad' TO 'blue'");
   await shows('t.v', ['blue'], ['sad']);
 });
+
+test('sslmode and passwords work as they do for psql', async () => {
+  const { sql, run, database } = await setUp();
+  const [own, other] = [await createCertificate(), await createCertificate()];
+  const { uid } = fs.statSync(database.dir);
+  const files = {
+    'server.crt': own.cert,
+    'server.key': own.key,
+    'pg_hba.conf': 'hostssl all all 127.0.0.1/32 scram-sha-256',
+  };
+  await sql("CREATE TABLE t (v int PRIMARY KEY); ALTER ROLE test PASSWORD 's@cret'");
+  await sql('ALTER SYSTEM SET ssl = on');
+  await database.process.kill('SIGINT');
+  for (const [name, text] of Object.entries(files)) {
+    fs.writeFileSync(`${database.dir}/${name}`, text, { mode: 0o600 });
+    fs.chownSync(`${database.dir}/${name}`, uid, -1);
+  }
+  await database.start();
+  const outcomes = {
+    's%40cret@': 0,
+    [`s%40cret@?sslmode=verify-ca&sslrootcert=${own.certFile}`]: 0,
+    [`s%40cret@?sslmode=verify-ca&sslrootcert=${other.certFile}`]: 4,
+    's%40cret@?sslmode=disable': 4,
+    'x-cret@': 4,
+  };
+  for (const [given, expected] of Object.entries(outcomes)) {
+    const [password, query] = given.split('@');
+    const { code, stdout, stderr } = await run(
+      'follow t.v --dry-run',
+      database.url.replace('@', `:${password}@`) + query,
+    );
+    expect([code, (stdout + stderr).includes('cret')], stderr).toEqual([expected, false]);
+  }
+});
+
+test.each(['', ' --parts 3'])(
+  'a follower%s goes on without a scan when the node that it was given dies',
+  async (parts) => {
+    const [database, { a }] = await Promise.all([
+      DATABASES.PostgreSQL(),
+      startCluster({ a: 2 }, STRICT),
+    ]);
+    const sql = await database.connect();
+    await sql('CREATE TABLE t (v int PRIMARY KEY); INSERT INTO t VALUES (1)');
+    const follower = startFollower(database.url, a[0].port, `t.v${parts}`);
+    await follower.printed(/t.v: current/);
+    await a[0].kill();
+    await sql('INSERT INTO t VALUES (2)');
+    await expect.poll(() => a[1].client.call('BF.MEXISTS t.v 1 2 3')).toEqual([1, 1, 0]);
+    expect(buildsOf(follower)).toBe(1);
+  },
+);
 
 test('all that is missing is reported at once, and its SQL mends it without a superuser', async () => {
   const { sql, follow, run, shows, database } = await setUpFollowing(spawnPostgres);

@@ -15,6 +15,7 @@ const POSTGRES_EPOCH_MS = Date.UTC(2000, 0);
 /** A logical replication stream, on a connection of its own. */
 export class Stream {
   readonly reader: LogReader;
+  private lastConfirmed: LogPosition = 0n;
 
   /** `confirmed` says how far the slot may advance; undefined for all that has arrived. */
   constructor(
@@ -61,7 +62,10 @@ export class Stream {
 
   sendStatus(wantsReply: boolean): void {
     const { position } = this.reader;
-    const confirmed = this.confirmed() ?? position;
+    const allowed = this.confirmed() ?? position;
+    // A slot that went back would seem to have log that is gone.
+    if (allowed > this.lastConfirmed) this.lastConfirmed = allowed;
+    const confirmed = this.lastConfirmed;
     const status = Buffer.alloc(STATUS_BYTES);
     const microseconds = 1000n * BigInt(Date.now() - POSTGRES_EPOCH_MS);
     status[0] = STATUS;
