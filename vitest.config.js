@@ -41,10 +41,11 @@ export default defineConfig({
         test: {
           ...shared,
           name: 'no-native',
-          include: ['test/**/*.test.js'],
-          exclude: [
-            'test/{interop,filters,kernel,protocol,docs,simulation}/**',
-            'test/cli/input/**',
+          // Native calls only read and write sockets.
+          include: [
+            'test/{server,leases}/*.test.js',
+            'test/conformance.test.js',
+            'test/commands/tracking.test.js',
           ],
           env: { BLOOMERY_NATIVE_CALLS: 'no' },
         },
