@@ -3,6 +3,7 @@ import { describe, expect, onTestFinished, test } from 'vitest';
 import { createGuard } from '../../index.ts';
 import { connect } from '../support/client.js';
 import { isUsable, LONG, LONG_LEASES, mirrorOf } from '../support/mirrors.js';
+import { freePort } from '../support/process.js';
 import { numbered } from '../support/random.js';
 import { startReplica } from '../support/replication.js';
 import { fixture, startServer, stopTime, temporaryDirectory } from '../support/server.js';
@@ -164,6 +165,27 @@ test('a client that caches replies is told to drop those of a followed filter', 
     0,
   ]);
   expect(await listener.call('PING')).toEqual(['message', '__redis__:invalidate', ['k']]);
+});
+
+test('the metrics show the source, the lag and the audits', async () => {
+  const [clock, port] = [stopTime(), await freePort()];
+  const { client } = await startServer({ 'http-port': port }, { clock });
+  await client.pipeline([
+    'BF.CREATE k CAPACITY 9 FOLLOWED',
+    'FILTERSOURCE k CLAIM t shop',
+    'FILTERSOURCE k AUDITED t 5 2',
+  ]);
+  await client.call(`FILTERSOURCE k VOUCH t ${await client.call('FILTERSOURCE k MARK t')} p`);
+  clock.nowMs += 2000;
+  const metrics = await (await fetch(`http://127.0.0.1:${port}/metrics`)).text();
+  for (const line of [
+    /_source\{.*source="shop"\} 1/,
+    /filter_lag_seconds\{.*\} 2/,
+    /_audited_total\{.*\} 5/,
+    /_hidden_rows_total\{.*\} 2/,
+    /concern="stale"\} 1/,
+  ])
+    expect(metrics).toMatch(line);
 });
 
 test('bad steps and options are refused', async () => {

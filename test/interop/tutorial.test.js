@@ -31,7 +31,7 @@ test('the tutorial prints what it says', async () => {
   expect(steps.length).toBeGreaterThan(6);
   let follower;
   for (const { command, output } of steps) {
-    const args = ['-c', `${prelude}\n${command}`];
+    const args = ['--norc', '-c', `${prelude}\n${command}`];
     if (command.startsWith('bloomery follow')) {
       follower = launch('bash', args, options);
       await expect.poll(() => follower.stdout, { message: command }).toContain(output);
