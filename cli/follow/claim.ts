@@ -5,7 +5,7 @@ import { commandWith } from '../input/batch.ts';
 import { type Argument, type Client, ServerError } from '../remote/client.ts';
 import { Aside } from '../remote/keys.ts';
 import { type Batch, onlyOfType } from './common/values.ts';
-import { onAbort } from './common/waiting.ts';
+import { endWith, onAbort } from './common/waiting.ts';
 import { filterOptions, type Plan, SMALLEST_CAPACITY } from './plan.ts';
 import { oldestPosition, type Position } from './position.ts';
 import { type Server, stateOf } from './server.ts';
@@ -41,10 +41,7 @@ export class Claim {
   /** Makes the key a followed filter of the right shape, if it is none. */
   static async take(request: ClaimRequest, signal: AbortSignal): Promise<Claim> {
     const life = new AbortController();
-    onAbort(
-      life.signal,
-      onAbort(signal, () => life.abort(signal.reason)),
-    );
+    endWith(signal, life.signal, () => life.abort(signal.reason));
     try {
       const claim = new Claim(
         request,

@@ -44,6 +44,24 @@ export function onAbort(signal: AbortSignal, action: () => void): () => void {
   return () => signal.removeEventListener('abort', action);
 }
 
+/** Has `parent` end something, and forgets that once the thing has ended by itself. */
+export function endWith(parent: AbortSignal, own: AbortSignal, end: () => void): void {
+  onAbort(own, onAbort(parent, end));
+}
+
+/** Gives one connection, which is opened when it is first needed and again after it has ended. */
+export function reopening<Connection extends { readonly life: AbortController }>(
+  open: () => Promise<Connection>,
+): () => Promise<Connection> {
+  let last: Promise<Connection> | undefined;
+  return () => {
+    last =
+      last?.then((connection) => (connection.life.signal.aborted ? open() : connection), open) ??
+      open();
+    return last;
+  };
+}
+
 export function delay(ms: number, signal: AbortSignal): Promise<void> {
   return unlessAborted(sleep(ms), signal);
 }

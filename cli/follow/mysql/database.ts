@@ -2,12 +2,12 @@ import { addressOf } from '../../../client/address.ts';
 import { Exit, fail } from '../../shell/failure.ts';
 import type { Column, Database, Finding, Listener, LogPosition } from '../common/database.ts';
 import type { Target } from '../common/targets.ts';
-import { onAbort } from '../common/waiting.ts';
+import { endWith, reopening } from '../common/waiting.ts';
 import { Binlog, type LogFile, positionOf } from './binlog.ts';
 import { MysqlColumn } from './column.ts';
 import { Connection, quote } from './connection.ts';
 
-/** Each is a variable, the values that it may have, and what goes wrong otherwise. A server may lack some. */
+/** Each is a variable, the value that it must have, and what goes wrong otherwise. A server may lack some. */
 const NEEDED: readonly [name: string, value: string, otherwise: string][] = [
   ['binlog_format', 'ROW', 'the binlog has statements, not rows'],
   ['binlog_row_image', 'FULL', 'the binlog leaves out columns'],
@@ -41,7 +41,7 @@ export class Mysql implements Database {
   readonly binlog: Binlog;
   /** Quoted, with its host. */
   readonly user: string;
-  private side: Promise<Connection> | undefined;
+  private readonly side = reopening(() => this.connect());
 
   private constructor(
     readonly main: Connection,
@@ -82,7 +82,7 @@ export class Mysql implements Database {
     return this.main.life.signal;
   }
 
-  /** Whether a table may have columns that the catalog does not show. */
+  /** Whether the binlog can be read for a table with a column that the catalog does not show. */
   get readsHiddenColumns(): boolean {
     return this.variables.binlog_row_metadata === 'FULL' || !this.isMariadb;
   }
@@ -176,10 +176,7 @@ export class Mysql implements Database {
   /** Another connection to the same server, which ends with the main one. */
   async connect(): Promise<Connection> {
     const connection = await Connection.open(this.main.options);
-    onAbort(
-      connection.life.signal,
-      onAbort(this.lost, () => connection.close()),
-    );
+    endWith(this.lost, connection.life.signal, () => connection.close());
     const [{ server }] = await connection.query<{ server: string }>(IDENTITY);
     if (server !== this.identity.server)
       this.main.life.abort(new Error('its address now leads to another server'));
@@ -192,10 +189,7 @@ export class Mysql implements Database {
 
   /** Runs a query that may wait for a lock. */
   async aside<Row>(sql: string, values?: unknown[]): Promise<Row[]> {
-    const open = (): Promise<Connection> => this.connect();
-    this.side =
-      this.side?.then((side) => (side.life.signal.aborted ? open() : side), open) ?? open();
-    return (await this.side).query<Row>(sql, values);
+    return (await this.side()).query<Row>(sql, values);
   }
 
   private async endOfLog(): Promise<LogFile> {

@@ -2,7 +2,7 @@ import { Exit, fail } from '../../shell/failure.ts';
 import type { Column, Database, Finding, Listener, LogPosition } from '../common/database.ts';
 import { awaitingWriters } from '../common/messages.ts';
 import type { Target } from '../common/targets.ts';
-import { onAbort } from '../common/waiting.ts';
+import { endWith, onAbort, reopening } from '../common/waiting.ts';
 import { PostgresColumn, temporarySlotName } from './column.ts';
 import { Connection, parseLsn, quote } from './connection.ts';
 import { Decoder } from './pgoutput.ts';
@@ -46,7 +46,11 @@ export class Postgres implements Database {
   /** The cluster, its timeline and the database. A place in the log means nothing under another. */
   readonly lineage: string | null;
   private readonly columns: PostgresColumn[] = [];
-  private side: Promise<Connection> | undefined;
+  private readonly side = reopening(async () => {
+    const connection = await this.connect(false);
+    await connection.query(ASIDE_SETTINGS);
+    return connection;
+  });
   private stream!: Stream;
   private confirmed: LogPosition | undefined;
 
@@ -195,10 +199,7 @@ export class Postgres implements Database {
   /** Another connection to the same server, which ends with the main one. */
   async connect(replicates: boolean): Promise<Connection> {
     const connection = await Connection.open(this.url, replicates);
-    onAbort(
-      connection.life.signal,
-      onAbort(this.lost, () => connection.close()),
-    );
+    endWith(this.lost, connection.life.signal, () => connection.close());
     if (connection.serverRun !== this.main.serverRun)
       this.main.life.abort(new Error('its address now leads to another server'));
     this.lost.throwIfAborted();
@@ -207,14 +208,7 @@ export class Postgres implements Database {
 
   /** Runs a query that may wait for a lock. */
   async aside<Row>(text: string, values?: unknown[]): Promise<Row[]> {
-    const open = async (): Promise<Connection> => {
-      const connection = await this.connect(false);
-      await connection.query(ASIDE_SETTINGS);
-      return connection;
-    };
-    this.side =
-      this.side?.then((side) => (side.life.signal.aborted ? open() : side), open) ?? open();
-    return (await this.side).query<Row>(text, values);
+    return (await this.side()).query<Row>(text, values);
   }
 
   private async isForeignSlot(name: string | undefined): Promise<boolean> {
